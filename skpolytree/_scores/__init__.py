@@ -1,0 +1,28 @@
+"""From integer codes to candidates: counting, score formulas, constraints and score files."""
+
+from ._constraints import Constraints, read_constraints
+from ._counting import TableSource, pack_table
+from ._families import Families, family_size, find_root
+from ._formulas import SCORES
+from ._local_scores import LocalScores
+from ._prices import Prices, make_prices, reduced_gains, transpose_bits
+from ._source import CandidateSource, ListSource, Outline
+
+__all__ = [
+    "SCORES",
+    "CandidateSource",
+    "Constraints",
+    "Families",
+    "ListSource",
+    "LocalScores",
+    "Outline",
+    "Prices",
+    "TableSource",
+    "family_size",
+    "find_root",
+    "make_prices",
+    "pack_table",
+    "read_constraints",
+    "reduced_gains",
+    "transpose_bits",
+]

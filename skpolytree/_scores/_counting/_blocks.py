@@ -1,0 +1,16 @@
+"""Cutting a scan into blocks. The cuts depend on the table alone, never on the workers."""
+
+import numpy as np
+
+from ..._typing import Floats, Ints
+
+NS_PER_BLOCK = 3e7  # long beside joblib's overhead, short beside a user's patience
+SETS_PER_BLOCK = 250_000  # bounds the memory of a block's result
+
+
+def cut_into_blocks(nanoseconds: Floats, n_sets: Ints | Floats) -> list[slice]:
+    """Group consecutive items, each with this cost and this many results."""
+    load = np.maximum(nanoseconds / NS_PER_BLOCK, n_sets / SETS_PER_BLOCK)
+    block = (np.cumsum(load) - load).astype(np.int64)
+    starts = np.flatnonzero(np.diff(block, prepend=-1)).tolist()
+    return [slice(*ends) for ends in zip(starts, [*starts[1:], len(load)], strict=False)]

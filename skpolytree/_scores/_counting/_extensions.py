@@ -1,0 +1,105 @@
+"""Growing each child's parent sets one parent at a time, for any size and any constraints."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._compile import compiled, inlined, wide
+from ..._typing import Bools, Floats, Ints
+from .._formulas import Formula
+from ._pairs import Pairs
+from ._sets import count_cells, score_extended_sets
+from ._space import Space, allows
+from ._table import CountTable
+
+
+class Stems(NamedTuple):
+    """Families that may grow. Each set is reached once, by adding its columns in order."""
+
+    members: Ints  # the child, the required parents, the others in ascending order, then -1
+    start: Ints  # the first column that may be added
+    best: Floats  # the highest gain known of the set and its subsets
+
+    def take(self, selection: Bools | Ints | slice) -> "Stems":
+        return Stems(self.members[selection], self.start[selection], self.best[selection])
+
+
+@inlined
+def _ceiling(formula: Formula, n_cells: float, n_occupied: int, n_states: int) -> float:
+    """Bound a child's local score for parents with at least this many cells, and occupied ones.
+
+    A log-likelihood is at most 0, which leaves the penalty. Under BDeu the first row of each
+    occupied cell has probability ``1 / n_states``, and the others at most 1.
+    """
+    if formula.prior == 0:
+        return -formula.cell_cost * min(n_cells, 1e290) * (n_states - 1)
+    return -n_occupied * math.log(n_states)
+
+
+@compiled
+def extend(
+    table: CountTable, formula: Formula, space: Space, pairs: Pairs, stems: Stems
+) -> tuple[Stems, Floats, Floats]:
+    """Add one parent to each stem, in every way that may lead to an undominated set.
+
+    Returns the longer stems, the gain of each or minus infinity if a subset is known to do as
+    well, and a bound on the gains of its own extensions.
+    """
+    n_columns, n_given, width = len(table.n_states), len(table.given), stems.members.shape[1]
+    room = 0
+    for start in stems.start:
+        room += n_columns - start
+    members, starts = np.empty((room, width + 1), np.int32), np.empty(room, np.int64)
+    bests, gains, ceilings = np.empty(room), np.empty(room), np.empty(room)
+    columns = np.empty(n_given + width, np.int64)
+    for slot in range(n_given):
+        columns[slot] = table.given[slot]
+    without_child, with_child = np.empty(n_columns), np.empty(n_columns)
+    has_whole_rows = table.n_units >= 0 and table.unit >= 1
+    n_found = 0
+    for stem in range(len(stems.start)):
+        child, start, size = wide(stems.members[stem, 0]), stems.start[stem], 1
+        while size < width and stems.members[stem, size] >= 0:
+            columns[n_given + size - 1] = stems.members[stem, size]
+            size += 1
+        columns[n_given + size - 1] = child
+        parents, family = columns[: n_given + size - 1], columns[: n_given + size]
+        n_cells, n_states = count_cells(table, parents), table.n_states[child]
+        enough = space.base[child] + stems.best[stem] + space.slack
+        end = n_columns
+        while end > start and (
+            _ceiling(formula, n_cells * table.n_states[end - 1], wide(0), n_states) <= enough
+        ):
+            end -= 1
+        if end <= start:
+            continue
+        n_occupied = score_extended_sets(table, formula, parents, start, end, without_child)
+        n_occupied *= has_whole_rows
+        if _ceiling(formula, n_cells, n_occupied, n_states) <= enough:
+            continue
+        score_extended_sets(table, formula, family, start, end, with_child)
+
+        for column in range(start, end):
+            is_new = allows(space, child, column)
+            for slot in range(size):
+                is_new = is_new and stems.members[stem, slot] != column
+            if not is_new:
+                continue
+            gain = with_child[column] - without_child[column] - space.base[child]
+            best = stems.best[stem]
+            if size > 1 and not space.is_forced[child]:
+                best = max(best, pairs.gain[pairs.row_of[child], column])
+            ceiling = -np.inf
+            if size < space.max_parents and column + 1 < n_columns:
+                more_cells = n_cells * table.n_states[column] * table.n_states[column + 1]
+                ceiling = _ceiling(formula, more_cells, n_occupied, n_states) - space.base[child]
+            if max(gain, ceiling) > best + space.slack:
+                for slot in range(width + 1):
+                    members[n_found, slot] = stems.members[stem, slot] if slot < size else -1
+                members[n_found, size], starts[n_found] = column, column + 1
+                gains[n_found] = gain if gain > best + space.slack else -np.inf
+                bests[n_found], ceilings[n_found] = max(best, gain), ceiling
+                n_found += 1
+    longer = Stems(members[:n_found], starts[:n_found], bests[:n_found])
+    return longer, gains[:n_found], ceilings[:n_found]

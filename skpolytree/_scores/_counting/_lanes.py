@@ -1,0 +1,125 @@
+"""A vector of eight 64-bit words, for use inside compiled functions.
+
+The counting loops are too short for LLVM to vectorise well by itself. Spelled with this type,
+each step is one AVX-512 instruction, and LLVM splits it for narrower machines.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 8
+
+_WORDS = ir.VectorType(ir.IntType(64), LANES)
+_COUNTS = ir.VectorType(ir.IntType(32), LANES)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="skpolytree.Lanes")
+
+
+_lanes = _Lanes()
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _WORDS)
+
+
+def _define_operator(function: Any, instruction: str) -> None:
+    @type_callable(function)
+    def result_type(context: Any) -> Any:
+        return lambda left, right: _lanes if left == right == _lanes else None
+
+    @lower_builtin(function, _Lanes, _Lanes)
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*args)
+
+
+_define_operator(operator.add, "add")
+_define_operator(operator.and_, "and_")
+_define_operator(operator.or_, "or_")
+_define_operator(operator.xor, "xor")
+_define_operator(operator.lshift, "shl")
+_define_operator(operator.rshift, "lshr")
+
+
+def _pointer(context: Any, builder: Any, signature: Any, args: Any, pointee: Any) -> Any:
+    """The address of ``array.flat[index]``, for a C-contiguous array. Nothing checks bounds."""
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), pointee.as_pointer())
+
+
+def _repeat(builder: Any, word: Any) -> Any:
+    blank = ir.Constant(_WORDS, ir.Undefined)
+    first = builder.insert_element(blank, word, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, blank, ir.Constant(_COUNTS, None))
+
+
+@intrinsic
+def splat(typing_context: Any, word: Any) -> Any:
+    """The word in every lane."""
+    return _lanes(types.uint64), lambda context, builder, signature, args: _repeat(builder, args[0])
+
+
+@intrinsic
+def load(typing_context: Any, array: Any, index: Any) -> Any:
+    """Eight words from ``array.flat[index]`` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, args, _WORDS), align=8)
+
+    return _lanes(array, types.intp), generate
+
+
+@intrinsic
+def load_splat(typing_context: Any, array: Any, index: Any) -> Any:
+    """The word ``array.flat[index]`` in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _pointer(context, builder, signature, args, _WORDS.element)
+        return _repeat(builder, builder.load(address))
+
+    return _lanes(array, types.intp), generate
+
+
+@intrinsic
+def store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write eight words from ``array.flat[index]`` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _pointer(context, builder, signature, args, _WORDS), align=8)
+
+    return types.void(array, types.intp, _lanes), generate
+
+
+@intrinsic
+def add_counts(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
+    """Add the lanes to eight int32 counts from ``array.flat[index]`` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _pointer(context, builder, signature, args, _COUNTS)
+        total = builder.add(builder.load(address, align=4), builder.trunc(args[2], _COUNTS))
+        builder.store(total, address, align=4)
+
+    return types.void(array, types.intp, _lanes), generate
+
+
+@intrinsic
+def popcounts(typing_context: Any, value: Any) -> Any:
+    """The number of set bits in each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        function_type = ir.FunctionType(_WORDS, [_WORDS])
+        name = f"llvm.ctpop.v{LANES}i64"
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, function_type, name), args
+        )
+
+    return _lanes(_lanes), generate

@@ -1,0 +1,80 @@
+"""The parent sets that a scan ranges over, in the numbering of the count table's columns."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._compile import inlined
+from ..._typing import Bools, Floats, Ints
+from .._constraints import Constraints
+from .._formulas import Formula
+from ._sets import score_each_column, score_set
+from ._table import CountTable
+
+_ROUNDING = 4e-15  # of one value of h, relative to the largest
+
+
+class Space(NamedTuple):
+    """Constraints and base scores by column. Constant columns take no part: they gain nothing."""
+
+    first: int  # the first column that is not constant
+    is_child: Bools  # may get parents beyond the required ones
+    is_parent: Bools
+    is_forced: Bools  # has required parents
+    forbidden: Ints  # child * n_columns + parent, ascending
+    max_parents: int
+    h_given: float
+    h_single: Floats  # h of the given columns and one more
+    base: Floats  # the local score with the required parents alone
+    slack: float  # a gain that is no larger is rounding
+
+
+def make_space(table: CountTable, formula: Formula, constraints: Constraints) -> Space:
+    """Translate the constraints, and score each column with its required parents."""
+    n_columns = len(table.variable)
+    column_of = np.argsort(table.variable)
+    searched = column_of[: len(constraints.is_child)]
+    is_child, is_parent, is_forced = np.zeros((3, n_columns), dtype=bool)
+    is_child[searched], is_parent[searched] = constraints.is_child, constraints.is_parent
+    varies = table.n_states > 1
+
+    h_given = score_set(table, formula, table.given)
+    h_single = score_each_column(table, formula)
+    base = h_single - h_given
+    for child, parents in constraints.required.items():
+        columns = np.append(table.given, column_of[list(parents)])
+        with_child = score_set(table, formula, np.append(columns, column_of[child]))
+        base[column_of[child]] = with_child - score_set(table, formula, columns)
+        is_forced[column_of[child]] = True
+
+    arcs = column_of[np.array(constraints.forbidden, np.int64).reshape(-1, 2)]
+    limit = math.inf if constraints.max_parents is None else constraints.max_parents
+    return Space(
+        first=int(np.count_nonzero(~varies)),
+        is_child=is_child & varies,
+        is_parent=is_parent & varies,
+        is_forced=is_forced,
+        forbidden=np.sort(arcs[:, 1] * n_columns + arcs[:, 0]),
+        max_parents=int(min(limit, len(searched) - 1)),
+        h_given=h_given,
+        h_single=h_single,
+        base=base,
+        slack=8 * _ROUNDING * max(abs(h_given), float(np.abs(h_single).max()), 1.0),
+    )
+
+
+@inlined
+def allows(space: Space, child: int, parent: int) -> bool:
+    """Whether the search may add this arc."""
+    key = child * len(space.is_child) + parent
+    low, high = 0, len(space.forbidden)
+    while low < high:
+        middle = (low + high) // 2
+        if space.forbidden[middle] == key:
+            return False
+        if space.forbidden[middle] < key:
+            low = middle + 1
+        else:
+            high = middle
+    return space.is_child[child] and space.is_parent[parent]

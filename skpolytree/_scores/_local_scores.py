@@ -1,0 +1,180 @@
+"""The problem without the data: each variable's candidate parent sets and their scores."""
+
+import math
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._typing import Floats
+from ._families import Families
+from ._source import ListSource, Outline
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_LARGEST_SCORE = 1e150  # leaves room for every sum that a solver forms
+
+
+class LocalScores:
+    """The parent sets that each variable may have, with their local scores.
+
+    This is the *non-zero representation*: a set is kept only if it scores higher than having
+    no parents, and a set that is not kept is not allowed. Get an instance from
+    :func:`local_scores` or :meth:`from_dict`.
+
+    Examples
+    --------
+    >>> from skpolytree import LocalScores
+    >>> scores = LocalScores.from_dict({"c": {("a", "b"): 7, ("a",): 3}, "b": {("a",): 2}})
+    >>> scores
+    <LocalScores: 3 variables, 2 dependent, 3 parent sets of at most 2 parents>
+    """
+
+    def __init__(self, variables: Sequence[Hashable], empty: Floats, scored: Families) -> None:
+        # Whole scores are stored, not gains, so that a round trip changes no bit.
+        self._variables = tuple(variables)
+        self._empty = empty  # minus infinity where the empty set is forbidden
+        self._scored = scored[scored.gain > empty[scored.child]].by_child(len(empty))[0]
+
+    @classmethod
+    def from_dict(cls, scores: Mapping[Any, Mapping[Any, float]]) -> "LocalScores":
+        """Build the problem from ``{child: {parents: local score}}``.
+
+        Parameters
+        ----------
+        scores : dict
+            Parent sets are tuples or frozensets. A child without a ``()`` entry scores 0 with
+            no parents, and ``(): -inf`` forbids that. A variable that is named only as a
+            parent needs no entry of its own.
+
+        Returns
+        -------
+        LocalScores
+        """
+        if not isinstance(scores, Mapping):
+            raise TypeError(
+                f"Expected a dict like {{child: {{parents: score}}}}, not {type(scores).__name__}."
+            )
+        position = {child: index for index, child in enumerate(scores)}
+        entries: dict[tuple[int, frozenset[int]], float] = {}
+        for child, sets in scores.items():
+            if not isinstance(sets, Mapping):
+                raise TypeError(
+                    f"The entry of {child!r} must be a dict from tuples of parents to scores, "
+                    f"not {type(sets).__name__}."
+                )
+            for parents, score in sets.items():
+                _check_entry(child, parents, score)
+                # A frozenset of text iterates in another order in each process.
+                names = parents if isinstance(parents, tuple) else sorted(parents, key=repr)
+                numbers = frozenset(position.setdefault(name, len(position)) for name in names)
+                if (position[child], numbers) in entries:
+                    raise ValueError(f"{child!r} lists the parents {parents!r} twice. Keep one.")
+                entries[position[child], numbers] = float(score)
+        triples = ((child, parents, score) for (child, parents), score in entries.items())
+        return cls._from_entries(list(position), triples, unlisted_empty=0.0)
+
+    @classmethod
+    def _from_entries(
+        cls,
+        variables: Sequence[Hashable],
+        entries: Iterable[tuple[int, Collection[int], float]],
+        unlisted_empty: float,
+    ) -> "LocalScores":
+        families = Families.of(entries)
+        is_empty = families.n_parents == 0
+        empty = np.full(len(variables), unlisted_empty)
+        empty[families.child[is_empty]] = families.gain[is_empty]
+        return cls(variables, empty, families[~is_empty])
+
+    @property
+    def variables(self) -> list[Hashable]:
+        """The names of all variables."""
+        return list(self._variables)
+
+    @property
+    def n_dependent(self) -> int:
+        """The number of variables that have a non-empty parent set: the paper's *d*."""
+        return len(np.unique(self._scored.child))
+
+    @property
+    def max_parents(self) -> int:
+        """The size of the largest parent set: the paper's *p*."""
+        return int(self._scored.n_parents.max(initial=0))
+
+    @property
+    def max_parent_sets(self) -> int:
+        """The most parent sets of one variable, the empty set included: the paper's *δ*."""
+        n_sets = np.bincount(self._scored.child, minlength=len(self._empty))
+        return int((n_sets + np.isfinite(self._empty)).max(initial=0))
+
+    def superstructure(self) -> "nx.DiGraph":
+        """The graph with an arc from each possible parent to its child."""
+        import networkx as nx
+
+        members, names = self._scored.members.astype(np.int64), self._variables
+        keys = (members[:, 1:] * len(names) + members[:, :1])[members[:, 1:] >= 0]
+        graph = nx.DiGraph()
+        graph.add_nodes_from(names)
+        arcs = (divmod(key, len(names)) for key in np.unique(keys).tolist())
+        graph.add_edges_from((names[parent], names[child]) for parent, child in arcs)
+        return graph
+
+    def to_dict(self) -> dict[Hashable, dict[tuple[Hashable, ...], float]]:
+        """The scores as :meth:`from_dict` takes them, with a ``()`` entry for every variable."""
+        names = self._variables
+        sets: list[dict[tuple[Hashable, ...], float]] = [{(): s} for s in self._empty.tolist()]
+        rows = zip(self._scored.members.tolist(), self._scored.gain.tolist(), strict=True)
+        for (child, *parents), score in rows:
+            sets[child][tuple(names[parent] for parent in parents if parent >= 0)] = score
+        return dict(zip(names, sets, strict=True))
+
+    def __repr__(self) -> str:
+        return (
+            f"<LocalScores: {len(self._variables)} variables, {self.n_dependent} dependent, "
+            f"{len(self._scored)} parent sets of at most {self.max_parents} parents>"
+        )
+
+    @classmethod
+    def _from_gains(
+        cls, variables: Sequence[Hashable], outline: Outline, families: Families
+    ) -> "LocalScores":
+        """The inverse of `_source`, for some of the families of any source."""
+        scored = Families(families.members, families.gain + outline.base[families.child])
+        return cls(variables, outline.base + outline.empty_gain, scored)
+
+    def _source(self) -> ListSource:
+        """The problem as solvers take it: gains over the empty set, or else over the best set."""
+        scored, needs_parents = self._scored, np.isneginf(self._empty)
+        base = np.where(needs_parents, scored.best_gain(len(self._empty)), self._empty)
+        if np.isneginf(base).any():
+            raise ValueError(
+                f"The scores allow no polytree: {self._variables[int(np.argmin(base))]!r} has no "
+                "parent set at all, not even the empty one. Give it one."
+            )
+        gains = Families(scored.members, scored.gain - base[scored.child])
+        return ListSource(base, needs_parents, gains)
+
+
+def is_usable_score(score: float) -> bool:
+    """Whether a number may be a local score. Minus infinity forbids the set."""
+    return abs(score) <= _LARGEST_SCORE or score == -math.inf
+
+
+def _check_entry(child: Hashable, parents: Any, score: Any) -> None:
+    if not isinstance(parents, tuple | frozenset):
+        raise ValueError(
+            f"{child!r} has the parent set {parents!r}, which is not a tuple. "
+            f"Write a single parent as ({parents!r},)."
+        )
+    if child in parents:
+        raise ValueError(f"{child!r} is its own parent in {parents!r}. Remove that set.")
+    if len(set(parents)) < len(parents):
+        raise ValueError(f"{child!r} has a repeated parent in {parents!r}. Name each once.")
+    if not isinstance(score, Real) or not is_usable_score(score):  # type: ignore[arg-type]
+        raise ValueError(
+            f"{child!r} has the score {score!r} for {parents!r}. A score is a number within "
+            f"±{_LARGEST_SCORE:g}, or -inf to forbid the set."
+        )

@@ -1,0 +1,145 @@
+"""Dual prices, and what they charge a candidate.
+
+A polytree holds at most ``|S| - 1`` arcs' worth of families inside any set ``S`` of variables.
+With a price on some of these sets and one on each child, the *reduced gain* of a family ``e`` is
+
+    gain - child price - sum over S of price(S) * max(|e & S| - 1, 0).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._compile import ONE, ZERO, bit, compiled, inlined, lowest_bit
+from .._typing import Floats, Ints, Words
+from ._families import family_size
+
+
+class Prices(NamedTuple):
+    """Prices in the form in which a candidate is charged with a few look-ups.
+
+    Variables that lie in the same priced sets form one *atom*.
+    """
+
+    child: Floats  # of each variable's single choice of parents
+    atom: Ints  # of each variable
+    pair: Floats  # [a, b]: the sum of the prices of the sets that hold both atoms
+    sets_of: Words  # [a]: the priced sets that hold the atom, as bits
+    set_price: Floats
+
+
+def make_prices(child_price: Floats, sets: Words, set_price: Floats) -> Prices:
+    """Tabulate the prices of ``sets``, given as one row of bits each."""
+    priced = np.flatnonzero(set_price > 0)
+    sets, set_price = sets[priced], set_price[priced]
+    # Larger sets get higher bits, so that sorting makes neighbours of similar variables.
+    order = np.argsort(np.bitwise_count(sets).sum(axis=1), kind="stable")
+    sets, set_price = sets[order], set_price[order]
+    sets_of = transpose_bits(sets, len(child_price))
+    atom, sets_of, pair = _tabulate_pairs(sets_of, np.lexsort(sets_of.T), set_price)
+    return Prices(child_price, atom, pair, sets_of, set_price)
+
+
+def no_prices(n_variables: int) -> Prices:
+    """Prices under which the reduced gain is the gain."""
+    return make_prices(np.zeros(n_variables), np.zeros((0, 1), np.uint64), np.zeros(0))
+
+
+@compiled
+def transpose_bits(rows: Words, n_columns: int) -> Words:
+    """Transpose a matrix whose rows are packed into words."""
+    columns = np.zeros((n_columns, len(rows) // 64 + 1), np.uint64)
+    for row in range(len(rows)):
+        for at in range(rows.shape[1]):
+            word = rows[row, at]
+            while word != ZERO:
+                columns[64 * at + lowest_bit(word), row >> 6] |= bit(row)
+                word &= word - ONE
+    return columns
+
+
+@inlined
+def _price_of_bits(word: np.uint64, at: int, set_price: Floats) -> float:
+    total = 0.0
+    while word != ZERO:
+        total += set_price[64 * at + lowest_bit(word)]
+        word &= word - ONE
+    return total
+
+
+@compiled
+def _tabulate_pairs(sets_of: Words, order: Ints, set_price: Floats) -> tuple[Ints, Words, Floats]:
+    """Number the atoms along ``order``, and derive each pair price from its neighbour's."""
+    n_variables, n_words = sets_of.shape
+    atom = np.empty(n_variables, np.int64)
+    atom_sets = np.empty((n_variables, n_words), np.uint64)
+    n_atoms = 0
+    for variable in order:
+        is_new = n_atoms == 0
+        for at in range(n_words):
+            atom_sets[n_atoms, at] = sets_of[variable, at]
+            is_new = is_new or atom_sets[n_atoms - 1, at] != sets_of[variable, at]
+        n_atoms += is_new
+        atom[variable] = n_atoms - 1
+
+    pair = np.empty((n_atoms, n_atoms))
+    running = np.zeros(n_atoms)
+    holds = np.empty((len(set_price), n_atoms), np.uint8)
+    for index in range(len(set_price)):
+        for a in range(n_atoms):
+            holds[index, a] = (atom_sets[a, index >> 6] & bit(index)) != ZERO
+    for a in range(n_atoms):
+        for at in range(n_words):
+            changed = atom_sets[a, at] ^ (atom_sets[a - 1, at] if a > 0 else ZERO)
+            while changed != ZERO:
+                index = 64 * at + lowest_bit(changed)
+                changed &= changed - ONE
+                step = set_price[index] if holds[index, a] else -set_price[index]
+                for b in range(n_atoms):
+                    running[b] += step * holds[index, b]
+        for b in range(n_atoms):
+            pair[a, b] = running[b]
+    return atom, atom_sets, pair
+
+
+@inlined
+def reduced_gain(prices: Prices, members: Ints, family: int, gain: float, floor: float) -> float:
+    """The reduced gain of ``members[family]``; below ``floor``, any upper bound below it.
+
+    Each variable pays for the sets that hold it and an earlier member. Its dearest pair price
+    covers most of those, and all of them when no two priced sets cross.
+    """
+    atom, pair, sets_of = prices.atom, prices.pair, prices.sets_of
+    size = family_size(members, family)
+    value = gain - prices.child[members[family, 0]]
+    for slot in range(1, size):
+        dearest = 0.0
+        for earlier in range(slot):
+            dearest = max(
+                dearest, pair[atom[members[family, earlier]], atom[members[family, slot]]]
+            )
+        value -= dearest
+    for slot in range(2, size):
+        if value < floor:
+            break
+        own = atom[members[family, slot]]
+        partner = atom[members[family, 0]]
+        for earlier in range(1, slot):
+            if pair[atom[members[family, earlier]], own] > pair[partner, own]:
+                partner = atom[members[family, earlier]]
+        for at in range(sets_of.shape[1]):
+            seen = ZERO
+            for earlier in range(slot):
+                seen |= sets_of[atom[members[family, earlier]], at]
+            unpaid = seen & sets_of[own, at] & ~sets_of[partner, at]
+            value -= _price_of_bits(unpaid, at, prices.set_price)
+    return value
+
+
+@compiled
+def reduced_gains(prices: Prices, members: Ints, gain: Floats, floor: float) -> Floats:
+    """`reduced_gain` for every family of a list."""
+    values = np.empty(len(gain))
+    for family in range(len(gain)):
+        values[family] = reduced_gain(prices, members, family, gain[family], floor)
+    return values

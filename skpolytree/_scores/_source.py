@@ -1,0 +1,128 @@
+"""What solvers know of a problem: a source of candidates, which need not all fit in memory."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._runtime import Runtime
+from .._typing import Bools, Floats, Ints
+from ._families import Families
+from ._prices import Prices
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What is known of each variable before any parent set is scored.
+
+    Attributes
+    ----------
+    base : float array
+        The score from which gains are measured: the empty set's, where that is allowed.
+    needs_parents : bool array
+        Whether the empty set is forbidden.
+    most_gain, least_gain : float arrays
+        Bounds on the gain of every choice that the variable has.
+    n_sets : float array
+        An upper bound on the number of non-empty candidates.
+    max_parents : int array
+        An upper bound on their size.
+    n_joined : int
+        An upper bound on the number of variables that candidates join into one component.
+    """
+
+    base: Floats
+    needs_parents: Bools
+    most_gain: Floats
+    least_gain: Floats
+    n_sets: Floats
+    max_parents: Ints
+    n_joined: int
+
+    @property
+    def n_variables(self) -> int:
+        return len(self.base)
+
+    @property
+    def dependent(self) -> Ints:
+        """The variables that may get parents."""
+        return np.flatnonzero(self.n_sets > 0)
+
+    @property
+    def empty_gain(self) -> Floats:
+        """The gain of having no parents."""
+        return np.where(self.needs_parents, -np.inf, 0.0)
+
+
+class Pool(NamedTuple):
+    """The result of a scan.
+
+    No candidate that is left out has a reduced gain above ``floor``, at the prices of the scan.
+    So minus infinity marks a complete list, and infinity a scan that was not finished.
+    """
+
+    families: Families
+    floor: float
+
+
+class CandidateSource(Protocol):
+    """A problem as the solvers see it. Variables are numbered from 0."""
+
+    @property
+    def outline(self) -> Outline:
+        """What is known without work."""
+
+    def listed(self) -> Families:
+        """The candidates that are known without work: all of a list, or the required ones."""
+
+    def seed(self, runtime: Runtime) -> Families:
+        """A short list that holds the required sets and a best forest of single parents."""
+
+    def scan(
+        self, runtime: Runtime, prices: Prices, capacity: int, floor: float, depth: int
+    ) -> Pool:
+        """The candidates with the highest reduced gains.
+
+        The source may stop at ``capacity`` candidates, at a reduced gain of ``floor`` and at
+        ``depth`` parents. When the time is up it returns what it has.
+        """
+
+    def everything(self, runtime: Runtime) -> Families:
+        """Every candidate that an optimum may need."""
+
+
+class ListSource:
+    """A source whose candidates are all in memory."""
+
+    def __init__(self, base: Floats, needs_parents: Bools, families: Families) -> None:
+        n_variables = len(base)
+        least_gain = np.zeros(n_variables)
+        np.minimum.at(least_gain, families.child, families.gain)
+        max_parents = np.zeros(n_variables, np.int64)
+        np.maximum.at(max_parents, families.child, families.n_parents)
+        self.outline = Outline(
+            base=base,
+            needs_parents=needs_parents,
+            most_gain=np.maximum(families.best_gain(n_variables), 0.0),
+            least_gain=least_gain,
+            n_sets=np.bincount(families.child, minlength=n_variables).astype(np.float64),
+            max_parents=max_parents,
+            n_joined=int(np.bincount(families.components(n_variables)).max(initial=0)),
+        )
+        self._families = families
+
+    def listed(self) -> Families:
+        return self._families
+
+    def seed(self, runtime: Runtime) -> Families:
+        families = self._families
+        return families[(families.n_parents == 1) | self.outline.needs_parents[families.child]]
+
+    def scan(
+        self, runtime: Runtime, prices: Prices, capacity: int, floor: float, depth: int
+    ) -> Pool:
+        return Pool(self._families, -math.inf)
+
+    def everything(self, runtime: Runtime) -> Families:
+        return self._families
