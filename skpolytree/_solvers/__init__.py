@@ -1,0 +1,69 @@
+"""The exact solvers. They know variables by number, and nothing of data."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+from .._runtime import Runtime, TimeUp
+from .._scores import CandidateSource, Outline
+from . import _branch_and_cut, _dp
+from ._greedy import offer_best_first, offer_forest
+from ._search import Search, tolerance_of
+
+__all__ = ["SOLVERS", "Result", "find_polytree"]
+
+
+class Solver(NamedTuple):
+    """One algorithm."""
+
+    check: Callable[[Outline], None]  # raises ValueError past the solver's limit
+    solve: Callable[[CandidateSource, Search], None]  # improves the search until it is closed
+
+
+SOLVERS = {
+    "branch-and-cut": Solver(_branch_and_cut.check, _branch_and_cut.solve),
+    "dp": Solver(_dp.check, _dp.solve),
+}
+
+
+class Result(NamedTuple):
+    """A polytree on numbered variables, and what is proved of it."""
+
+    parents: list[tuple[int, ...]]
+    score: float
+    upper_bound: float
+    solver: str
+
+    @property
+    def optimal(self) -> bool:
+        return self.upper_bound - self.score <= tolerance_of(self.score)
+
+
+def find_polytree(source: CandidateSource, solver: str, runtime: Runtime) -> Result:
+    """Run a solver until it has a proof or the time is up."""
+    name = "branch-and-cut" if solver == "auto" else solver
+    SOLVERS[name].check(source.outline)
+    search = Search(source.outline, runtime)
+    with suppress(TimeUp):
+        offer_best_first(search, source.listed())
+        seed = source.seed(runtime)
+        offer_forest(search, seed)
+        offer_best_first(search, seed)
+        SOLVERS[name].solve(source, search)
+    if search.choice is None:
+        if search.is_closed:
+            raise ValueError(
+                "The scores allow no polytree: every choice of parent sets closes a cycle in "
+                "the skeleton. Allow the empty parent set for more variables."
+            )
+        raise ValueError(
+            "The time ran out before any polytree was found, which is hard when some variables "
+            "lack the empty parent set. Raise time_limit, or allow those sets."
+        )
+    search.report(final=True)
+    parents: list[tuple[int, ...]] = [()] * source.outline.n_variables
+    for family, child in enumerate(search.choice.child.tolist()):
+        parents[child] = search.choice.parents(family)
+    return Result(
+        parents, search.base + search.gain, search.base + max(search.bound, search.gain), name
+    )

@@ -1,0 +1,93 @@
+"""Branch-and-cut: a polytree is a spanning forest in the hypergraph of its families.
+
+The search works on a pool of candidates. Each scan of the source refills the pool at the latest
+prices, and bounds every polytree that uses a candidate outside it.
+"""
+
+import math
+
+import numpy as np
+
+from ..._scores import CandidateSource, Outline
+from .._search import Search
+from ._duals import Duals
+from ._relaxation import Relaxation
+from ._sets import single_linkage
+from ._tree import Tree
+
+FIRST_CAPACITY = 300_000  # candidates that one scan adds to the pool
+_LAST_CAPACITY = 10_000_000
+
+
+def check(outline: Outline) -> None:
+    """Branch-and-cut has no limit of its own."""
+
+
+def solve(source: CandidateSource, search: Search) -> None:
+    """Alternate between scanning the source and solving the pool."""
+    relaxation = Relaxation(search)
+    duals = _start_from_forest(source, relaxation)
+    capacity, depth, gap = FIRST_CAPACITY, 2, math.inf
+    outside = math.inf  # bounds the polytrees that use a candidate outside the pool
+
+    def on_bound(inside: float) -> None:
+        search.tighten(max(inside, outside))
+
+    while not search.is_closed:
+        outside = min(outside, _scan(source, relaxation, duals, capacity, gap, depth))
+        if search.is_closed:
+            return
+        depth += (depth + 1) // 3
+        root = relaxation.solve(
+            relaxation.everything(), on_bound, to_the_end=outside > search.cutoff
+        )
+        if search.is_closed or root.point is None:
+            return
+        duals, gap = root.point.duals, max(root.bound - search.gain, 0.0) + search.tolerance
+        if outside > root.bound + search.tolerance:
+            continue  # the prices have moved too far for the last scan to vouch for them
+        Tree(relaxation, on_bound).solve(root)
+        if outside <= search.cutoff or capacity >= _LAST_CAPACITY:
+            return
+        # The tree has thinned the pool, and its cuts mean nothing to a scan.
+        relaxation.model.drop_cuts()
+        outside, capacity = math.inf, 4 * capacity
+        gap = max(root.bound - search.gain, 0.0) + search.tolerance
+
+
+def _start_from_forest(source: CandidateSource, relaxation: Relaxation) -> Duals:
+    """Set up the LP of the best forest of single arcs, and return that forest's prices."""
+    search = relaxation.search
+    n_variables = search.outline.n_variables
+    seed = source.seed(search.runtime)
+    arcs = seed[(seed.n_parents == 1) & ~search.outline.needs_parents[seed.child]]
+    sets, set_price = single_linkage(arcs.members, arcs.gain, n_variables)
+    duals = Duals.of(np.zeros(n_variables), sets, set_price)
+    is_useful = duals.reduced_gains(seed, -math.inf) >= -search.tolerance
+    relaxation.model.add_columns(relaxation.extend(seed)[is_useful])
+    relaxation.model.add_sets(sets)
+    return duals
+
+
+def _scan(
+    source: CandidateSource,
+    relaxation: Relaxation,
+    duals: Duals,
+    capacity: int,
+    gap: float,
+    depth: int,
+) -> float:
+    """Refill the pool, and bound the polytrees that use a candidate which stays outside."""
+    search = relaxation.search
+    families, floor = source.scan(search.runtime, duals.prices, capacity, -gap, depth)
+    if search.runtime.clock.expired():
+        search.runtime.clock.grant_grace()
+    relaxation.extend(families)
+    best, wanted = relaxation.price(duals, relaxation.everything())
+    relaxation.model.add_columns(wanted)
+    if floor == math.inf:
+        return math.inf
+    best = np.maximum(best, floor)
+    bound = duals.value + float(best.sum())
+    search.tighten(bound)
+    return bound + float((floor - best).max()) if floor > -math.inf else -math.inf

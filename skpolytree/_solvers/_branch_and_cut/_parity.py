@@ -1,0 +1,73 @@
+"""Finding violated parity cuts, also known as zero-half cuts.
+
+Three families of two parents that exclude each other in pairs can take one half each in the
+relaxation. No set's row sees that, but a sum of rows modulo 2 does.
+"""
+
+import numpy as np
+
+from ..._scores import Families, transpose_bits
+from ..._typing import Words
+from ._model import Point
+from ._rows import ParityCuts, odd_rows
+from ._sets import capacities
+
+_LEAST_VIOLATION = 0.05
+
+
+def _as_integers(rows: Words) -> list[int]:
+    return [int.from_bytes(row.tobytes(), "little") for row in rows.astype("<u8")]
+
+
+def find_parity_cuts(point: Point, support: Families, sets: Words, n_variables: int) -> ParityCuts:
+    """Sums of rows with an odd right-hand side, whose odd columns weigh less than 1 in all.
+
+    Gaussian elimination modulo 2 clears the heaviest columns first, and each row that it
+    leaves light and odd on the way is a cut. Rows are Python integers, used as bit sets.
+    """
+    n_families, n_sets = len(support), len(sets)
+    odd_sets = odd_rows(transpose_bits(sets, n_variables), support.members)
+    rows = [0] * n_variables + _as_integers(transpose_bits(odd_sets, n_sets))
+    for family, child in enumerate(support.child.tolist()):
+        rows[child] |= 1 << family
+    # After the families come a column for each set's slack and one for each child, so that a
+    # row records which rows it is the sum of. Last is the right-hand side.
+    is_odd = 1 << (n_families + n_sets + n_variables)
+    for index, capacity in enumerate(capacities(sets).tolist()):
+        rows[n_variables + index] |= 1 << (n_families + index) | is_odd * (int(capacity) % 2)
+    for child in range(n_variables):
+        rows[child] |= 1 << (n_families + n_sets + child) | is_odd
+    weights = np.concatenate([point.weights, point.slacks])
+    weighty = sum(1 << column for column in np.flatnonzero(weights > 1e-6).tolist())
+    weight_of = weights.tolist()
+
+    found: dict[int, float] = {}
+
+    def consider(row: int) -> None:
+        columns, weight = row & weighty, 0.0
+        while columns and weight < 1:
+            weight += weight_of[columns.bit_length() - 1]
+            columns ^= 1 << (columns.bit_length() - 1)
+        if weight < 1 - _LEAST_VIOLATION:
+            found[row] = weight
+
+    for column in np.argsort(-weights, kind="stable")[: weighty.bit_count()].tolist():
+        mask = 1 << column
+        holders = [index for index, row in enumerate(rows) if row & mask]
+        if holders:
+            pivot = min(holders, key=lambda index: rows[index].bit_count())
+            for index in holders:
+                if index != pivot:
+                    rows[index] ^= rows[pivot]
+                    if rows[index] & is_odd:
+                        consider(rows[index])
+            del rows[pivot]
+
+    best = sorted(found, key=lambda row: (round(found[row], 3), row.bit_count()))
+    best = best[: 10 + n_variables // 10]
+    n_bytes = (n_sets + n_variables) // 8 + 1
+    packed = b"".join((row >> n_families).to_bytes(n_bytes, "little") for row in best)
+    flags = np.unpackbits(
+        np.frombuffer(packed, np.uint8).reshape(len(best), n_bytes), axis=1, bitorder="little"
+    ).astype(bool)
+    return ParityCuts(flags[:, n_sets : n_sets + n_variables], flags[:, :n_sets])
