@@ -1,0 +1,17 @@
+"""From a user's table to integer codes and back: states, bins and missing cells."""
+
+from ._coding import MISSING, UNSEEN, Coding
+from ._encoder import Encoded, Encoder, fit_encoder
+from ._table import Table, read_table, read_weights
+
+__all__ = [
+    "MISSING",
+    "UNSEEN",
+    "Coding",
+    "Encoded",
+    "Encoder",
+    "Table",
+    "fit_encoder",
+    "read_table",
+    "read_weights",
+]

@@ -1,0 +1,45 @@
+"""Quantile bins that survive a column which is mostly one value."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from .._typing import Floats, Ints
+
+
+def quantile_bins(mass: Floats, n_bins: int) -> Ints:
+    """The position at which each bin starts, given the mass of each value in ascending order.
+
+    A value that would fill a bin by itself gets one, and the other values share the rest.
+    """
+    n_bins = min(n_bins, len(mass))
+    starts, remaining = {0, len(mass)}, float(mass.sum())
+    heavy = (
+        np.argsort(-mass, kind="stable")[: n_bins - 1].tolist()
+        if mass.max() * n_bins >= remaining
+        else []
+    )
+    for n_served, position in enumerate(heavy):
+        if mass[position] * (n_bins - n_served) < remaining:
+            break
+        remaining -= mass[position]
+        for cut in (position + 1, position):
+            if len(starts) <= n_bins:
+                starts.add(cut)
+    ends = sorted(starts)
+    stretches = [mass[low:high] for low, high in pairwise(ends)]
+    totals, lengths = np.array([part.sum() for part in stretches]), np.diff(ends)
+    shares = np.ones(len(stretches), np.int64)
+    for _ in range(n_bins - len(stretches)):
+        shares[np.argmax(totals / shares * (shares < lengths))] += 1
+    cuts = []
+    for low, part, total, share in zip(ends, stretches, totals, shares, strict=False):
+        bin_of = np.minimum((np.cumsum(part) - part / 2) * share // total, share - 1)
+        cuts.append(low + np.flatnonzero(np.diff(bin_of, prepend=-1)))
+    return np.concatenate(cuts)
+
+
+def lower_medians(mass: Floats, starts: Ints) -> Ints:
+    """The position of each bin's lower median."""
+    parts = (np.cumsum(part) for part in np.split(mass, starts[1:]))
+    return starts + np.array([np.searchsorted(part, part[-1] / 2) for part in parts])

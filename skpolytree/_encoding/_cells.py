@@ -1,0 +1,140 @@
+"""A column as its distinct values, the same whichever dtype held them."""
+
+import datetime
+from collections.abc import Hashable
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._typing import Ints
+
+
+class Cells(NamedTuple):
+    """A factorised column."""
+
+    codes: Ints  # the position of each cell's value, or -1 for a missing cell
+    values: NDArray[Any] | pd.Index  # numpy's numbers, pandas' times, or else objects
+    is_ordered: bool | None  # of a category; None for other columns
+
+    def labels(self, positions: Ints | slice = slice(None)) -> list[Any]:
+        """Some of the values, as plain Python objects."""
+        values = self.values[positions]
+        if values.dtype.kind == "f" and values.dtype.itemsize < 8:
+            values = values.astype(str).astype(np.float64)  # 0.1, not 0.10000000149
+        labels = values.tolist()
+        if values.dtype == object and not all(type(label) is str for label in labels):
+            labels = [_plain(label) for label in labels]
+        # A missing cell turns a column of integers into floats.
+        floats = [label for label in labels if type(label) is float]
+        if floats and all(label.is_integer() and abs(label) <= 2**53 for label in floats):
+            labels = [int(label) if type(label) is float else label for label in labels]
+        return labels
+
+
+def read_cells(column: Any, label: Hashable) -> Cells:
+    """Factorise a column. Every kind of missing value is the same missing cell."""
+    if isinstance(column, pd.Categorical):
+        return Cells(column.codes, _unpack(column.categories), bool(column.ordered))
+    if isinstance(column, pd.arrays.NumpyExtensionArray):
+        column = np.asarray(column)
+    if isinstance(column, np.ndarray):
+        if column.dtype.kind in "SUT":
+            column = column.astype(object)
+        elif column.dtype == np.float16:
+            column = column.astype(str).astype(np.float64)
+        elif not column.dtype.isnative:
+            column = column.astype(column.dtype.newbyteorder("="))
+    if column.dtype.kind == "c":
+        raise ValueError(
+            f"Complex data not supported: column {label!r}. Split it into two real columns."
+        )
+    try:
+        codes, distinct = pd.factorize(column)
+    except (TypeError, NotImplementedError):
+        position, cell = next(
+            ((at, cell) for at, cell in enumerate(column) if not _is_hashable(cell)), (0, column[0])
+        )
+        raise TypeError(
+            f"Column {label!r} holds a {type(cell).__name__} at position {position}, which "
+            "cannot be a label. Turn such cells into text or tuples, or drop the column."
+        ) from None
+    values = _unpack(distinct)
+    # Nullable and Arrow columns tell NaN from their own missing value.
+    if values.dtype.kind in "fO" and (is_nan := pd.isna(values)).any():
+        codes = np.append(np.where(is_nan, -1, np.cumsum(~is_nan) - 1), -1)[codes]
+        values = values[~is_nan]
+    return Cells(codes, values, None)
+
+
+def _is_hashable(cell: Any) -> bool:
+    try:
+        hash(cell)
+    except TypeError:
+        return False
+    return True
+
+
+def _unpack(values: Any) -> NDArray[Any] | pd.Index:
+    """Leave the nullable and Arrow dtypes behind, now that nothing is missing."""
+    if values.dtype.kind in "biuf":
+        return np.asarray(values, dtype=getattr(values.dtype, "numpy_dtype", None))
+    if values.dtype.kind in "mM" and not isinstance(values.dtype, pd.ArrowDtype):
+        return pd.Index(values)
+    return np.fromiter(values.tolist(), dtype=object, count=len(values))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.datetime64 | datetime.datetime):
+        return pd.Timestamp(value)
+    if isinstance(value, np.timedelta64 | datetime.timedelta):
+        return pd.Timedelta(value)
+    if isinstance(value, np.float32 | np.float16):
+        return float(str(value))
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def scale_of(value: Any) -> str | None:
+    """The line on which a value lies, if it is of a kind that can be binned."""
+    if isinstance(value, np.timedelta64 | datetime.timedelta):
+        return "duration"
+    if isinstance(value, np.datetime64 | datetime.date):
+        return "time" if getattr(value, "tzinfo", None) is None else "zoned time"
+    return "number" if isinstance(value, Real | Decimal | np.bool_) else None
+
+
+def common_scale(values: NDArray[Any] | pd.Index) -> str | None:
+    """The scale that all the values share, if there is one."""
+    scale = scale_of(values[0]) if len(values) else None
+    if scale and values.dtype == object and any(scale_of(value) != scale for value in values):
+        return None
+    return scale
+
+
+def positions_on(scale: str, values: Any) -> NDArray[Any]:
+    """Numbers that sort as these values do. Times are placed to the microsecond."""
+    if scale == "number":
+        numbers = np.asarray(values)
+        if numbers.dtype == object:
+            numbers = np.array(numbers.tolist())
+        return numbers.astype(np.float64) if numbers.dtype.kind in "bO" else numbers
+    times = pd.to_timedelta(values) if scale == "duration" else pd.to_datetime(values, utc=True)
+    return times.as_unit("us").asi8
+
+
+def sort_order(labels: list[Any]) -> list[int]:
+    """Sort labels of any types: numbers first, then each other type by itself."""
+
+    def kind(label: Any) -> str:
+        return "" if scale_of(label) == "number" else type(label).__name__
+
+    positions = range(len(labels))
+    for key in (labels.__getitem__, lambda at: (kind(labels[at]), labels[at])):
+        try:
+            return sorted(positions, key=key)
+        except TypeError:
+            continue
+    return sorted(positions, key=lambda at: (kind(labels[at]), repr(labels[at])))

@@ -1,0 +1,104 @@
+"""The codings of all columns."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Bools, Floats, Ints
+from ._cells import read_cells
+from ._coding import UNSEEN, Coding
+from ._states import choose_states
+from ._table import Table
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """Turns tables into ``codes[variable, row]``, and codes into frames."""
+
+    labels: list[Hashable]
+    codings: list[Coding]
+
+    @property
+    def n_states(self) -> Ints:
+        return np.array([len(coding.states) for coding in self.codings], np.int64)
+
+    def encode_column(self, variable: int, column: Any) -> Ints:
+        return self.codings[variable].encode(read_cells(column, self.labels[variable]))
+
+    def encode(self, table: Table) -> Ints:
+        """Encode a table that has the encoder's columns, in their order."""
+        codes = np.empty((len(self.labels), len(table.index)), np.int16)
+        for variable, column in enumerate(table.columns):
+            codes[variable] = self.encode_column(variable, column)
+        return codes
+
+    def encode_value(self, variable: int, value: Any) -> int:
+        """Encode a value that someone typed: the name of a state will do, and nothing unseen."""
+        coding, column = self.codings[variable], np.fromiter([value], dtype=object, count=1)
+        code = int(self.encode_column(variable, column)[0])
+        if code != UNSEEN:
+            return code
+        if isinstance(value, str) and value in coding.states:
+            return coding.states.index(value)
+        raise ValueError(
+            f"Column {self.labels[variable]!r} has no state {value!r}. "
+            f"Its states are {', '.join(map(repr, coding.states))}."
+        )
+
+    def decode(self, codes: Ints, columns: pd.Index) -> pd.DataFrame:
+        """A frame of the user's own values."""
+        arrays = (coding.decode(own) for coding, own in zip(self.codings, codes, strict=True))
+        frame = pd.DataFrame(dict(enumerate(arrays)), copy=False)
+        frame.columns = columns
+        return frame
+
+
+class Encoded(NamedTuple):
+    """A training table, without the rows that are empty or have no weight."""
+
+    encoder: Encoder
+    codes: Ints  # [variable, row], int16
+    weights: Floats | None
+    excluded: list[int]  # columns that take no part in the search
+
+
+def fit_encoder(
+    table: Table, weights: Floats | None, *, n_bins: int | None, max_states: int, missing: str
+) -> Encoded:
+    """Choose the states of every column, and encode the table."""
+    is_used = _has_content(table) if weights is None else _has_content(table) & (weights > 0)
+    if not is_used.any():
+        raise ValueError("The table has no rows to fit: each is empty or has a weight of zero.")
+    rows = slice(None) if is_used.all() else np.flatnonzero(is_used)
+    weights = None if weights is None else weights[rows]
+    codes = np.empty((len(table.labels), np.count_nonzero(is_used)), np.int16)
+    codings: list[Coding] = []
+    excluded: list[int] = []
+    for variable, (label, column) in enumerate(zip(table.labels, table.columns, strict=True)):
+        cells = read_cells(column, label)
+        shifted = np.add(cells.codes[rows], 1, dtype=np.intp)  # a missing cell is 0
+        mass = np.bincount(shifted, weights, minlength=len(cells.values) + 1).astype(np.float64)
+        coding, code_of = choose_states(
+            cells,
+            mass[1:],
+            label,
+            n_bins=n_bins,
+            max_states=max_states,
+            has_missing_state=mass[0] > 0 and (missing == "state" or not mass[1:].any()),
+        )
+        codes[variable] = np.concatenate([code_of[-1:], code_of[:-1]]).take(shifted)
+        codings.append(coding)
+    return Encoded(Encoder(table.labels, codings), codes, weights, excluded)
+
+
+def _has_content(table: Table) -> Bools:
+    """Which rows are not wholly empty. As a state, those would tie all columns together."""
+    is_empty = np.ones(len(table.index), dtype=bool)
+    for label, column in zip(table.labels, table.columns, strict=True):
+        is_empty &= read_cells(column, label).codes < 0
+        if not is_empty.any():
+            break
+    return ~is_empty

@@ -1,0 +1,114 @@
+"""Taking in whatever the user calls a table, one column at a time so that no type is lost."""
+
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
+
+from .._typing import Floats
+
+
+@dataclass(frozen=True)
+class Table:
+    """A view of the user's data. Nothing may write to its columns."""
+
+    labels: list[Hashable]
+    columns: list[Any]  # one-dimensional numpy or pandas arrays
+    index: pd.Index
+    has_labels: bool  # false for an array, whose columns go by position
+
+
+def read_table(X: Any, *, may_lack_columns: bool = False) -> Table:
+    """Check the shape and the labels of a pandas or polars frame, or of an array."""
+    if issparse(X):
+        raise TypeError("Sparse input is not supported. Pass a dense table: X.toarray().")
+    X = _as_pandas_or_numpy(X)
+    if X.ndim != 2:
+        raise ValueError(
+            f"Expected a 2D table, but got {X.ndim}D input. Reshape your data: pass a DataFrame "
+            "or a list of equally long rows, and a single column as series.to_frame()."
+        )
+    if X.shape[1] == 0 and not may_lack_columns:
+        raise ValueError(
+            f"The table has no columns: 0 feature(s) (shape={X.shape}) while a minimum of 1 is "
+            "required."
+        )
+    if X.shape[0] == 0:
+        raise ValueError(
+            f"The table has no rows: 0 sample(s) (shape={X.shape}) while a minimum of 1 is "
+            "required."
+        )
+    if isinstance(X, np.ndarray):
+        return Table(list(range(X.shape[1])), list(X.T), pd.RangeIndex(len(X)), False)
+    labels = X.columns.tolist()
+    if repeated := [label for label, count in Counter(labels).items() if count > 1]:
+        raise ValueError(
+            f"Duplicate column labels: {', '.join(map(repr, repeated))}. Rename or drop the "
+            "repeats, so that each label names one variable."
+        )
+    return Table(labels, [column.array for _, column in X.items()], X.index, True)
+
+
+def _as_pandas_or_numpy(X: Any) -> Any:
+    library = type(X).__module__.partition(".")[0]
+    if isinstance(X, pd.DataFrame):
+        return X
+    if library == "polars" and hasattr(X, "get_columns"):
+        return pd.DataFrame({column.name: _from_polars(column) for column in X.get_columns()})
+    if library == "pyarrow" and hasattr(X, "column_names"):
+        return X.to_pandas()
+    if isinstance(X, np.ndarray) and X.dtype.names:
+        return pd.DataFrame(X)
+    if isinstance(X, np.ma.MaskedArray):
+        return np.ma.filled(X.astype(object), np.nan)
+    if isinstance(X, list | tuple):
+        return np.array(X, dtype=object)  # by default, one text would turn every cell into text
+    if not hasattr(X, "__array__"):
+        raise TypeError(
+            f"Expected a DataFrame or a 2D array, not {type(X).__name__}. Build one with "
+            "pd.DataFrame(...), or read a file with pd.read_csv(...)."
+        )
+    return np.asarray(X)
+
+
+def _from_polars(column: Any) -> Any:
+    """Convert a column without pyarrow, on which polars' own conversion depends."""
+    kind = type(column.dtype).__name__
+    if kind == "Enum":
+        return pd.Categorical(column.to_list(), column.dtype.categories.to_list())
+    if kind == "Categorical":
+        return pd.Categorical(column.to_list())
+    if column.dtype.is_float() or (column.dtype.is_integer() and column.null_count() == 0):
+        return column.to_numpy()
+    return pd.Series(column.to_list(), dtype=object)
+
+
+def read_weights(sample_weight: Any, n_rows: int) -> Floats | None:
+    """Check the row weights."""
+    if sample_weight is None:
+        return None
+    try:
+        weights = np.array(np.asarray(sample_weight), dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"sample_weight must hold numbers, one for each row: {error}") from None
+    if weights.ndim == 0:
+        weights = np.full(n_rows, weights)
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}, but the table has {n_rows} rows. "
+            "Pass one weight for each row."
+        )
+    if len(bad := np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))):
+        raise ValueError(
+            f"sample_weight is {weights[bad[0]]} at position {bad[0]}. Weights are row counts: "
+            "they must be finite and not negative."
+        )
+    if not weights.any():
+        raise ValueError("Every sample_weight is zero. Give at least one row a positive weight.")
+    if weights.max() > 1e100:
+        raise ValueError("sample_weight holds values above 1e100. Rescale them to row counts.")
+    return weights

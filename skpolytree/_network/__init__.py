@@ -1,0 +1,7 @@
+"""A fitted polytree: its tables, inference on it, and its export."""
+
+from ._export import to_networkx, to_pgmpy
+from ._inference import Inference
+from ._network import Network, count_network
+
+__all__ = ["Inference", "Network", "count_network", "to_networkx", "to_pgmpy"]

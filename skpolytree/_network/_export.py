@@ -1,0 +1,54 @@
+"""The network in other libraries' terms. They are slow to import, so that waits until now."""
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from ._network import Network
+
+if TYPE_CHECKING:
+    from networkx import DiGraph
+    from pgmpy.models import DiscreteBayesianNetwork
+
+
+def to_networkx(network: Network, labels: Sequence[Hashable]) -> "DiGraph":
+    """The graph, with every variable as a node."""
+    from networkx import DiGraph
+
+    graph = DiGraph()
+    graph.add_nodes_from(labels)
+    graph.add_edges_from((labels[parent], labels[child]) for parent, child in network.arcs)
+    return graph
+
+
+def to_pgmpy(
+    network: Network, labels: Sequence[Hashable], states: Sequence[list[Any]]
+) -> "DiscreteBayesianNetwork":
+    """The graph and its tables. One more label than variables names the strata."""
+    from pgmpy.factors.discrete import TabularCPD
+    from pgmpy.models import DiscreteBayesianNetwork
+
+    strata = list(range(len(network.parents), len(labels)))
+    families = [
+        (child, [*strata, *parents], network.probabilities(child))
+        for child, parents in enumerate(network.parents)
+    ]
+    families += [
+        (each, [], network.stratum_counts / network.stratum_counts.sum()) for each in strata
+    ]
+    model = DiscreteBayesianNetwork()
+    for label in labels:
+        model.add_node(label)
+    for child, parents, table in families:
+        for parent in parents:
+            model.add_edge(labels[parent], labels[child])
+        model.add_cpds(
+            TabularCPD(
+                labels[child],
+                len(states[child]),
+                table.reshape(-1, len(states[child])).T,
+                evidence=[labels[parent] for parent in parents],
+                evidence_card=[len(states[parent]) for parent in parents],
+                state_names={labels[each]: list(states[each]) for each in (child, *parents)},
+            )
+        )
+    return model

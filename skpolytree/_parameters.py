@@ -1,0 +1,59 @@
+"""The range of every public parameter, in one table."""
+
+import math
+from collections.abc import Callable, Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ._scores import SCORES
+from ._solvers import SOLVERS
+
+#: What a value must be, in words, and the test for it.
+Rule = tuple[str, Callable[[Any], bool]]
+
+
+def _integer(least: float) -> Rule:
+    return f"an integer of at least {least}", lambda value: _is(Integral, value) and value >= least
+
+
+def _is(kind: type, value: Any) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
+
+
+def _one_of(*options: Collection[str]) -> Rule:
+    def names() -> list[str]:
+        return [name for collection in options for name in collection]
+
+    return f"one of {', '.join(map(repr, names()))}", lambda v: isinstance(v, str) and v in names()
+
+
+def _or_none(rule: Rule) -> Rule:
+    return f"{rule[0]}, or None", lambda value: value is None or rule[1](value)
+
+
+_POSITIVE: Rule = "a finite number above 0", lambda v: _is(Real, v) and 0 < v < math.inf
+_NOT_NEGATIVE: Rule = "a finite number of at least 0", lambda v: _is(Real, v) and 0 <= v < math.inf
+
+_RULES: dict[str, Rule] = {
+    "scoring_method": _one_of(SCORES),
+    "equivalent_sample_size": _POSITIVE,
+    "penalty": _NOT_NEGATIVE,
+    "max_parents": _or_none(_integer(0)),
+    "solver": _one_of(["auto"], SOLVERS),
+    "alpha": _NOT_NEGATIVE,
+    "n_bins": _or_none(_integer(2)),
+    "max_states": _integer(2),
+    "missing": _one_of(["state"]),
+    "time_limit": _or_none(("a number of seconds above 0", lambda v: _is(Real, v) and v > 0)),
+    "n_jobs": _or_none(("an integer other than 0", lambda v: _is(Integral, v) and v != 0)),
+    "verbose": ("True or False", lambda v: isinstance(v, Integral | np.bool_)),
+}
+
+
+def check_parameters(**parameters: Any) -> None:
+    """Raise for the first value out of its range. Constraints are checked with the columns."""
+    for name, value in parameters.items():
+        if name in _RULES and not _RULES[name][1](value):
+            raise ValueError(f"{name} must be {_RULES[name][0]}, not {value!r}.")

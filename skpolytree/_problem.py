@@ -1,0 +1,136 @@
+"""The problem without an estimator: score a table, then solve the scores."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+from ._encoding import fit_encoder, read_table
+from ._learning import Objective, warn_unless_optimal
+from ._parameters import check_parameters
+from ._runtime import Runtime
+from ._scores import LocalScores
+from ._solvers import find_polytree
+from ._typing import Edge
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A polytree and what is proved about it, as :func:`solve` returns them.
+
+    Attributes
+    ----------
+    parents : dict
+        Each variable's tuple of parents.
+    edges : list of (parent, child)
+    score : float
+        The sum of the chosen local scores.
+    upper_bound : float
+        No allowed polytree scores higher.
+    optimal : bool
+        Whether the two agree within ``1e-6 + 1e-9 * abs(score)``.
+    solver : str
+        The solver that ran.
+    """
+
+    parents: dict[Hashable, tuple[Hashable, ...]]
+    edges: list[Edge]
+    score: float
+    upper_bound: float
+    optimal: bool
+    solver: str
+
+
+def local_scores(
+    X: Any,
+    *,
+    scoring_method: str = "bic",
+    equivalent_sample_size: float = 1.0,
+    penalty: float = 1.0,
+    max_parents: int | None = 2,
+    n_bins: int | None = 5,
+    max_states: int = 100,
+    missing: str = "state",
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> LocalScores:
+    """Score the parent sets of a table, and keep those that beat all their subsets.
+
+    Parameters
+    ----------
+    X : DataFrame or array of shape (n_samples, n_features)
+    scoring_method, equivalent_sample_size, penalty, max_parents
+        As in :class:`PolytreeEstimator`.
+    n_bins, max_states, missing, n_jobs, verbose
+        As in :class:`PolytreeEstimator`.
+
+    Returns
+    -------
+    LocalScores
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skpolytree import local_scores
+    >>> df = pd.DataFrame({"a": [0, 0, 1, 1] * 25, "b": [0, 1, 0, 1] * 25})
+    >>> df["xor"] = df["a"] ^ df["b"]
+    >>> list(local_scores(df).to_dict()["xor"])
+    [(), ('a', 'b')]
+    """
+    parameters = dict(locals())
+    check_parameters(**parameters)
+    objective = Objective.of(parameters)
+    encoded = fit_encoder(
+        read_table(X), None, n_bins=n_bins, max_states=max_states, missing=missing
+    )
+    source = objective.source(encoded.codes, encoded.weights, objective.constraints(encoded))
+    families = source.everything(Runtime.start(None, n_jobs, verbose))
+    return LocalScores._from_gains(encoded.encoder.labels, source.outline, families)
+
+
+def solve(
+    scores: LocalScores,
+    *,
+    solver: str = "auto",
+    time_limit: float | None = 300.0,
+    verbose: bool = False,
+) -> Solution:
+    """Find the polytree with the highest sum of local scores.
+
+    Parameters
+    ----------
+    scores : LocalScores
+    solver, time_limit, verbose
+        As in :class:`PolytreeEstimator`.
+
+    Returns
+    -------
+    Solution
+
+    Examples
+    --------
+    >>> from skpolytree import LocalScores, solve
+    >>> scores = LocalScores.from_dict({"c": {("a", "b"): 7, ("a",): 3}, "b": {("a",): 2}})
+    >>> solution = solve(scores)
+    >>> solution.parents["c"], solution.score, solution.optimal
+    (('b', 'a'), 7.0, True)
+    """
+    check_parameters(solver=solver, time_limit=time_limit, verbose=verbose)
+    runtime = Runtime.start(time_limit, None, verbose)
+    result = find_polytree(_checked(scores)._source(), solver, runtime)
+    warn_unless_optimal(result, time_limit, stacklevel=2)
+    names = scores.variables
+    parents = {
+        name: tuple(names[parent] for parent in own)
+        for name, own in zip(names, result.parents, strict=True)
+    }
+    edges = [(parent, child) for child, own in parents.items() for parent in own]
+    return Solution(parents, edges, result.score, result.upper_bound, result.optimal, result.solver)
+
+
+def _checked(scores: Any) -> LocalScores:
+    if not isinstance(scores, LocalScores):
+        raise TypeError(
+            f"Expected LocalScores, not {type(scores).__name__}. Build them with "
+            "local_scores(table) or LocalScores.from_dict(scores)."
+        )
+    return scores

@@ -1,0 +1,45 @@
+"""Seeded random inputs."""
+
+import numpy as np
+import pandas as pd
+
+
+def random_scores(seed, n_variables=6, max_parents=3, n_sets=5, *, ties=False, forced=0.0):
+    """Local scores in which larger sets tend to score higher, so that they compete."""
+    random = np.random.default_rng(seed)
+    scores = {}
+    for child in range(n_variables):
+        others = [variable for variable in range(n_variables) if variable != child]
+        sets = {(): -np.inf} if random.random() < forced else {}
+        for _ in range(random.integers(1 if sets else 0, n_sets + 1)):
+            size = random.integers(1, min(max_parents, len(others)) + 1)
+            parents = tuple(sorted(random.choice(others, size, replace=False).tolist()))
+            score = size * random.uniform(0.5, 1.5) + size - 1 - 3 * (() in sets) * random.random()
+            sets[parents] = float(round(score) if ties else score)
+        scores[child] = sets
+    return scores
+
+
+def odd_cycle_scores(length):
+    """A ring of two-parent sets in which neighbours clash; the relaxation takes half of each."""
+    return {
+        f"c{at}": {tuple(f"{end}{at % length}" for at in (at, at + 1) for end in "ab"): 1.0}
+        for at in range(length)
+    }
+
+
+def dependent_table(seed, n_rows=300, n_states=(2, 3, 2, 4, 2), noise=0.2):
+    """Each column is a noisy function of up to three earlier ones, so the truth has cycles."""
+    random = np.random.default_rng(seed)
+    columns = []
+    for size in n_states:
+        values = np.zeros(n_rows, np.int64)
+        for earlier in random.permutation(len(columns))[: random.integers(2, 4)]:
+            values += columns[earlier] * random.integers(1, 3)
+        is_noise = (random.random(n_rows) < noise) | (len(columns) < 2)
+        skewed = np.minimum(
+            random.integers(size, size=n_rows), random.integers(size + 1, size=n_rows)
+        )
+        values = values % size if len(columns) % 2 else values * size // (values.max() + 1)
+        columns.append(np.where(is_noise, skewed, values))
+    return pd.DataFrame({f"x{at}": column for at, column in enumerate(columns)})

@@ -1,0 +1,55 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from pgmpy.inference import VariableElimination
+
+from skpolytree import PolytreeEstimator
+
+from ..generators import dependent_table
+from ..oracles import joint_distribution
+
+
+@pytest.fixture
+def df():
+    df = dependent_table(0, 1000)
+    df["x0"] = df["x0"].map({0: "no", 1: "yes"})
+    df["x2"] = df["x2"].astype(bool)
+    df["alone"] = np.random.default_rng(0).choice([0.5, 1.5], len(df))
+    return df.set_axis(["smoke", 7, ("a", 1), "größe in cm", 3, "alone"], axis=1)
+
+
+@pytest.mark.parametrize("alpha", [0, 0.5])
+def test_pgmpy_gives_each_row_the_same_probability(df, alpha):
+    estimator = PolytreeEstimator(alpha=alpha).fit(df)
+    model = estimator.to_pgmpy()
+    assert model.check_model()
+    assert list(model.nodes) == list(df.columns)
+    assert set(model.edges) == set(estimator.edges_)
+    assert max(map(len, estimator.parents_.values())) == 2
+    assert model.degree("alone") == 0
+    joint = joint_distribution(model)
+    expected = [math.log(joint[row]) for row in df.itertuples(index=False, name=None)]
+    np.testing.assert_allclose(estimator.score_samples(df), expected, rtol=1e-12)
+
+
+def test_the_tables_are_smoothed_counts():
+    df = pd.DataFrame({"a": list("x" * 30 + "y" * 10), "b": list("u" * 29 + "v" * 11)})
+    model = PolytreeEstimator(alpha=2).fit(df).to_pgmpy()
+    ((parent, child),) = model.edges
+    smoothed = pd.crosstab(df[child], df[parent]) + 2
+    np.testing.assert_allclose(model.get_cpds(child).values, smoothed / smoothed.sum())
+
+
+def test_pgmpy_answers_in_the_users_states(df):
+    model = PolytreeEstimator().fit(df).to_pgmpy()
+    answer = VariableElimination(model).query(["smoke"], {7: 2}, show_progress=False)
+    assert answer.state_names == {"smoke": ["no", "yes"]}
+
+
+def test_networkx_keeps_isolated_columns(df):
+    estimator = PolytreeEstimator().fit(df)
+    graph = estimator.to_networkx()
+    assert list(graph) == list(df.columns)
+    assert set(graph.edges) == set(estimator.edges_)

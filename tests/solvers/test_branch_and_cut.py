@@ -1,0 +1,70 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from skpolytree import LocalScores, PolytreeEstimator, local_scores, solve
+from skpolytree._scores import Families, make_prices
+from skpolytree._solvers import _branch_and_cut
+from skpolytree._solvers._branch_and_cut import _tree
+from skpolytree._solvers._branch_and_cut._rows import ParityCuts, pack_bits
+from skpolytree._solvers._branch_and_cut._separation import find_overloaded
+
+from ..generators import dependent_table, odd_cycle_scores, random_scores
+
+
+def overload(subset, families, weights):
+    inside = np.isin(families.members, list(subset)).sum(axis=1)
+    return (weights * np.maximum(inside - 1, 0)).sum() - (len(subset) - 1)
+
+
+def test_separation_finds_an_overloaded_set_exactly_when_there_is_one():
+    n, n_overloaded = 7, 0
+    prices = make_prices(np.zeros(n), pack_bits(np.ones((1, n), bool)), np.ones(1))
+    subsets = [s for size in range(2, n + 1) for s in itertools.combinations(range(n), size)]
+    for seed in range(150):
+        random = np.random.default_rng(seed)
+        members = (random.permutation(n)[: random.integers(2, 5)] for _ in range(4))
+        families = Families.of((each[0], each[1:], random.random()) for each in members)
+        weights = random.choice([0.25, 1 / 3, 0.5, 1.0], len(families))
+        found = find_overloaded(families, weights, prices)
+        for (word,) in found.tolist():
+            assert overload([v for v in range(n) if word >> v & 1], families, weights) > 1e-9
+        worst = max(overload(subset, families, weights) for subset in subsets)
+        assert (len(found) > 0) == (worst > 1e-9)
+        n_overloaded += len(found) > 0
+    assert 30 < n_overloaded < 120
+
+
+def test_an_odd_cycle_is_fractional(monkeypatch):
+    bounds, solve_tree = [], _tree.Tree.solve
+    monkeypatch.setattr(
+        _tree.Tree, "solve", lambda tree, root: bounds.append(root.bound) or solve_tree(tree, root)
+    )
+    assert solve(LocalScores.from_dict(odd_cycle_scores(5))).score == 2
+    assert bounds == [pytest.approx(2.5)]
+
+
+@pytest.mark.parametrize("cuts", [True, False])
+def test_hard_scores_agree_with_the_dynamic_program(monkeypatch, cuts):
+    if not cuts:
+        none = lambda point, support, sets, n: ParityCuts(np.zeros((0, n)), np.zeros((0, 0)))  # noqa: E731
+        monkeypatch.setattr(_tree, "find_parity_cuts", none)
+    for seed in range(40):
+        scores = random_scores(seed, 13, 2 + seed % 3, n_sets=12, ties=seed % 2)
+        scores = LocalScores.from_dict(scores)
+        solution = solve(scores)
+        assert solution.score == pytest.approx(solve(scores, solver="dp").score, abs=1e-9)
+        assert solution.optimal
+
+
+@pytest.mark.parametrize("max_parents", [2, 3])
+def test_a_small_pool_changes_nothing(monkeypatch, max_parents):
+    monkeypatch.setattr(_branch_and_cut, "FIRST_CAPACITY", 3)
+    monkeypatch.setattr("skpolytree._scores._counting._scanner._FEW_SETS", 0)
+    for seed in range(15):
+        df = dependent_table(seed, 500, [2] * 12)
+        estimator = PolytreeEstimator(max_parents=max_parents).fit(df)
+        optimum = solve(local_scores(df, max_parents=max_parents), solver="dp").score
+        assert estimator.structure_score_ == pytest.approx(optimum, abs=1e-8)
+        assert estimator.optimal_

@@ -1,0 +1,71 @@
+"""Optima that a separate program found on public tables."""
+
+import pandas as pd
+import pytest
+
+from skpolytree import PolytreeEstimator
+
+from .public_data import agrees_with, read_labels, reference_rows
+
+SOLVED = [row for row in reference_rows("optima.csv") if pd.notna(row.optimum)]
+
+
+def cases(is_wanted, is_quick):
+    return [
+        pytest.param(
+            row,
+            id=f"{row.data}-{row.scoring_method}-{row.max_parents:g}",
+            marks=() if is_quick(row) else pytest.mark.slow,
+        )
+        for row in SOLVED
+        if is_wanted(row)
+    ]
+
+
+def check(row, solver):
+    estimator = PolytreeEstimator(
+        scoring_method=row.scoring_method,
+        equivalent_sample_size=row.equivalent_sample_size,
+        max_parents=None if pd.isna(row.max_parents) else int(row.max_parents),
+        solver=solver,
+        n_jobs=2,
+    ).fit(read_labels(row.data))
+    assert estimator.structure_score_ == agrees_with(row.optimum)
+    assert estimator.optimal_
+
+
+@pytest.mark.parametrize(
+    "row",
+    cases(
+        lambda row: pd.isna(row.children),
+        lambda row: row.columns <= (223 if row.max_parents == 2 else 27),
+    ),
+)
+def test_auto(row):
+    check(row, "auto")
+
+
+@pytest.mark.parametrize(
+    "row",
+    cases(
+        lambda row: row.columns <= (20 if row.max_parents == 2 else 17),
+        lambda row: row.columns <= 17,
+    ),
+)
+def test_dp(row):
+    check(row, "dp")
+
+
+@pytest.mark.parametrize(
+    "row",
+    cases(
+        lambda row: row.columns <= 76 and row.max_parents == 2 and pd.notna(row.chow_liu),
+        lambda row: True,
+    ),
+)
+@pytest.mark.parametrize(("max_parents", "column"), [(0, "empty"), (1, "chow_liu")])
+def test_fewer_parents(row, max_parents, column):
+    estimator = PolytreeEstimator(scoring_method=row.scoring_method, max_parents=max_parents)
+    estimator.fit(read_labels(row.data))
+    assert estimator.structure_score_ == agrees_with(getattr(row, column))
+    assert estimator.optimal_
