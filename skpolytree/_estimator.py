@@ -1,6 +1,7 @@
 """The density estimator."""
 
 import math
+from collections.abc import Hashable, Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +9,7 @@ from sklearn.base import DensityMixin
 
 from ._base import BasePolytree
 from ._encoding import UNSEEN
-from ._typing import Floats
+from ._typing import Edge, Floats
 
 
 class PolytreeEstimator(DensityMixin, BasePolytree):
@@ -28,7 +29,12 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
     max_parents : int or None, default=2
         The largest parent set. 1 gives a Chow-Liu forest, and None sets no limit.
     solver : str, default="auto"
-        ``"auto"`` runs ``"branch-and-cut"``. The other is ``"dp"``.
+        ``"auto"`` runs ``"branch-and-cut"``. The paper's algorithms are ``"dp"``,
+        ``"fpt"``, ``"kernel+fpt"`` and ``"brute-force"``. All are exact.
+    children : list of column labels or None, default=None
+        The only columns that may have parents.
+    required_edges, forbidden_edges : list of (parent, child) or None, default=None
+        The result is optimal among the polytrees that obey them.
     alpha : float, default=1.0
         The pseudo-count in each cell of the probability tables; 0 is maximum likelihood.
     n_bins : int or None, default=5
@@ -88,6 +94,9 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         penalty: float = 1.0,
         max_parents: int | None = 2,
         solver: str = "auto",
+        children: Iterable[Hashable] | None = None,
+        required_edges: Iterable[Edge] | None = None,
+        forbidden_edges: Iterable[Edge] | None = None,
         alpha: float = 1.0,
         n_bins: int | None = 5,
         max_states: int = 100,
@@ -101,6 +110,9 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         self.penalty = penalty
         self.max_parents = max_parents
         self.solver = solver
+        self.children = children
+        self.required_edges = required_edges
+        self.forbidden_edges = forbidden_edges
         self.alpha = alpha
         self.n_bins = n_bins
         self.max_states = max_states

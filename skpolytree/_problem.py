@@ -1,6 +1,6 @@
 """The problem without an estimator: score a table, then solve the scores."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ from ._learning import Objective, warn_unless_optimal
 from ._parameters import check_parameters
 from ._runtime import Runtime
 from ._scores import LocalScores
-from ._solvers import find_polytree
+from ._solvers import find_polytree, kernel
 from ._typing import Edge
 
 
@@ -47,6 +47,9 @@ def local_scores(
     equivalent_sample_size: float = 1.0,
     penalty: float = 1.0,
     max_parents: int | None = 2,
+    children: Iterable[Hashable] | None = None,
+    required_edges: Iterable[Edge] | None = None,
+    forbidden_edges: Iterable[Edge] | None = None,
     n_bins: int | None = 5,
     max_states: int = 100,
     missing: str = "state",
@@ -60,7 +63,7 @@ def local_scores(
     X : DataFrame or array of shape (n_samples, n_features)
     scoring_method, equivalent_sample_size, penalty, max_parents
         As in :class:`PolytreeEstimator`.
-    n_bins, max_states, missing, n_jobs, verbose
+    children, required_edges, forbidden_edges, n_bins, max_states, missing, n_jobs, verbose
         As in :class:`PolytreeEstimator`.
 
     Returns
@@ -125,6 +128,37 @@ def solve(
     }
     edges = [(parent, child) for child, own in parents.items() for parent in own]
     return Solution(parents, edges, result.score, result.upper_bound, result.optimal, result.solver)
+
+
+def kernelize(scores: LocalScores, *, verbose: bool = False) -> LocalScores:
+    """Shrink a problem to the paper's kernel, which has the same optimum.
+
+    With *d* dependent variables of at most *p* parents, each keeps at most C(dp, p) non-empty
+    parent sets, and at most (dp)^(p+1) + d variables remain. One of them takes over the scores
+    of the variables that are dropped, so one remains even where *d* is 0.
+
+    Parameters
+    ----------
+    scores : LocalScores
+    verbose : bool, default=False
+        Report the variables and parent sets before and after.
+
+    Returns
+    -------
+    LocalScores
+        A best polytree of these scores is a best polytree of the original ones.
+
+    Examples
+    --------
+    >>> from skpolytree import LocalScores, kernelize
+    >>> scores = LocalScores.from_dict({"y": {(f"x{i}",): i for i in range(1, 100)}})
+    >>> kernelize(scores).to_dict()["y"]
+    {(): 0.0, ('x99',): 99.0}
+    """
+    check_parameters(verbose=verbose)
+    source = _checked(scores)._source()
+    runtime = Runtime.start(verbose=verbose)
+    return scores._restricted(*kernel.reduce(source.listed(), source.outline, runtime))
 
 
 def _checked(scores: Any) -> LocalScores:

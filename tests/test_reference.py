@@ -3,9 +3,9 @@
 import pandas as pd
 import pytest
 
-from skpolytree import PolytreeEstimator
+from skpolytree import LocalScores, PolytreeEstimator, solve
 
-from .public_data import agrees_with, read_labels, reference_rows
+from .public_data import ROOT, agrees_with, needs_data, read_labels, reference_rows
 
 SOLVED = [row for row in reference_rows("optima.csv") if pd.notna(row.optimum)]
 
@@ -27,6 +27,7 @@ def check(row, solver):
         scoring_method=row.scoring_method,
         equivalent_sample_size=row.equivalent_sample_size,
         max_parents=None if pd.isna(row.max_parents) else int(row.max_parents),
+        children=None if pd.isna(row.children) else row.children.split(),
         solver=solver,
         n_jobs=2,
     ).fit(read_labels(row.data))
@@ -69,3 +70,29 @@ def test_fewer_parents(row, max_parents, column):
     estimator.fit(read_labels(row.data))
     assert estimator.structure_score_ == agrees_with(getattr(row, column))
     assert estimator.optimal_
+
+
+@pytest.mark.parametrize("row", cases(lambda row: pd.notna(row.children), lambda row: True))
+@pytest.mark.parametrize("solver", ["auto", "fpt", "kernel+fpt"])
+def test_children(row, solver):
+    check(row, solver)
+
+
+@pytest.mark.parametrize("row", reference_rows("score_files.csv"), ids=lambda row: row.data)
+def test_score_files(row):
+    scores = LocalScores.read(ROOT / "data" / row.data)
+    assert len(scores.variables) == row.variables
+    solution = solve(scores)
+    assert solution.score == agrees_with(row.optimum)
+    assert solution.optimal
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("table", "optimum_with_three"),
+    [("samples/child.csv.gz", -62973.930290), ("tables/house_votes.csv", -4657.933366)],
+)
+def test_no_limit_on_parents_ends_with_a_proof(table, optimum_with_three):
+    estimator = PolytreeEstimator(max_parents=None, n_jobs=2).fit(read_labels(table))
+    assert estimator.optimal_
+    assert estimator.structure_score_ >= optimum_with_three - 1e-4

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._typing import Floats
+from .._files import FilePath
+from .._typing import Floats, Ints
 from ._families import Families
+from ._jkl import LARGEST_SCORE, is_usable_score, read_jkl, write_jkl
 from ._source import ListSource, Outline
 
 if TYPE_CHECKING:
     import networkx as nx
-
-_LARGEST_SCORE = 1e150  # leaves room for every sum that a solver forms
 
 
 class LocalScores:
@@ -22,7 +22,7 @@ class LocalScores:
 
     This is the *non-zero representation*: a set is kept only if it scores higher than having
     no parents, and a set that is not kept is not allowed. Get an instance from
-    :func:`local_scores` or :meth:`from_dict`.
+    :func:`local_scores`, :meth:`from_dict` or :meth:`read`.
 
     Examples
     --------
@@ -75,6 +75,33 @@ class LocalScores:
                 entries[position[child], numbers] = float(score)
         triples = ((child, parents, score) for (child, parents), score in entries.items())
         return cls._from_entries(list(position), triples, unlisted_empty=0.0)
+
+    @classmethod
+    def read(cls, path: FilePath) -> "LocalScores":
+        """Read a ``.jkl`` score file of GOBNILP or BLIP, plain or gzipped.
+
+        Every name is text, and a set that is not listed is not allowed, even the empty one.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Returns
+        -------
+        LocalScores
+        """
+        return cls._from_entries(*read_jkl(path), unlisted_empty=-math.inf)
+
+    def write(self, path: FilePath) -> None:
+        """Write a ``.jkl`` file, gzipped if the path ends in ``.gz``.
+
+        A name that is not a single word is refused. A failed write leaves the old file.
+
+        Parameters
+        ----------
+        path : str or path
+        """
+        write_jkl(path, self.to_dict())
 
     @classmethod
     def _from_entries(
@@ -145,6 +172,19 @@ class LocalScores:
         scored = Families(families.members, families.gain + outline.base[families.child])
         return cls(variables, outline.base + outline.empty_gain, scored)
 
+    def _restricted(self, families: Families, variables: Ints) -> "LocalScores":
+        """Some families of `_source` on some variables; the first takes the others' share."""
+        base = self._source().outline.base
+        share = math.fsum(np.delete(base, variables))
+        if len(variables) == 0 and share != 0:
+            return LocalScores(self._variables[:1], np.array([share]), families)
+        base[variables[:1]] += share
+        empty = np.where(np.isneginf(self._empty), -np.inf, base)
+        number = np.zeros(len(base), np.int64)
+        number[variables] = np.arange(len(variables))
+        scored = Families(families.members, families.gain + base[families.child]).renamed(number)
+        return LocalScores([self._variables[v] for v in variables], empty[variables], scored)
+
     def _source(self) -> ListSource:
         """The problem as solvers take it: gains over the empty set, or else over the best set."""
         scored, needs_parents = self._scored, np.isneginf(self._empty)
@@ -156,11 +196,6 @@ class LocalScores:
             )
         gains = Families(scored.members, scored.gain - base[scored.child])
         return ListSource(base, needs_parents, gains)
-
-
-def is_usable_score(score: float) -> bool:
-    """Whether a number may be a local score. Minus infinity forbids the set."""
-    return abs(score) <= _LARGEST_SCORE or score == -math.inf
 
 
 def _check_entry(child: Hashable, parents: Any, score: Any) -> None:
@@ -176,5 +211,5 @@ def _check_entry(child: Hashable, parents: Any, score: Any) -> None:
     if not isinstance(score, Real) or not is_usable_score(score):  # type: ignore[arg-type]
         raise ValueError(
             f"{child!r} has the score {score!r} for {parents!r}. A score is a number within "
-            f"±{_LARGEST_SCORE:g}, or -inf to forbid the set."
+            f"±{LARGEST_SCORE:g}, or -inf to forbid the set."
         )

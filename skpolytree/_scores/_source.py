@@ -50,6 +50,11 @@ class Outline:
         return np.flatnonzero(self.n_sets > 0)
 
     @property
+    def n_choices(self) -> Floats:
+        """The number of candidates, with the empty set where it is allowed."""
+        return self.n_sets + ~self.needs_parents
+
+    @property
     def empty_gain(self) -> Floats:
         """The gain of having no parents."""
         return np.where(self.needs_parents, -np.inf, 0.0)

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from .._runtime import Runtime, TimeUp
 from .._scores import CandidateSource, Outline
-from . import _branch_and_cut, _dp
+from . import _branch_and_cut, _brute_force, _dp
 from ._greedy import offer_best_first, offer_forest
+from ._parameterised import fpt, kernel
 from ._search import Search, tolerance_of
 
-__all__ = ["SOLVERS", "Result", "find_polytree"]
+__all__ = ["SOLVERS", "Result", "find_polytree", "kernel"]
 
 
 class Solver(NamedTuple):
@@ -23,6 +24,9 @@ class Solver(NamedTuple):
 SOLVERS = {
     "branch-and-cut": Solver(_branch_and_cut.check, _branch_and_cut.solve),
     "dp": Solver(_dp.check, _dp.solve),
+    "fpt": Solver(fpt.check, fpt.solve),
+    "kernel+fpt": Solver(kernel.check, kernel.solve),
+    "brute-force": Solver(_brute_force.check, _brute_force.solve),
 }
 
 

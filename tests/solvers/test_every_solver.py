@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from skpolytree import LocalScores, PolytreeEstimator, solve
@@ -71,11 +72,11 @@ class TestEverySolver:
         check_against_exhaustive_search(scores, solver)
 
     @pytest.mark.parametrize("method", ["bic", "bdeu", "aic"])
-    @pytest.mark.parametrize("max_parents", [0, 1, 2, 3])
+    @pytest.mark.parametrize("max_parents", [0, 1, 2, 3, None])
     def test_tables(self, solver, method, max_parents):
         for seed in range(4):
             df = dependent_table(seed)
-            scores = all_local_scores(df, max_parents, method)
+            scores = all_local_scores(df, 4 if max_parents is None else max_parents, method)
             estimator = PolytreeEstimator(
                 scoring_method=method, max_parents=max_parents, solver=solver
             ).fit(df)
@@ -83,5 +84,44 @@ class TestEverySolver:
             assert estimator.structure_score_ == pytest.approx(optimum, abs=1e-8)
             own = sum(scores[child][parents] for child, parents in estimator.parents_.items())
             assert own == pytest.approx(optimum, abs=1e-8)
+            assert is_polytree(estimator.edges_)
+            assert estimator.optimal_
+
+    @pytest.mark.parametrize("max_parents", [1, 2, 3, None])
+    def test_constraints(self, solver, max_parents):
+        for seed in range(25):
+            df, random = dependent_table(seed, 200), np.random.default_rng(seed)
+            arcs = [(a, b) for a in df for b in df if a != b]
+            arcs = [arcs[at] for at in random.permutation(len(arcs))]
+            children = [c for c in df if random.random() < 0.7] if seed % 2 else list(df)
+            required = [arc for arc in arcs[: seed % 4] if arc[1] in children]
+            heads = [child for _, child in required]
+            if not is_polytree(required) or max(map(heads.count, df)) > (max_parents or 4):
+                required = []
+            forbidden = arcs[4 : 4 + seed % 7]
+
+            def obeys(child, parents, children=children, required=required, forbidden=forbidden):
+                own = {(parent, child) for parent in parents}
+                has_required = all(arc in own for arc in required if arc[1] == child)
+                return has_required and not own & set(forbidden) and (child in children or not own)
+
+            method = ["bic", "bdeu"][seed % 3 == 0]
+            scores = {
+                child: {
+                    (): -math.inf,
+                    **undominated({p: s for p, s in sets.items() if obeys(child, p)}),
+                }
+                for child, sets in all_local_scores(df, max_parents or 4, method).items()
+            }
+            estimator = PolytreeEstimator(
+                scoring_method=method,
+                max_parents=max_parents,
+                solver=solver,
+                children=children,
+                required_edges=required,
+                forbidden_edges=forbidden,
+            ).fit(df)
+            assert estimator.structure_score_ == pytest.approx(best_total(scores), abs=1e-8)
+            assert all(obeys(*family) for family in estimator.parents_.items())
             assert is_polytree(estimator.edges_)
             assert estimator.optimal_
