@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._columns import check_columns
 from ._encoding import Encoder, Table, fit_encoder, read_table
-from ._learning import Objective, warn_unless_optimal
+from ._learning import Objective, read_training_table, warn_unless_optimal
 from ._network import Inference, Network, count_network, to_networkx, to_pgmpy
 from ._parameters import check_parameters
 from ._runtime import Runtime
@@ -29,7 +29,7 @@ class BasePolytree(BaseEstimator):
         parameters = self.get_params(deep=False)
         check_parameters(**parameters)
         runtime = Runtime.start(self.time_limit, self.n_jobs, self.verbose)
-        table = read_table(X)
+        table = read_training_table(X)
         encoded = fit_encoder(
             table, None, n_bins=self.n_bins, max_states=self.max_states, missing=self.missing
         )

@@ -8,10 +8,23 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ._encoding import Encoded
+from ._encoding import Encoded, Table, read_table
 from ._scores import SCORES, Constraints, TableSource, pack_table, read_constraints
 from ._solvers import Result
 from ._typing import Edge, Floats, Ints
+
+MOST_COLUMNS = 20_000  # the gains of all arcs then take 3.2 GB
+
+
+def read_training_table(X: Any) -> Table:
+    """Read a table, and refuse it before any work if it is too wide."""
+    table = read_table(X)
+    if len(table.labels) > MOST_COLUMNS:
+        raise ValueError(
+            f"The table has {len(table.labels):,} columns, and the limit is {MOST_COLUMNS:,}. "
+            "Drop columns, or check that rows and columns are not swapped."
+        )
+    return table
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ._encoding import fit_encoder, read_table
-from ._learning import Objective, warn_unless_optimal
+from ._encoding import fit_encoder
+from ._learning import Objective, read_training_table, warn_unless_optimal
 from ._parameters import check_parameters
 from ._runtime import Runtime
 from ._scores import LocalScores
@@ -83,7 +83,7 @@ def local_scores(
     check_parameters(**parameters)
     objective = Objective.of(parameters)
     encoded = fit_encoder(
-        read_table(X), None, n_bins=n_bins, max_states=max_states, missing=missing
+        read_training_table(X), None, n_bins=n_bins, max_states=max_states, missing=missing
     )
     source = objective.source(encoded.codes, encoded.weights, objective.constraints(encoded))
     families = source.everything(Runtime.start(None, n_jobs, verbose))

@@ -8,7 +8,7 @@ import importlib
 import warnings
 from pathlib import Path
 
-SECTIONS = ["heuristics", "solvers"]
+SECTIONS = ["heuristics", "reference", "counting", "startup", "likelihood", "solvers"]
 
 
 def main():

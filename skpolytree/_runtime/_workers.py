@@ -79,5 +79,7 @@ def _broadcast(shared: Shared, client: Any) -> Any:
     return shared.future
 
 
-def _run(function: Callable[..., Result], block: Any, *shared: Shared) -> Result:
-    return function(*(argument.value for argument in shared), block)
+def _run(function: Callable[..., Result], block: Any, *shared: Any) -> Result:
+    # On a cluster with a single thread, joblib runs the task here, where futures stay futures.
+    arguments = (each if isinstance(each, Shared) else each.result() for each in shared)
+    return function(*(argument.value for argument in arguments), block)

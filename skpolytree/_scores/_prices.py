@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import ONE, ZERO, bit, compiled, inlined, lowest_bit
+from .._compile import ONE, ZERO, bit, compiled, lowest_bit
 from .._typing import Floats, Ints, Words
-from ._families import family_size
 
 
 class Prices(NamedTuple):
@@ -40,11 +39,6 @@ def make_prices(child_price: Floats, sets: Words, set_price: Floats) -> Prices:
     return Prices(child_price, atom, pair, sets_of, set_price)
 
 
-def no_prices(n_variables: int) -> Prices:
-    """Prices under which the reduced gain is the gain."""
-    return make_prices(np.zeros(n_variables), np.zeros((0, 1), np.uint64), np.zeros(0))
-
-
 @compiled
 def transpose_bits(rows: Words, n_columns: int) -> Words:
     """Transpose a matrix whose rows are packed into words."""
@@ -56,15 +50,6 @@ def transpose_bits(rows: Words, n_columns: int) -> Words:
                 columns[64 * at + lowest_bit(word), row >> 6] |= bit(row)
                 word &= word - ONE
     return columns
-
-
-@inlined
-def _price_of_bits(word: np.uint64, at: int, set_price: Floats) -> float:
-    total = 0.0
-    while word != ZERO:
-        total += set_price[64 * at + lowest_bit(word)]
-        word &= word - ONE
-    return total
 
 
 @compiled
@@ -102,44 +87,44 @@ def _tabulate_pairs(sets_of: Words, order: Ints, set_price: Floats) -> tuple[Int
     return atom, atom_sets, pair
 
 
-@inlined
-def reduced_gain(prices: Prices, members: Ints, family: int, gain: float, floor: float) -> float:
-    """The reduced gain of ``members[family]``; below ``floor``, any upper bound below it.
-
-    Each variable pays for the sets that hold it and an earlier member. Its dearest pair price
-    covers most of those, and all of them when no two priced sets cross.
-    """
-    atom, pair, sets_of = prices.atom, prices.pair, prices.sets_of
-    size = family_size(members, family)
-    value = gain - prices.child[members[family, 0]]
-    for slot in range(1, size):
-        dearest = 0.0
-        for earlier in range(slot):
-            dearest = max(
-                dearest, pair[atom[members[family, earlier]], atom[members[family, slot]]]
-            )
-        value -= dearest
-    for slot in range(2, size):
-        if value < floor:
-            break
-        own = atom[members[family, slot]]
-        partner = atom[members[family, 0]]
-        for earlier in range(1, slot):
-            if pair[atom[members[family, earlier]], own] > pair[partner, own]:
-                partner = atom[members[family, earlier]]
-        for at in range(sets_of.shape[1]):
-            seen = ZERO
-            for earlier in range(slot):
-                seen |= sets_of[atom[members[family, earlier]], at]
-            unpaid = seen & sets_of[own, at] & ~sets_of[partner, at]
-            value -= _price_of_bits(unpaid, at, prices.set_price)
-    return value
-
-
 @compiled
 def reduced_gains(prices: Prices, members: Ints, gain: Floats, floor: float) -> Floats:
-    """`reduced_gain` for every family of a list."""
-    values = np.empty(len(gain))
+    """The reduced gain of each family; below ``floor``, any upper bound that is below it too.
+
+    Each member pays for the sets that hold it and an earlier member. Its dearest pair price
+    covers most of those, which is enough to put nearly every family below the floor.
+    """
+    child_price, atom, pair, sets_of, set_price = prices
+    values, atoms = np.empty(len(gain)), np.empty(members.shape[1], np.uint64)
     for family in range(len(gain)):
-        values[family] = reduced_gain(prices, members, family, gain[family], floor)
+        child = np.uint64(members[family, 0])
+        alone = value = gain[family] - child_price[child]
+        atoms[0], size = atom[child], 1
+        while size < members.shape[1] and members[family, size] >= 0:
+            atoms[size] = own = np.uint64(atom[np.uint64(members[family, size])])
+            dearest = pair[atoms[0], own]
+            for earlier in range(1, size):
+                dearest = max(dearest, pair[atoms[earlier], own])
+            value -= dearest
+            size += 1
+        if size == 3:  # a spanning tree of three drops the cheapest pair, whichever that is
+            first, second = pair[atoms[0], atoms[1]], pair[atoms[0], atoms[2]]
+            value = min(value, alone - max(first, second) - pair[atoms[1], atoms[2]])
+        if size > 2 and value >= floor:
+            value = alone - pair[atoms[0], atoms[1]]
+            for slot in range(2, size):
+                own, partner = atoms[slot], atoms[0]
+                for earlier in range(1, slot):
+                    if pair[atoms[earlier], own] > pair[partner, own]:
+                        partner = atoms[earlier]
+                value -= pair[partner, own]
+                for at in range(sets_of.shape[1]):
+                    seen = ZERO
+                    for earlier in range(slot):
+                        seen |= sets_of[atoms[earlier], at]
+                    unpaid = seen & sets_of[own, at] & ~sets_of[partner, at]
+                    while unpaid != ZERO:
+                        value -= set_price[64 * at + lowest_bit(unpaid)]
+                        unpaid &= unpaid - ONE
+        values[family] = value
     return values

@@ -9,7 +9,6 @@ import numpy as np
 from .._runtime import Runtime
 from .._typing import Bools, Floats, Ints
 from ._families import Families
-from ._prices import Prices
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class Outline:
         return np.where(self.needs_parents, -np.inf, 0.0)
 
 
-class Pool(NamedTuple):
+class Scan(NamedTuple):
     """The result of a scan.
 
     No candidate that is left out has a reduced gain above ``floor``, at the prices of the scan.
@@ -69,6 +68,16 @@ class Pool(NamedTuple):
 
     families: Families
     floor: float
+
+
+class Pricer(Protocol):
+    """A solver's valuation of families. Below ``floor``, any upper bound on a value will do."""
+
+    def reduced_gains(self, families: Families, floor: float) -> Floats:
+        """What each family gains, net of its price."""
+
+    def ceilings(self, families: Families, floor: float) -> Floats:
+        """Bounds on the reduced gains of the families and their supersets, at these gains."""
 
 
 class CandidateSource(Protocol):
@@ -85,8 +94,8 @@ class CandidateSource(Protocol):
         """A short list that holds the required sets and a best forest of single parents."""
 
     def scan(
-        self, runtime: Runtime, prices: Prices, capacity: int, floor: float, depth: int
-    ) -> Pool:
+        self, runtime: Runtime, pricer: Pricer, capacity: int, floor: float, depth: int
+    ) -> Scan:
         """The candidates with the highest reduced gains.
 
         The source may stop at ``capacity`` candidates, at a reduced gain of ``floor`` and at
@@ -125,9 +134,9 @@ class ListSource:
         return families[(families.n_parents == 1) | self.outline.needs_parents[families.child]]
 
     def scan(
-        self, runtime: Runtime, prices: Prices, capacity: int, floor: float, depth: int
-    ) -> Pool:
-        return Pool(self._families, -math.inf)
+        self, runtime: Runtime, pricer: Pricer, capacity: int, floor: float, depth: int
+    ) -> Scan:
+        return Scan(self._families, -math.inf)
 
     def everything(self, runtime: Runtime) -> Families:
         return self._families

@@ -37,9 +37,11 @@ def test_separation_finds_an_overloaded_set_exactly_when_there_is_one():
 
 
 def test_an_odd_cycle_is_fractional(monkeypatch):
-    bounds, solve_tree = [], _tree.Tree.solve
+    bounds, strengthen = [], _tree.Tree.strengthen
     monkeypatch.setattr(
-        _tree.Tree, "solve", lambda tree, root: bounds.append(root.bound) or solve_tree(tree, root)
+        _tree.Tree,
+        "strengthen",
+        lambda tree, root: bounds.append(root.bound) or strengthen(tree, root),
     )
     assert solve(LocalScores.from_dict(odd_cycle_scores(5))).score == 2
     assert bounds == [pytest.approx(2.5)]
@@ -61,7 +63,7 @@ def test_hard_scores_agree_with_the_dynamic_program(monkeypatch, cuts):
 @pytest.mark.parametrize("max_parents", [2, 3])
 def test_a_small_pool_changes_nothing(monkeypatch, max_parents):
     monkeypatch.setattr(_branch_and_cut, "FIRST_CAPACITY", 3)
-    monkeypatch.setattr("skpolytree._scores._counting._scanner._FEW_SETS", 0)
+    monkeypatch.setattr("skpolytree._scores._counting._scanner._MOST_SETS_UNPRUNED", 0)
     for seed in range(15):
         df = dependent_table(seed, 500, [2] * 12)
         estimator = PolytreeEstimator(max_parents=max_parents).fit(df)

@@ -7,6 +7,8 @@ from .._constraints import Constraints
 from .._source import Outline
 from ._space import Space
 
+MOST_SETS = 1e11
+
 
 def count_sets(n_candidates: int, most: int) -> float:
     """The number of non-empty sets of at most ``most`` of the candidates, up to 1e300."""
@@ -44,3 +46,14 @@ def make_outline(space: Space, column_of: Ints, constraints: Constraints) -> Out
         max_parents=n_required + room,
         n_joined=int(is_joined.sum()),
     )
+
+
+def check_number_of_sets(outline: Outline, max_parents: int | None) -> None:
+    """Refuse a scan that would take days. Without a limit on parents, bounds set the size."""
+    n_sets = float(outline.n_sets.sum())
+    if max_parents is not None and n_sets > MOST_SETS:
+        raise ValueError(
+            f"max_parents={max_parents} on {outline.n_variables:,} columns gives {n_sets:.3g} "
+            f"parent sets, and the limit is {MOST_SETS:.0e}. Lower max_parents, name the "
+            "children, or drop columns."
+        )

@@ -1,14 +1,16 @@
 """Keeping the best candidates of a scan in bounded memory."""
 
 import math
+import sys
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._typing import Floats
 from .._families import Families
-from .._prices import Prices, reduced_gains
-from .._source import Pool
+from .._source import Pricer, Scan
+
+MOST_LISTED = 20_000_000  # families that a hoard holds
 
 
 class Catch(NamedTuple):
@@ -16,14 +18,13 @@ class Catch(NamedTuple):
 
     families: Families
     values: Floats
-    dropped_any: bool
 
 
-def price(families: Families, prices: Prices, floor: float) -> Catch:
+def price(families: Families, pricer: Pricer, floor: float) -> Catch:
     """Keep the families whose reduced gain is at least ``floor``."""
-    values = reduced_gains(prices, families.members, families.gain, floor)
+    values = pricer.reduced_gains(families, floor)
     kept = np.flatnonzero(values >= floor)
-    return Catch(families[kept], values[kept], len(kept) < len(values))
+    return Catch(families[kept], values[kept])
 
 
 class Sieve:
@@ -32,26 +33,24 @@ class Sieve:
     What it keeps in the end does not depend on how early a block learnt of a higher floor.
     """
 
-    def __init__(self, capacity: int, floor: float) -> None:
-        self.floor = floor
+    def __init__(self, capacity: int) -> None:
+        self.floor = -math.inf
         self._capacity = capacity
         self._families: list[Families] = []
         self._values: list[Floats] = []
         self._size = 0
-        self._dropped_any = False
 
     def add(self, catch: Catch) -> None:
         self._families.append(catch.families)
         self._values.append(catch.values)
         self._size += len(catch.values)
-        self._dropped_any |= catch.dropped_any
         if self._size > 2 * self._capacity:
             self._shrink()
 
-    def pool(self) -> Pool:
+    def result(self) -> Scan:
         if self._size > self._capacity:
             self._shrink()
-        return Pool(Families.join(self._families), self.floor if self._dropped_any else -math.inf)
+        return Scan(Families.join(self._families), self.floor)
 
     def _shrink(self) -> None:
         families, values = Families.join(self._families), np.concatenate(self._values)
@@ -62,4 +61,20 @@ class Sieve:
         lots = np.argsort(families[tied].fingerprints() << 22, kind="stable")
         keep[tied[lots[: self._capacity - np.count_nonzero(keep)]]] = True
         self._families, self._values = [families[keep]], [values[keep]]
-        self._size, self._dropped_any = self._capacity, True
+        self._size = self._capacity
+
+
+class Hoard(Sieve):
+    """A sieve that refuses to drop anything."""
+
+    def __init__(self) -> None:
+        super().__init__(sys.maxsize)
+
+    def add(self, catch: Catch) -> None:
+        super().add(catch)
+        if self._size > MOST_LISTED:
+            raise ValueError(
+                f"More than {MOST_LISTED:,} parent sets beat their subsets, too many to list. "
+                "Lower max_parents or name the children; PolytreeEstimator with solver='auto' "
+                "needs no list."
+            )

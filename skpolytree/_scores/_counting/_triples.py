@@ -8,6 +8,7 @@ The commonest state's group, often most of the table, is what the others leave o
 import numpy as np
 
 from ..._compile import compiled, inlined, wide
+from ..._runtime import Clock
 from ..._typing import Floats, Ints, Words
 from .._formulas import Formula
 from ._by_bits import add_cell_terms, count_block, select_cell
@@ -20,13 +21,14 @@ _MOST_TOTALS = 8192  # states; the totals take four bytes for each pair of them
 _STATES_PER_STRIP = 32
 
 
-def count_totals(table: CountTable) -> Ints:
+def count_totals(table: CountTable, clock: Clock) -> Ints:
     """The rows that each two states share, or an empty array where that would not help."""
     bits, n_blocks = table.bits, len(table.bits.blocks)
     if len(table.given) > 0 or LANES * n_blocks > _MOST_TOTALS:
         n_blocks = 0
     totals = np.zeros((LANES * n_blocks, LANES * n_blocks), np.int32)
     for block in range(n_blocks):
+        clock.check()
         count_block(
             bits.blocks, block, bits.blocks, block, n_blocks, bits.segments, totals, LANES * block
         )

@@ -16,7 +16,7 @@ from ._sets import single_linkage
 from ._tree import Tree
 
 FIRST_CAPACITY = 300_000  # candidates that one scan adds to the pool
-_LAST_CAPACITY = 10_000_000
+_LAST_CAPACITY = 4_000_000
 
 
 def check(outline: Outline) -> None:
@@ -34,25 +34,29 @@ def solve(source: CandidateSource, search: Search) -> None:
         search.tighten(max(inside, outside))
 
     while not search.is_closed:
-        outside = min(outside, _scan(source, relaxation, duals, capacity, gap, depth))
+        before, outside = (
+            outside,
+            min(outside, _scan(source, relaxation, duals, capacity, gap, depth)),
+        )
         if search.is_closed:
             return
         depth += (depth + 1) // 3
-        root = relaxation.solve(
-            relaxation.everything(), on_bound, to_the_end=outside > search.cutoff
-        )
+        if before - search.tolerance <= outside < math.inf:
+            capacity *= 2  # the scan was in vain, perhaps because too many candidates tie
+        is_last = capacity > _LAST_CAPACITY
+        tree = Tree(relaxation, on_bound)
+        root = tree.relax_root(to_the_end=outside > search.cutoff)
+        # Go beyond the relaxation only while the last scan vouches for the prices.
+        if outside <= root.bound + search.tolerance or is_last:
+            root = tree.strengthen(root)
         if search.is_closed or root.point is None:
             return
+        if outside <= root.bound + search.tolerance or is_last:
+            tree.branch(root.bound)
+            if outside <= search.cutoff or is_last:
+                return
+            capacity *= 4
         duals, gap = root.point.duals, max(root.bound - search.gain, 0.0) + search.tolerance
-        if outside > root.bound + search.tolerance:
-            continue  # the prices have moved too far for the last scan to vouch for them
-        Tree(relaxation, on_bound).solve(root)
-        if outside <= search.cutoff or capacity >= _LAST_CAPACITY:
-            return
-        # The tree has thinned the pool, and its cuts mean nothing to a scan.
-        relaxation.model.drop_cuts()
-        outside, capacity = math.inf, 4 * capacity
-        gap = max(root.bound - search.gain, 0.0) + search.tolerance
 
 
 def _start_from_forest(source: CandidateSource, relaxation: Relaxation) -> Duals:
@@ -79,7 +83,7 @@ def _scan(
 ) -> float:
     """Refill the pool, and bound the polytrees that use a candidate which stays outside."""
     search = relaxation.search
-    families, floor = source.scan(search.runtime, duals.prices, capacity, -gap, depth)
+    families, floor = source.scan(search.runtime, duals, capacity, -gap, depth)
     if search.runtime.clock.expired():
         search.runtime.clock.grant_grace()
     relaxation.extend(families)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._scores import Families, Prices, make_prices, reduced_gains
 from ..._typing import Floats, Words
-from ._rows import ParityCuts, cuts_met
+from ._rows import ParityCuts, rewards_earned
 from ._sets import capacities
 
 _FAMILIES_PER_STEP = 1 << 15
@@ -21,6 +21,7 @@ class Duals(NamedTuple):
     """Prices of children and sets, and rewards for meeting parity cuts."""
 
     prices: Prices
+    discounted: Prices  # as if every child and every load earned the reward of its cuts
     sets: Words
     set_price: Floats
     cuts: ParityCuts
@@ -41,8 +42,13 @@ class Duals(NamedTuple):
             reward = np.zeros(0)
         cuts, reward = ParityCuts(*(part[reward > 0] for part in cuts)), reward[reward > 0]
         # A set's slack meets cuts too, and must not earn more than the set costs.
-        set_price = np.maximum(set_price, (reward[:, None] * cuts.sets).sum(axis=0))
-        return cls(make_prices(child_price, sets, set_price), sets, set_price, cuts, reward)
+        set_reward = (reward[:, None] * cuts.sets).sum(axis=0)
+        set_price = np.maximum(set_price, set_reward)
+        prices = discounted = make_prices(child_price, sets, set_price)
+        if len(reward):
+            child_reward = (reward[:, None] * cuts.children).sum(axis=0)
+            discounted = make_prices(child_price - child_reward, sets, set_price - set_reward)
+        return cls(prices, discounted, sets, set_price, cuts, reward)
 
     @property
     def value(self) -> float:
@@ -52,22 +58,17 @@ class Duals(NamedTuple):
 
     def reduced_gains(self, families: Families, floor: float) -> Floats:
         """Each family's reduced gain; below ``floor``, any upper bound on it."""
-        if len(self.reward) == 0:
-            return reduced_gains(self.prices, families.members, families.gain, floor)
-        # A family meets a cut only through its child or its load, so discounting those by the
-        # rewards overestimates every reduced gain, and cheaply rules most families out.
-        reward = self.reward[:, None]
-        discounted = make_prices(
-            self.prices.child - (reward * self.cuts.children).sum(axis=0),
-            self.sets,
-            self.set_price - (reward * self.cuts.sets).sum(axis=0),
-        )
-        values = reduced_gains(discounted, families.members, families.gain, floor)
-        hopeful = np.flatnonzero(values >= floor)
+        values = self.ceilings(families, floor)
+        hopeful = np.flatnonzero(values >= floor) if len(self.reward) else np.zeros(0, np.int64)
         for start in range(0, len(hopeful), _FAMILIES_PER_STEP):
             indices = hopeful[start : start + _FAMILIES_PER_STEP]
             some = families[indices]
-            met = cuts_met(self.cuts, self.sets, some.members)
             plain = reduced_gains(self.prices, some.members, some.gain, -np.inf)
-            values[indices] = plain + np.einsum("fc,c->f", met, self.reward)
+            values[indices] = plain + rewards_earned(
+                self.cuts, self.sets, some.members, self.reward
+            )
         return values
+
+    def ceilings(self, families: Families, floor: float) -> Floats:
+        """Cheap overestimates of the reduced gains, which only fall as a family grows."""
+        return reduced_gains(self.discounted, families.members, families.gain, floor)

@@ -34,17 +34,20 @@ class _Track:
 
     def __init__(self) -> None:
         self.is_basic = np.zeros(0, dtype=bool)
+        self.is_pinned = np.zeros(0, dtype=bool)
         self.idle = np.zeros(0, np.int64)
 
     def add(self, count: int, *, is_basic: bool) -> None:
         self.is_basic = np.append(self.is_basic, np.full(count, is_basic))
+        self.is_pinned = np.append(self.is_pinned, np.zeros(count, dtype=bool))
         self.idle = np.append(self.idle, np.zeros(count, np.int64))
 
     def keep(self, selection: Bools) -> None:
         self.is_basic, self.idle = self.is_basic[selection], self.idle[selection]
+        self.is_pinned = self.is_pinned[selection]
 
     def update(self, is_basic: Bools, is_idle: Bools) -> None:
-        self.is_basic, self.idle = is_basic, (self.idle + 1) * is_idle
+        self.is_basic, self.idle = is_basic, (self.idle + 1) * (is_idle & ~self.is_pinned)
 
 
 class Model:
@@ -60,12 +63,11 @@ class Model:
         self._child_is_basic = np.zeros(n_variables, dtype=bool)
         self._is_feasible = False  # the basis, for the rows and columns as they now are
 
-    def add_columns(self, families: Ints, *, is_basic: bool = False) -> int:
-        """Add the families that are not there yet, and return their number."""
+    def add_columns(self, families: Ints, *, is_basic: bool = False) -> None:
+        """Add the families that are not there yet."""
         new = np.setdiff1d(families, self.columns)
         self.columns = np.append(self.columns, new)
         self._column_track.add(len(new), is_basic=is_basic)
-        return len(new)
 
     def keep_columns(self, keep: Bools) -> None:
         self._is_feasible &= not self._column_track.is_basic[~keep].any()
@@ -77,28 +79,30 @@ class Model:
         self.keep_columns(index[self.columns] >= 0)
         self.columns = index[self.columns]
 
-    def add_sets(self, sets: Words) -> int:
-        """Add the sets that are not there yet, and return their number."""
+    def unknown(self, sets: Words) -> Words:
+        """The sets that are not there yet, once each."""
         known = set(map(bytes, self.sets))
-        new = list(
-            {bytes(row): at for at, row in enumerate(sets) if bytes(row) not in known}.values()
-        )
-        self.sets = np.concatenate([self.sets, sets[new]])
-        unused = np.zeros((len(self.cuts.sets), len(new)), dtype=bool)
+        new = {key: at for at, key in enumerate(map(bytes, sets)) if key not in known}
+        return sets[list(new.values())]
+
+    def add_sets(self, sets: Words) -> None:
+        """Add sets that are not there yet."""
+        self.sets = np.concatenate([self.sets, sets])
+        unused = np.zeros((len(self.cuts.sets), len(sets)), dtype=bool)
         self.cuts = self.cuts._replace(sets=np.hstack([self.cuts.sets, unused]))
-        self._slack_track.add(len(new), is_basic=True)
-        self._set_track.add(len(new), is_basic=False)
-        self._is_feasible &= not new
-        return len(new)
+        self._slack_track.add(len(sets), is_basic=True)
+        self._set_track.add(len(sets), is_basic=False)
+        self._is_feasible &= len(sets) == 0
 
     def add_cuts(self, cuts: ParityCuts) -> None:
         self.cuts = ParityCuts(*map(np.concatenate, zip(self.cuts, cuts, strict=True)))
         self._cut_track.add(len(cuts.sets), is_basic=True)
         self._is_feasible = False
 
-    def drop_cuts(self) -> None:
-        self._keep_cuts(np.zeros(len(self.cuts.sets), dtype=bool))
-        self._is_feasible = False
+    def pin_tight_rows(self) -> None:
+        """Keep the rows that now bind, and no others, however long they may be idle."""
+        for track in (self._slack_track, self._cut_track):
+            track.is_pinned = ~track.is_basic
 
     def drop_idle(self, essential: Bools) -> None:
         """Drop what has not mattered for some rounds, except the ``essential`` columns."""

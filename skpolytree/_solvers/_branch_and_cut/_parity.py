@@ -4,6 +4,8 @@ Three families of two parents that exclude each other in pairs can take one half
 relaxation. No set's row sees that, but a sum of rows modulo 2 does.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..._scores import Families, transpose_bits
@@ -17,6 +19,12 @@ _LEAST_VIOLATION = 0.05
 
 def _as_integers(rows: Words) -> list[int]:
     return [int.from_bytes(row.tobytes(), "little") for row in rows.astype("<u8")]
+
+
+def _positions(bits: int) -> Iterator[int]:
+    while bits:
+        yield (position := bits.bit_length() - 1)
+        bits ^= 1 << position
 
 
 def find_parity_cuts(point: Point, support: Families, sets: Words, n_variables: int) -> ParityCuts:
@@ -44,24 +52,29 @@ def find_parity_cuts(point: Point, support: Families, sets: Words, n_variables: 
     found: dict[int, float] = {}
 
     def consider(row: int) -> None:
-        columns, weight = row & weighty, 0.0
-        while columns and weight < 1:
-            weight += weight_of[columns.bit_length() - 1]
-            columns ^= 1 << (columns.bit_length() - 1)
-        if weight < 1 - _LEAST_VIOLATION:
-            found[row] = weight
+        weight = 0.0
+        for column in _positions(row & weighty):
+            weight += weight_of[column]
+            if weight >= 1 - _LEAST_VIOLATION:
+                return
+        found[row] = weight
 
-    for column in np.argsort(-weights, kind="stable")[: weighty.bit_count()].tolist():
-        mask = 1 << column
-        holders = [index for index, row in enumerate(rows) if row & mask]
+    # The same matrix by columns, so that the rows that hold a column are found at once.
+    order = np.argsort(-weights, kind="stable")[: weighty.bit_count()].tolist()
+    holders_of = dict.fromkeys(order, 0)
+    for index, row in enumerate(rows):
+        for column in _positions(row & weighty):
+            holders_of[column] |= 1 << index
+    for column in order:
+        holders = holders_of[column]
         if holders:
-            pivot = min(holders, key=lambda index: rows[index].bit_count())
-            for index in holders:
-                if index != pivot:
-                    rows[index] ^= rows[pivot]
-                    if rows[index] & is_odd:
-                        consider(rows[index])
-            del rows[pivot]
+            pivot = min(_positions(holders), key=lambda index: rows[index].bit_count())
+            for other in _positions(rows[pivot] & weighty):
+                holders_of[other] ^= holders  # this also retires the pivot's row
+            for index in _positions(holders ^ 1 << pivot):
+                rows[index] ^= rows[pivot]
+                if rows[index] & is_odd:
+                    consider(rows[index])
 
     best = sorted(found, key=lambda row: (round(found[row], 3), row.bit_count()))
     best = best[: 10 + n_variables // 10]

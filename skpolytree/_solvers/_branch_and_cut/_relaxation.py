@@ -1,5 +1,6 @@
 """The linear relaxation over a pool, by adding columns and rows until none is missing."""
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,6 +19,11 @@ from ._separation import find_overloaded
 
 WHOLE = 1e-6  # a weight this close to 0 or 1 is not fractional
 _NEW_PER_CHILD = 3
+# A large pool is priced whole only now and then, and a shortlist of it in between.
+_SMALL_POOL = 20_000
+_SHORTLIST_PER_CHILD = 25
+_ROUNDS_PER_PRICING = 8
+_STALLED_ROUNDS = 3
 
 
 class Outcome(NamedTuple):
@@ -36,18 +42,21 @@ class Relaxation:
         self.pool = Pool.of_empty_sets(n_variables)
         self.model = Model(n_variables, LinearSolver(search.runtime.clock))
         self.model.add_columns(self.pool.empty, is_basic=True)
+        self._shortlist: tuple[Pool, Ints] | None = None
 
     def extend(self, families: Families) -> Ints:
         """Add families to the pool, and return their indices in it."""
         n_old = len(self.pool)
         self.pool, index = self.pool.extended(families)
         self.model.renumber(index)
+        self._shortlist = None
         return index[n_old:]
 
     def restrict(self, keep: Bools) -> Ints:
         """Shrink the pool, and return each old family's new index or -1."""
         self.pool, index = self.pool.restricted(keep)
         self.model.renumber(index)
+        self._shortlist = None
         return index
 
     def everything(self) -> Bools:
@@ -59,7 +68,25 @@ class Relaxation:
     def price(self, duals: Duals, is_allowed: Bools) -> tuple[Floats, Ints]:
         """Each child's highest reduced gain, and the families that are most worth adding."""
         values = duals.reduced_gains(self.pool.families, -self.search.tolerance)
-        best = self.pool.best_of_each_child(values, is_allowed, _NEW_PER_CHILD)
+        n_listed = _SHORTLIST_PER_CHILD * len(self.pool.empty)
+        if len(values) > max(4 * n_listed, _SMALL_POOL):
+            ranked = np.where(is_allowed, values, -np.inf)
+            is_listed = np.zeros(len(values), dtype=bool)
+            is_listed[np.argpartition(ranked, -n_listed)[-n_listed:]] = True
+            pool, index = self.pool.restricted(is_listed)
+            self._shortlist = pool, np.flatnonzero(index >= 0)
+        return self._best(self.pool, values, is_allowed)
+
+    def _price_shortlist(self, duals: Duals, is_allowed: Bools) -> Ints:
+        """Families worth adding, among those that came close in the last full pricing."""
+        if self._shortlist is None:
+            return np.zeros(0, np.int64)
+        pool, indices = self._shortlist
+        values = duals.reduced_gains(pool.families, 0.0)
+        return indices[self._best(pool, values, is_allowed[indices])[1]]
+
+    def _best(self, pool: Pool, values: Floats, is_allowed: Bools) -> tuple[Floats, Ints]:
+        best = pool.best_of_each_child(values, is_allowed, _NEW_PER_CHILD)
         best_values = np.where(best >= 0, values[best], -np.inf)
         return best_values[:, 0], best[best_values > self.search.tolerance / (2 * len(best))]
 
@@ -69,44 +96,67 @@ class Relaxation:
         on_bound: Callable[[float], None] = lambda bound: None,
         *,
         to_the_end: bool = False,
+        will_do: Callable[[Point], bool] = lambda point: False,
     ) -> Outcome:
-        """Solve over the allowed families; unless ``to_the_end``, stop at the cutoff."""
+        """Solve over the allowed families; unless ``to_the_end``, stop at the cutoff.
+
+        With many ties, the value settles long before the last overloaded set is found. If it
+        has, and the solution ``will_do`` to cut or branch on, that ends the rounds too.
+        """
         search, model, pool = self.search, self.model, self.pool
         model.keep_columns(is_allowed[model.columns] | self._is_empty(model.columns))
         scale = float(np.abs(pool.families.gain).max()) or 1.0
-        bound, highest = math.inf, -math.inf
-        while True:
+        bound, lowest, highest = math.inf, math.inf, -math.inf
+        values: list[float] = []
+        for round_number in itertools.count(1):
             columns = pool.families[model.columns]
             columns.gain[~is_allowed[model.columns]] = -search.prohibitive
             point = model.solve(columns, scale)
             if point is None:
-                return Outcome(bound, None)
-            best, wanted = self.price(point.duals, is_allowed)
-            has_progressed = point.duals.value + best.sum() < bound - search.tolerance
-            bound = min(bound, point.duals.value + float(best.sum()))
-            self._round(point)
-            on_bound(bound)
-            if bound <= search.cutoff and not to_the_end:
-                return Outcome(bound, point)
+                break
+            self._round(point, columns)
             is_real = ~self._is_empty(point.support)
             support, weights = pool.families[point.support[is_real]], point.weights[is_real]
-            sets = find_overloaded(support, weights, point.duals.prices)
-            if len(sets) == 0 and point.value > highest + search.tolerance:
-                has_progressed, highest = True, point.value
-            if len(sets) == 0 and len(np.setdiff1d(wanted, model.columns)) == 0:
-                return Outcome(bound, point)
-            if has_progressed:  # dropping only after progress rules out going in circles
+            sets = model.unknown(find_overloaded(support, weights, point.duals.prices))
+            wanted = np.setdiff1d(self._price_shortlist(point.duals, is_allowed), model.columns)
+            values.append(point.value)
+            is_stalled = (
+                len(values) >= _STALLED_ROUNDS
+                and np.ptp(values[-_STALLED_ROUNDS:]) < 0.002 * (point.value - search.cutoff)
+                and will_do(point)
+            )
+            is_settled = len(wanted) == 0 and (len(sets) == 0 or point.value <= search.cutoff)
+            if (
+                is_stalled
+                or is_settled
+                or self._shortlist is None
+                or round_number % _ROUNDS_PER_PRICING == 0
+            ):
+                best, wanted = self.price(point.duals, is_allowed)
+                wanted = np.setdiff1d(wanted, model.columns)
+                bound = min(bound, point.duals.value + float(best.sum()))
+                on_bound(bound)
+            if len(sets) + len(wanted) == 0 or (bound <= search.cutoff and not to_the_end):
+                break
+            if is_stalled and bound - point.value < 0.05 * (point.value - search.cutoff):
+                break
+            # Dropping only after progress on either side rules out going in circles.
+            if bound < lowest - search.tolerance:
+                lowest = bound
                 model.drop_idle(self._is_empty(model.columns))
-            if model.add_sets(sets) + model.add_columns(wanted) == 0:
-                return Outcome(bound, point)
+            elif len(sets) == 0 and point.value > highest + search.tolerance:
+                highest = point.value
+                model.drop_idle(self._is_empty(model.columns))
+            model.add_sets(sets)
+            model.add_columns(wanted)
+        return Outcome(bound, point)
 
     def _is_empty(self, families: Ints) -> Bools:
         return self.pool.families.members[families, 1] < 0
 
-    def _round(self, point: Point) -> None:
+    def _round(self, point: Point, columns: Families) -> None:
         """Offer a greedy polytree that prefers what the LP prefers."""
-        weights = np.zeros(len(self.pool))
-        weights[point.support] = np.round(point.weights, 6)
-        columns = self.pool.families[self.model.columns]
+        weights = np.zeros(len(columns))
+        weights[np.isin(self.model.columns, point.support)] = np.round(point.weights, 6)
         per_arc = columns.gain / np.maximum(columns.n_parents, 1)
-        offer_greedy(self.search, columns, np.lexsort((-per_arc, -weights[self.model.columns])))
+        offer_greedy(self.search, columns, np.lexsort((-per_arc, -weights)))

@@ -108,20 +108,37 @@ def _cuts_met(sets_of: Words, members: Ints, cuts_of_child: Words, cuts_of_set: 
     return met
 
 
-def cuts_met(cuts: ParityCuts, sets: Words, members: Ints) -> Bools:
-    """``[family, cut]``: whether the family's coefficient in the cut's sum is odd."""
-    n_cuts, n_variables = cuts.children.shape
+@compiled
+def _sum_over_bits(rows: Words, weights: Floats) -> Floats:
+    sums = np.zeros(len(rows))
+    for row in range(len(rows)):
+        for at in range(rows.shape[1]):
+            word = rows[row, at]
+            while word != ZERO:
+                sums[row] += weights[64 * at + lowest_bit(word)]
+                word &= word - ONE
+    return sums
+
+
+def _find_cuts_met(cuts: ParityCuts, sets: Words, members: Ints) -> Words:
+    """For each family, the cuts in whose sum its coefficient is odd."""
     used = np.flatnonzero(cuts.sets.any(axis=0))
-    sets_of = transpose_bits(sets[used], n_variables)
-    met = _cuts_met(sets_of, members, pack_bits(cuts.children.T), pack_bits(cuts.sets[:, used].T))
-    as_bytes = met.astype("<u8", copy=False).view(np.uint8)
-    return np.unpackbits(as_bytes, axis=1, count=n_cuts, bitorder="little").view(bool)
+    sets_of = transpose_bits(sets[used], cuts.children.shape[1])
+    return _cuts_met(sets_of, members, pack_bits(cuts.children.T), pack_bits(cuts.sets[:, used].T))
+
+
+def rewards_earned(cuts: ParityCuts, sets: Words, members: Ints, reward: Floats) -> Floats:
+    """For each family, the sum of the rewards of the cuts that it meets."""
+    return _sum_over_bits(_find_cuts_met(cuts, sets, members), reward)
 
 
 def build_matrix(members: Ints, sets: Words, outer: Ints, cuts: ParityCuts) -> Matrix:
     """The matrix whose rows are the children, the sets and the parity cuts."""
     n_cuts, n_variables = cuts.children.shape
-    met = cuts_met(cuts, sets, members) if n_cuts else np.zeros((len(members), 0), dtype=bool)
+    met = np.zeros((len(members), 0), dtype=bool)
+    if n_cuts:
+        packed = _find_cuts_met(cuts, sets, members).astype("<u8").view(np.uint8)
+        met = np.unpackbits(packed, axis=1, count=n_cuts, bitorder="little").view(bool)
     sets_of = transpose_bits(sets, n_variables)
     cuts_of = np.ascontiguousarray(np.concatenate([met, cuts.sets.T]))
     room = 4 * members.size + 2 * len(sets) + int(np.count_nonzero(cuts_of))

@@ -26,19 +26,54 @@ class Tree:
         self._on_bound = on_bound
         self._is_allowed = relaxation.everything()
 
-    def solve(self, root: Outcome) -> None:
-        if root.point is not None:
-            self._dive(self._is_allowed.copy(), root)
-        root = self._cut()
-        if root.bound > self._search.cutoff:
-            self._branch(root.bound)
+    def relax_root(self, *, to_the_end: bool) -> Outcome:
+        """Solve the root's relaxation; only a root that has cuts may end early."""
+        if len(self._relaxation.model.cuts.sets):
+            return self._relax(self._is_allowed, self._on_bound, to_the_end=to_the_end)
+        return self._relaxation.solve(self._is_allowed, self._on_bound, to_the_end=to_the_end)
+
+    def strengthen(self, root: Outcome) -> Outcome:
+        """Cut and dive in turn, for as long as that narrows the gap well."""
+        search, gap = self._search, math.inf
+        while 0 < root.bound - search.cutoff < 0.7 * gap:
+            gap = root.bound - search.cutoff
+            root = self._cut()
+            self._dive(root)
+        return root
+
+    def _dive(self, root: Outcome) -> None:
+        """Look for a better polytree by choosing the LP's favourites, one after another."""
+        is_allowed, outcome = self._is_allowed.copy(), root
+        self._relaxation.model.pin_tight_rows()
+        while outcome.point is not None and outcome.bound > self._search.cutoff:
+            candidates = self._fractional(outcome.point, is_allowed)
+            if len(candidates) == 0:
+                return
+            family = outcome.point.support[candidates[np.argmax(outcome.point.weights[candidates])]]
+            self._decide(is_allowed, int(family), True)
+            outcome = self._relax(is_allowed)
+
+    def _relax(
+        self,
+        is_allowed: Bools,
+        on_bound: Callable[[float], None] = lambda bound: None,
+        *,
+        to_the_end: bool = False,
+    ) -> Outcome:
+        def can_branch(point: Point) -> bool:
+            families = point.support[self._fractional(point, is_allowed)]
+            return bool((self._relaxation.pool.families[families].n_parents > 1).any())
+
+        return self._relaxation.solve(
+            is_allowed, on_bound, to_the_end=to_the_end, will_do=can_branch
+        )
 
     def _cut(self) -> Outcome:
         """Add rounds of parity cuts at the root, for as long as they pay."""
-        relaxation, search = self._relaxation, self._search
+        search = self._search
         bounds: list[float] = []
         while True:
-            root = relaxation.solve(self._is_allowed, self._on_bound)
+            root = self._relax(self._is_allowed, self._on_bound)
             bounds.append(root.bound)
             if root.point is None or root.bound <= search.cutoff:
                 return root
@@ -46,14 +81,17 @@ class Tree:
                 progress = bounds[-1 - _STALLED_ROUNDS] - root.bound
                 if progress < 0.05 * (root.bound - search.cutoff):
                     return root
-            support = relaxation.pool.families[root.point.support]
-            cuts = find_parity_cuts(
-                root.point, support, relaxation.model.sets, search.outline.n_variables
-            )
-            if len(cuts.sets) == 0:
+            if not self._add_cuts(root.point):
                 return root
-            relaxation.model.add_cuts(cuts)
             self._discard_hopeless(root.point)
+
+    def _add_cuts(self, point: Point) -> bool:
+        """Add parity cuts that the LP's latest solution violates; say if there were any."""
+        pool, model = self._relaxation.pool, self._relaxation.model
+        cuts = find_parity_cuts(point, pool.families[point.support], model.sets, len(pool.empty))
+        if len(cuts.sets):
+            model.add_cuts(cuts)
+        return len(cuts.sets) > 0
 
     def _discard_hopeless(self, point: Point) -> None:
         """Drop each family whose choice would by itself take the root's bound to the cutoff."""
@@ -65,18 +103,9 @@ class Tree:
         is_allowed &= bounds > self._search.gain
         self._is_allowed = is_allowed[relaxation.restrict(is_allowed) >= 0]
 
-    def _dive(self, is_allowed: Bools, outcome: Outcome) -> None:
-        """Look for a better polytree by choosing the LP's favourites, one after another."""
-        while outcome.point is not None and outcome.bound > self._search.cutoff:
-            candidates = self._fractional(outcome.point, is_allowed)
-            if len(candidates) == 0:
-                return
-            family = outcome.point.support[candidates[np.argmax(outcome.point.weights[candidates])]]
-            self._decide(is_allowed, int(family), True)
-            outcome = self._relaxation.solve(is_allowed)
-
-    def _branch(self, root_bound: float) -> None:
+    def branch(self, root_bound: float) -> None:
         """Best bound first, but after each branching go on with the chosen side at once."""
+        self._relaxation.model.pin_tight_rows()
         search, tickets = self._search, itertools.count()
         waiting: list[tuple[float, int, Decisions]] = [(-root_bound, next(tickets), ())]
         unresolved = -math.inf  # the bound of nodes that rounding kept from being closed
@@ -87,8 +116,11 @@ class Tree:
                 self._decide(is_allowed, *decision)
             while True:
                 self._on_bound(max(bound, unresolved, -waiting[0][0] if waiting else bound))
-                outcome = self._relaxation.solve(is_allowed)
+                outcome = self._relax(is_allowed)
                 bound = min(bound, outcome.bound)
+                if bound > search.cutoff and outcome.point and self._add_cuts(outcome.point):
+                    outcome = self._relax(is_allowed)
+                    bound = min(bound, outcome.bound)
                 family = None if bound <= search.cutoff else self._choose(outcome.point, is_allowed)
                 if family is None:
                     unresolved = max(unresolved, bound)

@@ -1,0 +1,82 @@
+"""How fitting grows with the rows, and how close counting comes to the machine's limit."""
+
+import math
+
+import numba
+import numpy as np
+from measuring import (
+    N_THREADS,
+    in_new_process,
+    megabytes_added,
+    print_table,
+    read_labels,
+    side_by_side,
+)
+from numba.extending import intrinsic
+
+from skpolytree import PolytreeEstimator, local_scores
+from skpolytree._runtime import Clock
+from skpolytree._scores import pack_table
+from skpolytree._scores._counting._triples import count_totals
+from skpolytree.datasets import make_polytree
+
+
+@intrinsic
+def _popcount(typing_context, word):
+    return numba.int64(word), lambda context, builder, signature, args: builder.ctpop(args[0])
+
+
+@numba.njit
+def _bare_loop(rows, n_repeats):
+    total = 0
+    for repeat in range(n_repeats):
+        left, right = rows[repeat % 2], rows[2]
+        for word in range(len(left)):
+            total += _popcount(left[word] & right[word])
+    return total
+
+
+def _fit_rows(n_rows):
+    df, _ = make_polytree(n_rows, 50, n_states=3, random_state=0)
+    estimator = PolytreeEstimator(n_jobs=N_THREADS)
+    estimator.fit(df[:1000])
+    _, megabytes = megabytes_added(lambda: estimator.fit(df))
+    return side_by_side([lambda: estimator.fit(df)], n_rounds=3)[0], megabytes
+
+
+def run(data):
+    rows = ([n_rows, *in_new_process(_fit_rows, n_rows)] for n_rows in (100_000, 1_000_000))
+    print_table("50 columns of three states", ["rows", "fit, s", "MB beyond the frame"], rows)
+
+    random = np.random.default_rng(0)
+    n_rows, n_columns, n_repeats = 64_000, 400, 500_000
+    coins = random.integers(2, size=(n_rows, n_columns), dtype=np.int8)
+    words, table = random.integers(2**63, size=(3, 1000), dtype=np.uint64), pack_table(coins.T)
+    bare, kernel, scoring = side_by_side(
+        [
+            lambda: _bare_loop(words, n_repeats),
+            lambda: count_totals(table, Clock()),
+            lambda: local_scores(coins),
+        ]
+    )
+    rates = {
+        "a bare loop over two rows in the first-level cache": 1000 * n_repeats / bare,
+        "the counting kernel": math.comb(n_columns, 2) * n_rows / 64 / kernel,
+        # Each triple needs one pass over the half of the rows that its first column selects.
+        "all of `local_scores`": math.comb(n_columns, 3) * n_rows / 128 / scoring,
+    }
+    print_table(
+        f"One thread on {n_columns} columns of {n_rows:,} coin flips",
+        ["", "billion words a second", "share"],
+        (
+            [name, rate / 1e9, f"{rate / (1000 * n_repeats / bare):.0%}"]
+            for name, rate in rates.items()
+        ),
+    )
+
+    rows = []
+    for name in ("samples/pigs", "density/msweb.train", "samples/link"):
+        df = read_labels(data / f"{name}.csv.gz")
+        one, two = side_by_side([lambda n=n, df=df: local_scores(df, n_jobs=n) for n in (1, 2)], 3)
+        rows.append([name, one, two, one / two])
+    print_table("`local_scores`", ["table", "one thread, s", "two threads, s", "speed-up"], rows)

@@ -1,0 +1,139 @@
+"""One pass over a table's parent sets: blocks go to the workers, and their catch to a sieve."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._runtime import Runtime, Shared
+from ..._typing import Ints
+from .._families import Families
+from .._formulas import Formula
+from .._source import Pricer
+from ._blocks import cut_into_blocks
+from ._extensions import Stems, extend
+from ._pairs import Pairs, arcs_into
+from ._sets import nanoseconds_per_set
+from ._sieve import Catch, Sieve, price
+from ._space import Space
+from ._table import CountTable
+from ._two_parents import plan_triples, score_triples
+
+_BLOCKS_PER_WAVE = 32
+
+Problem = tuple[CountTable, Formula, Space]
+
+
+class Sweep:
+    """Offers families to a sieve. Children are given as columns of the count table."""
+
+    def __init__(
+        self,
+        problem: Shared,
+        pairs: Shared,
+        pricer: Pricer,
+        sieve: Sieve,
+        runtime: Runtime,
+        advance: Callable[[float], object],
+    ) -> None:
+        self._table, _, self._space = problem.value
+        self._pairs, self._pricer, self._shared = (
+            pairs.value,
+            pricer,
+            [problem, pairs, Shared(pricer)],
+        )
+        self._sieve, self._runtime, self._advance = sieve, runtime, advance
+        self._n_columns = len(self._table.n_states)
+
+    def offer_arcs(self, children: Ints) -> None:
+        """The sets of one parent, which have been scored already."""
+        n_sets = np.full(len(children), self._n_columns)
+        for span in cut_into_blocks(np.zeros(len(children)), n_sets):
+            self._runtime.clock.check()
+            arcs = arcs_into(self._pairs, self._space, children[span]).renamed(self._table.variable)
+            self._sieve.add(price(arcs, self._pricer, self._sieve.floor))
+            self._advance(float(n_sets[span].sum()))
+
+    def offer_triples(self, totals: Shared, n_children: int) -> None:
+        """The sets of two parents, for all children without required ones."""
+        plan, runtime = plan_triples(self._table, self._space), self._runtime
+        blocks = ((block, self._sieve.floor) for block in plan.blocks())
+        sets_per_triple = 3 * n_children / (self._n_columns - self._space.first)
+        for catch, n_triples in runtime.workers.map(
+            _triples_task,
+            [*self._shared, totals],
+            blocks,
+            plan.nanoseconds.sum() / 1e9,
+            runtime.clock,
+        ):
+            self._sieve.add(catch)
+            self._advance(sets_per_triple * n_triples)
+
+    def offer_extensions(
+        self, children: Ints, required: Families, floor: float, depth: int
+    ) -> float:
+        """Grow the children's sets depth first, in waves of blocks, so that few stems wait.
+
+        Returns a bound on the reduced gains of the sets that were never reached.
+        """
+        table, runtime, unscored = self._table, self._runtime, -math.inf
+        waiting = [self._roots(children, required)] if len(children) else []
+        while waiting:
+            stems = waiting.pop()
+            may_grow = (stems.members[:, 1:] >= 0).sum(axis=1) < depth
+            if not may_grow.all():
+                stems, unscored = stems.take(may_grow), math.inf
+            n_sets = self._n_columns - stems.start
+            n_cells = np.append(table.n_states, 1.0)[stems.members].prod(axis=1)
+            cost = (n_sets + 4) * 2 * nanoseconds_per_set(table, n_cells * table.n_states.mean())
+            spans = cut_into_blocks(cost + 2000, 4 * n_sets)
+            if len(spans) > _BLOCKS_PER_WAVE:
+                waiting.append(stems.take(slice(spans[_BLOCKS_PER_WAVE].start, None)))
+                del spans[_BLOCKS_PER_WAVE:]
+            blocks = ((stems.take(span), self._sieve.floor, floor) for span in spans)
+            results = runtime.workers.map(
+                _extend_task, self._shared, blocks, cost.sum() / 1e9, runtime.clock
+            )
+            grown: list[Stems] = []
+            for (catch, longer, has_pruned), span in zip(results, spans, strict=True):
+                self._sieve.add(catch)
+                grown.append(longer)
+                unscored = max(unscored, floor) if has_pruned else unscored
+                self._advance(float(n_sets[span].sum()))
+            if any(len(longer.start) for longer in grown):
+                waiting.append(Stems(*map(np.concatenate, zip(*grown, strict=True))))
+        return unscored
+
+    def _roots(self, children: Ints, required: Families) -> Stems:
+        """Each child with its required parents, if it has room for more."""
+        members = np.full((self._n_columns, required.members.shape[1]), -1, np.int32)
+        members[:, 0] = np.arange(len(members))
+        members[required.child] = required.members
+        members = members[children]
+        members = members[(members[:, 1:] >= 0).sum(axis=1) < self._space.max_parents]
+        return Stems(members, np.full(len(members), self._space.first), np.zeros(len(members)))
+
+
+def _triples_task(
+    problem: Problem, pairs: Pairs, pricer: Pricer, totals: Ints, task: tuple[Ints, float]
+) -> tuple[Catch, float]:
+    block, floor = task
+    families = Families(*score_triples(*problem, pairs.gain, totals, block))
+    first, end = block[:, 1], block[:, 2]
+    n_triples = (end - first) * (len(pairs.row_of) - (first + end + 1) / 2)
+    return price(families, pricer, floor), float(n_triples.sum())
+
+
+def _extend_task(
+    problem: Problem, pairs: Pairs, pricer: Pricer, task: tuple[Stems, float, float]
+) -> tuple[Catch, Stems, bool]:
+    """Extend a block of stems. Prices only rise as a set grows, so they prune the stems too."""
+    table, _, space = problem
+    stems, floor, floor_of_stems = task
+    longer, gain, ceiling = extend(*problem, pairs, stems)
+    families = Families(longer.members, gain).renamed(table.variable)
+    catch = price(families[gain > -np.inf], pricer, floor)
+    hopeful = np.flatnonzero(ceiling > longer.best + space.slack)
+    hopes = pricer.ceilings(Families(families.members[hopeful], ceiling[hopeful]), floor_of_stems)
+    alive = hopeful[hopes >= floor_of_stems]
+    return catch, longer.take(alive), len(alive) < len(hopeful)

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from skpolytree import PolytreeEstimator, local_scores
+from skpolytree._scores._counting import _sieve
+
+from .generators import dependent_table
+
+
+def test_too_many_columns():
+    with pytest.raises(ValueError, match=r"20,001 columns, and the limit is 20,000\. Drop"):
+        PolytreeEstimator().fit(np.zeros((2, 20_001)))
+
+
+def test_too_many_parent_sets():
+    X = np.random.default_rng(0).integers(2, size=(50, 300))
+    with pytest.raises(ValueError, match=r"5\.88e\+12 parent sets.*Lower max_parents"):
+        PolytreeEstimator(max_parents=5).fit(X)
+
+
+def test_too_many_sets_to_list(monkeypatch):
+    monkeypatch.setattr(_sieve, "MOST_LISTED", 5)
+    with pytest.raises(ValueError, match="too many to list"):
+        local_scores(dependent_table(0))
+
+
+def test_verbose_reports_and_the_default_is_silent(capfd):
+    PolytreeEstimator().fit(dependent_table(0))
+    assert capfd.readouterr() == ("", "")
+    estimator = PolytreeEstimator(verbose=True).fit(dependent_table(0))
+    report = capfd.readouterr().err
+    assert "scoring up to 2 parents: 100%" in report
+    score = f"{estimator.structure_score_:.4f}"
+    assert report.splitlines()[-1].startswith(f"score {score}  bound {score}  gap ")

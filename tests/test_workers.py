@@ -1,0 +1,87 @@
+"""Threads and Dask clusters change where the counting happens, and nothing else."""
+
+import os
+import threading
+
+import joblib
+import pytest
+
+from skpolytree import PolytreeEstimator, local_scores
+from skpolytree._runtime import _workers
+from skpolytree._scores._counting import _blocks, _sieve, _sweep, _two_parents
+from skpolytree._solvers import _branch_and_cut
+
+from .generators import dependent_table
+
+DF = dependent_table(0, 500, [2, 3] * 12)
+DF = DF.join(DF[["x2", "x5"]], rsuffix="_twin")  # so that optima tie
+
+
+@pytest.fixture(autouse=True)
+def many_blocks(monkeypatch):
+    monkeypatch.setattr(_workers, "_SECONDS_WORTH_THREADS", 0)
+    monkeypatch.setattr(_branch_and_cut, "FIRST_CAPACITY", 200)
+    for module in (_blocks, _two_parents):
+        monkeypatch.setattr(module, "SETS_PER_BLOCK", 100)
+
+
+def outcome(**parameters):
+    estimator = PolytreeEstimator(**parameters).fit(DF)
+    return estimator.edges_, estimator.structure_score_, estimator.upper_bound_
+
+
+@pytest.mark.parametrize("max_parents", [2, 3])
+def test_threads_give_the_same_bits(monkeypatch, max_parents):
+    alone, threads, price = outcome(max_parents=max_parents), set(), _sweep.price
+    monkeypatch.setattr(_sweep, "price", lambda *a: threads.add(threading.get_ident()) or price(*a))
+    assert outcome(max_parents=max_parents, n_jobs=3) == alone
+    assert len(threads) > 2
+    assert local_scores(DF, n_jobs=2).to_dict() == local_scores(DF).to_dict()
+
+
+@pytest.fixture
+def client():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(n_workers=2, processes=True, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+def count_calls():
+    """On a worker: from now on, note each block of triples that is scored here."""
+    score = _sweep.score_triples
+    _sweep.calls = []
+    _sweep.score_triples = lambda *arguments: _sweep.calls.append(1) or score(*arguments)
+
+
+def test_a_dask_cluster_does_the_counting(client, monkeypatch):
+    expected, sent, scatter = outcome(), [], client.scatter
+    client.run(count_calls)
+    monkeypatch.setattr(_sweep, "score_triples", None)  # so it cannot happen here
+    monkeypatch.setattr(
+        client, "scatter", lambda data, **k: sent.append(data) or scatter(data, **k)
+    )
+    with joblib.parallel_config(backend="dask"):
+        assert outcome() == expected
+    assert all(client.run(lambda: len(_sweep.calls)).values())
+    assert sum(type(shared.value) is tuple for shared in sent) == 1  # the table went out once
+
+
+def test_losing_a_worker_changes_nothing(client, monkeypatch):
+    expected, processes = outcome(), client.run(os.getpid)
+    catches, add = [], _sieve.Sieve.add
+
+    def add_and_kill(sieve, catch):
+        catches.append(catch)
+        if len(catches) == 10:
+            os.kill(min(processes.values()), 9)
+        add(sieve, catch)
+
+    monkeypatch.setattr(_sieve.Sieve, "add", add_and_kill)
+    with joblib.parallel_config(backend="dask"):
+        assert outcome() == expected
+    assert len(catches) > 20
+    assert min(processes.values()) not in client.run(os.getpid).values()
