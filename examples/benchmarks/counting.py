@@ -15,8 +15,8 @@ from measuring import (
 from numba.extending import intrinsic
 
 from skpolytree import PolytreeEstimator, local_scores
-from skpolytree._runtime import Clock
-from skpolytree._scores import pack_table
+from skpolytree._runtime import Clock, Runtime
+from skpolytree._scores import SCORES, TableSource, pack_table, read_constraints
 from skpolytree._scores._counting._triples import count_totals
 from skpolytree.datasets import make_polytree
 
@@ -42,6 +42,19 @@ def _fit_rows(n_rows):
     estimator.fit(df[:1000])
     _, megabytes = megabytes_added(lambda: estimator.fit(df))
     return side_by_side([lambda: estimator.fit(df)], n_rounds=3)[0], megabytes
+
+
+def _speed_up(df):
+    table = pack_table(np.array([column.cat.codes for _, column in df.items()]))
+    score, constraints = SCORES["bic"](len(df), 1.0, 1.0), read_constraints(list(df), 2)
+
+    def scoring(n_jobs):
+        return lambda: TableSource(table, score, constraints).everything(
+            Runtime.start(None, n_jobs)
+        )
+
+    one, two = side_by_side([scoring(1), scoring(2)])
+    return one, two, one / two
 
 
 def run(data):
@@ -74,9 +87,8 @@ def run(data):
         ),
     )
 
-    rows = []
-    for name in ("samples/pigs", "density/msweb.train", "samples/link"):
-        df = read_labels(data / f"{name}.csv.gz")
-        one, two = side_by_side([lambda n=n, df=df: local_scores(df, n_jobs=n) for n in (1, 2)], 3)
-        rows.append([name, one, two, one / two])
-    print_table("`local_scores`", ["table", "one thread, s", "two threads, s", "speed-up"], rows)
+    rows = (
+        [name, *_speed_up(read_labels(data / f"{name}.csv.gz"))]
+        for name in ("samples/pigs", "density/book.train", "samples/link")
+    )
+    print_table("Scoring alone", ["table", "one thread, s", "two threads, s", "speed-up"], rows)

@@ -42,6 +42,8 @@ def read_cells(column: Any, label: Hashable) -> Cells:
     if isinstance(column, pd.arrays.NumpyExtensionArray):
         column = np.asarray(column)
     if isinstance(column, np.ndarray):
+        if column.dtype.kind in "iu" and (cells := _read_small_range(column)):
+            return cells
         if column.dtype.kind in "SUT":
             column = column.astype(object)
         elif column.dtype == np.float16:
@@ -68,6 +70,15 @@ def read_cells(column: Any, label: Hashable) -> Cells:
         codes = np.append(np.where(is_nan, -1, np.cumsum(~is_nan) - 1), -1)[codes]
         values = values[~is_nan]
     return Cells(codes, values, None)
+
+
+def _read_small_range(column: NDArray[Any]) -> Cells | None:
+    """Integers within a small range need no hashing. Not every value need then occur."""
+    lowest, highest = int(column.min()), int(column.max())
+    if highest - lowest >= min(len(column) // 16, 127):
+        return None
+    values = np.array(range(lowest, highest + 1), column.dtype)
+    return Cells(np.subtract(column, values[0], dtype=np.int8, casting="unsafe"), values, None)
 
 
 def _is_hashable(cell: Any) -> bool:

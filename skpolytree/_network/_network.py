@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._contingency import count_family
 from .._typing import Floats, Ints
 
 MOST_CELLS = 30_000_000  # in all tables together
@@ -72,12 +73,7 @@ def count_network(
             f"{[labels[parent] for parent in parents[child]]}. Lower max_states or max_parents, "
             "require fewer edges, or remove unused categories."
         )
-    counts = []
-    for family, size in zip(families, n_cells, strict=True):
-        cells = codes[family[0]].astype(np.intp)
-        for member in family[1:]:
-            cells *= sizes[member]
-            cells += codes[member]
-        shape = [1] * (not strata) + [sizes[member] for member in family]
-        counts.append(np.bincount(cells, weights, size).astype(np.float64).reshape(shape))
-    return Network(parents, counts, float(alpha))
+    counts = [
+        count_family(codes, family, [sizes[m] for m in family], weights) for family in families
+    ]
+    return Network(parents, counts if strata else [table[None] for table in counts], float(alpha))

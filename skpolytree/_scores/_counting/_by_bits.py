@@ -75,7 +75,7 @@ def select_cell(table: CountTable, columns: Ints, cell: int, mask: Words) -> int
         for word in range(len(words)):
             n_set += popcount(words[word])
         count += n_set << bits.segments[segment, 2]
-    return count
+    return count if len(columns) else table.n_units  # no column has masked the padding out
 
 
 @inlined

@@ -57,7 +57,7 @@ def score_extended_sets(
     n_cells = count_cells(table, columns)
     for column in range(first, end):
         values[column] = -formula.cell_cost * min(n_cells, 1e290) * table.n_states[column]
-    split = _end_of_bits(table, columns, n_cells, first, end) if len(columns) > 0 else first
+    split = _end_of_bits(table, columns, n_cells, first, end)
     n_occupied = 0
     if first < split:
         n_occupied = sum_terms_by_bits(table, formula, columns, n_cells, first, split, values)

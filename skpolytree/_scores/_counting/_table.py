@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..._compile import ONE, compiled, mix
+from ..._contingency import count_family
 from ..._typing import Floats, Ints, Words
 from ._lanes import LANES
 
@@ -50,9 +51,16 @@ def pack_table(codes: Ints, weights: Floats | None = None, given: Ints | None = 
     """
     unit, weights, whole = _in_units(np.ones(codes.shape[1]) if weights is None else weights)
     codes, weights = _merge_repeated_rows(np.ascontiguousarray(codes, np.int16), weights, whole)
-    codes, n_states = _renumber_states(codes, weights)
+    masses = [
+        count_family(codes, [column], [size], weights)
+        for column, size in enumerate((codes.max(axis=1) + 1).tolist())
+    ]
+    n_states = np.array([np.count_nonzero(mass) for mass in masses], np.int64)
     variable = np.argsort(n_states, kind="stable")
-    codes, n_states = codes[variable], n_states[variable]
+    renumbered = np.empty_like(codes)
+    for target, column in zip(renumbered, variable, strict=True):
+        _renumber_states(codes[column], masses[column], target)
+    codes, n_states = renumbered, n_states[variable]
     return CountTable(
         codes=codes,
         weights=weights,
@@ -122,26 +130,16 @@ def _hash_rows(codes: Ints) -> Words:
 
 
 @compiled
-def _renumber_states(codes: Ints, weights: Floats) -> tuple[Ints, Ints]:
-    renumbered = np.empty(codes.shape, np.int16)
-    n_states = np.ones(len(codes), np.int64)
-    mass = np.zeros(1 << 15)
-    new_code = np.empty(1 << 15, np.int16)
-    for column in range(len(codes)):
-        highest = commonest = 0
-        for row in range(len(weights)):
-            mass[codes[column, row]] += weights[row]
-            highest = max(highest, codes[column, row])
-        for code in range(highest + 1):
-            if mass[code] > mass[commonest]:
-                commonest = code
-        for code in range(highest + 1):
-            new_code[code] = 0 if code == commonest else n_states[column]
-            n_states[column] += code != commonest and mass[code] > 0
-            mass[code] = 0.0
-        for row in range(len(weights)):
-            renumbered[column, row] = new_code[codes[column, row]]
-    return renumbered, n_states
+def _renumber_states(codes: Ints, mass: Floats, target: Ints) -> None:
+    new_code = np.empty(len(mass), np.int16)
+    commonest, n_states = 0, 1
+    for code in range(len(mass)):
+        commonest = code if mass[code] > mass[commonest] else commonest
+    for code in range(len(mass)):
+        new_code[code] = 0 if code == commonest else n_states
+        n_states += code != commonest and mass[code] > 0
+    for row in range(len(codes)):
+        target[row] = new_code[np.uint16(codes[row])]
 
 
 @compiled
