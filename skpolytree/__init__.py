@@ -1,7 +1,9 @@
 """Provably optimal polytree Bayesian networks, as scikit-learn estimators."""
 
 from . import datasets
+from ._classifier import PolytreeClassifier
 from ._estimator import PolytreeEstimator
+from ._imputer import PolytreeImputer
 from ._problem import Solution, kernelize, local_scores, solve
 from ._scores import LocalScores
 
@@ -9,7 +11,9 @@ __version__ = "0.1.0"
 
 __all__ = [
     "LocalScores",
+    "PolytreeClassifier",
     "PolytreeEstimator",
+    "PolytreeImputer",
     "Solution",
     "datasets",
     "kernelize",

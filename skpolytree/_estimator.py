@@ -5,10 +5,15 @@ from collections.abc import Hashable, Iterable
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import DensityMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
 
-from ._base import BasePolytree
-from ._encoding import UNSEEN
+from ._base import BasePolytree, check_possible
+from ._encoding import UNSEEN, read_table, read_weights
+from ._evidence import encode_case, encode_cases, is_single, locate
+from ._parameters import check_parameters
 from ._typing import Edge, Floats
 
 
@@ -42,8 +47,15 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         values. None bins nothing, and a category column is never binned.
     max_states : int, default=100
         Beyond it, a column's rarest values share the state ``"other"``.
-    missing : {"state"}, default="state"
-        A column's missing cells are one more state.
+    missing : {"state", "em"}, default="state"
+        With ``"state"``, a column's missing cells are one more state. With ``"em"`` they are
+        unknown, and fitted by structural EM; the proof then covers the last structure step only.
+    max_iter : int, default=20
+        The most rounds of EM.
+    tol : float, default=1e-3
+        EM stops when a round raises the mean log-likelihood by less.
+    random_state : int, RandomState or None, default=0
+        Seeds EM's draws. Nothing else in ``fit`` is random.
     time_limit : float or None, default=300.0
         Seconds for the whole search, scoring included. When they are over, the best polytree
         so far is kept, and a ``ConvergenceWarning`` gives the gap.
@@ -73,7 +85,7 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
     feature_names_in_ : ndarray of str
         Defined when every column label is text.
     n_iter_ : int
-        The number of structure searches.
+        The rounds of EM, or 1 without it.
 
     Examples
     --------
@@ -101,6 +113,9 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         n_bins: int | None = 5,
         max_states: int = 100,
         missing: str = "state",
+        max_iter: int = 20,
+        tol: float = 1e-3,
+        random_state: Any = 0,
         time_limit: float | None = 300.0,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -117,23 +132,28 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         self.n_bins = n_bins
         self.max_states = max_states
         self.missing = missing
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
         self.time_limit = time_limit
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: None = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the best polytree and fit its probability tables.
 
         Parameters
         ----------
         X : DataFrame or array of shape (n_samples, n_features)
         y : ignored
+        sample_weight : array of shape (n_samples,), default=None
+            Row counts. They may be fractional and are never normalised.
 
         Returns
         -------
         self
         """
-        self._fit(X)
+        self._fit(X, None, sample_weight)
         return self
 
     def score_samples(self, X: Any) -> Floats:
@@ -141,6 +161,7 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
 
         A missing cell is summed out, unless its column has a state for it. So is a value that
         ``fit`` never saw, which also costs ``log(alpha / (N + alpha))`` for ``N`` training rows.
+        Rows are comparable only when the same cells are known.
 
         Parameters
         ----------
@@ -151,27 +172,102 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         ndarray of shape (n_samples,)
             Finite whenever ``alpha > 0``.
         """
-        table = self._read(X)
-        codes = self._encoder.encode(table)
+        _, codes = self._read(X)
         scores = self._inference.log_evidence(codes)
         n_unseen = np.zeros(len(scores), np.int64)
         for column in codes:
             n_unseen += column == UNSEEN
-        alpha, n_rows = self._network.alpha, float(self._network.stratum_counts.sum())
+        alpha, n_rows = self._model.network.alpha, float(self._model.network.stratum_counts.sum())
         cost = math.log(alpha) - math.log(n_rows + alpha) if alpha > 0 else -math.inf
         scores[n_unseen > 0] += cost * n_unseen[n_unseen > 0]
         return scores
 
-    def score(self, X: Any, y: None = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """The mean of :meth:`score_samples`.
+
+        It does not compare across ``n_bins``, ``max_states`` or ``missing``, which change the
+        states.
 
         Parameters
         ----------
         X : DataFrame or array of shape (n_samples, n_features)
         y : ignored
+        sample_weight : array of shape (n_samples,), default=None
 
         Returns
         -------
         float
         """
-        return float(self.score_samples(X).mean())
+        scores = self.score_samples(X)
+        weights = read_weights(sample_weight, len(scores))
+        if weights is None:
+            return float(scores.mean())
+        return float(np.average(scores[weights > 0], weights=weights[weights > 0]))
+
+    def query(self, variable: Hashable, evidence: Any = None) -> pd.Series | pd.DataFrame:
+        """The exact posterior of one column.
+
+        Parameters
+        ----------
+        variable : column label
+        evidence : dict, DataFrame or None, default=None
+            Values of any of the columns. In a dict, a value that ``fit`` never saw raises. In a
+            frame it is summed out, and the column of ``variable`` is ignored.
+
+        Returns
+        -------
+        Series or DataFrame
+            For a dict, a Series over the states. For a frame, a frame with its index and one
+            column for each state.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from skpolytree import PolytreeEstimator
+        >>> df = pd.DataFrame({"rain": [0, 0, 1, 1] * 50, "sprinkler": [0, 1, 0, 1] * 50})
+        >>> df["wet"] = df["rain"] | df["sprinkler"]
+        >>> PolytreeEstimator(alpha=0).fit(df).query("rain", {"wet": 1}).round(2).to_dict()
+        {0: 0.33, 1: 0.67}
+        """
+        check_is_fitted(self)
+        encoder = self._model.encoder
+        focus = locate(encoder, variable)
+        states = pd.Index(encoder.codings[focus].states, tupleize_cols=False)
+        if is_single(evidence):
+            posterior, log_evidence = self._inference.posterior(
+                encode_case(encoder, evidence), focus
+            )
+            check_possible(log_evidence, None)
+            return pd.Series(posterior[0], states, name=variable)
+        table = read_table(evidence, may_lack_columns=True)
+        posterior, log_evidence = self._inference.posterior(
+            encode_cases(encoder, table, focus), focus
+        )
+        check_possible(log_evidence, table.index)
+        return pd.DataFrame(posterior, table.index, states, copy=False)
+
+    def sample(
+        self, n_samples: int = 1, evidence: Any = None, random_state: Any = None
+    ) -> pd.DataFrame:
+        """Draw rows from the network, exactly, also given evidence.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+        evidence : dict or None, default=None
+        random_state : int, RandomState or None, default=None
+
+        Returns
+        -------
+        DataFrame
+            In the table's own values: a bin gives its lower median, the pooled state its
+            commonest member, and the missing state a missing cell.
+        """
+        check_is_fitted(self)
+        check_parameters(n_samples=n_samples, random_state=random_state)
+        encoder, random = self._model.encoder, check_random_state(random_state)
+        codes, log_evidence = self._inference.draw(
+            encode_case(encoder, evidence), n_samples, random
+        )
+        check_possible(log_evidence, None)
+        return encoder.decode(codes[:, 0])

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ._encoding import Encoded, Table, read_table
-from ._scores import SCORES, Constraints, TableSource, pack_table, read_constraints
+from ._scores import SCORES, Constraints, Score, TableSource, pack_table, read_constraints
 from ._solvers import Result
 from ._typing import Edge, Floats, Ints
 
@@ -53,12 +53,25 @@ class Objective:
             encoded.excluded,
         )
 
-    def source(self, codes: Ints, weights: Floats | None, constraints: Constraints) -> TableSource:
-        """The candidates of a complete table. Variables beyond the constrained ones are given."""
-        n_rows = codes.shape[1] if weights is None else float(weights.sum())
-        score = SCORES[self.scoring_method](n_rows, self.equivalent_sample_size, self.penalty)
-        given = np.arange(len(constraints.is_child), len(codes))
-        return TableSource(pack_table(codes, weights, given), score, constraints)
+    def score(self, encoded: Encoded) -> Score:
+        """The score's constants for this table."""
+        n_rows = encoded.codes.shape[1]
+        total = n_rows if encoded.weights is None else float(encoded.weights.sum())
+        if self.scoring_method.startswith("bic") and n_rows > 1 and total <= 1 + 1e-9:
+            raise ValueError(
+                f"sample_weight sums to {total:.3g} over {n_rows} rows, which leaves BIC without a "
+                "penalty. Weights are row counts and are never normalised: rescale them, for "
+                "example to sum to the number of rows."
+            )
+        return SCORES[self.scoring_method](total, self.equivalent_sample_size, self.penalty)
+
+
+def table_source(
+    codes: Ints, weights: Floats | None, score: Score, constraints: Constraints
+) -> TableSource:
+    """The candidates of a complete table. Variables beyond the constrained ones are given."""
+    given = np.arange(len(constraints.is_child), len(codes))
+    return TableSource(pack_table(codes, weights, given), score, constraints)
 
 
 def warn_unless_optimal(result: Result, time_limit: float | None, stacklevel: int) -> None:

@@ -45,7 +45,15 @@ _RULES: dict[str, Rule] = {
     "alpha": _NOT_NEGATIVE,
     "n_bins": _or_none(_integer(2)),
     "max_states": _integer(2),
-    "missing": _one_of(["state"]),
+    "missing": _one_of(["state", "em"]),
+    "max_iter": _integer(1),
+    "tol": _NOT_NEGATIVE,
+    "random_state": _or_none(
+        (
+            "an integer from 0 to 2**32 - 1, a RandomState",
+            lambda v: isinstance(v, np.random.RandomState) or (_is(Integral, v) and 0 <= v < 2**32),
+        )
+    ),
     "time_limit": _or_none(("a number of seconds above 0", lambda v: _is(Real, v) and v > 0)),
     "n_jobs": _or_none(("an integer other than 0", lambda v: _is(Integral, v) and v != 0)),
     "n_samples": _integer(1),

@@ -4,8 +4,8 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ._encoding import fit_encoder
-from ._learning import Objective, read_training_table, warn_unless_optimal
+from ._encoding import fit_encoder, read_weights
+from ._learning import Objective, read_training_table, table_source, warn_unless_optimal
 from ._parameters import check_parameters
 from ._runtime import Runtime
 from ._scores import LocalScores
@@ -43,6 +43,7 @@ class Solution:
 def local_scores(
     X: Any,
     *,
+    sample_weight: Any = None,
     scoring_method: str = "bic",
     equivalent_sample_size: float = 1.0,
     penalty: float = 1.0,
@@ -61,10 +62,12 @@ def local_scores(
     Parameters
     ----------
     X : DataFrame or array of shape (n_samples, n_features)
+    sample_weight : array of shape (n_samples,), default=None
+        Row counts, as in :meth:`PolytreeEstimator.fit`.
     scoring_method, equivalent_sample_size, penalty, max_parents
         As in :class:`PolytreeEstimator`.
     children, required_edges, forbidden_edges, n_bins, max_states, missing, n_jobs, verbose
-        As in :class:`PolytreeEstimator`.
+        As in :class:`PolytreeEstimator`, but ``missing`` can only be ``"state"``.
 
     Returns
     -------
@@ -81,11 +84,17 @@ def local_scores(
     """
     parameters = dict(locals())
     check_parameters(**parameters)
-    objective = Objective.of(parameters)
-    encoded = fit_encoder(
-        read_training_table(X), None, n_bins=n_bins, max_states=max_states, missing=missing
+    if missing != "state":
+        raise ValueError(
+            "local_scores needs missing='state', since under EM the scores depend on the network. "
+            "Use PolytreeEstimator(missing='em'), or fill the table with PolytreeImputer first."
+        )
+    objective, table = Objective.of(parameters), read_training_table(X)
+    weights = read_weights(sample_weight, len(table.index))
+    encoded = fit_encoder(table, weights, n_bins=n_bins, max_states=max_states, missing=missing)
+    source = table_source(
+        encoded.codes, encoded.weights, objective.score(encoded), objective.constraints(encoded)
     )
-    source = objective.source(encoded.codes, encoded.weights, objective.constraints(encoded))
     families = source.everything(Runtime.start(None, n_jobs, verbose))
     return LocalScores._from_gains(encoded.encoder.labels, source.outline, families)
 

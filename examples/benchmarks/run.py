@@ -8,7 +8,16 @@ import importlib
 import warnings
 from pathlib import Path
 
-SECTIONS = ["heuristics", "reference", "counting", "startup", "likelihood", "solvers"]
+SECTIONS = [
+    "heuristics",
+    "reference",
+    "counting",
+    "startup",
+    "likelihood",
+    "solvers",
+    "inference",
+    "prediction",
+]
 
 
 def main():

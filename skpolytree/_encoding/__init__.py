@@ -2,6 +2,7 @@
 
 from ._coding import MISSING, UNSEEN, Coding
 from ._encoder import Encoded, Encoder, fit_encoder
+from ._filling import filled
 from ._table import Table, read_table, read_weights
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "Encoded",
     "Encoder",
     "Table",
+    "filled",
     "fit_encoder",
     "read_table",
     "read_weights",

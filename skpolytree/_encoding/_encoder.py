@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,10 @@ class Encoder:
 
     labels: list[Hashable]
     codings: list[Coding]
+
+    @cached_property
+    def position(self) -> dict[Hashable, int]:
+        return {label: variable for variable, label in enumerate(self.labels)}
 
     @property
     def n_states(self) -> Ints:
@@ -48,11 +53,14 @@ class Encoder:
             f"Its states are {', '.join(map(repr, coding.states))}."
         )
 
-    def decode(self, codes: Ints, columns: pd.Index) -> pd.DataFrame:
+    def decode(self, codes: Ints) -> pd.DataFrame:
         """A frame of the user's own values."""
         arrays = (coding.decode(own) for coding, own in zip(self.codings, codes, strict=True))
-        frame = pd.DataFrame(dict(enumerate(arrays)), copy=False)
-        frame.columns = columns
+        frame = pd.DataFrame(
+            {at: pd.Series(array, dtype=array.dtype) for at, array in enumerate(arrays)}
+        )
+        lengths = {len(label) if isinstance(label, tuple) else 0 for label in self.labels}
+        frame.columns = pd.Index(self.labels, tupleize_cols=len(lengths) == 1)
         return frame
 
 
@@ -62,6 +70,8 @@ class Encoded(NamedTuple):
     encoder: Encoder
     codes: Ints  # [variable, row], int16
     weights: Floats | None
+    is_used: Bools  # for each of the original rows
+    has_labels: bool
     excluded: list[int]  # columns that take no part in the search
 
 
@@ -91,7 +101,9 @@ def fit_encoder(
         )
         codes[variable] = np.concatenate([code_of[-1:], code_of[:-1]]).take(shifted)
         codings.append(coding)
-    return Encoded(Encoder(table.labels, codings), codes, weights, excluded)
+    return Encoded(
+        Encoder(table.labels, codings), codes, weights, is_used, table.has_labels, excluded
+    )
 
 
 def _has_content(table: Table) -> Bools:

@@ -26,7 +26,7 @@ def read_table(X: Any, *, may_lack_columns: bool = False) -> Table:
     """Check the shape and the labels of a pandas or polars frame, or of an array."""
     if issparse(X):
         raise TypeError("Sparse input is not supported. Pass a dense table: X.toarray().")
-    X = _as_pandas_or_numpy(X)
+    X = as_pandas_or_numpy(X)
     if X.ndim != 2:
         raise ValueError(
             f"Expected a 2D table, but got {X.ndim}D input. Reshape your data: pass a DataFrame "
@@ -53,7 +53,8 @@ def read_table(X: Any, *, may_lack_columns: bool = False) -> Table:
     return Table(labels, [column.array for _, column in X.items()], X.index, True)
 
 
-def _as_pandas_or_numpy(X: Any) -> Any:
+def as_pandas_or_numpy(X: Any) -> Any:
+    """The table itself, or a conversion of it."""
     library = type(X).__module__.partition(".")[0]
     if isinstance(X, pd.DataFrame):
         return X

@@ -1,7 +1,16 @@
 """A fitted polytree: its tables, inference on it, and its export."""
 
+from ._equivalence import canonical, find_compelled
 from ._export import to_networkx, to_pgmpy
 from ._inference import Inference
 from ._network import Network, count_network
 
-__all__ = ["Inference", "Network", "count_network", "to_networkx", "to_pgmpy"]
+__all__ = [
+    "Inference",
+    "Network",
+    "canonical",
+    "count_network",
+    "find_compelled",
+    "to_networkx",
+    "to_pgmpy",
+]

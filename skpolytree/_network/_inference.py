@@ -2,6 +2,7 @@
 
 from collections import deque
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,13 @@ from ._messages import Answers, Schedule, propagate
 from ._network import Network
 
 _CELLS_PER_CALL = 4_000_000  # bounds both the time between two Ctrl-Cs and the scratch memory
+
+
+class _Factor(NamedTuple):
+    strides: dict[int, int]  # of the members, the one nearest to the root first
+    origin: int
+    size: int
+    points_outwards: bool
 
 
 class Inference:
@@ -114,12 +122,12 @@ class Inference:
         factors_of = [[variable] for variable in range(root)]
         for parent, child in network.arcs:
             factors_of[parent].append(child)
-        factors: list[tuple[dict[int, int], int, int]] = []  # members' strides, origin, size
+        factors: list[_Factor] = []
         is_reached, is_used = [False] * root, [False] * root
         for first in [focus, *range(root)]:
             if is_reached[first]:
                 continue
-            factors.append(({root: 0, first: 0}, 0, 0))
+            factors.append(_Factor({root: 0, first: 0}, 0, 0, False))
             waiting = deque([first])
             while waiting:
                 variable = waiting.popleft()
@@ -132,13 +140,14 @@ class Inference:
                     for member in (child, *reversed(network.parents[child])):
                         strides[member] = size
                         size *= int(self._n_states[member])
-                    factors.append((strides, self._origins[child], size))
+                    factors.append(_Factor(strides, self._origins[child], size, child != variable))
                     waiting.extend(list(strides)[1:])
         n_states = np.append(self._n_states, 1)
-        members, origins, sizes = zip(*factors, strict=True)
+        members, origins, sizes, points_outwards = zip(*factors, strict=True)
         return Schedule(
             start=np.cumsum([0, *map(len, members)]),
             member=np.array([member for strides in members for member in strides]),
+            points_outwards=np.array(points_outwards),
             stride=np.array([stride for strides in members for stride in strides.values()]),
             origin=np.array(origins),
             stratum_stride=np.array(sizes),

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compile import compiled, inlined
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 
 
 class Schedule(NamedTuple):
@@ -24,6 +24,7 @@ class Schedule(NamedTuple):
 
     start: Ints  # each factor's first entry in `member` and `stride`
     member: Ints
+    points_outwards: Bools  # whether a factor's child is its second member, and not its first
     stride: Ints  # of a member's state in `log_tables`
     origin: Ints  # each factor's first cell in `log_tables`
     stratum_stride: Ints
@@ -64,6 +65,18 @@ def _advance(member: Ints, first: int, end: int, state: Ints, low: Ints, high: I
     return False
 
 
+@inlined
+def _total_belief(belief: Floats, first: int, end: int) -> float:
+    top, total = -np.inf, 0.0
+    for at in range(first, end):
+        top = max(top, belief[at])
+    if end - first == 1 or top == -np.inf:
+        return top
+    for at in range(first, end):
+        total += math.exp(belief[at] - top)
+    return top + math.log(total)
+
+
 @compiled
 def propagate(
     schedule: Schedule,
@@ -84,18 +97,31 @@ def propagate(
     low, high = np.zeros(n_variables + 1, np.int64), np.zeros(n_variables + 1, np.int64)
     state, picked = np.zeros(n_variables + 1, np.int64), np.zeros(n_variables + 1, np.int64)
     belief, message = np.zeros(first_state[-1]), np.zeros(schedule.first_message[-1])
+    is_flat = np.zeros(n_variables + 1, np.bool_)  # nothing beyond it favours any of its states
     for row in range(codes.shape[1]):
         for variable in range(n_variables + 1):
             code = codes[variable, row] if variable < n_variables else 0
             n_states = first_state[variable + 1] - first_state[variable]
             low[variable] = state[variable] = max(code, 0)
             high[variable] = n_states if code < 0 else code + 1
+            is_flat[variable] = code < 0 and not maximise
             for each in range(low[variable], high[variable]):
                 belief[first_state[variable] + each] = 0.0
 
         for factor in range(n_factors - 1, -1, -1):
             origin = schedule.origin[factor] + schedule.stratum_stride[factor] * strata[row]
             inner = member[start[factor]]
+            if schedule.points_outwards[factor] and is_flat[member[start[factor] + 1]]:
+                # The child's probabilities sum to 1, so the table need not be read.
+                constant = belief[first_state[member[start[factor] + 1]]]
+                for entry in range(start[factor] + 2, start[factor + 1]):
+                    first, variable = first_state[member[entry]], member[entry]
+                    constant += _total_belief(belief, first + low[variable], first + high[variable])
+                for each in range(low[inner], high[inner]):
+                    message[schedule.first_message[factor] + each] = constant
+                    belief[first_state[inner] + each] += constant
+                continue
+            is_flat[inner] = False
             for each in range(low[inner], high[inner]):
                 state[inner] = each
                 top, total, more = -np.inf, 1.0, True  # the sum is exp(top) * total

@@ -3,7 +3,7 @@
 from ._constraints import Constraints, read_constraints
 from ._counting import TableSource, pack_table
 from ._families import Families, family_size, find_root
-from ._formulas import SCORES
+from ._formulas import SCORES, Score, family_score
 from ._local_scores import LocalScores
 from ._prices import Prices, make_prices, reduced_gains, transpose_bits
 from ._source import CandidateSource, ListSource, Outline
@@ -17,7 +17,9 @@ __all__ = [
     "LocalScores",
     "Outline",
     "Prices",
+    "Score",
     "TableSource",
+    "family_score",
     "family_size",
     "find_root",
     "make_prices",

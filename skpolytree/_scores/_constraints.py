@@ -17,7 +17,14 @@ class Constraints:
     is_child: Bools  # may have parents beyond the required ones
     is_parent: Bools  # may be a parent beyond the required ones
     required: dict[int, tuple[int, ...]]  # the required parents of each child that has any
-    forbidden: list[tuple[int, int]]
+    forbidden: frozenset[tuple[int, int]]
+
+    def may_turn(self, parent: int, child: int) -> bool:
+        """Whether the arc may be replaced by its opposite."""
+        is_free = (
+            parent not in self.required.get(child, ()) and (child, parent) not in self.forbidden
+        )
+        return is_free and bool(self.is_child[parent] and self.is_parent[child])
 
 
 def read_constraints(
@@ -67,7 +74,7 @@ def read_constraints(
             )
     is_parent = np.ones(len(labels), dtype=bool)
     is_parent[list(excluded)] = False
-    return Constraints(max_parents, is_child & is_parent, is_parent, parents, forbidden)
+    return Constraints(max_parents, is_child & is_parent, is_parent, parents, frozenset(forbidden))
 
 
 def _items(values: Any, parameter: str, content: str) -> Iterable[Any]:

@@ -65,6 +65,17 @@ def cell_terms(prior: float, n_cells: Floats | float, weight: Floats) -> Floats:
     return gammaln(weight + share) - gammaln(share)
 
 
+def family_score(counts: Floats, score: Score) -> float:
+    """The local score of the last axis of a contingency table, given the others."""
+    axes = range(counts.ndim)
+    sizes = [np.count_nonzero(counts.sum(tuple(b for b in axes if b != a))) for a in axes]
+
+    def h(cells: Floats, n_cells: float) -> float:
+        return float(cell_terms(score.prior, n_cells, cells).sum()) - score.cell_cost * n_cells
+
+    return h(counts, float(math.prod(sizes))) - h(counts.sum(-1), float(math.prod(sizes[:-1])))
+
+
 def tabulate(score: Score, unit: float, n_counts: int, n_states: Ints, set_size: int) -> Formula:
     """Tabulate the terms of counts below ``n_counts``, for sets of up to ``set_size`` columns."""
     sizes = np.ones(1)

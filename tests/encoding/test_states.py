@@ -10,7 +10,7 @@ def fit(column, **parameters):
 
 
 def counts(estimator):
-    return estimator._network.counts[0].ravel().tolist()
+    return estimator._model.network.counts[0].ravel().tolist()
 
 
 @pytest.mark.parametrize(
@@ -56,13 +56,13 @@ def test_times_are_binned(column):
     estimator = fit(column)
     assert counts(estimator) == [10] * 5
     assert estimator.bin_edges_["x"][1] == column[10]
-    assert estimator._encoder.encode_column(0, pd.Series(column).array).tolist() == [
+    assert estimator._model.encoder.encode_column(0, pd.Series(column).array).tolist() == [
         row // 10 for row in range(50)
     ]
 
 
 def test_values_beyond_the_edges_fall_into_the_outer_bins():
-    encoder = fit(np.arange(100) / 2)._encoder
+    encoder = fit(np.arange(100) / 2)._model.encoder
     assert encoder.encode_column(0, np.array([-9, 9.99, 10, 999])).tolist() == [0, 0, 1, 4]
 
 

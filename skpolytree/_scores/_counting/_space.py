@@ -48,7 +48,7 @@ def make_space(table: CountTable, formula: Formula, constraints: Constraints) ->
         base[column_of[child]] = with_child - score_set(table, formula, columns)
         is_forced[column_of[child]] = True
 
-    arcs = column_of[np.array(constraints.forbidden, np.int64).reshape(-1, 2)]
+    arcs = column_of[np.array(list(constraints.forbidden), np.int64).reshape(-1, 2)]
     limit = math.inf if constraints.max_parents is None else constraints.max_parents
     return Space(
         first=int(np.count_nonzero(~varies)),

@@ -76,7 +76,7 @@ def pack_table(codes: Ints, weights: Floats | None = None, given: Ints | None = 
 
 def _in_units(weights: Floats) -> tuple[float, Floats, bool]:
     """Express the weights as whole multiples of one unit, where they are."""
-    for unit in (float(weights.min()), 1.0):
+    for unit in (float(weights.min()), 1.0, 1 / 16):
         if weights.sum() < unit * 2**30:
             multiples = np.rint(weights / unit)
             if np.all(np.abs(multiples * unit - weights) <= 1e-15 * weights):

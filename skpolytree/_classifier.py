@@ -1,0 +1,184 @@
+"""The classifier."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import logsumexp
+from sklearn.base import ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_array, column_or_1d
+
+from ._base import BasePolytree, check_possible
+from ._encoding import Encoded
+from ._model import Target
+from ._typing import Edge, Floats, Ints
+
+_MOST_CLASSES = np.iinfo(np.int16).max
+
+
+class PolytreeClassifier(ClassifierMixin, BasePolytree):
+    """Naive Bayes, augmented with the best polytree among the features.
+
+    The class is a parent of every feature, and given the class the features form the polytree
+    with the highest score: what TAN does with a tree. Cells that are unknown are summed out.
+
+    The parameters are those of :class:`PolytreeEstimator`, and ``max_parents`` and the
+    constraints concern the arcs between features. The default score is ``"aic"``, since BIC
+    leaves too few arcs once the class multiplies every table.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+    edges_, parents_
+        The arcs between features.
+    structure_score_, upper_bound_
+        Of the whole network, the class included.
+    optimal_, solver_, states_, bin_edges_, n_features_in_, feature_names_in_, n_iter_
+        As in :class:`PolytreeEstimator`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skpolytree import PolytreeClassifier
+    >>> X = pd.DataFrame({"a": [0, 0, 1, 1] * 10, "b": [0, 1, 0, 1] * 10})
+    >>> classifier = PolytreeClassifier().fit(X, X["a"] ^ X["b"])
+    >>> classifier.edges_, classifier.predict(X[:4]).tolist()
+    ([('a', 'b')], [0, 1, 1, 0])
+    """
+
+    def __init__(
+        self,
+        *,
+        scoring_method: str = "aic",
+        equivalent_sample_size: float = 1.0,
+        penalty: float = 1.0,
+        max_parents: int | None = 2,
+        solver: str = "auto",
+        children: Iterable[Hashable] | None = None,
+        required_edges: Iterable[Edge] | None = None,
+        forbidden_edges: Iterable[Edge] | None = None,
+        alpha: float = 1.0,
+        n_bins: int | None = 5,
+        max_states: int = 100,
+        missing: str = "state",
+        max_iter: int = 20,
+        tol: float = 1e-3,
+        random_state: Any = 0,
+        time_limit: float | None = 300.0,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.scoring_method = scoring_method
+        self.equivalent_sample_size = equivalent_sample_size
+        self.penalty = penalty
+        self.max_parents = max_parents
+        self.solver = solver
+        self.children = children
+        self.required_edges = required_edges
+        self.forbidden_edges = forbidden_edges
+        self.alpha = alpha
+        self.n_bins = n_bins
+        self.max_states = max_states
+        self.missing = missing
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.time_limit = time_limit
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Find the best polytree given the class, and fit its probability tables.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_samples, n_features)
+        y : array of shape (n_samples,)
+        sample_weight : array of shape (n_samples,), default=None
+            Row counts. They may be fractional and are never normalised.
+
+        Returns
+        -------
+        self
+        """
+        self._fit(X, y, sample_weight)
+        return self
+
+    def _read_target(self, y: Any, encoded: Encoded) -> tuple[Target, Ints]:
+        if y is None:
+            raise ValueError(
+                "PolytreeClassifier requires y to be passed, but the target y is None."
+            )
+        label = getattr(y, "name", None)
+        if label in (None, "") or label in encoded.encoder.position:
+            label = "class"
+        while label in encoded.encoder.position:
+            label += "_"
+        if isinstance(y, pd.Series) and not isinstance(y.dtype, np.dtype):
+            y = np.asarray(y, dtype=object)  # as floats, nullable integers would change type
+        values = column_or_1d(y, warn=True)
+        if len(values) != len(encoded.is_used):
+            raise ValueError(f"y has {len(values)} values, but X has {len(encoded.is_used)} rows.")
+        if (is_unknown := pd.isna(values) & encoded.is_used).any():
+            raise ValueError(
+                f"Input y contains NaN, first at position {is_unknown.argmax()}. Drop the rows "
+                "without a class."
+            )
+        values = values[encoded.is_used]
+        if values.dtype == object and not isinstance(values[0], str):
+            values = pd.Series(values).infer_objects().to_numpy()
+        check_classification_targets(
+            check_array(values, ensure_2d=False, dtype=None, input_name="y")
+        )
+        classes, strata = np.unique(values, return_inverse=True)
+        if len(classes) > _MOST_CLASSES:
+            raise ValueError(f"y has {len(classes):,} classes, and the limit is {_MOST_CLASSES:,}.")
+        return Target(label, classes), strata
+
+    def predict_log_proba(self, X: Any) -> Floats:
+        """The logarithm of :meth:`predict_proba`.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+        """
+        table, codes = self._read(X)
+        joint = np.tile(np.log(self._model.network.stratum_counts), (len(table.index), 1))
+        for stratum in range(len(self.classes_)):
+            joint[:, stratum] += self._inference.log_evidence(codes, np.full(len(joint), stratum))
+        check_possible(joint.max(axis=1), table.index)
+        return joint - logsumexp(joint, axis=1, keepdims=True)
+
+    def predict_proba(self, X: Any) -> Floats:
+        """The posterior of each class, in the order of ``classes_``.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+        """
+        return np.exp(self.predict_log_proba(X))
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """The most probable class of each row.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        best = self.predict_log_proba(X).argmax(axis=1)
+        return self.classes_[best]

@@ -1,0 +1,114 @@
+"""The imputer."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+
+from ._base import BasePolytree, check_possible
+from ._encoding import MISSING, filled
+from ._typing import Edge
+
+
+class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
+    """Fills each row's missing cells with their most probable joint values.
+
+    The network is fitted by structural EM. The parameters and the fitted attributes are those of
+    :class:`PolytreeEstimator` with ``missing="em"``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skpolytree import PolytreeImputer
+    >>> df = pd.DataFrame({"sky": ["clear", "grey"] * 20, "umbrella": ["no", "yes"] * 20})
+    >>> df.loc[:1, "umbrella"] = None
+    >>> PolytreeImputer().fit_transform(df)[:2]
+         sky umbrella
+    0  clear       no
+    1   grey      yes
+    """
+
+    def __init__(
+        self,
+        *,
+        scoring_method: str = "bic",
+        equivalent_sample_size: float = 1.0,
+        penalty: float = 1.0,
+        max_parents: int | None = 2,
+        solver: str = "auto",
+        children: Iterable[Hashable] | None = None,
+        required_edges: Iterable[Edge] | None = None,
+        forbidden_edges: Iterable[Edge] | None = None,
+        alpha: float = 1.0,
+        n_bins: int | None = 5,
+        max_states: int = 100,
+        max_iter: int = 20,
+        tol: float = 1e-3,
+        random_state: Any = 0,
+        time_limit: float | None = 300.0,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.scoring_method = scoring_method
+        self.equivalent_sample_size = equivalent_sample_size
+        self.penalty = penalty
+        self.max_parents = max_parents
+        self.solver = solver
+        self.children = children
+        self.required_edges = required_edges
+        self.forbidden_edges = forbidden_edges
+        self.alpha = alpha
+        self.n_bins = n_bins
+        self.max_states = max_states
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.time_limit = time_limit
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit the network to a table that may have missing cells.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_samples, n_features)
+        y : ignored
+        sample_weight : array of shape (n_samples,), default=None
+            Row counts. They may be fractional and are never normalised.
+
+        Returns
+        -------
+        self
+        """
+        self._fit(X, None, sample_weight)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Fill the missing cells of a copy, and change no other cell.
+
+        A bin gives its lower median, and the pooled state its commonest member. A value that
+        ``fit`` never saw stays, and counts as unknown. A column that was empty in ``fit``
+        stays empty.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_samples, n_features)
+
+        Returns
+        -------
+        DataFrame or ndarray of shape (n_samples, n_features)
+            Of the kind that came in, with its index and dtypes.
+        """
+        table, codes = self._read(X)
+        rows = np.flatnonzero((codes == MISSING).any(axis=0))
+        codes = codes[:, rows]
+        completed, log_evidence = self._inference.most_probable(codes)
+        check_possible(log_evidence, table.index[rows])
+        fills = {}
+        for variable, coding in enumerate(self._model.encoder.codings):
+            if (is_missing := codes[variable] == MISSING).any():
+                typical = np.fromiter(coding.typical, object, len(coding.typical))
+                fills[variable] = rows[is_missing], typical[completed[variable, is_missing]]
+        return filled(X, fills)

@@ -1,0 +1,83 @@
+"""Everything that fitting learns, and how it is learnt."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.utils import check_random_state
+
+from ._em import Round, structural_em
+from ._encoding import Encoded, Encoder
+from ._learning import Objective, table_source
+from ._network import Network, canonical, count_network, find_compelled
+from ._runtime import Runtime
+from ._scores import family_score
+from ._solvers import Result, find_polytree
+from ._typing import Floats, Ints
+
+
+class Target(NamedTuple):
+    """A classifier's class variable."""
+
+    label: Hashable
+    classes: NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Model:
+    """The fitted attributes of every estimator follow from these."""
+
+    encoder: Encoder
+    has_labels: bool  # false after fitting an array
+    target: Target | None
+    network: Network
+    result: Result
+    n_iter: int
+    compelled: list[bool]  # for each arc of the network
+
+
+def fit_model(
+    encoded: Encoded,
+    parameters: dict[str, Any],
+    runtime: Runtime,
+    target: Target | None = None,
+    strata: Ints | None = None,
+) -> Model:
+    """Search and count. With a target, ``strata`` holds each row's class."""
+    objective, encoder, alpha = Objective.of(parameters), encoded.encoder, parameters["alpha"]
+    constraints = objective.constraints(encoded)
+    score = objective.score(encoded)
+    codes, n_states = encoded.codes, encoder.n_states
+    if target is not None and strata is not None:
+        codes = np.vstack([codes, strata.astype(np.int16)])
+        n_states = np.append(n_states, len(target.classes))
+
+    def fit_complete(codes: Ints, weights: Floats | None) -> Round:
+        source = table_source(codes, weights, score, constraints)
+        result = find_polytree(source, parameters["solver"], runtime)
+        parents = canonical(result.parents, constraints.may_turn)
+        network = count_network(codes, weights, n_states, parents, alpha, encoder.labels)
+        return Round(result._replace(parents=parents), network)
+
+    if parameters["missing"] == "em" and codes.min() < 0:
+        (result, network), n_iter = structural_em(
+            codes,
+            encoded.weights,
+            n_states,
+            len(encoder.labels),
+            fit_complete,
+            alpha=alpha,
+            max_iter=parameters["max_iter"],
+            tol=parameters["tol"],
+            seed=check_random_state(parameters["random_state"]).randint(2**31 - 1),
+            runtime=runtime,
+        )
+    else:
+        (result, network), n_iter = fit_complete(codes, encoded.weights), 1
+    if target is not None:
+        own = family_score(network.stratum_counts, score)
+        result = result._replace(score=result.score + own, upper_bound=result.upper_bound + own)
+    compelled = find_compelled(result.parents, constraints.may_turn)
+    return Model(encoder, encoded.has_labels, target, network, result, n_iter, compelled)

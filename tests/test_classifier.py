@@ -1,0 +1,70 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pgmpy.inference import VariableElimination
+from sklearn.naive_bayes import CategoricalNB
+
+from skpolytree import PolytreeClassifier
+
+from .generators import dependent_table
+from .oracles import all_local_scores, best_total, local_score, undominated
+
+
+@pytest.mark.parametrize("method", ["aic", "bic", "bdeu"])
+@pytest.mark.parametrize("max_parents", [1, 2, 3])
+def test_the_polytree_is_the_best_given_the_class(method, max_parents):
+    for seed in range(3):
+        df = dependent_table(seed, 600, [3, 2, 2, 3, 2, 2])
+        scores = all_local_scores(df, max_parents, method, given=["x0"])
+        optimum = best_total({child: undominated(sets) for child, sets in scores.items()})
+        classifier = PolytreeClassifier(scoring_method=method, max_parents=max_parents)
+        classifier.fit(df.drop(columns="x0"), df["x0"])
+        assert classifier.structure_score_ == pytest.approx(
+            optimum + local_score(df, "x0", (), method)
+        )
+        assert classifier.optimal_
+
+
+def test_without_arcs_it_is_naive_bayes():
+    df = dependent_table(0)
+    X, y = df.drop(columns="x3"), df["x3"]
+    found = PolytreeClassifier(max_parents=0, alpha=0.5).fit(X, y).predict_proba(X)
+    np.testing.assert_allclose(found, CategoricalNB(alpha=0.5).fit(X, y).predict_proba(X))
+
+
+@pytest.mark.parametrize("missing", ["state", "em"])
+def test_pgmpy_gives_the_same_posteriors_with_unknown_cells(missing):
+    df = dependent_table(0, 600)
+    X, y = df.drop(columns="x1"), df["x1"].map(dict(enumerate("abc"))).rename("kind")
+    gaps = X.mask(np.random.default_rng(0).random(X.shape) < 0.2)
+    classifier = PolytreeClassifier(missing=missing).fit(gaps if missing == "em" else X, y)
+    model = classifier.to_pgmpy()
+    assert model.check_model()
+    assert set(model.edges) == {*classifier.edges_, *(("kind", feature) for feature in X)}
+    for (_, row), found in zip(gaps.iterrows(), classifier.predict_proba(gaps[:20]), strict=False):
+        evidence = row.dropna().astype(int).to_dict()
+        expected = VariableElimination(model).query(["kind"], evidence, show_progress=False)
+        np.testing.assert_allclose(found, expected.values, atol=1e-9)
+
+
+@pytest.mark.parametrize("dtype", ["Int64", "category", "object", "boolean", "string"])
+def test_the_classes_keep_their_values(dtype):
+    X = pd.DataFrame({"class": [0, 1] * 5})
+    y = X["class"].astype(dtype)
+    classifier = PolytreeClassifier().fit(X, y)
+    assert classifier.predict(X).tolist() == y.tolist()
+    assert list(classifier.to_pgmpy()) == ["class", "class_"]
+
+
+def test_a_missing_class_is_named_unless_its_row_is_empty():
+    X, y = pd.DataFrame({"a": [0, 1, None]}), pd.Series(["x", "y", None])
+    assert PolytreeClassifier().fit(X, y).classes_.tolist() == ["x", "y"]
+    with pytest.raises(ValueError, match="NaN, first at position 2"):
+        PolytreeClassifier().fit(X.fillna(0), y)
+
+
+def test_a_row_that_no_class_allows_is_named():
+    X = pd.DataFrame({"a": [0, 1] * 5, "b": [0, 1] * 5})
+    classifier = PolytreeClassifier(alpha=0).fit(X, X["a"])
+    with pytest.raises(ValueError, match="row 7 has probability zero"):
+        classifier.predict(pd.DataFrame({"a": [0], "b": [1]}, index=[7]))

@@ -1,0 +1,79 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from skpolytree import PolytreeImputer
+
+KEY = np.arange(60) % 2
+DAYS = pd.to_datetime(["2020-01-01", "2021-01-01"])
+
+
+@pytest.fixture
+def full():
+    columns = {
+        "key": KEY,
+        "float": np.where(KEY, 0.1, 2.5).astype(np.float32),
+        "Int": pd.array(KEY + 2**60, "Int64"),
+        "boolean": pd.array(KEY == 1, "boolean"),
+        "text": pd.array(np.where(KEY, "a", "b"), "string"),
+        "arrow": pd.array(KEY, "int32[pyarrow]"),
+        "object": pd.Series([(1, 2), "x"] * 30, dtype=object),
+        "plain": pd.Series(["p", "q"] * 30, dtype=object),
+        "category": pd.Categorical(np.where(KEY, "u", "v"), ["v", "u", "w"], ordered=True),
+        "day": DAYS[KEY],
+        "zoned": DAYS.tz_localize("UTC")[KEY],
+    }
+    return pd.DataFrame(columns).set_axis(np.arange(60)[::-1] // 2)
+
+
+def with_gaps(df):
+    df = df.copy()
+    for at in range(1, df.shape[1]):
+        df.iloc[2 * at : 2 * at + 2, at] = None
+    return df
+
+
+def test_values_dtypes_and_index_are_kept(full):
+    gaps = with_gaps(full)
+    before = gaps.copy()
+    pd.testing.assert_frame_equal(PolytreeImputer().fit_transform(gaps), full)
+    pd.testing.assert_frame_equal(gaps, before)
+
+
+def test_a_lone_row_gets_dtypes_that_can_hold_its_values(full):
+    row = pd.DataFrame({**dict.fromkeys(full, np.nan), "key": [1]})
+    found = PolytreeImputer().fit(full).transform(row).iloc[0]
+    assert found.drop(["float", "Int"]).tolist() == full.iloc[1].drop(["float", "Int"]).tolist()
+
+
+def test_unseen_values_and_empty_columns_stay():
+    df = pd.DataFrame({"a": [1.0, 1.0, 2.0], "b": np.nan, "c": pd.Categorical(list("xxy"))})
+    later = pd.DataFrame({"a": [9.0, np.nan], "b": np.nan, "c": pd.Categorical([None, "z"])})
+    found = PolytreeImputer(max_parents=0).fit(df).transform(later)
+    assert (found["a"].tolist(), found["c"].tolist()) == ([9, 1], ["x", "z"])
+    assert found["b"].isna().all()
+
+
+def test_a_binned_cell_gets_the_lower_median_of_its_bin():
+    df = pd.DataFrame({"number": np.arange(100) / 2, "half": np.arange(100) // 50})
+    imputer = PolytreeImputer(n_bins=2).fit(df)
+    assert imputer.transform(df.assign(number=np.nan))["number"].unique().tolist() == [12, 37]
+
+
+def test_arrays_and_set_output():
+    X = np.column_stack([KEY, 5.0 * KEY])
+    gaps = np.where(np.eye(60, 2), np.nan, X)
+    imputer = PolytreeImputer().fit(gaps)
+    np.testing.assert_array_equal(imputer.transform(gaps), X, strict=True)
+    assert list(imputer.set_output(transform="pandas").transform(gaps)) == ["x0", "x1"]
+
+
+def test_a_polars_frame_stays_one():
+    pl = pytest.importorskip("polars")
+    full = pl.DataFrame({"key": KEY, "n": KEY.astype(np.int16), "text": np.where(KEY, "a", "b")})
+    gaps = full.with_columns(
+        full["n"].clone().scatter(0, None), full["text"].clone().scatter(1, None)
+    )
+    found = PolytreeImputer().fit_transform(gaps)
+    assert found.equals(full)
+    assert found.schema == full.schema
