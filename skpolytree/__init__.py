@@ -2,8 +2,10 @@
 
 from . import datasets
 from ._classifier import PolytreeClassifier
+from ._confidence import edge_confidence
 from ._estimator import PolytreeEstimator
 from ._imputer import PolytreeImputer
+from ._load import load
 from ._problem import Solution, kernelize, local_scores, solve
 from ._scores import LocalScores
 
@@ -16,7 +18,9 @@ __all__ = [
     "PolytreeImputer",
     "Solution",
     "datasets",
+    "edge_confidence",
     "kernelize",
+    "load",
     "local_scores",
     "solve",
 ]

@@ -1,4 +1,4 @@
-"""What the three estimators share: fitting, the fitted attributes, and export."""
+"""What the three estimators share: fitting, the fitted attributes, export and storage."""
 
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
@@ -11,35 +11,56 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._columns import check_columns
 from ._encoding import Encoded, Table, fit_encoder, read_table, read_weights
+from ._files import FilePath
 from ._learning import read_training_table, warn_unless_optimal
 from ._model import Model, Target, fit_model
 from ._network import Inference, to_networkx, to_pgmpy
 from ._parameters import check_parameters
 from ._runtime import Runtime
+from ._storage import VERSION, check_version, model_from_state, pack, state_of_model, write_state
 from ._typing import Edge, Floats, Ints
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from networkx import DiGraph
     from pgmpy.models import DiscreteBayesianNetwork
+
+# What `_adopt` sets, and so what a pickle need not hold.
+_DERIVED = {
+    "_model", "_inference", "edges_", "parents_", "structure_score_", "upper_bound_", "optimal_",
+    "solver_", "n_iter_", "states_", "bin_edges_", "classes_", "n_features_in_",
+    "feature_names_in_",
+}  # fmt: skip
 
 
 class BasePolytree(BaseEstimator):
     """Subclasses declare the parameters, and add what they do with the network."""
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
+        parameters = self._checked_parameters()
+        runtime = Runtime.start(self.time_limit, self.n_jobs, self.verbose)
+        encoded, target, strata = self._encode(X, y, sample_weight, parameters)
+        self._adopt(fit_model(encoded, parameters, runtime, target, strata))
+        warn_unless_optimal(self._model.result, self.time_limit)
+
+    def _checked_parameters(self) -> dict[str, Any]:
         parameters = {"missing": "em", **self.get_params(deep=False)}  # the imputer has no choice
         check_parameters(**parameters)
-        runtime = Runtime.start(self.time_limit, self.n_jobs, self.verbose)
+        return parameters
+
+    def _encode(
+        self, X: Any, y: Any, sample_weight: Any, parameters: dict[str, Any]
+    ) -> tuple[Encoded, Target | None, Ints | None]:
         table = read_training_table(X)
+        weights = read_weights(sample_weight, len(table.index))
         encoded = fit_encoder(
             table,
-            read_weights(sample_weight, len(table.index)),
+            weights,
             n_bins=self.n_bins,
             max_states=self.max_states,
             missing=parameters["missing"],
         )
-        self._adopt(fit_model(encoded, parameters, runtime, *self._read_target(y, encoded)))
-        warn_unless_optimal(self._model.result, self.time_limit, stacklevel=3)
+        return encoded, *self._read_target(y, encoded)
 
     def _read_target(self, y: Any, encoded: Encoded) -> tuple[Target | None, Ints | None]:
         """The class variable and each used row's class, if the estimator has any."""
@@ -103,6 +124,81 @@ class BasePolytree(BaseEstimator):
         """
         check_is_fitted(self)
         return to_networkx(self._model.network, self._model.encoder.labels)
+
+    def edge_table(self) -> pd.DataFrame:
+        """The arcs of ``edges_``, with what each is worth and whether to believe its direction.
+
+        Returns
+        -------
+        DataFrame
+            ``parent`` and ``child``; ``gain``, the score lost without the arc; and
+            ``compelled``, whether every equivalent network that obeys the constraints directs
+            the arc this way.
+        """
+        check_is_fitted(self)
+        return pd.DataFrame(
+            {
+                "parent": pd.Series([parent for parent, _ in self.edges_], dtype=object),
+                "child": pd.Series([child for _, child in self.edges_], dtype=object),
+                "gain": np.array(self._model.gains(), dtype=np.float64),
+                "compelled": np.array(self._model.compelled, dtype=bool),
+            }
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw ``edges_`` in layers. Thicker arcs gain more, and dashed ones are not compelled.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or None, default=None
+            The drawing shrinks to fit it. By default, a new figure takes the size it needs.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        check_is_fitted(self)
+        from ._network._drawing import draw  # matplotlib is optional
+
+        model = self._model
+        names = [str(label) for label in model.encoder.labels]
+        return draw(names, model.network.arcs, model.gains(), model.compelled, ax)
+
+    def save(self, path: FilePath) -> None:
+        """Write the fitted estimator as versioned JSON, which :func:`load` opens.
+
+        A failed write leaves the old file.
+
+        Parameters
+        ----------
+        path : str or path
+        """
+        check_is_fitted(self)
+        kinds = [kind for kind in type(self).__mro__ if BasePolytree in kind.__bases__]
+        own = kinds[0]().get_params(deep=False)  # a user's subclass is saved as ours
+        state = {
+            "version": VERSION,
+            "estimator": kinds[0].__name__,
+            "model": state_of_model(self._model, for_pickle=False),
+            "parameters": {name: pack(getattr(self, name)) for name in own},
+            "output": getattr(self, "_sklearn_output_config", {}).get("transform"),
+        }
+        write_state(path, state)
+
+    def __getstate__(self) -> dict[str, Any]:
+        model = getattr(self, "_model", None)
+        return {
+            "version": VERSION,
+            "model": None if model is None else state_of_model(model, for_pickle=True),
+            "attributes": {name: v for name, v in vars(self).items() if name not in _DERIVED},
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_version(state["version"], "The pickle")
+        for name, value in state["attributes"].items():
+            setattr(self, name, value)
+        if state["model"] is not None:
+            self._adopt(model_from_state(state["model"]))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

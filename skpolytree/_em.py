@@ -5,7 +5,6 @@ guess would make the table look more dependent than it is.
 """
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ from ._network import Inference, Network
 from ._runtime import Runtime
 from ._solvers import Result
 from ._typing import Bools, Floats, Ints
+from ._warn import warn
 
 # Draws for each unit of weight. Powers of two keep the completed table countable by bits.
 _MOST_DRAWS, _FEWEST_DRAWS = 16, 4
@@ -65,11 +65,10 @@ def structural_em(
         if runtime.clock.expired() and not latest.result.optimal:
             if previous is None:
                 return latest, number
-            warnings.warn(
+            warn(
                 f"time_limit ended EM after {number - 1} rounds, before it had converged. "
                 "The last finished round is kept. Raise time_limit, or lower max_parents.",
                 ConvergenceWarning,
-                stacklevel=5,
             )
             return previous, number - 1
         previous = latest
@@ -108,12 +107,10 @@ def _plan_draws(incomplete: Ints, weights: Floats, n_columns: int) -> tuple[Ints
         n_draws //= 2
     repeats = np.ceil(own * min(1.0, _MOST_CELLS / (n_draws * n_cells))).astype(np.int64)
     if repeats.sum() * n_draws < 2 * own.sum():
-        warnings.warn(
+        warn(
             f"The incomplete rows weigh {own.sum():.3g}, too much for EM to draw each of them "
             "several times, so it may find arcs that are not there. Scale the weights down, fit "
             "a sample of the rows, or use missing='state'.",
-            UserWarning,
-            stacklevel=6,
         )
     return (
         np.repeat(incomplete, repeats),
@@ -127,6 +124,6 @@ def _independent(codes: Ints, strata: Ints, weights: Floats, n_states: Ints) -> 
     counts = []
     for column, size in zip(codes, n_states.tolist(), strict=False):
         shifted = np.array([strata, column + 1], np.int16)
-        sizes = [int(strata.max()) + 1, size + 1]
+        sizes = [int(n_states[len(codes) :].prod()), size + 1]
         counts.append(count_family(shifted, [0, 1], sizes, weights)[:, 1:])
     return Network([()] * len(codes), counts, 0.0)

@@ -1,6 +1,5 @@
 """From an encoded table to a problem for the solvers, and what to say when no proof came."""
 
-import warnings
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, fields
 from typing import Any
@@ -12,6 +11,7 @@ from ._encoding import Encoded, Table, read_table
 from ._scores import SCORES, Constraints, Score, TableSource, pack_table, read_constraints
 from ._solvers import Result
 from ._typing import Edge, Floats, Ints
+from ._warn import warn
 
 MOST_COLUMNS = 20_000  # the gains of all arcs then take 3.2 GB
 
@@ -74,14 +74,13 @@ def table_source(
     return TableSource(pack_table(codes, weights, given), score, constraints)
 
 
-def warn_unless_optimal(result: Result, time_limit: float | None, stacklevel: int) -> None:
+def warn_unless_optimal(result: Result, time_limit: float | None) -> None:
     """Give the gap of a search that ended without a proof."""
     if not result.optimal:
         remedy = "Lower" if time_limit is None else f"Raise time_limit={time_limit:g}, or lower"
-        warnings.warn(
+        warn(
             f"The search ended without a proof. The best polytree found scores "
             f"{result.score:.4f} and none scores above {result.upper_bound:.4f}: a gap of "
             f"{result.upper_bound - result.score:.6g}. {remedy} max_parents.",
             ConvergenceWarning,
-            stacklevel=stacklevel + 1,
         )

@@ -13,7 +13,7 @@ from ._encoding import Encoded, Encoder
 from ._learning import Objective, table_source
 from ._network import Network, canonical, count_network, find_compelled
 from ._runtime import Runtime
-from ._scores import family_score
+from ._scores import Score, family_score
 from ._solvers import Result, find_polytree
 from ._typing import Floats, Ints
 
@@ -33,9 +33,18 @@ class Model:
     has_labels: bool  # false after fitting an array
     target: Target | None
     network: Network
+    score: Score
     result: Result
     n_iter: int
     compelled: list[bool]  # for each arc of the network
+
+    def gains(self) -> list[float]:
+        """For each arc, the score that the network would lose without it."""
+        return [
+            family_score(counts, self.score) - family_score(counts.sum(axis), self.score)
+            for counts in self.network.counts
+            for axis in range(1, counts.ndim - 1)
+        ]
 
 
 def fit_model(
@@ -80,4 +89,4 @@ def fit_model(
         own = family_score(network.stratum_counts, score)
         result = result._replace(score=result.score + own, upper_bound=result.upper_bound + own)
     compelled = find_compelled(result.parents, constraints.may_turn)
-    return Model(encoder, encoded.has_labels, target, network, result, n_iter, compelled)
+    return Model(encoder, encoded.has_labels, target, network, score, result, n_iter, compelled)

@@ -57,6 +57,7 @@ _RULES: dict[str, Rule] = {
     "time_limit": _or_none(("a number of seconds above 0", lambda v: _is(Real, v) and v > 0)),
     "n_jobs": _or_none(("an integer other than 0", lambda v: _is(Integral, v) and v != 0)),
     "n_samples": _integer(1),
+    "n_resamples": _integer(1),
     "n_variables": _integer(1),
     "n_states": _integer(2),
     "k": _integer(0),

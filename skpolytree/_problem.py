@@ -129,7 +129,7 @@ def solve(
     check_parameters(solver=solver, time_limit=time_limit, verbose=verbose)
     runtime = Runtime.start(time_limit, None, verbose)
     result = find_polytree(_checked(scores)._source(), solver, runtime)
-    warn_unless_optimal(result, time_limit, stacklevel=2)
+    warn_unless_optimal(result, time_limit)
     names = scores.variables
     parents = {
         name: tuple(names[parent] for parent in own)

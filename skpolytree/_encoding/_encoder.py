@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Bools, Floats, Ints
+from .._warn import warn
 from ._cells import read_cells
 from ._coding import UNSEEN, Coding
+from ._doubts import doubt_about_bins, doubt_about_labels, is_identifier
 from ._states import choose_states
 from ._table import Table
 
@@ -101,6 +103,27 @@ def fit_encoder(
         )
         codes[variable] = np.concatenate([code_of[-1:], code_of[:-1]]).take(shifted)
         codings.append(coding)
+        if cells.is_ordered is not None:
+            continue  # a category is taken at its word
+        if coding.edges is not None:
+            doubt = doubt_about_bins(label, cells.values[mass[1:] > 0], coding.edges)
+        else:
+            n_rows = (
+                np.count_nonzero(shifted)
+                if weights is None
+                else np.maximum(weights, 1)[shifted > 0].sum()
+            )
+            if is_excluded := is_identifier(len(coding.labels), float(n_rows), max_states):
+                excluded.append(variable)
+            doubt = doubt_about_labels(
+                label,
+                list(coding.labels),
+                is_alone=len(table.labels) == 1,
+                is_excluded=is_excluded,
+                bins_numbers=n_bins is not None,
+            )
+        if doubt:
+            warn(doubt)
     return Encoded(
         Encoder(table.labels, codings), codes, weights, is_used, table.has_labels, excluded
     )

@@ -158,6 +158,10 @@ class LocalScores:
             sets[child][tuple(names[parent] for parent in parents if parent >= 0)] = score
         return dict(zip(names, sets, strict=True))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the public form, which later releases must keep reading anyway.
+        return type(self).from_dict, (self.to_dict(),)
+
     def __repr__(self) -> str:
         return (
             f"<LocalScores: {len(self._variables)} variables, {self.n_dependent} dependent, "

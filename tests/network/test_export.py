@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pgmpy.inference import VariableElimination
+from pgmpy.readwrite import BIFReader, BIFWriter, XMLBIFReader, XMLBIFWriter
 
 from skpolytree import PolytreeEstimator
 
@@ -53,3 +54,21 @@ def test_networkx_keeps_isolated_columns(df):
     graph = estimator.to_networkx()
     assert list(graph) == list(df.columns)
     assert set(graph.edges) == set(estimator.edges_)
+
+
+@pytest.mark.parametrize(
+    ("writer", "reader"), [(BIFWriter, BIFReader), (XMLBIFWriter, XMLBIFReader)]
+)
+def test_the_network_survives_pgmpys_files(writer, reader):
+    df = dependent_table(0, 500).assign(constant="c", empty=np.nan)
+    df["binned"] = df["x3"] + np.random.default_rng(0).random(500)
+    df["gaps"] = df["x1"].where(df["x0"] == 0)
+    model = PolytreeEstimator(max_states=3).fit(df).to_pgmpy()
+    again = reader(string=str(writer(model))).get_model()
+    assert set(again.edges) == set(model.edges)
+    assert {"bin_0", "missing", "other"} <= {s for states in again.states.values() for s in states}
+    for cpd in model.get_cpds():
+        twin = again.get_cpds(cpd.variable)
+        assert twin.state_names == {v: list(map(str, s)) for v, s in cpd.state_names.items()}
+        assert twin.variables == cpd.variables
+        np.testing.assert_allclose(twin.values, cpd.values)

@@ -1,0 +1,117 @@
+"""How often each arc survives resampling."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed, parallel_config
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import check_random_state
+
+from ._base import BasePolytree
+from ._encoding import Encoded
+from ._model import Target, fit_model
+from ._parameters import check_parameters
+from ._runtime import Runtime
+from ._typing import Ints
+from ._warn import warn
+
+
+def edge_confidence(
+    estimator: BasePolytree,
+    X: Any,
+    *,
+    y: Any = None,
+    n_resamples: int = 100,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+) -> pd.DataFrame:
+    """Refit on bootstrap resamples of the rows, and count the arcs.
+
+    States and bins are chosen once, on the whole table.
+
+    Parameters
+    ----------
+    estimator : PolytreeEstimator, PolytreeClassifier or PolytreeImputer
+        Only its parameters are used, and it is not changed.
+    X : DataFrame or array of shape (n_samples, n_features)
+    y : array of shape (n_samples,), default=None
+        The classes, for a classifier.
+    n_resamples : int, default=100
+    n_jobs : int or None, default=None
+        Fits to run at once, through joblib. The result does not depend on it.
+    random_state : int, RandomState or None, default=None
+
+    Returns
+    -------
+    DataFrame
+        Both directions of each pair that some fit joins, the surest first. ``strength`` is the
+        share of the fits that join ``parent`` and ``child``. ``direction`` is the share of those
+        that direct the arc this way, where an arc that is not compelled counts half.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skpolytree import PolytreeEstimator, edge_confidence
+    >>> df = pd.DataFrame({"a": [0, 1] * 50, "b": [0, 1] * 50})
+    >>> edge_confidence(PolytreeEstimator(), df, n_resamples=10, random_state=0)
+      parent child  strength  direction
+    0      a     b       1.0        0.5
+    1      b     a       1.0        0.5
+    """
+    if not isinstance(estimator, BasePolytree):
+        raise TypeError(
+            f"estimator must be one of skpolytree's, not {type(estimator).__name__}. "
+            "For a pipeline, transform the table first and pass the last step."
+        )
+    check_parameters(n_resamples=n_resamples, n_jobs=n_jobs, random_state=random_state)
+    parameters = estimator._checked_parameters()
+    encoded, target, strata = estimator._encode(X, y, None, parameters)
+    seeds = check_random_state(random_state).randint(2**31 - 1, size=n_resamples)
+    fits = Parallel(n_jobs, prefer="threads")(
+        delayed(_fit_resample)(encoded, target, strata, parameters, seed) for seed in seeds
+    )
+    if n_unproved := sum(not is_optimal for _, is_optimal in fits):
+        warn(
+            f"{n_unproved} of {n_resamples} fits ended without a proof. Raise the estimator's "
+            "time_limit, or lower its max_parents.",
+            ConvergenceWarning,
+        )
+    halves: Counter[tuple[int, int]] = Counter()
+    for arcs, _ in fits:
+        for (parent, child), is_compelled in arcs.items():
+            halves[parent, child] += 1 + is_compelled
+            halves[child, parent] += 1 - is_compelled
+    rows, labels = [], encoded.encoder.labels
+    for (parent, child), count in sorted(halves.items()):
+        both = count + halves[child, parent]
+        rows.append((labels[parent], labels[child], both / 2 / n_resamples, count / both))
+    rows.sort(key=lambda row: (-row[2], -row[3]))
+    table = pd.DataFrame(rows, columns=["parent", "child", "strength", "direction"])
+    return table.astype({"strength": float, "direction": float})
+
+
+def _fit_resample(
+    encoded: Encoded,
+    target: Target | None,
+    strata: Ints | None,
+    parameters: dict[str, Any],
+    seed: int,
+) -> tuple[dict[tuple[int, int], bool], bool]:
+    """Whether each arc of one fit is compelled, and whether the fit was proved."""
+    n_rows = encoded.codes.shape[1]
+    weights = np.bincount(np.random.default_rng(seed).integers(n_rows, size=n_rows))
+    rows = np.flatnonzero(weights)
+    resample = encoded._replace(
+        codes=encoded.codes.take(rows, axis=1), weights=weights[rows].astype(np.float64)
+    )
+    with parallel_config(backend="sequential"):  # the fits are spread, not their blocks
+        model = fit_model(
+            resample,
+            {**parameters, "random_state": seed},
+            Runtime.start(parameters["time_limit"]),
+            target,
+            None if strata is None else strata[rows],
+        )
+    return dict(zip(model.network.arcs, model.compelled, strict=True)), model.result.optimal

@@ -1,0 +1,93 @@
+"""Columns that probably do not mean what they say. Each gets one warning at most."""
+
+import re
+import unicodedata
+from collections.abc import Hashable
+from typing import Any
+
+from ._cells import scale_of
+from ._states import MOST_UNBINNED
+
+_NEARLY_ALL = 0.8
+_NUMBER = re.compile(
+    r"[-+\u2212]?[$€£]?(\d{1,3}([,.'\s]\d{3})+([.,]\d+)?|\d*[.,]?\d+([eE][-+]?\d+)?)\s?[%€]?"
+)
+_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})([ T]\d\d?:\d\d.*)?")
+_AS_IS = "If these are its labels, say so with astype('category')."
+
+
+def is_identifier(n_values: int, n_rows: float, max_states: int) -> bool:
+    """Whether a column of labels names its rows and does not describe them."""
+    return n_values > max_states and n_values >= _NEARLY_ALL * n_rows
+
+
+def doubt_about_bins(label: Hashable, values: Any, edges: list[Any]) -> str | None:
+    """A binned column whose distinct values count up without a gap probably holds codes."""
+    has_the_range = edges[0] in (0, 1) and len(values) == edges[-1] - edges[0] + 1
+    if has_the_range and not (values % 1).any():
+        return (
+            f"Column {label!r} holds exactly the integers {edges[0]} to {edges[-1]}, and is binned "
+            "as a quantity. If they are codes, use astype('category'); if row numbers, drop it; "
+            "if a quantity, bin it with pd.qcut to avoid this warning."
+        )
+    return None
+
+
+def doubt_about_labels(
+    label: Hashable, values: list[Any], *, is_alone: bool, is_excluded: bool, bins_numbers: bool
+) -> str | None:
+    """The likeliest thing that is wrong with the distinct values of a column that is not binned."""
+    texts = [value for value in values if isinstance(value, str)]
+    effect = "takes no part in the search" if is_excluded else "has each as a label of its own"
+    if is_alone and (separator := _separator(label, texts)):
+        return (
+            f"The table's only column, {label!r}, looks like lines that were never split. "
+            f"Read the file with sep={separator!r}."
+        )
+    if texts and bins_numbers and len(values) > MOST_UNBINNED:
+        others = [text for text in texts if not _NUMBER.fullmatch(text.strip())]
+        n_numbers = len(texts) - len(others) + sum(scale_of(value) == "number" for value in values)
+        if n_numbers > MOST_UNBINNED and n_numbers >= _NEARLY_ALL * len(values):
+            return (
+                f"Column {label!r} holds numbers as text, as in {(others or texts)[0]!r}, so it is "
+                f"not binned and {effect}. Convert it with pd.to_numeric, or pass na_values= or "
+                f"decimal= to read_csv. {_AS_IS}"
+            )
+        if sum(bool(_DATE.fullmatch(text)) for text in others) >= _NEARLY_ALL * len(values):
+            return (
+                f"Column {label!r} holds dates as text, so it is not binned and {effect}. "
+                f"Convert it with pd.to_datetime. {_AS_IS}"
+            )
+    if is_excluded:
+        return (
+            f"Column {label!r} has {len(values):,} values, nearly all distinct, like an identifier "
+            f"or free text, so it {effect}. Drop it, bin it, or raise max_states."
+        )
+    if texts and (twins := _look_alikes(values)):
+        return (
+            f"Column {label!r} has the labels {twins[0]!r} and {twins[1]!r}, which look alike but "
+            "are different states. Unify them, for example with .astype('string').str.strip()"
+            f".str.lower(). {_AS_IS}"
+        )
+    return None
+
+
+def _separator(label: Hashable, texts: list[str]) -> str | None:
+    """What separates the fields both of the header, if there is one, and of nearly all lines."""
+    for separator in ";\t|, " if texts else "":
+        counts = [text.count(separator) for text in texts]
+        expected = label.count(separator) if isinstance(label, str) else max(counts[0], 2)
+        is_regular = counts.count(expected) >= _NEARLY_ALL * len(texts)
+        if is_regular and expected >= (2 if separator == " " else 1):
+            return separator
+    return None
+
+
+def _look_alikes(values: list[Any]) -> tuple[Any, Any] | None:
+    """Two labels that differ only in case, outer spaces, Unicode form or type."""
+    first_of: dict[str, Any] = {}
+    for value in values:
+        key = unicodedata.normalize("NFC", str(value)).strip().casefold()
+        if first_of.setdefault(key, value) is not value:
+            return first_of[key], value
+    return None

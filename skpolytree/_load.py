@@ -1,0 +1,45 @@
+"""Opening a saved estimator."""
+
+import os
+
+from ._classifier import PolytreeClassifier
+from ._estimator import PolytreeEstimator
+from ._files import FilePath
+from ._imputer import PolytreeImputer
+from ._storage import model_from_state, read_state, unpack
+
+Estimator = PolytreeEstimator | PolytreeClassifier | PolytreeImputer
+
+_KINDS: dict[str, type[Estimator]] = {
+    kind.__name__: kind for kind in (PolytreeEstimator, PolytreeClassifier, PolytreeImputer)
+}
+
+
+def load(path: FilePath) -> Estimator:
+    """Open a fitted estimator that ``save`` wrote, in this or any earlier release.
+
+    The file is plain JSON, and loading it never runs code.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    PolytreeEstimator, PolytreeClassifier or PolytreeImputer
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, or comes from a release with a newer format.
+    """
+    state = read_state(path)
+    try:
+        parameters = {name: unpack(value) for name, value in state["parameters"].items()}
+        estimator = _KINDS[state["estimator"]](**parameters)
+        estimator._adopt(model_from_state(state["model"]))
+        if state["output"] is not None:
+            estimator.set_output(transform=state["output"])
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise ValueError(f"{os.fspath(path)} is damaged ({error!r}). Save it again.") from error
+    return estimator

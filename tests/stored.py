@@ -1,0 +1,64 @@
+"""The models in fixtures/, which every later release must open whole.
+
+``python -m tests.stored`` writes those of the current format, and never replaces any.
+"""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from skpolytree import LocalScores, PolytreeClassifier, PolytreeEstimator, PolytreeImputer
+from skpolytree._storage import VERSION
+
+FIXTURES = Path(__file__).parent / "fixtures"
+SCORES = {"c": {(): -np.inf, ("a", 1): 7.0}, "a": {(): 0.0}, 1: {(): -1.0, ("a",): 2.5}}
+
+
+def table():
+    row = np.arange(96)
+    return pd.DataFrame(
+        {
+            "flag": row % 2 == 1,
+            7: pd.Categorical(np.where(row % 4 < 2, "low", "high"), ["low", "mid", "high"], True),
+            ("both", 1): np.where(row % 4 == 3, "yes", np.where(row % 11 == 0, None, "no")),
+            "größe": row % 2 + row / 100,
+            "day": pd.to_datetime("2020-01-01") + pd.to_timedelta(row, "D"),
+            "pooled": np.where(row < 90, row % 3, row),
+        }
+    )
+
+
+def answers(estimator):
+    """What a user can see of an estimator, as plain data."""
+    df = table()
+    if isinstance(estimator, PolytreeClassifier):
+        numbers, text = estimator.predict_proba(df)[:12, 0], estimator.predict(df)[:12].tolist()
+    elif isinstance(estimator, PolytreeImputer):
+        numbers, text = [], estimator.transform(df)["both", 1].tolist()
+    else:
+        numbers, text = estimator.score_samples(df)[:12], []
+    arcs = estimator.edge_table()
+    return {
+        "numbers": [*numbers, *arcs["gain"], estimator.structure_score_, estimator.upper_bound_],
+        "text": repr([text, estimator.edges_, arcs["compelled"].tolist(), estimator.states_]),
+        "parameters": {name: repr(value) for name, value in estimator.get_params().items()},
+    }
+
+
+def write():
+    folder = FIXTURES / f"v{VERSION}"
+    folder.mkdir()
+    classes = pd.Series(["early"] * 40 + ["late"] * 56, name="phase")
+    for kind in (PolytreeEstimator, PolytreeClassifier, PolytreeImputer):
+        estimator = kind(n_bins=2, max_states=4, forbidden_edges=[("day", 7)]).fit(table(), classes)
+        estimator.save(folder / f"{kind.__name__}.json")
+        (folder / f"{kind.__name__}.pickle").write_bytes(pickle.dumps(estimator))
+        (folder / f"{kind.__name__}.answers").write_text(json.dumps(answers(estimator)) + "\n")
+    (folder / "LocalScores.pickle").write_bytes(pickle.dumps(LocalScores.from_dict(SCORES)))
+
+
+if __name__ == "__main__":
+    write()

@@ -1,0 +1,35 @@
+"""The whole way, from read_csv to a saved model, on public tables."""
+
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+from skpolytree import PolytreeEstimator, load
+
+from .public_data import ROOT
+
+DOUBTFUL = {
+    "hypothyroid": 6,  # numbers with a "?" marker
+    "splice": 1,  # an identifier
+}
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("data/tables/*.csv")), ids=lambda path: path.stem)
+def test_a_table_straight_from_read_csv(path, tmp_path):
+    df = pd.read_csv(path)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        estimator = PolytreeEstimator().fit(df[::2])
+    assert len(caught) == DOUBTFUL.get(path.stem, 0), [str(warning.message) for warning in caught]
+    assert estimator.optimal_
+    scores = estimator.score_samples(df[1::2])
+    assert np.isfinite(scores).all()
+    assert estimator.to_pgmpy().check_model()
+    figure = estimator.plot().figure
+    figure.savefig(tmp_path / "network.png")
+    plt.close(figure)
+    estimator.save(tmp_path / "model.json")
+    np.testing.assert_array_equal(load(tmp_path / "model.json").score_samples(df[1::2]), scores)
