@@ -102,7 +102,7 @@ def test_every_process_finds_the_same_edges():
     program = (
         "from skpolytree import PolytreeEstimator; from tests.generators import dependent_table\n"
         "df = dependent_table(1, 400, [2] * 8).map(lambda code: f'state {code}')\n"
-        "print(PolytreeEstimator().fit(df.join(df, rsuffix='_twin')).edges_)"
+        "print(PolytreeEstimator().fit(df.join(df.add_suffix('_twin'))).edges_)"
     )
     root = os.path.dirname(os.path.dirname(__file__))
     outputs = {

@@ -14,7 +14,7 @@ from skpolytree._solvers import _branch_and_cut
 from .generators import dependent_table
 
 DF = dependent_table(0, 500, [2, 3] * 12)
-DF = DF.join(DF[["x2", "x5"]], rsuffix="_twin")  # so that optima tie
+DF = DF.assign(twin=DF["x2"], other_twin=DF["x5"])  # so that optima tie
 
 
 @pytest.fixture(autouse=True)
@@ -30,11 +30,13 @@ def outcome(**parameters):
     return estimator.edges_, estimator.structure_score_, estimator.upper_bound_
 
 
-@pytest.mark.parametrize("max_parents", [2, 3])
-def test_threads_give_the_same_bits(monkeypatch, max_parents):
-    alone, threads, price = outcome(max_parents=max_parents), set(), _sweep.price
+@pytest.mark.parametrize(
+    "options", [{}, {"max_parents": 3}, {"max_parents": 3, "children": ["x7", "x9"]}]
+)
+def test_threads_give_the_same_bits(monkeypatch, options):
+    alone, threads, price = outcome(**options), set(), _sweep.price
     monkeypatch.setattr(_sweep, "price", lambda *a: threads.add(threading.get_ident()) or price(*a))
-    assert outcome(max_parents=max_parents, n_jobs=3) == alone
+    assert outcome(**options, n_jobs=3) == alone
     assert len(threads) > 2
     assert local_scores(DF, n_jobs=2).to_dict() == local_scores(DF).to_dict()
 

@@ -60,10 +60,9 @@ def test_hard_scores_agree_with_the_dynamic_program(monkeypatch, cuts):
         assert solution.optimal
 
 
-@pytest.mark.parametrize("max_parents", [2, 3])
+@pytest.mark.parametrize("max_parents", [2, 3, 5])
 def test_a_small_pool_changes_nothing(monkeypatch, max_parents):
     monkeypatch.setattr(_branch_and_cut, "FIRST_CAPACITY", 3)
-    monkeypatch.setattr("skpolytree._scores._counting._scanner._MOST_SETS_UNPRUNED", 0)
     for seed in range(15):
         df = dependent_table(seed, 500, [2] * 12)
         estimator = PolytreeEstimator(max_parents=max_parents).fit(df)

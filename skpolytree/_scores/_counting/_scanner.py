@@ -11,6 +11,7 @@ from .._dominance import drop_dominated
 from .._families import Families
 from .._formulas import Score, tabulate
 from .._source import Pricer, Scan
+from ._levels import levels_fit
 from ._outline import check_number_of_sets, count_sets, make_outline
 from ._pairs import forest_arcs, score_pairs
 from ._sieve import Hoard, Sieve
@@ -44,6 +45,11 @@ class TableSource:
         self._free = np.flatnonzero(is_free)
         # A triple serves three children at a fraction of the cost of one extension.
         self._by_triples = 8 * len(self._free) >= max(len(is_free) - self._space.first, 1)
+        self._by_levels = (
+            self._by_triples
+            and self._space.max_parents <= _MOST_PARENTS_UNPRUNED
+            and levels_fit(len(is_free) - self._space.first, self._space.max_parents)
+        )
 
     def listed(self) -> Families:
         return self._required
@@ -92,8 +98,11 @@ class TableSource:
         n_sets = len(children) * count_sets(int(space.is_parent.sum()) - 1, depth)
         with runtime.progress.bar(f"scoring up to {depth} parents", n_sets) as advance:
             sweep = Sweep(self._problem, pairs, pricer, sieve, runtime, advance)
-            if depth < 2 or (depth == 2 and self._by_triples):
-                sweep.offer_arcs(self._free)
+            if depth < 2 or (depth == 2 and self._by_triples) or self._by_levels:
+                if depth > 2:
+                    sweep.offer_levels(depth)
+                else:
+                    sweep.offer_arcs(self._free)
                 if depth == 2:
                     self._totals = self._totals or Shared(count_totals(self._table, runtime.clock))
                     sweep.offer_triples(self._totals, len(self._free))

@@ -6,12 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._runtime import Runtime, Shared
-from ..._typing import Ints
+from ..._typing import Floats, Ints
 from .._families import Families
 from .._formulas import Formula
 from .._source import Pricer
 from ._blocks import cut_into_blocks
 from ._extensions import Stems, extend
+from ._levels import Level, binomials, first_level, next_sets, score_next_level
 from ._pairs import Pairs, arcs_into
 from ._sets import nanoseconds_per_set
 from ._sieve import Catch, Sieve, price
@@ -69,6 +70,31 @@ class Sweep:
             self._sieve.add(catch)
             self._advance(sets_per_triple * n_triples)
 
+    def offer_levels(self, depth: int) -> None:
+        """The sets of up to ``depth`` parents, for all children without required ones."""
+        table, runtime = self._table, self._runtime
+        sets, level = first_level(self._space)
+        problem, _, pricer = self._shared
+        binomial = Shared(binomials(self._n_columns, depth))
+        for size in range(1, depth + 1):
+            n_sets = self._n_columns - 1 - sets[:, -1]
+            n_cells = table.n_states[sets].prod(axis=1, dtype=np.float64) * table.n_states.mean()
+            cost = (n_sets + 4) * nanoseconds_per_set(table, n_cells) + 2000
+            spans = cut_into_blocks(cost, size * n_sets)
+            blocks = ((sets[span], span.start, size == depth, self._sieve.floor) for span in spans)
+            shared, parts = [problem, pricer, binomial, Shared(level)], []
+            results = runtime.workers.map(
+                _level_task, shared, blocks, cost.sum() / 1e9, runtime.clock
+            )
+            for (catch, part), span in zip(results, spans, strict=True):
+                self._sieve.add(catch)
+                parts.append(part)
+                self._advance(float((size + 1) * n_sets[span].sum()))
+            if size == depth or not n_sets.any():
+                return
+            level = Level(*map(np.concatenate, zip(*parts, strict=True)))
+            sets = next_sets(sets, self._n_columns)
+
     def offer_extensions(
         self, children: Ints, required: Families, floor: float, depth: int
     ) -> float:
@@ -122,6 +148,19 @@ def _triples_task(
     first, end = block[:, 1], block[:, 2]
     n_triples = (end - first) * (len(pairs.row_of) - (first + end + 1) / 2)
     return price(families, pricer, floor), float(n_triples.sum())
+
+
+def _level_task(
+    problem: Problem,
+    pricer: Pricer,
+    binomial: Ints,
+    level: Level,
+    task: tuple[Ints, int, bool, float],
+) -> tuple[Catch, tuple[Floats, ...]]:
+    sets, first_position, is_last, floor = task
+    part, members, gain = score_next_level(*problem, level, binomial, sets, first_position, is_last)
+    catch = price(Families(members, gain).renamed(problem[0].variable), pricer, floor)
+    return catch, () if is_last else part
 
 
 def _extend_task(

@@ -34,13 +34,11 @@ def solve(source: CandidateSource, search: Search) -> None:
         search.tighten(max(inside, outside))
 
     while not search.is_closed:
-        before, outside = (
-            outside,
-            min(outside, _scan(source, relaxation, duals, capacity, gap, depth)),
-        )
+        before = outside
+        outside = min(outside, _scan(source, relaxation, duals, capacity, gap, depth))
         if search.is_closed:
             return
-        depth += (depth + 1) // 3
+        depth += (depth + 1) // 3  # small sets first: they give polytrees and prices early
         if before - search.tolerance <= outside < math.inf:
             capacity *= 2  # the scan was in vain, perhaps because too many candidates tie
         is_last = capacity > _LAST_CAPACITY

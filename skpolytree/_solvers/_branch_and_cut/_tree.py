@@ -152,7 +152,7 @@ class Tree:
         return np.flatnonzero(is_wide if is_wide.any() else is_open)
 
     def _choose(self, point: Point | None, is_allowed: Bools) -> int | None:
-        """The family to branch on, or None if the node holds one choice at most."""
+        """The family to branch on, or None if nothing is fractional."""
         pool = self._relaxation.pool
         if point is not None and len(candidates := self._fractional(point, is_allowed)):
             weights, families = point.weights[candidates], point.support[candidates]
