@@ -112,7 +112,7 @@ class BasePolytree(BaseEstimator):
         encoder, target = self._model.encoder, self._model.target
         labels, states = encoder.labels, [coding.states for coding in encoder.codings]
         if target is not None:
-            labels, states = [*labels, target.label], [*states, target.classes.tolist()]
+            labels, states = [*labels, target.label], [*states, pd.Index(target.classes).tolist()]
         return to_pgmpy(self._model.network, labels, states)
 
     def to_networkx(self) -> "DiGraph":

@@ -4,19 +4,15 @@ from collections.abc import Hashable, Iterable
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 from sklearn.base import ClassifierMixin
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_array, column_or_1d
 
 from ._base import BasePolytree, check_possible
 from ._encoding import Encoded
 from ._model import Target
+from ._target import read_target
 from ._typing import Edge, Floats, Ints
-
-_MOST_CLASSES = np.iinfo(np.int16).max
 
 
 class PolytreeClassifier(ClassifierMixin, BasePolytree):
@@ -108,35 +104,7 @@ class PolytreeClassifier(ClassifierMixin, BasePolytree):
         return self
 
     def _read_target(self, y: Any, encoded: Encoded) -> tuple[Target, Ints]:
-        if y is None:
-            raise ValueError(
-                "PolytreeClassifier requires y to be passed, but the target y is None."
-            )
-        label = getattr(y, "name", None)
-        if label in (None, "") or label in encoded.encoder.position:
-            label = "class"
-        while label in encoded.encoder.position:
-            label += "_"
-        if isinstance(y, pd.Series) and not isinstance(y.dtype, np.dtype):
-            y = np.asarray(y, dtype=object)  # as floats, nullable integers would change type
-        values = column_or_1d(y, warn=True)
-        if len(values) != len(encoded.is_used):
-            raise ValueError(f"y has {len(values)} values, but X has {len(encoded.is_used)} rows.")
-        if (is_unknown := pd.isna(values) & encoded.is_used).any():
-            raise ValueError(
-                f"Input y contains NaN, first at position {is_unknown.argmax()}. Drop the rows "
-                "without a class."
-            )
-        values = values[encoded.is_used]
-        if values.dtype == object and not isinstance(values[0], str):
-            values = pd.Series(values).infer_objects().to_numpy()
-        check_classification_targets(
-            check_array(values, ensure_2d=False, dtype=None, input_name="y")
-        )
-        classes, strata = np.unique(values, return_inverse=True)
-        if len(classes) > _MOST_CLASSES:
-            raise ValueError(f"y has {len(classes):,} classes, and the limit is {_MOST_CLASSES:,}.")
-        return Target(label, classes), strata
+        return read_target(y, encoded)
 
     def predict_log_proba(self, X: Any) -> Floats:
         """The logarithm of :meth:`predict_proba`.

@@ -12,8 +12,9 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ._contingency import count_family
-from ._network import Inference, Network
+from ._network import MOST_CELLS, Inference, Network
 from ._runtime import Runtime
+from ._scores import Score, family_score
 from ._solvers import Result
 from ._typing import Bools, Floats, Ints
 from ._warn import warn
@@ -21,7 +22,7 @@ from ._warn import warn
 # Draws for each unit of weight. Powers of two keep the completed table countable by bits.
 _MOST_DRAWS, _FEWEST_DRAWS = 16, 4
 _CELLS_FOR_MOST_DRAWS = 20_000_000
-_MOST_CELLS = 250_000_000
+_MOST_DRAWN_CELLS = 250_000_000
 
 
 class Round(NamedTuple):
@@ -37,7 +38,9 @@ def structural_em(
     n_states: Ints,
     n_variables: int,
     fit_complete: Callable[[Ints, Floats], Round],
+    find_forest: Callable[[Ints, Floats], list[tuple[int, ...]]],
     *,
+    score: Score,
     alpha: float,
     max_iter: int,
     tol: float,
@@ -50,8 +53,8 @@ def structural_em(
     is_complete = (codes >= 0).all(axis=0)
     rows, n_draws, draw_weights = _plan_draws(np.flatnonzero(~is_complete), weights, len(codes))
     all_weights = np.concatenate([weights[is_complete], draw_weights])
-    network = _independent(codes[:n_variables], strata, weights, n_states)
-    occurs = [counts.sum(axis=0) > 0 for counts in network.counts]
+    network = _first_guess(codes, weights, n_states, n_variables, find_forest, score)
+    occurs = [np.isin(np.arange(n_states[v]), codes[v]) for v in range(n_variables)]
     inference = _smoothed(network, occurs, alpha or 1.0)
     log_likelihood, previous = -math.inf, None
     for number in range(1, max_iter + 1):
@@ -66,7 +69,7 @@ def structural_em(
             if previous is None:
                 return latest, number
             warn(
-                f"time_limit ended EM after {number - 1} rounds, before it had converged. "
+                f"time_limit ended EM after round {number - 1}, before it had converged. "
                 "The last finished round is kept. Raise time_limit, or lower max_parents.",
                 ConvergenceWarning,
             )
@@ -105,7 +108,7 @@ def _plan_draws(incomplete: Ints, weights: Floats, n_columns: int) -> tuple[Ints
     n_cells, n_draws = float(np.ceil(own).sum()) * n_columns, _MOST_DRAWS
     while n_draws > _FEWEST_DRAWS and n_draws * n_cells > _CELLS_FOR_MOST_DRAWS:
         n_draws //= 2
-    repeats = np.ceil(own * min(1.0, _MOST_CELLS / (n_draws * n_cells))).astype(np.int64)
+    repeats = np.ceil(own * min(1.0, _MOST_DRAWN_CELLS / (n_draws * n_cells))).astype(np.int64)
     if repeats.sum() * n_draws < 2 * own.sum():
         warn(
             f"The incomplete rows weigh {own.sum():.3g}, too much for EM to draw each of them "
@@ -119,11 +122,33 @@ def _plan_draws(incomplete: Ints, weights: Floats, n_columns: int) -> tuple[Ints
     )
 
 
-def _independent(codes: Ints, strata: Ints, weights: Floats, n_states: Ints) -> Network:
-    """The network without arcs, counted on the known cells."""
-    counts = []
-    for column, size in zip(codes, n_states.tolist(), strict=False):
-        shifted = np.array([strata, column + 1], np.int16)
-        sizes = [int(n_states[len(codes) :].prod()), size + 1]
-        counts.append(count_family(shifted, [0, 1], sizes, weights)[:, 1:])
-    return Network([()] * len(codes), counts, 0.0)
+def _first_guess(
+    codes: Ints,
+    weights: Floats,
+    n_states: Ints,
+    n_variables: int,
+    find_forest: Callable[[Ints, Floats], list[tuple[int, ...]]],
+    score: Score,
+) -> Network:
+    """A forest in which each table is counted on the rows that know all of its variables.
+
+    Draws from a network without arcs would dilute the dependence of a column that is mostly
+    missing, until no later round could find it.
+    """
+    shifted, strata = codes + np.int16(1), list(range(n_variables, len(codes)))  # missing is 0
+
+    def count(*family: int) -> Floats:
+        columns = [*strata, *family]
+        counts = count_family(shifted, columns, (n_states[columns] + 1).tolist(), weights)
+        counts = counts[(slice(1, None),) * len(columns)]
+        return counts if strata else counts[None]
+
+    parents, tables = find_forest(shifted, weights), []
+    for child, own in enumerate(parents):
+        is_small = n_states[[*strata, *own, child]].prod() * n_variables <= MOST_CELLS
+        counts = count(*own, child) if is_small else count(child)
+        # An arc may only have joined two columns that are missing together.
+        if counts.ndim == 2 or family_score(counts, score) <= family_score(counts.sum(1), score):
+            parents[child], counts = (), count(child)
+        tables.append(counts)
+    return Network(parents, tables, 0.0)

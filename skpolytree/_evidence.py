@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ._columns import shown
-from ._encoding import MISSING, Encoder, Table
+from ._encoding import MISSING, Encoder, Table, plain_label
 from ._typing import Ints
 
 
@@ -19,7 +19,7 @@ def is_single(evidence: Any) -> bool:
 def locate(encoder: Encoder, label: Hashable) -> int:
     """The number of a column."""
     try:
-        return encoder.position[label]
+        return encoder.position[plain_label(label)]
     except (KeyError, TypeError):
         raise ValueError(
             f"There is no column {label!r}. The columns are {shown(encoder.labels)}."

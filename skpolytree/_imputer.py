@@ -107,8 +107,8 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
         completed, log_evidence = self._inference.most_probable(codes)
         check_possible(log_evidence, table.index[rows])
         fills = {}
-        for variable, coding in enumerate(self._model.encoder.codings):
+        for variable, column in enumerate(table.columns):
             if (is_missing := codes[variable] == MISSING).any():
-                typical = np.fromiter(coding.typical, object, len(coding.typical))
+                typical = self._model.encoder.typical_for(variable, column)
                 fills[variable] = rows[is_missing], typical[completed[variable, is_missing]]
         return filled(X, fills)

@@ -78,9 +78,12 @@ def warn_unless_optimal(result: Result, time_limit: float | None) -> None:
     """Give the gap of a search that ended without a proof."""
     if not result.optimal:
         remedy = "Lower" if time_limit is None else f"Raise time_limit={time_limit:g}, or lower"
+        remedy += " max_parents."
+        if result.rounding > (result.upper_bound - result.score) / 4:
+            remedy = "Floating point is too coarse: bring extreme weights, priors or scores closer."
         warn(
             f"The search ended without a proof. The best polytree found scores "
             f"{result.score:.4f} and none scores above {result.upper_bound:.4f}: a gap of "
-            f"{result.upper_bound - result.score:.6g}. {remedy} max_parents.",
+            f"{result.upper_bound - result.score:.6g}. {remedy}",
             ConvergenceWarning,
         )

@@ -1,7 +1,7 @@
 """Everything that fitting learns, and how it is learnt."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from ._em import Round, structural_em
 from ._encoding import Encoded, Encoder
 from ._learning import Objective, table_source
 from ._network import Network, canonical, count_network, find_compelled
-from ._runtime import Runtime
+from ._runtime import Progress, Runtime
 from ._scores import Score, family_score
 from ._solvers import Result, find_polytree
 from ._typing import Floats, Ints
@@ -70,6 +70,11 @@ def fit_model(
         network = count_network(codes, weights, n_states, parents, alpha, encoder.labels)
         return Round(result._replace(parents=parents), network)
 
+    def find_forest(codes: Ints, weights: Floats) -> list[tuple[int, ...]]:
+        single = replace(constraints, max_parents=int(constraints.max_parents != 0), required={})
+        source = table_source(codes, weights, score, single)
+        return find_polytree(source, "auto", replace(runtime, progress=Progress())).parents
+
     if parameters["missing"] == "em" and codes.min() < 0:
         (result, network), n_iter = structural_em(
             codes,
@@ -77,6 +82,8 @@ def fit_model(
             n_states,
             len(encoder.labels),
             fit_complete,
+            find_forest,
+            score=score,
             alpha=alpha,
             max_iter=parameters["max_iter"],
             tol=parameters["tol"],

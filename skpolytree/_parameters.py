@@ -1,6 +1,5 @@
 """The range of every public parameter, in one table."""
 
-import math
 from collections.abc import Callable, Collection
 from numbers import Integral, Real
 from typing import Any
@@ -33,21 +32,22 @@ def _or_none(rule: Rule) -> Rule:
     return f"{rule[0]}, or None", lambda value: value is None or rule[1](value)
 
 
-_POSITIVE: Rule = "a finite number above 0", lambda v: _is(Real, v) and 0 < v < math.inf
-_NOT_NEGATIVE: Rule = "a finite number of at least 0", lambda v: _is(Real, v) and 0 <= v < math.inf
+def _between(low: float, high: float) -> Rule:
+    return f"a number from {low:g} to {high:g}", lambda v: _is(Real, v) and low <= float(v) <= high
+
 
 _RULES: dict[str, Rule] = {
     "scoring_method": _one_of(SCORES),
-    "equivalent_sample_size": _POSITIVE,
-    "penalty": _NOT_NEGATIVE,
+    "equivalent_sample_size": _between(1e-15, 1e15),
+    "penalty": _between(0, 1e15),
     "max_parents": _or_none(_integer(0)),
     "solver": _one_of(["auto"], SOLVERS),
-    "alpha": _NOT_NEGATIVE,
+    "alpha": _between(0, 1e15),
     "n_bins": _or_none(_integer(2)),
     "max_states": _integer(2),
     "missing": _one_of(["state", "em"]),
     "max_iter": _integer(1),
-    "tol": _NOT_NEGATIVE,
+    "tol": _between(0, 1e15),
     "random_state": _or_none(
         (
             "an integer from 0 to 2**32 - 1, a RandomState",

@@ -9,7 +9,7 @@ from ._learning import Objective, read_training_table, table_source, warn_unless
 from ._parameters import check_parameters
 from ._runtime import Runtime
 from ._scores import LocalScores
-from ._solvers import find_polytree, kernel
+from ._solvers import find_polytree, kernel, tolerance_of
 from ._typing import Edge
 
 
@@ -129,6 +129,20 @@ def solve(
     check_parameters(solver=solver, time_limit=time_limit, verbose=verbose)
     runtime = Runtime.start(time_limit, None, verbose)
     result = find_polytree(_checked(scores)._source(), solver, runtime)
+    # A huge penalty that stands for "forbidden" costs the other scores their digits. Once a
+    # polytree without it is known, it can be dropped.
+    while result.rounding:
+        total = scores._total(result.parents)
+        result = result._replace(score=total, upper_bound=max(result.upper_bound, total))
+        scores = scores._reaching(total)
+        again = (
+            find_polytree(scores._source(), solver, runtime)
+            if not runtime.clock.expired()
+            else result
+        )
+        if again.rounding >= result.rounding:
+            break
+        result = again
     warn_unless_optimal(result, time_limit)
     names = scores.variables
     parents = {
@@ -166,6 +180,12 @@ def kernelize(scores: LocalScores, *, verbose: bool = False) -> LocalScores:
     """
     check_parameters(verbose=verbose)
     source = _checked(scores)._source()
+    if source.outline.rounding > tolerance_of(float(abs(scores._best()).sum())):
+        worst = scores.variables[int(abs(source.outline.base).argmax())]
+        raise ValueError(
+            f"The empty set of {worst!r} scores so low that its other sets cannot be told apart "
+            "in floating point. To forbid a set, give it -inf."
+        )
     runtime = Runtime.start(verbose=verbose)
     return scores._restricted(*kernel.reduce(source.listed(), source.outline, runtime))
 

@@ -68,3 +68,25 @@ def test_a_row_that_no_class_allows_is_named():
     classifier = PolytreeClassifier(alpha=0).fit(X, X["a"])
     with pytest.raises(ValueError, match="row 7 has probability zero"):
         classifier.predict(pd.DataFrame({"a": [0], "b": [1]}, index=[7]))
+
+
+def test_labelled_rows_without_features_are_reported():
+    with pytest.warns(UserWarning, match="2 rows have a class but no feature"):
+        PolytreeClassifier().fit(pd.DataFrame({"a": [0, 1, None, None]}), list("xyzz"))
+
+
+@pytest.mark.parametrize(
+    "y",
+    [pd.Series(pd.qcut(range(4), 2)), pd.Series(pd.to_datetime(["2020", "2020", "2021", "2021"]))],
+)
+def test_bins_and_dates_may_be_classes(y):
+    X = pd.DataFrame({"a": [0, 0, 1, 1]})
+    classifier = PolytreeClassifier().fit(X, y)
+    assert pd.Series(classifier.predict(X)).tolist() == y.tolist()
+    assert classifier.to_pgmpy().states["class"] == [y[0], y[2]]
+
+
+@pytest.mark.parametrize(("y", "message"), [(["a", 1], "several types"), (["a", np.nan], "NaN")])
+def test_bad_classes(y, message):
+    with pytest.raises(ValueError, match=message):
+        PolytreeClassifier().fit(pd.DataFrame({"a": [0, 1]}), y)

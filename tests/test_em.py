@@ -36,13 +36,25 @@ def test_the_skeleton_and_the_tables_are_recovered():
     assert estimator.optimal_
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_column_that_is_mostly_missing_keeps_its_dependence(seed):
+    random = np.random.default_rng(seed)
+    a, noise, other = random.integers(4, size=(3, 2000))
+    df = pd.DataFrame({"a": a, "b": a, "noise": noise, "other": other}, dtype=float)
+    df.loc[random.random(2000) < 0.9, "b"] = np.nan
+    df.loc[random.random(2000) < 0.9, ["noise", "other"]] = np.nan  # missing together, no more
+    estimator = PolytreeEstimator(missing="em").fit(df)
+    assert estimator.edges_ == [("a", "b")]
+    assert estimator.query("b", {"a": 2})[2] > 0.9
+
+
 def test_the_seed_and_max_iter_govern_the_rounds():
     df = hidden(make_polytree(300, 6, random_state=0)[0], 0)
     scores = [
         PolytreeEstimator(missing="em", random_state=s).fit(df).structure_score_ for s in (0, 0, 1)
     ]
     assert scores[0] == scores[1] != scores[2]
-    assert PolytreeEstimator(missing="em", max_iter=2).fit(df).n_iter_ == 2
+    assert PolytreeEstimator(missing="em", max_iter=1).fit(df).n_iter_ == 1
 
 
 def test_a_complete_table_needs_one_round():
@@ -63,14 +75,14 @@ def test_the_time_limit_keeps_the_last_finished_round(monkeypatch):
     ticks = itertools.count()
     monkeypatch.setattr(_clock, "monotonic", lambda: next(ticks))
     df = hidden(make_polytree(300, 6, random_state=0)[0], 0, 0.4)
-    PolytreeEstimator(missing="em", max_iter=2).fit(df)
-    with pytest.warns(ConvergenceWarning, match="ended EM after 2 rounds"):
+    PolytreeEstimator(missing="em", max_iter=1).fit(df)
+    with pytest.warns(ConvergenceWarning, match="ended EM after round 1"):
         estimator = PolytreeEstimator(missing="em", time_limit=next(ticks) + 1).fit(df)
-    assert (estimator.n_iter_, estimator.optimal_) == (2, True)
+    assert (estimator.n_iter_, estimator.optimal_) == (1, True)
 
 
 def test_weights_too_heavy_to_draw_for_are_reported(monkeypatch):
-    monkeypatch.setattr(_em, "_MOST_CELLS", 10_000)
+    monkeypatch.setattr(_em, "_MOST_DRAWN_CELLS", 10_000)
     df = hidden(make_polytree(50, 4, random_state=0)[0], 0)
     with pytest.warns(UserWarning, match="Scale the weights down"):
         PolytreeEstimator(missing="em").fit(df, sample_weight=np.full(50, 1e6))

@@ -77,3 +77,37 @@ def test_a_polars_frame_stays_one():
     found = PolytreeImputer().fit_transform(gaps)
     assert found.equals(full)
     assert found.schema == full.schema
+
+
+@pytest.mark.parametrize(
+    ("common", "known", "dtype", "fill", "new_dtype"),
+    [
+        (1, "0", "string", "1", "string"),
+        (1, "0", "category", "1", "category"),
+        ("1", 0, "Int64", 1, "Int64"),
+        (True, 0.0, "float64", 1.0, "float64"),
+        (1, False, "boolean", True, "boolean"),
+        (1.5, 0, "int64[pyarrow]", 1.5, "Float64"),
+    ],
+)
+def test_a_fill_takes_the_type_that_the_column_has_now(common, known, dtype, fill, new_dtype):
+    imputer = PolytreeImputer().fit(pd.DataFrame({"a": [common] * 3 + [type(common)(0)], "b": 1}))
+    found = imputer.transform(pd.DataFrame({"a": pd.Series([known, None], dtype=dtype), "b": 1}))
+    assert (found["a"].tolist(), found["a"].dtype) == ([known, fill], new_dtype)
+
+
+def test_polars_columns_keep_their_cells_and_widen_only_if_they_must():
+    pl = pytest.importorskip("polars")
+    times = pl.Series([1, 1, None, 2]).cast(pl.Datetime("ns"))
+    df = pl.DataFrame({"time": times, "x": [1.5, 1.5, 1.5, 2.0], "level": list("aaab")})
+    imputer = PolytreeImputer(max_parents=0).fit(df)
+    assert imputer.transform(df)["time"].cast(pl.Int64).gather([0, 1, 3]).to_list() == [1, 1, 2]
+    for x, level, dtypes in [
+        (pl.Series([None] * 4, dtype=pl.Float32), pl.Enum(["b", "a"]), [pl.Float32, pl.Enum]),
+        (pl.Series([None, 2, 2, 2]), pl.Enum(["b"]), [pl.Float64, pl.String]),
+        (pl.Series([None] * 4), pl.Categorical, [pl.Float64, pl.Categorical]),
+    ]:
+        found = imputer.transform(
+            df.with_columns(x=x, level=pl.Series([None, *"bbb"], dtype=level))
+        )
+        assert (found.row(0)[1:], found.dtypes[1:]) == ((1.5, "a"), dtypes)

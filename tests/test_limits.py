@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from sklearn.exceptions import ConvergenceWarning
 
-from skpolytree import PolytreeEstimator, local_scores
+from skpolytree import LocalScores, PolytreeEstimator, kernelize, local_scores
 from skpolytree._scores._counting import _sieve
 
 from .generators import dependent_table
@@ -32,3 +33,23 @@ def test_verbose_reports_and_the_default_is_silent(capfd):
     assert "scoring up to 2 parents: 100%" in report
     score = f"{estimator.structure_score_:.4f}"
     assert report.splitlines()[-1].startswith(f"score {score}  bound {score}  gap ")
+
+
+@pytest.mark.parametrize(
+    ("options", "weights", "optimum"),
+    [
+        ({}, [1e15, 3, 2, 1], -295.35),
+        ({"scoring_method": "bdeu", "equivalent_sample_size": 1e15}, None, -12 * np.log(2)),
+    ],
+)
+def test_no_proof_is_claimed_where_floating_point_cannot_give_one(options, weights, optimum):
+    X = np.array([[0, 0, 0], [1, 1, 1], [0, 1, 1], [1, 0, 1]])
+    with pytest.warns(ConvergenceWarning, match="Floating point is too coarse"):
+        estimator = PolytreeEstimator(**options).fit(X, sample_weight=weights)
+    assert not estimator.optimal_
+    assert estimator.upper_bound_ >= optimum
+
+
+def test_the_kernel_refuses_scores_that_it_could_not_rank():
+    with pytest.raises(ValueError, match=r"empty set of 'a'.*-inf"):
+        kernelize(LocalScores.from_dict({"a": {(): -1e18, ("b",): 1, ("c",): 5}}))

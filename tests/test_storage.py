@@ -8,6 +8,7 @@ import uuid
 from decimal import Decimal
 from fractions import Fraction
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -179,3 +180,10 @@ def test_a_newer_pickle_is_refused():
     state = PolytreeEstimator().fit(table()).__getstate__()
     with pytest.raises(ValueError, match=r"The pickle .*Upgrade"):
         PolytreeEstimator().__setstate__({**state, "version": VERSION + 1})
+
+
+def test_constraints_given_as_views_are_saved_as_lists(tmp_path):
+    df, graph = table(), nx.DiGraph([("flag", "day")])
+    PolytreeEstimator(required_edges=graph.edges, children=df.columns).fit(df).save(tmp_path / "m")
+    loaded = load(tmp_path / "m")
+    assert (loaded.required_edges, loaded.children) == ([("flag", "day")], list(df))

@@ -3,7 +3,7 @@
 from ._coding import MISSING, UNSEEN, Coding
 from ._encoder import Encoded, Encoder, fit_encoder
 from ._filling import filled
-from ._table import Table, read_table, read_weights
+from ._table import Table, plain_label, read_table, read_weights
 
 __all__ = [
     "MISSING",
@@ -14,6 +14,7 @@ __all__ = [
     "Table",
     "filled",
     "fit_encoder",
+    "plain_label",
     "read_table",
     "read_weights",
 ]

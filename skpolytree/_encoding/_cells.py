@@ -132,8 +132,10 @@ def positions_on(scale: str, values: Any) -> NDArray[Any]:
         if numbers.dtype == object:
             numbers = np.array(numbers.tolist())
         return numbers.astype(np.float64) if numbers.dtype.kind in "bO" else numbers
-    times = pd.to_timedelta(values) if scale == "duration" else pd.to_datetime(values, utc=True)
-    return times.as_unit("us").asi8
+    if isinstance(values, pd.Index):
+        return values.as_unit("us").asi8
+    read = pd.Timedelta if scale == "duration" else pd.Timestamp
+    return np.array([read(value).as_unit("us").asm8.astype(np.int64) for value in values], np.int64)
 
 
 def sort_order(labels: list[Any]) -> list[int]:

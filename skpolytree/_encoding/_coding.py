@@ -67,6 +67,21 @@ class Coding:
         is_exact = not has_gaps or all(abs(v) <= 2**53 for v in values if type(v) is int)
         return (pd.Series(values.tolist()) if is_exact else values).array.take(codes)
 
+    def typical_like(self, example: Any) -> list[Any]:
+        """The typical values in the form of a later column's value, if its type has changed."""
+        form, known = _form_of(example), [value for value in self.typical if value is not None]
+        if example is None or form is None or form in map(_form_of, known):
+            return self.typical
+        if form == "text":
+            return [*map(str, known), *self.typical[len(known) :]]
+        converted = []
+        for value in self.typical:
+            reading = _read_as(str(scale_of(example)), value)
+            if form in ("flag", "number") and reading in (0, 1):
+                reading = bool(reading) if form == "flag" else int(reading)
+            converted.append(value if reading is None else reading)
+        return converted
+
     def _bin(self, edges: list[Any], cells: Cells) -> Ints:
         scale = str(scale_of(edges[0]))
         values, is_placed = cells.values, np.ones(len(cells.values), dtype=bool)
@@ -85,14 +100,11 @@ class Coding:
         """The label's code, even if a change of dtype has given it another form."""
         if label in self.labels:
             return self.labels[label]
-        if isinstance(label, str):
-            readings = (_read_as(scale, label) for scale in self._scales)
-            return next((self._native[r] for r in readings if r in self._native), UNSEEN)
-        scale = scale_of(label)
-        reading = _read_as(scale, label) if scale else None
-        if reading is None:
-            return UNSEEN
-        return self._native.get(reading, self._text_read_as(str(scale)).get(reading, UNSEEN))
+        for scale in self._scales:
+            if (reading := _read_as(scale, label)) in self._native:
+                return self._native[reading]
+        own = scale_of(label)
+        return self._text_read_as(own).get(_read_as(own, label), UNSEEN) if own else UNSEEN
 
     @cached_property
     def _scales(self) -> list[str]:
@@ -122,9 +134,16 @@ class Coding:
         return self._readings[scale]
 
 
+def _form_of(value: Any) -> str | None:
+    return "text" if isinstance(value, str) else "flag" if type(value) is bool else scale_of(value)
+
+
 def _read_as(scale: str, value: Any) -> Any:
     """The value as one of the scale, or None. Text counts if it spells one without doubt."""
     if not isinstance(value, str):
+        if {scale, scale_of(value)} == {"time", "zoned time"}:  # without a zone, it is UTC
+            time = pd.Timestamp(value)
+            return time.tz_convert(None) if scale == "time" else time.tz_localize("UTC")
         if scale_of(value) != scale:
             return None
         if scale == "number":

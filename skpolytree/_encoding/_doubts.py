@@ -1,18 +1,22 @@
 """Columns that probably do not mean what they say. Each gets one warning at most."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Hashable
 from typing import Any
 
 from ._cells import scale_of
+from ._coding import Coding
 from ._states import MOST_UNBINNED
+from ._table import Table
 
 _NEARLY_ALL = 0.8
 _NUMBER = re.compile(
     r"[-+\u2212]?[$€£]?(\d{1,3}([,.'\s]\d{3})+([.,]\d+)?|\d*[.,]?\d+([eE][-+]?\d+)?)\s?[%€]?"
 )
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})([ T]\d\d?:\d\d.*)?")
+_MARKERS = {"", "?", "*", "-", "--", ".", "na", "n/a", "nan", "null", "#n/a"}
 _AS_IS = "If these are its labels, say so with astype('category')."
 
 
@@ -23,7 +27,7 @@ def is_identifier(n_values: int, n_rows: float, max_states: int) -> bool:
 
 def doubt_about_bins(label: Hashable, values: Any, edges: list[Any]) -> str | None:
     """A binned column whose distinct values count up without a gap probably holds codes."""
-    has_the_range = edges[0] in (0, 1) and len(values) == edges[-1] - edges[0] + 1
+    has_the_range = edges[0] in (0, 1) and edges[-1] == edges[0] + len(values) - 1
     if has_the_range and not (values % 1).any():
         return (
             f"Column {label!r} holds exactly the integers {edges[0]} to {edges[-1]}, and is binned "
@@ -33,27 +37,49 @@ def doubt_about_bins(label: Hashable, values: Any, edges: list[Any]) -> str | No
     return None
 
 
+def doubt_about_lines(table: Table, coding: Coding) -> str | None:
+    """A table of one column whose header or cells are full of separators was never split."""
+    if len(table.labels) > 1:
+        return None
+    (label,), texts = table.labels, [value for value in coding.labels if isinstance(value, str)]
+    for separator in ";\t|, ":
+        counts = [text.count(separator) for text in texts]
+        expected = label.count(separator) if isinstance(label, str) else max([2, *counts[:1]])
+        is_regular = counts.count(expected) >= _NEARLY_ALL * max(len(texts), 1)
+        # read_csv takes what stands before decimal commas for an index, which leaves the header.
+        is_telling = (
+            separator in ";\t|"
+            and isinstance(label, str)
+            and (expected > 1 or table.index.dtype.kind == "O")
+        )
+        if (is_regular or is_telling) and expected >= (2 if separator == " " else 1):
+            return (
+                f"The table's only column, {label!r}, looks like lines that were never split. "
+                f"Read the file with sep={separator!r}."
+            )
+    return None
+
+
 def doubt_about_labels(
-    label: Hashable, values: list[Any], *, is_alone: bool, is_excluded: bool, bins_numbers: bool
+    label: Hashable, values: list[Any], is_excluded: bool, bins_numbers: bool
 ) -> str | None:
     """The likeliest thing that is wrong with the distinct values of a column that is not binned."""
     texts = [value for value in values if isinstance(value, str)]
     effect = "takes no part in the search" if is_excluded else "has each as a label of its own"
-    if is_alone and (separator := _separator(label, texts)):
-        return (
-            f"The table's only column, {label!r}, looks like lines that were never split. "
-            f"Read the file with sep={separator!r}."
-        )
-    if texts and bins_numbers and len(values) > MOST_UNBINNED:
+    if texts:
         others = [text for text in texts if not _NUMBER.fullmatch(text.strip())]
         n_numbers = len(texts) - len(others) + sum(scale_of(value) == "number" for value in values)
-        if n_numbers > MOST_UNBINNED and n_numbers >= _NEARLY_ALL * len(values):
+        n_to_bin = max(MOST_UNBINNED + 1, _NEARLY_ALL * len(values)) if bins_numbers else math.inf
+        # A few plain numbers are the same states as text. Markers and commas change their meaning.
+        signs = others or [text for text in texts if "," in text]
+        is_marked = bool(signs) and all(text.strip().lower() in _MARKERS for text in others)
+        if n_numbers >= n_to_bin or (is_marked and n_numbers > 1):
             return (
-                f"Column {label!r} holds numbers as text, as in {(others or texts)[0]!r}, so it is "
+                f"Column {label!r} holds numbers as text, as in {(signs or texts)[0]!r}, so it is "
                 f"not binned and {effect}. Convert it with pd.to_numeric, or pass na_values= or "
                 f"decimal= to read_csv. {_AS_IS}"
             )
-        if sum(bool(_DATE.fullmatch(text)) for text in others) >= _NEARLY_ALL * len(values):
+        if sum(bool(_DATE.fullmatch(text)) for text in others) >= n_to_bin:
             return (
                 f"Column {label!r} holds dates as text, so it is not binned and {effect}. "
                 f"Convert it with pd.to_datetime. {_AS_IS}"
@@ -69,17 +95,6 @@ def doubt_about_labels(
             "are different states. Unify them, for example with .astype('string').str.strip()"
             f".str.lower(). {_AS_IS}"
         )
-    return None
-
-
-def _separator(label: Hashable, texts: list[str]) -> str | None:
-    """What separates the fields both of the header, if there is one, and of nearly all lines."""
-    for separator in ";\t|, " if texts else "":
-        counts = [text.count(separator) for text in texts]
-        expected = label.count(separator) if isinstance(label, str) else max(counts[0], 2)
-        is_regular = counts.count(expected) >= _NEARLY_ALL * len(texts)
-        if is_regular and expected >= (2 if separator == " " else 1):
-            return separator
     return None
 
 

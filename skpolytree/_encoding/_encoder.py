@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .._typing import Bools, Floats, Ints
 from .._warn import warn
 from ._cells import read_cells
 from ._coding import UNSEEN, Coding
-from ._doubts import doubt_about_bins, doubt_about_labels, is_identifier
+from ._doubts import doubt_about_bins, doubt_about_labels, doubt_about_lines, is_identifier
 from ._states import choose_states
 from ._table import Table
 
@@ -34,6 +35,12 @@ class Encoder:
 
     def encode_column(self, variable: int, column: Any) -> Ints:
         return self.codings[variable].encode(read_cells(column, self.labels[variable]))
+
+    def typical_for(self, variable: int, column: Any) -> NDArray[Any]:
+        """An object array of each state's typical value, to be written into this column."""
+        examples = read_cells(column, self.labels[variable]).labels(slice(1))
+        typical = self.codings[variable].typical_like(examples[0] if examples else None)
+        return np.fromiter(typical, object, len(typical))
 
     def encode(self, table: Table) -> Ints:
         """Encode a table that has the encoder's columns, in their order."""
@@ -62,7 +69,8 @@ class Encoder:
             {at: pd.Series(array, dtype=array.dtype) for at, array in enumerate(arrays)}
         )
         lengths = {len(label) if isinstance(label, tuple) else 0 for label in self.labels}
-        frame.columns = pd.Index(self.labels, tupleize_cols=len(lengths) == 1)
+        dtype = object if any(label is None for label in self.labels) else None
+        frame.columns = pd.Index(self.labels, dtype, tupleize_cols=len(lengths) == 1)
         return frame
 
 
@@ -73,6 +81,7 @@ class Encoded(NamedTuple):
     codes: Ints  # [variable, row], int16
     weights: Floats | None
     is_used: Bools  # for each of the original rows
+    is_empty: Bools  # likewise; false where the weight is zero
     has_labels: bool
     excluded: list[int]  # columns that take no part in the search
 
@@ -81,12 +90,15 @@ def fit_encoder(
     table: Table, weights: Floats | None, *, n_bins: int | None, max_states: int, missing: str
 ) -> Encoded:
     """Choose the states of every column, and encode the table."""
-    is_used = _has_content(table) if weights is None else _has_content(table) & (weights > 0)
+    has_content, has_weight = _has_content(table), True if weights is None else weights > 0
+    is_used, is_empty = has_content & has_weight, ~has_content & has_weight
     if not is_used.any():
         raise ValueError("The table has no rows to fit: each is empty or has a weight of zero.")
     rows = slice(None) if is_used.all() else np.flatnonzero(is_used)
     weights = None if weights is None else weights[rows]
     codes = np.empty((len(table.labels), np.count_nonzero(is_used)), np.int16)
+    # A whole weight stands for repeated rows, which no identifier has. Any other is one row.
+    repeats = None if weights is None else np.where(weights % 1 == 0, weights, 1.0)
     codings: list[Coding] = []
     excluded: list[int] = []
     for variable, (label, column) in enumerate(zip(table.labels, table.columns, strict=True)):
@@ -103,29 +115,25 @@ def fit_encoder(
         )
         codes[variable] = np.concatenate([code_of[-1:], code_of[:-1]]).take(shifted)
         codings.append(coding)
-        if cells.is_ordered is not None:
-            continue  # a category is taken at its word
-        if coding.edges is not None:
-            doubt = doubt_about_bins(label, cells.values[mass[1:] > 0], coding.edges)
-        else:
-            n_rows = (
-                np.count_nonzero(shifted)
-                if weights is None
-                else np.maximum(weights, 1)[shifted > 0].sum()
-            )
+        if cells.is_ordered is None:  # a category is taken at its word
+            n_rows = np.count_nonzero(shifted) if repeats is None else repeats[shifted > 0].sum()
             if is_excluded := is_identifier(len(coding.labels), float(n_rows), max_states):
                 excluded.append(variable)
-            doubt = doubt_about_labels(
-                label,
-                list(coding.labels),
-                is_alone=len(table.labels) == 1,
-                is_excluded=is_excluded,
-                bins_numbers=n_bins is not None,
+            doubt = doubt_about_lines(table, coding) or (
+                doubt_about_labels(label, list(coding.labels), is_excluded, n_bins is not None)
+                if coding.edges is None
+                else doubt_about_bins(label, cells.values[mass[1:] > 0], coding.edges)
             )
-        if doubt:
-            warn(doubt)
+            if doubt:
+                warn(doubt)
     return Encoded(
-        Encoder(table.labels, codings), codes, weights, is_used, table.has_labels, excluded
+        Encoder(table.labels, codings),
+        codes,
+        weights,
+        is_used,
+        is_empty,
+        table.has_labels,
+        excluded,
     )
 
 

@@ -20,10 +20,7 @@ def filled(X: Any, fills: Fills) -> Any:
     if type(X).__module__.startswith("polars"):
         columns = X.get_columns()
         for at, (rows, values) in fills.items():
-            cells = np.fromiter(columns[at].to_list(), object, len(X))
-            cells[rows] = values
-            dtype = columns[at].dtype if columns[at].null_count() < len(X) else None
-            columns[at] = type(columns[at])(columns[at].name, cells.tolist(), dtype)
+            columns[at] = _filled_polars(columns[at], rows, values)
         return type(X)(columns)
     table = as_pandas_or_numpy(X)
     if isinstance(table, pd.DataFrame):
@@ -48,11 +45,15 @@ def _are_numbers(values: NDArray[Any]) -> bool:
 
 def _filled_column(column: Any, rows: Ints, values: NDArray[Any]) -> Any:
     if isinstance(column, pd.Categorical):
+        if column.categories.dtype == np.float32 and _are_numbers(values):
+            values = values.astype(np.float32)
         new = [value for value in dict.fromkeys(values) if value not in column.categories]
         column = column.add_categories(pd.Index(new, tupleize_cols=False)) if new else column
     elif isinstance(column.dtype, pd.SparseDtype):
         dense = _filled_column(pd.Series(column.to_dense()).array, rows, values)
         return pd.arrays.SparseArray(dense, fill_value=column.fill_value)
+    elif column.dtype.kind in "iu" and _are_numbers(values) and (values % 1).any():
+        column = column.astype("Float64")
     if column.dtype.kind != "f" or _are_numbers(values):
         with suppress(TypeError, ValueError, NotImplementedError):
             column = column.copy()
@@ -61,3 +62,25 @@ def _filled_column(column: Any, rows: Ints, values: NDArray[Any]) -> Any:
     objects = np.array(column, dtype=object)
     objects[rows] = values
     return objects
+
+
+def _filled_polars(column: Any, rows: Ints, values: NDArray[Any]) -> Any:
+    import polars as pl
+
+    dtype, new = column.dtype, pl.Series(values.tolist(), strict=False)
+    if dtype in (pl.Categorical, pl.Enum):
+        is_known = dtype == pl.Categorical or set(values) <= set(dtype.categories)
+        text = _filled_polars(column.cast(pl.String), rows, values)
+        return text.cast(dtype) if is_known else text
+    if dtype.is_numeric() and new.dtype.is_numeric():
+        is_lossless = (
+            not dtype.is_integer() or new.cast(dtype, strict=False).to_list() == new.to_list()
+        )
+        dtype = dtype if is_lossless else pl.Float64
+    elif column.null_count() == len(column) and dtype.base_type() != new.dtype.base_type():
+        dtype = new.dtype
+    elif dtype.base_type() != new.dtype.base_type() and not dtype.is_temporal():
+        dtype = pl.String
+    source = np.arange(len(column))
+    source[rows] = len(column) + np.arange(len(rows))
+    return pl.concat([column.cast(dtype), new.cast(dtype)]).gather(source)

@@ -42,6 +42,8 @@ def choose_states(
             order[np.concatenate([starts, [-1], lower_medians(ranked_mass, starts)])]
         )
         edges, typical = marks[: len(starts) + 1], marks[len(starts) + 1 :]
+        if cells.values.dtype == np.float32:  # it may come back widened, or as its short decimal
+            edges[1:-1] = [min(edge, float(np.float32(edge))) for edge in edges[1:-1]]
         states = [f"bin_{number}" for number in range(len(starts))]
     else:
         if cells.is_ordered is None:

@@ -44,13 +44,20 @@ def read_table(X: Any, *, may_lack_columns: bool = False) -> Table:
         )
     if isinstance(X, np.ndarray):
         return Table(list(range(X.shape[1])), list(X.T), pd.RangeIndex(len(X)), False)
-    labels = X.columns.tolist()
+    labels = [plain_label(label) for label in X.columns.tolist()]
     if repeated := [label for label, count in Counter(labels).items() if count > 1]:
         raise ValueError(
             f"Duplicate column labels: {', '.join(map(repr, repeated))}. Rename or drop the "
             "repeats, so that each label names one variable."
         )
     return Table(labels, [column.array for _, column in X.items()], X.index, True)
+
+
+def plain_label(label: Any) -> Any:
+    """The label with each NaN as the one `np.nan`, which lists and dicts find by identity."""
+    if type(label) is tuple:
+        return tuple(map(plain_label, label))
+    return np.nan if isinstance(label, float) and label != label else label
 
 
 def as_pandas_or_numpy(X: Any) -> Any:

@@ -3,9 +3,10 @@
 from ._equivalence import canonical, find_compelled
 from ._export import to_networkx, to_pgmpy
 from ._inference import Inference
-from ._network import Network, count_network
+from ._network import MOST_CELLS, Network, count_network
 
 __all__ = [
+    "MOST_CELLS",
     "Inference",
     "Network",
     "canonical",

@@ -36,7 +36,8 @@ def draw(
     """Draw in a new figure of the size needed, or else shrunk to fit ``ax``."""
     widths = np.array([1.08 * _width_of(name) + 2 * _PADDING for name in names])
     n_lines = max(name.count("\n") + 1 for name in names)
-    boxes = place(arcs, widths, _LINE_HEIGHT * n_lines + _PADDING)
+    aspect = 1.8 if ax is None else ax.bbox.width / ax.bbox.height
+    boxes = place(arcs, widths, _LINE_HEIGHT * n_lines + _PADDING, aspect)
     centre, size, axis = (
         np.add(boxes.centre, (_MARGIN, _MARGIN + _LEGEND_HEIGHT)),
         boxes.size,

@@ -104,8 +104,8 @@ class Boxes(NamedTuple):
         return (self.centre + self.size / 2).max(axis=0)
 
 
-def place(arcs: list[tuple[int, int]], widths: Floats, height: float) -> Boxes:
-    """Run the layers across or down, whichever fits a landscape page at the larger scale."""
+def place(arcs: list[tuple[int, int]], widths: Floats, height: float, aspect: float) -> Boxes:
+    """Run the layers across or down, whichever fits a page of this aspect at the larger scale."""
     layer, row = arrange(len(widths), arcs)
     tail, head = np.array(arcs, np.int64).reshape(-1, 2).T
     layer_width = np.zeros(layer.max() + 1)
@@ -121,4 +121,4 @@ def place(arcs: list[tuple[int, int]], widths: Floats, height: float) -> Boxes:
         gutter = np.minimum(36 + slant / (4, 8)[axis], 160)  # deeper where arcs slant far
         centre[:, axis] = (np.cumsum(depth + gutter) - depth / 2 - gutter)[layer]
         options.append(Boxes(centre, size, axis))
-    return min(options, key=lambda boxes: float(np.max(boxes.extent / (1.8, 1.0))))
+    return min(options, key=lambda boxes: float(np.max(boxes.extent / (aspect, 1.0))))

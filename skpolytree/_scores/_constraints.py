@@ -1,6 +1,6 @@
 """Which parent sets the user allows."""
 
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -82,6 +82,10 @@ def _items(values: Any, parameter: str, content: str) -> Iterable[Any]:
         return ()
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise ValueError(f"{parameter} must be a list of {content}, not {values!r}.")
+    if isinstance(values, Iterator):
+        raise ValueError(
+            f"{parameter} is an iterator, which only the first fit would see. Pass a list."
+        )
     return values
 
 

@@ -61,7 +61,7 @@ def cell_terms(prior: float, n_cells: Floats | float, weight: Floats) -> Floats:
     """The terms of cells with these weights, in a table of ``n_cells`` cells."""
     if prior == 0:
         return xlogy(weight, weight)
-    share = prior / np.maximum(np.minimum(n_cells, 1e300), 1.0)
+    share = prior / np.maximum(np.minimum(n_cells, 1e280), 1.0)
     return gammaln(weight + share) - gammaln(share)
 
 
@@ -110,5 +110,5 @@ def untabulated_term(prior: float, n_cells: float, weight: float) -> float:
         return 0.0
     if prior == 0:
         return weight * math.log(weight)
-    share = prior / min(n_cells, 1e300)
+    share = prior / min(n_cells, 1e280)
     return math.lgamma(weight + share) - math.lgamma(share)

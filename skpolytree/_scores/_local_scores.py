@@ -189,6 +189,27 @@ class LocalScores:
         scored = Families(families.members, families.gain + base[families.child]).renamed(number)
         return LocalScores([self._variables[v] for v in variables], empty[variables], scored)
 
+    def _best(self) -> Floats:
+        """Each variable's highest score."""
+        return np.maximum(self._scored.best_gain(len(self._empty)), self._empty)
+
+    def _total(self, parents: Sequence[tuple[int, ...]]) -> float:
+        """The score of one choice for each variable, summed without the detour through gains."""
+        chosen = np.full((len(parents), self._scored.members.shape[1]), -1)
+        for child, own in enumerate(parents):
+            chosen[child, : len(own) + 1] = child, *own
+        is_chosen = (self._scored.members == chosen[self._scored.child]).all(axis=1)
+        return math.fsum([*self._scored.gain[is_chosen], *self._empty[chosen[:, 1] < 0]])
+
+    def _reaching(self, total: float) -> "LocalScores":
+        """Without the sets that are too poor for any polytree to score ``total`` with them."""
+        best = self._best()
+        lowest = best - 2 * (math.fsum(best) - total) - 1e-9 * np.abs(best).sum()
+        scored = self._scored[self._scored.gain >= lowest[self._scored.child]]
+        return LocalScores(
+            self._variables, np.where(self._empty >= lowest, self._empty, -np.inf), scored
+        )
+
     def _source(self) -> ListSource:
         """The problem as solvers take it: gains over the empty set, or else over the best set."""
         scored, needs_parents = self._scored, np.isneginf(self._empty)

@@ -29,6 +29,8 @@ class Outline:
         An upper bound on their size.
     n_joined : int
         An upper bound on the number of variables that candidates join into one component.
+    rounding : float
+        How far floating point may have moved the total of any choice.
     """
 
     base: Floats
@@ -38,6 +40,7 @@ class Outline:
     n_sets: Floats
     max_parents: Ints
     n_joined: int
+    rounding: float
 
     @property
     def n_variables(self) -> int:
@@ -123,6 +126,7 @@ class ListSource:
             n_sets=np.bincount(families.child, minlength=n_variables).astype(np.float64),
             max_parents=max_parents,
             n_joined=int(np.bincount(families.components(n_variables)).max(initial=0)),
+            rounding=1e-15 * float(np.abs(base).sum()),
         )
         self._families = families
 

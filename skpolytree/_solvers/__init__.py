@@ -11,7 +11,7 @@ from ._greedy import offer_best_first, offer_forest
 from ._parameterised import fpt, kernel
 from ._search import Search, tolerance_of
 
-__all__ = ["SOLVERS", "Result", "find_polytree", "kernel"]
+__all__ = ["SOLVERS", "Result", "find_polytree", "kernel", "tolerance_of"]
 
 
 class Solver(NamedTuple):
@@ -37,6 +37,7 @@ class Result(NamedTuple):
     score: float
     upper_bound: float
     solver: str
+    rounding: float = 0.0  # the part of the bound that allows for lost digits
 
     @property
     def optimal(self) -> bool:
@@ -68,6 +69,7 @@ def find_polytree(source: CandidateSource, solver: str, runtime: Runtime) -> Res
     parents: list[tuple[int, ...]] = [()] * source.outline.n_variables
     for family, child in enumerate(search.choice.child.tolist()):
         parents[child] = search.choice.parents(family)
-    return Result(
-        parents, search.base + search.gain, search.base + max(search.bound, search.gain), name
-    )
+    score, bound = search.base + search.gain, search.base + max(search.bound, search.gain)
+    # Rounding within the tolerance is what the tolerance is for. Any more must show in the bound.
+    rounding = search.rounding if search.rounding > tolerance_of(score) / 2 else 0.0
+    return Result(parents, score, bound + rounding, name, rounding)

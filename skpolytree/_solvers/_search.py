@@ -31,9 +31,14 @@ class Search:
 
     @property
     def tolerance(self) -> float:
-        """The gap that solvers leave to rounding; well within `tolerance_of`."""
+        """The gap that solvers leave open; within `tolerance_of`, unless `rounding` is not."""
         score = 0.0 if self.choice is None else self.base + self.gain
         return max(min(tolerance_of(score) / 4, 1e-11 * self._span), 1e-14 * self._span)
+
+    @property
+    def rounding(self) -> float:
+        """How far floating point alone may leave the incumbent below the optimum."""
+        return self.outline.rounding + 1e-14 * self._span
 
     @property
     def cutoff(self) -> float:

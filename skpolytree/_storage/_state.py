@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._encoding import MISSING, Coding, Encoder
+from .._encoding import MISSING, Coding, Encoder, plain_label
 from .._model import Model, Target
 from .._network import Network
 from .._scores import Score
@@ -89,7 +89,7 @@ def model_from_state(state: dict[str, Any]) -> Model:
         counts.append(np.array(column["counts"], np.float64).reshape(shape))
         _require(counts[-1].min() >= 0 and len(column["compelled"]) == len(sizes) - 1, "a table")
     return Model(
-        encoder=Encoder([unpack(column["label"]) for column in columns], codings),
+        encoder=Encoder([plain_label(unpack(column["label"])) for column in columns], codings),
         has_labels=state["has_labels"],
         target=target,
         network=Network(parents, counts, float(state["alpha"])),

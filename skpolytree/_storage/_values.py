@@ -6,7 +6,7 @@ so a file can never name code to run.
 
 import datetime
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Hashable
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -95,7 +95,7 @@ def pack(value: Any, *, for_pickle: bool = False) -> Any:
             return {name: pack(simplify(value), for_pickle=for_pickle)}
     if for_pickle:
         return {"object": value}
-    if isinstance(value, Collection) and not isinstance(value, str | Mapping):
+    if isinstance(value, Collection) and not isinstance(value, Hashable):
         return pack(list(value))  # an Index or a view of edges, given as a constraint
     raise TypeError(
         f"{value!r} is a {type(value).__name__}, which a JSON file cannot hold. Turn such labels "

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skpolytree import PolytreeEstimator
+from skpolytree import PolytreeEstimator, load
 
 from ..generators import dependent_table
 
@@ -52,6 +52,7 @@ FORMS = {
         **{c: df[c].map(lambda x: Decimal(str(x))) for c in ("float", "binned")}
     ),
     "sparse": lambda df: df.astype({"int": "Sparse[int]", "gaps": "Sparse[float]"}),
+    "zoned": lambda df: df.assign(**{c: df[c].dt.tz_localize("UTC") for c in ("day", "days")}),
     "polars": pl.from_pandas,
     "index": lambda df: df.set_axis(pd.MultiIndex.from_arrays([np.arange(len(df)) % 3] * 2)),
 }
@@ -195,6 +196,8 @@ NUMBERS = [f"{at / 7:.2f}" for at in range(50)] * 4
         (["Yes", "yes", "no", "no"] * 50, "'Yes' and 'yes', which look alike"),
         (["no ", "no"] * 100, "'no' and 'no '.*strip"),
         (["e\u0301", "é"] * 100, "look alike"),
+        (["1", "2", "?", "3"] * 50, "numbers as text"),
+        (["1,5", "2"] * 100, "numbers as text, as in '1,5'"),
         ([1, "1"] * 100, "labels 1 and '1'"),
         ([*NUMBERS[1:], "?"], r"numbers as text, as in '\?'.*na_values"),
         ([*map(float, NUMBERS[1:]), "?"], "numbers as text"),
@@ -239,3 +242,38 @@ def test_a_table_too_large_for_memory_is_refused_by_its_family():
     )
     with pytest.raises(ValueError, match=r"that of 6 given \[0, 1, 2, 3, 4, 5\]\. Lower"):
         estimator.fit(df)
+
+
+def test_unsplit_lines_with_decimal_commas():
+    for columns in (["float", "binned"], ["float", "int", "binned", "text"]):
+        text = clean_table()[columns].to_csv(sep=";", decimal=",", index=False)
+        with pytest.warns(UserWarning, match="never split"):
+            PolytreeEstimator().fit(pd.read_csv(io.StringIO(text)))
+
+
+def test_float32_may_come_back_widened():
+    df = FORMS["narrow"](clean_table())
+    estimator = PolytreeEstimator(n_bins=15).fit(df)
+    widened = df.astype({"float": float, "binned": float})
+    np.testing.assert_array_equal(estimator.score_samples(widened), estimator.score_samples(df))
+
+
+@pytest.mark.parametrize("labels", [[1.0, np.nan], [None, "a"], [("a", np.nan), ("a", 1)]])
+def test_a_missing_value_may_be_a_label(labels, tmp_path):
+    df = dependent_table(0, 50, [2, 2])
+    df.columns = pd.Index(labels, object if None in labels else None)
+    PolytreeEstimator().fit(df).save(tmp_path / "model.json")
+    estimator = load(tmp_path / "model.json")
+    assert np.isfinite([estimator.score(df.copy()), estimator.score(estimator.sample(2))]).all()
+    assert estimator.query(df.columns[1], df).shape == (50, 2)
+
+
+def test_survey_weights_do_not_hide_an_identifier():
+    df = pd.DataFrame({"id": [f"id {at}" for at in range(200)], "a": 1})
+    with pytest.warns(UserWarning, match="nearly all distinct"):
+        PolytreeEstimator().fit(df, sample_weight=np.linspace(0.5, 4.5, 200))
+
+
+def test_dates_of_any_century_and_decimals_beside_infinity_are_binned():
+    assert len(states_of([datetime.date(year, 1, 1) for year in range(1000, 3000, 40)])) == 5
+    assert len(states_of([*(Decimal(at) / 4 for at in range(49)), np.inf])) == 5

@@ -12,6 +12,7 @@ from ..oracles import all_local_scores, undominated
     ("constraints", "message"),
     [
         ({"children": ["x9"]}, "children names the unknown column 'x9'"),
+        ({"children": iter(["x0"])}, "children is an iterator"),
         ({"children": "x0"}, "children must be a list"),
         ({"required_edges": [("x0", "y")]}, r"\('x0', 'y'\) in required_edges .* column 'y'"),
         ({"forbidden_edges": ("x0", "x1")}, "must hold .* pairs, not 'x0'"),

@@ -1,12 +1,14 @@
 import itertools
 
+import highspy
 import numpy as np
 import pytest
+from sklearn.exceptions import ConvergenceWarning
 
 from skpolytree import LocalScores, PolytreeEstimator, local_scores, solve
 from skpolytree._scores import Families, make_prices
 from skpolytree._solvers import _branch_and_cut
-from skpolytree._solvers._branch_and_cut import _tree
+from skpolytree._solvers._branch_and_cut import _lp, _tree
 from skpolytree._solvers._branch_and_cut._rows import ParityCuts, pack_bits
 from skpolytree._solvers._branch_and_cut._separation import find_overloaded
 
@@ -69,3 +71,24 @@ def test_a_small_pool_changes_nothing(monkeypatch, max_parents):
         optimum = solve(local_scores(df, max_parents=max_parents), solver="dp").score
         assert estimator.structure_score_ == pytest.approx(optimum, abs=1e-8)
         assert estimator.optimal_
+
+
+def test_highs_goes_on_where_its_iteration_limit_stopped_it(monkeypatch):
+    scores = LocalScores.from_dict(random_scores(0, 13, 3, n_sets=12))
+    expected = solve(scores).score
+    monkeypatch.setitem(_lp._OPTIONS, "simplex_iteration_limit", 3)
+    assert solve(scores).score == pytest.approx(expected)
+
+
+def test_highs_knows_every_option():
+    highs = highspy.Highs()
+    statuses = {highs.setOptionValue(name, value) for name, value in _lp._OPTIONS.items()}
+    assert statuses == {highspy.HighsStatus.kOk}
+
+
+def test_a_failure_of_highs_leaves_true_figures(monkeypatch):
+    scores = LocalScores.from_dict(odd_cycle_scores(5))
+    monkeypatch.setattr(_lp.LinearSolver, "_run", lambda solver: False)
+    with pytest.warns(ConvergenceWarning):
+        solution = solve(scores)
+    assert solution.score <= 2 <= solution.upper_bound

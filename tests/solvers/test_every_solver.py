@@ -125,3 +125,11 @@ class TestEverySolver:
             assert all(obeys(*family) for family in estimator.parents_.items())
             assert is_polytree(estimator.edges_)
             assert estimator.optimal_
+
+    @pytest.mark.parametrize("huge", [-1e12, -1e18, -1e100])
+    def test_a_huge_penalty_costs_the_other_scores_no_digits(self, solver, huge):
+        for seed in range(10):
+            scores = random_scores(seed)
+            scores["a"] = {(): huge, (0,): -0.1, (1, 2): 0.3}
+            scores["b"] = {(): -math.inf, (3,): 0.0, (4,): huge}
+            check_against_exhaustive_search(scores, solver)

@@ -45,6 +45,7 @@ def make_outline(space: Space, column_of: Ints, constraints: Constraints) -> Out
         n_sets=np.array([counts[shape] for shape in shapes]) + is_forced,
         max_parents=n_required + room,
         n_joined=int(is_joined.sum()),
+        rounding=space.slack * int(np.count_nonzero(n_required + room)),
     )
 
 

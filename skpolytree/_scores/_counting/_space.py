@@ -12,7 +12,7 @@ from .._formulas import Formula
 from ._sets import score_each_column, score_set
 from ._table import CountTable
 
-_ROUNDING = 4e-15  # of one value of h, relative to the largest
+_ROUNDING = 4e-15  # of a gain, relative to the largest term that cancels in it
 
 
 class Space(NamedTuple):
@@ -50,6 +50,7 @@ def make_space(table: CountTable, formula: Formula, constraints: Constraints) ->
 
     arcs = column_of[np.array(list(constraints.forbidden), np.int64).reshape(-1, 2)]
     limit = math.inf if constraints.max_parents is None else constraints.max_parents
+    largest = max(abs(h_given), float(np.abs(h_single).max()))
     return Space(
         first=int(np.count_nonzero(~varies)),
         is_child=is_child & varies,
@@ -60,7 +61,7 @@ def make_space(table: CountTable, formula: Formula, constraints: Constraints) ->
         h_given=h_given,
         h_single=h_single,
         base=base,
-        slack=8 * _ROUNDING * max(abs(h_given), float(np.abs(h_single).max()), 1.0),
+        slack=_ROUNDING * max(largest, math.lgamma(formula.prior + 2), 1.0),
     )
 
 

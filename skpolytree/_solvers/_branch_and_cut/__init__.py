@@ -64,6 +64,7 @@ def _start_from_forest(source: CandidateSource, relaxation: Relaxation) -> Duals
     seed = source.seed(search.runtime)
     arcs = seed[(seed.n_parents == 1) & ~search.outline.needs_parents[seed.child]]
     sets, set_price = single_linkage(arcs.members, arcs.gain, n_variables)
+    search.runtime.clock.check()
     duals = Duals.of(np.zeros(n_variables), sets, set_price)
     is_useful = duals.reduced_gains(seed, -math.inf) >= -search.tolerance
     relaxation.model.add_columns(relaxation.extend(seed)[is_useful])

@@ -109,6 +109,7 @@ class Relaxation:
         bound, lowest, highest = math.inf, math.inf, -math.inf
         values: list[float] = []
         for round_number in itertools.count(1):
+            search.runtime.clock.check()
             columns = pool.families[model.columns]
             columns.gain[~is_allowed[model.columns]] = -search.prohibitive
             point = model.solve(columns, scale)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compile import ONE, ZERO, compiled, inlined, lowest_bit
+from ..._compile import ONE, ZERO, bit, compiled, inlined, lowest_bit
 from ..._scores import family_size, transpose_bits
 from ..._typing import Bools, Floats, Ints, Words
 
@@ -46,14 +46,19 @@ def choose_outer(sets: Words, order: Ints) -> Ints:
     """
     outer = np.empty(len(sets), np.int64)
     loose = np.empty(len(sets), np.int64)  # the sets that have no outer set yet, by size
+    first = np.empty(len(sets), np.int64)  # one variable of each, which rules most pairs out
     room = np.empty(sets.shape[1], np.uint64)
     n_loose = 0
     for current in order:
         outer[current] = -1
-        for at in range(len(room)):
+        for at in range(len(room) - 1, -1, -1):
             room[at] = sets[current, at]
+            if room[at] != ZERO:
+                first[current] = 64 * at + lowest_bit(room[at])
         for index in range(n_loose - 1, -1, -1):
             inner, at = loose[index], 0
+            if room[first[inner] >> 6] & bit(first[inner]) == ZERO:
+                continue
             while at < len(room) and sets[inner, at] & ~room[at] == ZERO:
                 at += 1
             if at == len(room):

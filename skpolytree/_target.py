@@ -1,0 +1,59 @@
+"""A classifier's ``y``, as classes and codes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_array, column_or_1d
+
+from ._encoding import Encoded
+from ._model import Target
+from ._typing import Ints
+from ._warn import warn
+
+_MOST_CLASSES = np.iinfo(np.int16).max
+
+
+def read_target(y: Any, encoded: Encoded) -> tuple[Target, Ints]:
+    """The class variable, under a name that no feature has, and the class of each used row."""
+    if y is None:
+        raise ValueError("PolytreeClassifier requires y to be passed, but the target y is None.")
+    label = getattr(y, "name", None)
+    if label in (None, "") or label in encoded.encoder.position:
+        label = "class"
+    while label in encoded.encoder.position:
+        label += "_"
+    is_category = isinstance(getattr(y, "dtype", None), pd.CategoricalDtype)
+    if isinstance(y, list | tuple) or (
+        isinstance(y, pd.Series) and not isinstance(y.dtype, np.dtype)
+    ):
+        y = np.asarray(y, dtype=object)  # or a missing class would change the others' type
+    values = column_or_1d(y, warn=True)
+    if len(values) != len(encoded.is_used):
+        raise ValueError(f"y has {len(values)} values, but X has {len(encoded.is_used)} rows.")
+    is_unknown = pd.isna(values)
+    if len(unknown := np.flatnonzero(is_unknown & encoded.is_used)):
+        raise ValueError(
+            f"Input y contains NaN, first at position {unknown[0]}. Drop the rows without a class."
+        )
+    if n_lost := np.count_nonzero(encoded.is_empty & ~is_unknown):
+        warn(
+            f"{n_lost:,} rows have a class but no feature, and are left out of the fit. "
+            "To count them, fill their missing cells with a label."
+        )
+    values = values[encoded.is_used]
+    if values.dtype == object and not isinstance(values[0], str):
+        inferred = pd.Series(values).infer_objects()
+        values = inferred.to_numpy() if inferred.dtype.kind in "biuf" else values
+    try:
+        classes, strata = np.unique(values, return_inverse=True)
+    except TypeError:
+        raise ValueError("y mixes classes of several types. Use y.astype(str).") from None
+    if not is_category:
+        check_classification_targets(
+            check_array(values, ensure_2d=False, dtype=None, input_name="y")
+        )
+    if len(classes) > _MOST_CLASSES:
+        raise ValueError(f"y has {len(classes):,} classes, and the limit is {_MOST_CLASSES:,}.")
+    return Target(label, classes), strata
