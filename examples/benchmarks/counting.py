@@ -18,6 +18,9 @@ from skpolytree import PolytreeEstimator, local_scores
 from skpolytree._runtime import Clock, Runtime
 from skpolytree._scores import SCORES, TableSource, pack_table, read_constraints
 from skpolytree._scores._counting._triples import count_totals
+from skpolytree._solvers._branch_and_cut import FIRST_CAPACITY
+from skpolytree._solvers._branch_and_cut._duals import Duals
+from skpolytree._solvers._branch_and_cut._sets import single_linkage
 from skpolytree.datasets import make_polytree
 
 
@@ -49,11 +52,14 @@ def _speed_up(df):
     score, constraints = SCORES["bic"](len(df), 1.0, 1.0), read_constraints(list(df), 2)
 
     def scoring(n_jobs):
-        return lambda: TableSource(table, score, constraints).everything(
-            Runtime.start(None, n_jobs)
+        source, runtime = TableSource(table, score, constraints), Runtime.start(None, n_jobs)
+        forest, n_columns = source.seed(runtime), df.shape[1]
+        duals = Duals.of(
+            np.zeros(n_columns), *single_linkage(forest.members, forest.gain, n_columns)
         )
+        source.scan(runtime, duals, FIRST_CAPACITY, -np.inf, 2)
 
-    one, two = side_by_side([scoring(1), scoring(2)])
+    one, two = side_by_side([lambda: scoring(1), lambda: scoring(2)])
     return one, two, one / two
 
 
@@ -89,6 +95,6 @@ def run(data):
 
     rows = (
         [name, *_speed_up(read_labels(data / f"{name}.csv.gz"))]
-        for name in ("samples/pigs", "density/book.train", "samples/link")
+        for name in ("samples/pigs", "density/book.train", "samples/link", "density/c20ng.train")
     )
     print_table("Scoring alone", ["table", "one thread, s", "two threads, s", "speed-up"], rows)

@@ -1,5 +1,6 @@
 """Loading, timing and printing, for all benchmarks."""
 
+import ctypes
 import multiprocessing
 import statistics
 import sys
@@ -47,6 +48,7 @@ def megabytes(field="VmHWM"):
 def megabytes_added(function):
     """The seconds that a call takes, and how far it raises the resident memory."""
     if sys.platform == "linux":
+        ctypes.CDLL(None).malloc_trim(0)  # or the call could reuse freed memory unseen
         Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
     before = megabytes("VmRSS")
     seconds, _ = timed(function)
