@@ -10,9 +10,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ._columns import check_columns
-from ._encoding import Encoded, Table, fit_encoder, read_table, read_weights
+from ._encoding import Encoded, Table, read_table
 from ._files import FilePath
-from ._learning import read_training_table, warn_unless_optimal
+from ._learning import encode_training_table, warn_unless_optimal
 from ._model import Model, Target, fit_model
 from ._network import Inference, to_networkx, to_pgmpy
 from ._parameters import check_parameters
@@ -51,15 +51,7 @@ class BasePolytree(BaseEstimator):
     def _encode(
         self, X: Any, y: Any, sample_weight: Any, parameters: dict[str, Any]
     ) -> tuple[Encoded, Target | None, Ints | None]:
-        table = read_training_table(X)
-        weights = read_weights(sample_weight, len(table.index))
-        encoded = fit_encoder(
-            table,
-            weights,
-            n_bins=self.n_bins,
-            max_states=self.max_states,
-            missing=parameters["missing"],
-        )
+        encoded = encode_training_table(X, sample_weight, parameters)
         return encoded, *self._read_target(y, encoded)
 
     def _read_target(self, y: Any, encoded: Encoded) -> tuple[Target | None, Ints | None]:

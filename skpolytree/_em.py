@@ -53,18 +53,18 @@ def structural_em(
     is_complete = (codes >= 0).all(axis=0)
     rows, n_draws, draw_weights = _plan_draws(np.flatnonzero(~is_complete), weights, len(codes))
     all_weights = np.concatenate([weights[is_complete], draw_weights])
+    # The complete rows, then each draw's row. Only the drawn cells change between rounds.
+    evidence, n_complete = codes[:n_variables, rows], np.count_nonzero(is_complete)
+    completed = codes.take(np.append(np.flatnonzero(is_complete), np.repeat(rows, n_draws)), axis=1)
     network = _first_guess(codes, weights, n_states, n_variables, find_forest, score)
     occurs = [np.isin(np.arange(n_states[v]), codes[v]) for v in range(n_variables)]
     inference = _smoothed(network, occurs, alpha or 1.0)
     log_likelihood, previous = -math.inf, None
     for number in range(1, max_iter + 1):
         # The same chances in each round, so that the draws change only where the network does.
-        drawn, _ = inference.draw(
-            codes[:n_variables, rows], n_draws, np.random.default_rng(seed), strata[rows]
-        )
-        given = np.repeat(codes[n_variables:, rows], n_draws, axis=1)
-        completed = np.vstack([drawn.reshape(n_variables, -1), given])
-        latest = fit_complete(np.hstack([codes[:, is_complete], completed]), all_weights)
+        drawn, _ = inference.draw(evidence, n_draws, np.random.default_rng(seed), strata[rows])
+        completed[:n_variables, n_complete:] = drawn.reshape(n_variables, -1)
+        latest = fit_complete(completed, all_weights)
         if runtime.clock.expired() and not latest.result.optimal:
             if previous is None:
                 return latest, number

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ._encoding import Encoded, Table, read_table
+from ._encoding import Encoded, fit_encoder, read_table, read_weights
 from ._scores import SCORES, Constraints, Score, TableSource, pack_table, read_constraints
 from ._solvers import Result
 from ._typing import Edge, Floats, Ints
@@ -16,15 +16,21 @@ from ._warn import warn
 MOST_COLUMNS = 20_000  # the gains of all arcs then take 3.2 GB
 
 
-def read_training_table(X: Any) -> Table:
-    """Read a table, and refuse it before any work if it is too wide."""
+def encode_training_table(X: Any, sample_weight: Any, parameters: dict[str, Any]) -> Encoded:
+    """Encode a table as the parameters say, or refuse it before any work if it is too wide."""
     table = read_table(X)
     if len(table.labels) > MOST_COLUMNS:
         raise ValueError(
             f"The table has {len(table.labels):,} columns, and the limit is {MOST_COLUMNS:,}. "
             "Drop columns, or check that rows and columns are not swapped."
         )
-    return table
+    return fit_encoder(
+        table,
+        read_weights(sample_weight, len(table.index)),
+        n_bins=parameters["n_bins"],
+        max_states=parameters["max_states"],
+        missing=parameters["missing"],
+    )
 
 
 @dataclass(frozen=True)
@@ -35,13 +41,13 @@ class Objective:
     equivalent_sample_size: float
     penalty: float
     max_parents: int | None
-    children: Iterable[Hashable] | None = None
-    required_edges: Iterable[Edge] | None = None
-    forbidden_edges: Iterable[Edge] | None = None
+    children: Iterable[Hashable] | None
+    required_edges: Iterable[Edge] | None
+    forbidden_edges: Iterable[Edge] | None
 
     @classmethod
     def of(cls, parameters: dict[str, Any]) -> "Objective":
-        return cls(**{f.name: parameters[f.name] for f in fields(cls) if f.name in parameters})
+        return cls(**{field.name: parameters[field.name] for field in fields(cls)})
 
     def constraints(self, encoded: Encoded) -> Constraints:
         return read_constraints(

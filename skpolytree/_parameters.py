@@ -21,11 +21,8 @@ def _is(kind: type, value: Any) -> bool:
     return isinstance(value, kind) and not isinstance(value, bool)
 
 
-def _one_of(*options: Collection[str]) -> Rule:
-    def names() -> list[str]:
-        return [name for collection in options for name in collection]
-
-    return f"one of {', '.join(map(repr, names()))}", lambda v: isinstance(v, str) and v in names()
+def _one_of(names: Collection[str]) -> Rule:
+    return f"one of {', '.join(map(repr, names))}", lambda v: isinstance(v, str) and v in names
 
 
 def _or_none(rule: Rule) -> Rule:
@@ -41,7 +38,7 @@ _RULES: dict[str, Rule] = {
     "equivalent_sample_size": _between(1e-15, 1e15),
     "penalty": _between(0, 1e15),
     "max_parents": _or_none(_integer(0)),
-    "solver": _one_of(["auto"], SOLVERS),
+    "solver": _one_of(["auto", *SOLVERS]),
     "alpha": _between(0, 1e15),
     "n_bins": _or_none(_integer(2)),
     "max_states": _integer(2),

@@ -4,12 +4,11 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ._encoding import fit_encoder, read_weights
-from ._learning import Objective, read_training_table, table_source, warn_unless_optimal
+from ._learning import Objective, encode_training_table, table_source, warn_unless_optimal
 from ._parameters import check_parameters
 from ._runtime import Runtime
 from ._scores import LocalScores
-from ._solvers import find_polytree, kernel, tolerance_of
+from ._solvers import Result, find_polytree, kernel, tolerance_of
 from ._typing import Edge
 
 
@@ -89,9 +88,8 @@ def local_scores(
             "local_scores needs missing='state', since under EM the scores depend on the network. "
             "Use PolytreeEstimator(missing='em'), or fill the table with PolytreeImputer first."
         )
-    objective, table = Objective.of(parameters), read_training_table(X)
-    weights = read_weights(sample_weight, len(table.index))
-    encoded = fit_encoder(table, weights, n_bins=n_bins, max_states=max_states, missing=missing)
+    objective = Objective.of(parameters)
+    encoded = encode_training_table(X, sample_weight, parameters)
     source = table_source(
         encoded.codes, encoded.weights, objective.score(encoded), objective.constraints(encoded)
     )
@@ -127,22 +125,7 @@ def solve(
     (('b', 'a'), 7.0, True)
     """
     check_parameters(solver=solver, time_limit=time_limit, verbose=verbose)
-    runtime = Runtime.start(time_limit, None, verbose)
-    result = find_polytree(_checked(scores)._source(), solver, runtime)
-    # A huge penalty that stands for "forbidden" costs the other scores their digits. Once a
-    # polytree without it is known, it can be dropped.
-    while result.rounding:
-        total = scores._total(result.parents)
-        result = result._replace(score=total, upper_bound=max(result.upper_bound, total))
-        scores = scores._reaching(total)
-        again = (
-            find_polytree(scores._source(), solver, runtime)
-            if not runtime.clock.expired()
-            else result
-        )
-        if again.rounding >= result.rounding:
-            break
-        result = again
+    result = _solve_precisely(_checked(scores), solver, Runtime.start(time_limit, None, verbose))
     warn_unless_optimal(result, time_limit)
     names = scores.variables
     parents = {
@@ -151,6 +134,26 @@ def solve(
     }
     edges = [(parent, child) for child, own in parents.items() for parent in own]
     return Solution(parents, edges, result.score, result.upper_bound, result.optimal, result.solver)
+
+
+def _solve_precisely(scores: LocalScores, solver: str, runtime: Runtime) -> Result:
+    """Solve, and solve again for as long as that wins back digits.
+
+    A huge penalty that stands for "forbidden" costs the other scores theirs. Once a polytree
+    without it is known, it can be dropped.
+    """
+    result = find_polytree(scores._source(), solver, runtime)
+    while result.rounding:
+        total = scores._total(result.parents)
+        result = result._replace(score=total, upper_bound=max(result.upper_bound, total))
+        if runtime.clock.expired():
+            break
+        scores = scores._reaching(total)
+        again = find_polytree(scores._source(), solver, runtime)
+        if again.rounding >= result.rounding:
+            break
+        result = again
+    return result
 
 
 def kernelize(scores: LocalScores, *, verbose: bool = False) -> LocalScores:
@@ -187,7 +190,8 @@ def kernelize(scores: LocalScores, *, verbose: bool = False) -> LocalScores:
             "in floating point. To forbid a set, give it -inf."
         )
     runtime = Runtime.start(verbose=verbose)
-    return scores._restricted(*kernel.reduce(source.listed(), source.outline, runtime))
+    families, variables = kernel.reduce(source.listed(), source.outline, runtime)
+    return scores._restricted(source.outline, families, variables)
 
 
 def _checked(scores: Any) -> LocalScores:

@@ -12,9 +12,9 @@ from measuring import (
     read_labels,
     side_by_side,
 )
-from numba.extending import intrinsic
 
 from skpolytree import PolytreeEstimator, local_scores
+from skpolytree._compile import popcount
 from skpolytree._runtime import Clock, Runtime
 from skpolytree._scores import SCORES, TableSource, pack_table, read_constraints
 from skpolytree._scores._counting._triples import count_totals
@@ -24,18 +24,13 @@ from skpolytree._solvers._branch_and_cut._sets import single_linkage
 from skpolytree.datasets import make_polytree
 
 
-@intrinsic
-def _popcount(typing_context, word):
-    return numba.int64(word), lambda context, builder, signature, args: builder.ctpop(args[0])
-
-
 @numba.njit
 def _bare_loop(rows, n_repeats):
     total = 0
     for repeat in range(n_repeats):
         left, right = rows[repeat % 2], rows[2]
         for word in range(len(left)):
-            total += _popcount(left[word] & right[word])
+            total += popcount(left[word] & right[word])
     return total
 
 

@@ -176,9 +176,9 @@ class LocalScores:
         scored = Families(families.members, families.gain + outline.base[families.child])
         return cls(variables, outline.base + outline.empty_gain, scored)
 
-    def _restricted(self, families: Families, variables: Ints) -> "LocalScores":
+    def _restricted(self, outline: Outline, families: Families, variables: Ints) -> "LocalScores":
         """Some families of `_source` on some variables; the first takes the others' share."""
-        base = self._source().outline.base
+        base = outline.base.copy()
         share = math.fsum(np.delete(base, variables))
         if len(variables) == 0 and share != 0:
             return LocalScores(self._variables[:1], np.array([share]), families)

@@ -14,6 +14,7 @@ from .._compile import compiled, inlined, mix, popcount, wide
 from .._scores import CandidateSource, Families, Outline
 from .._typing import Floats, Ints
 from ._greedy import offer_best_first
+from ._options import sort_options
 from ._search import Search
 
 MOST_VARIABLES = 24  # the table then takes 200 MB, and filling it a few minutes
@@ -68,15 +69,10 @@ def solve(source: CandidateSource, search: Search) -> None:
 
 def _solve_component(families: Families, variables: Ints, search: Search) -> Families | None:
     outline = search.outline
-    empty = Families.empty_sets(variables[~outline.needs_parents[variables]])
-    families, start = Families.join([empty, families]).by_child(outline.n_variables)
+    families, start, _ = sort_options(families, outline, variables)
     mask_of = np.zeros(outline.n_variables + 1, np.int64)  # the last entry serves the padding
     mask_of[variables] = 1 << np.arange(len(variables))
-    candidates = _Candidates(
-        np.append(start[variables], len(families)),
-        mask_of[families.members[:, 1:]].sum(axis=1),
-        families.gain,
-    )
+    candidates = _Candidates(start, mask_of[families.members[:, 1:]].sum(axis=1), families.gain)
     best = np.full(1 << len(variables), -np.inf)
     best[0] = 0.0
     sink_family = np.zeros(len(best), np.int32)

@@ -14,12 +14,13 @@ class Options(NamedTuple):
     """The families by child, best first, with the empty set where it is allowed."""
 
     families: Families
-    start: Ints  # the first family of each dependent child, and the end
+    start: Ints  # the first family of each child, and the end
     ceiling: Floats  # the most that the children from this one on can gain
 
 
-def sort_options(families: Families, outline: Outline) -> Options:
-    children = np.unique(families.child)
+def sort_options(families: Families, outline: Outline, children: Ints | None = None) -> Options:
+    """The options of ``children``; by default, of those that have a family here."""
+    children = np.unique(families.child) if children is None else children
     empty = Families.empty_sets(children[~outline.needs_parents[children]])
     families, start = Families.join([empty, families]).by_child(outline.n_variables)
     start = np.append(start[children], len(families))
