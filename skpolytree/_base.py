@@ -9,16 +9,13 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._columns import check_columns
-from ._encoding import Encoded, Table, read_table
-from ._files import FilePath
-from ._learning import encode_training_table, warn_unless_optimal
-from ._model import Model, Target, fit_model
+from ._encoding import Encoded, Table, Target, check_columns, read_table
+from ._fitting import Model, check_parameters, encode_training_table, fit_model, warn_unless_optimal
 from ._network import Inference, to_networkx, to_pgmpy
-from ._parameters import check_parameters
-from ._runtime import Runtime
 from ._storage import VERSION, check_version, model_from_state, pack, state_of_model, write_state
-from ._typing import Edge, Floats, Ints
+from ._utils._files import FilePath
+from ._utils._runtime import Runtime
+from ._utils._typing import Edge, Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -150,7 +147,7 @@ class BasePolytree(BaseEstimator):
         matplotlib.axes.Axes
         """
         check_is_fitted(self)
-        from ._network._drawing import draw  # matplotlib is optional
+        from ._network._pictures import draw  # matplotlib is optional
 
         model = self._model
         names = [str(label) for label in model.encoder.labels]

@@ -9,10 +9,8 @@ from scipy.special import logsumexp
 from sklearn.base import ClassifierMixin
 
 from ._base import BasePolytree, check_possible
-from ._encoding import Encoded
-from ._model import Target
-from ._target import read_target
-from ._typing import Edge, Floats, Ints
+from ._encoding import Encoded, Target, read_target
+from ._utils._typing import Edge, Floats, Ints
 
 
 class PolytreeClassifier(ClassifierMixin, BasePolytree):

@@ -10,12 +10,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
 from ._base import BasePolytree
-from ._encoding import Encoded
-from ._model import Target, fit_model
-from ._parameters import check_parameters
-from ._runtime import Runtime
-from ._typing import Ints
-from ._warn import warn
+from ._encoding import Encoded, Target
+from ._fitting import check_parameters, fit_model
+from ._utils._runtime import Runtime
+from ._utils._typing import Ints
+from ._utils._warn import warn
 
 
 def edge_confidence(

@@ -11,10 +11,17 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import BasePolytree, check_possible
-from ._encoding import UNSEEN, read_table, read_weights
-from ._evidence import encode_case, encode_cases, is_single, locate
-from ._parameters import check_parameters
-from ._typing import Edge, Floats
+from ._encoding import (
+    UNSEEN,
+    encode_case,
+    encode_cases,
+    is_single,
+    locate,
+    read_table,
+    read_weights,
+)
+from ._fitting import check_parameters
+from ._utils._typing import Edge, Floats
 
 
 class PolytreeEstimator(DensityMixin, BasePolytree):

@@ -8,7 +8,7 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from ._base import BasePolytree, check_possible
 from ._encoding import MISSING, filled
-from ._typing import Edge
+from ._utils._typing import Edge
 
 
 class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):

@@ -4,9 +4,9 @@ import os
 
 from ._classifier import PolytreeClassifier
 from ._estimator import PolytreeEstimator
-from ._files import FilePath
 from ._imputer import PolytreeImputer
 from ._storage import model_from_state, read_state, unpack
+from ._utils._files import FilePath
 
 Estimator = PolytreeEstimator | PolytreeClassifier | PolytreeImputer
 

@@ -4,12 +4,17 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ._learning import Objective, encode_training_table, table_source, warn_unless_optimal
-from ._parameters import check_parameters
-from ._runtime import Runtime
+from ._fitting import (
+    Objective,
+    check_parameters,
+    encode_training_table,
+    table_source,
+    warn_unless_optimal,
+)
 from ._scores import LocalScores
 from ._solvers import Result, find_polytree, kernel, tolerance_of
-from ._typing import Edge
+from ._utils._runtime import Runtime
+from ._utils._typing import Edge
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from skpolytree import LocalScores, PolytreeEstimator, kernelize, local_scores
-from skpolytree._scores._counting import _sieve
+from skpolytree._scores._enumeration import _sieve
 
 from .generators import dependent_table
 

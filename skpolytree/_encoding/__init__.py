@@ -1,9 +1,12 @@
 """From a user's table to integer codes and back: states, bins and missing cells."""
 
 from ._coding import MISSING, UNSEEN, Coding
+from ._columns import check_columns
 from ._encoder import Encoded, Encoder, fit_encoder
+from ._evidence import encode_case, encode_cases, is_single, locate
 from ._filling import filled
 from ._table import Table, plain_label, read_table, read_weights
+from ._target import Target, read_target
 
 __all__ = [
     "MISSING",
@@ -12,9 +15,16 @@ __all__ = [
     "Encoded",
     "Encoder",
     "Table",
+    "Target",
+    "check_columns",
+    "encode_case",
+    "encode_cases",
     "filled",
     "fit_encoder",
+    "is_single",
+    "locate",
     "plain_label",
     "read_table",
+    "read_target",
     "read_weights",
 ]

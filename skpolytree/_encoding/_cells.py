@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._typing import Ints
+from .._utils._typing import Ints
 
 
 class Cells(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Ints
+from .._utils._typing import Ints
 from ._cells import Cells, common_scale, positions_on, scale_of
 
 MISSING = -1  # the code of a missing cell, where the column has no state for it

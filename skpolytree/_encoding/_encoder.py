@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._typing import Bools, Floats, Ints
-from .._warn import warn
+from .._utils._typing import Bools, Floats, Ints
+from .._utils._warn import warn
 from ._cells import read_cells
 from ._coding import UNSEEN, Coding
 from ._doubts import doubt_about_bins, doubt_about_labels, doubt_about_lines, is_identifier

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._typing import Ints
+from .._utils._typing import Ints
 from ._cells import scale_of
 from ._table import as_pandas_or_numpy
 

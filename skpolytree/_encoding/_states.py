@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._utils._typing import Floats, Ints
 from ._bins import lower_medians, quantile_bins
 from ._cells import Cells, common_scale, positions_on, sort_order
 from ._coding import MISSING, Coding

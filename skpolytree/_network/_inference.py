@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._utils._typing import Floats, Ints
 from ._messages import Answers, Schedule, propagate
 from ._network import Network
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import compiled, inlined
-from .._typing import Bools, Floats, Ints
+from .._utils._compile import compiled, inlined
+from .._utils._typing import Bools, Floats, Ints
 
 
 class Schedule(NamedTuple):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._contingency import count_family
-from .._typing import Floats, Ints
+from .._utils._contingency import count_family
+from .._utils._typing import Floats, Ints
 
 MOST_CELLS = 30_000_000  # in all tables together
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Bools, Edge
+from .._utils._typing import Bools, Edge
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ Such a set is never needed: the subset scores as well, and fewer arcs close no n
 
 import numpy as np
 
-from .._compile import compiled, inlined
-from .._runtime import Clock
-from .._typing import Bools, Floats, Ints
+from .._utils._compile import compiled, inlined
+from .._utils._runtime import Clock
+from .._utils._typing import Bools, Floats, Ints
 from ._families import Families, family_size
 
 _FAMILIES_PER_CALL = 1 << 16

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._compile import compiled, inlined, mix, wide
-from .._typing import Bools, Floats, Ints
+from .._utils._compile import compiled, inlined, mix, wide
+from .._utils._typing import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

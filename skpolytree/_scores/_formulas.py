@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from .._compile import inlined
-from .._typing import Floats, Ints
+from .._utils._compile import inlined
+from .._utils._typing import Floats, Ints
 
 _MOST_TABLE_SIZES = 2048
 _MOST_TERMS = 1 << 21

@@ -13,7 +13,7 @@ import zlib
 from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
 
-from .._files import FilePath, replacing
+from .._utils._files import FilePath, replacing
 
 #: A child's number, its parents' numbers, and their score.
 Entry = tuple[int, list[int], float]

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._files import FilePath
-from .._typing import Floats, Ints
+from .._utils._files import FilePath
+from .._utils._typing import Floats, Ints
 from ._families import Families
 from ._jkl import LARGEST_SCORE, is_usable_score, read_jkl, write_jkl
 from ._source import ListSource, Outline

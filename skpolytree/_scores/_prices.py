@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import ONE, ZERO, bit, compiled, lowest_bit
-from .._typing import Floats, Ints, Words
+from .._utils._compile import ONE, ZERO, bit, compiled, lowest_bit
+from .._utils._typing import Floats, Ints, Words
 
 
 class Prices(NamedTuple):

@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._runtime import Runtime
-from .._typing import Bools, Floats, Ints
+from .._utils._runtime import Runtime
+from .._utils._typing import Bools, Floats, Ints
 from ._families import Families
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-from .._runtime import Runtime, TimeUp
 from .._scores import CandidateSource, Outline
+from .._utils._runtime import Runtime, TimeUp
 from . import _branch_and_cut, _brute_force, _dp
 from ._greedy import offer_best_first, offer_forest
 from ._parameterised import fpt, kernel

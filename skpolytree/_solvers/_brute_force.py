@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import compiled, inlined
 from .._scores import CandidateSource, Outline, family_size
-from .._typing import Floats, Ints
+from .._utils._compile import compiled, inlined
+from .._utils._typing import Floats, Ints
 from ._options import list_options
 from ._search import Search
 

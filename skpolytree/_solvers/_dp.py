@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import compiled, inlined, mix, popcount, wide
 from .._scores import CandidateSource, Families, Outline
-from .._typing import Floats, Ints
+from .._utils._compile import compiled, inlined, mix, popcount, wide
+from .._utils._typing import Floats, Ints
 from ._greedy import offer_best_first
 from ._options import sort_options
 from ._search import Search

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._compile import compiled
 from .._scores import Families, family_size, find_root
-from .._typing import Bools, Floats, Ints
+from .._utils._compile import compiled
+from .._utils._typing import Bools, Floats, Ints
 from ._search import Search
 
 

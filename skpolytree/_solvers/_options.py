@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._scores import Families, Outline
-from .._typing import Floats, Ints
+from .._utils._typing import Floats, Ints
 from ._greedy import offer_best_first
 from ._search import Search
 

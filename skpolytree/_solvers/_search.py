@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._runtime import Runtime
 from .._scores import Families, Outline
+from .._utils._runtime import Runtime
 
 
 def tolerance_of(score: float) -> float:

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from .._files import FilePath, replacing
+from .._utils._files import FilePath, replacing
 from ._state import check_version
 
 _FORMAT = "skpolytree model"

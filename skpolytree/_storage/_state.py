@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._encoding import MISSING, Coding, Encoder, plain_label
-from .._model import Model, Target
+from .._encoding import MISSING, Coding, Encoder, Target, plain_label
+from .._fitting import Model
 from .._network import Network
 from .._scores import Score
 from .._solvers import Result

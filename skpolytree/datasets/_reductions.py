@@ -5,7 +5,7 @@ from collections.abc import Collection, Hashable, Iterable
 from itertools import combinations
 from typing import TYPE_CHECKING
 
-from .._parameters import check_parameters
+from .._fitting import check_parameters
 from .._scores import LocalScores
 
 if TYPE_CHECKING:

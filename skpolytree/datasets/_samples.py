@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_random_state
 
-from .._parameters import check_parameters
-from .._typing import Edge
+from .._fitting import check_parameters
+from .._utils._typing import Edge
 
 _EFFECT = 2.5  # in log-odds, of a parent on the state that it favours
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from skpolytree import LocalScores, PolytreeEstimator, kernelize, solve
-from skpolytree._runtime import Clock
 from skpolytree._scores import TableSource
 from skpolytree._solvers._parameterised import _fpt, _representative
 from skpolytree._solvers._parameterised._representative import Representatives, random_points
+from skpolytree._utils._runtime import Clock
 from skpolytree.datasets import make_polytree
 
 from ..oracles import best_total, is_polytree

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._compile import ZERO, compiled, inlined, popcount, wide
-from ..._typing import Floats, Ints, Words
+from ..._utils._compile import ZERO, compiled, inlined, popcount, wide
+from ..._utils._typing import Floats, Ints, Words
 from .._formulas import Formula, term_row, untabulated_term
 from ._lanes import LANES, add_counts, load, load_splat, popcounts, splat
 from ._table import CountTable

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._compile import compiled, mix, wide
-from ..._typing import Floats, Ints
+from ..._utils._compile import compiled, mix, wide
+from ..._utils._typing import Floats, Ints
 from .._formulas import Formula, term_row, untabulated_term
 from ._table import CountTable
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compile import compiled, inlined, wide
-from ..._typing import Bools, Floats, Ints
+from ..._utils._compile import compiled, inlined, wide
+from ..._utils._typing import Bools, Floats, Ints
+from .._enumeration._space import Space, allows
 from .._formulas import Formula
 from ._pairs import Pairs
 from ._sets import count_cells, score_extended_sets
-from ._space import Space, allows
 from ._table import CountTable
 
 

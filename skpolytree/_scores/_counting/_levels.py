@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compile import compiled
-from ..._typing import Floats, Ints
+from ..._utils._compile import compiled
+from ..._utils._typing import Floats, Ints
+from .._enumeration._space import Space, allows
 from .._formulas import Formula
 from ._sets import count_cells, score_extended_sets
-from ._space import Space, allows
 from ._table import CountTable
 
 _MOST_BYTES = 1 << 28  # of the largest level that is kept

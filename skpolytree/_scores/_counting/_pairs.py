@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compile import compiled, inlined, wide
-from ..._runtime import Runtime, Shared
-from ..._typing import Floats, Ints
+from ..._utils._compile import compiled, inlined, wide
+from ..._utils._runtime import Runtime, Shared
+from ..._utils._typing import Floats, Ints
+from .._enumeration._blocks import cut_into_blocks
+from .._enumeration._space import Space, allows
 from .._families import Families
 from .._formulas import Formula
-from ._blocks import cut_into_blocks
 from ._sets import nanoseconds_per_set, score_extended_sets
-from ._space import Space, allows
 from ._table import CountTable
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._compile import ZERO, compiled, inlined, popcount
-from ..._typing import Ints, Words
+from ..._utils._compile import ZERO, compiled, inlined, popcount
+from ..._utils._typing import Ints, Words
 from ._lanes import LANES, load, load_splat, splat, store
 from ._table import Bits
 

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from ..._runtime import Runtime, Shared, TimeUp
-from ..._typing import Floats
+from ..._utils._runtime import Runtime, Shared, TimeUp
+from ..._utils._typing import Floats
 from .._constraints import Constraints
 from .._dominance import drop_dominated
+from .._enumeration._outline import check_number_of_sets, count_sets, make_outline
+from .._enumeration._sieve import Hoard, Sieve
 from .._families import Families
 from .._formulas import Score, tabulate
 from .._source import Pricer, Scan
 from ._levels import levels_fit
-from ._outline import check_number_of_sets, count_sets, make_outline
 from ._pairs import forest_arcs, score_pairs
-from ._sieve import Hoard, Sieve
 from ._space import make_space
 from ._sweep import Sweep
 from ._table import CountTable

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..._compile import compiled, inlined
-from ..._typing import Floats, Ints
+from ..._utils._compile import compiled, inlined
+from ..._utils._typing import Floats, Ints
 from .._formulas import Formula, cell_terms
 from ._by_bits import sum_terms_by_bits
 from ._by_rows import occupied_cells, sum_terms_by_rows

@@ -1,33 +1,16 @@
-"""The parent sets that a scan ranges over, in the numbering of the count table's columns."""
+"""Each column's score with its required parents alone, from which gains are measured."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ..._compile import inlined
-from ..._typing import Bools, Floats, Ints
 from .._constraints import Constraints
+from .._enumeration._space import Space
 from .._formulas import Formula
 from ._sets import score_each_column, score_set
 from ._table import CountTable
 
 _ROUNDING = 4e-15  # of a gain, relative to the largest term that cancels in it
-
-
-class Space(NamedTuple):
-    """Constraints and base scores by column. Constant columns take no part: they gain nothing."""
-
-    first: int  # the first column that is not constant
-    is_child: Bools  # may get parents beyond the required ones
-    is_parent: Bools
-    is_forced: Bools  # has required parents
-    forbidden: Ints  # child * n_columns + parent, ascending
-    max_parents: int
-    h_given: float
-    h_single: Floats  # h of the given columns and one more
-    base: Floats  # the local score with the required parents alone
-    slack: float  # a gain that is no larger is rounding
 
 
 def make_space(table: CountTable, formula: Formula, constraints: Constraints) -> Space:
@@ -63,19 +46,3 @@ def make_space(table: CountTable, formula: Formula, constraints: Constraints) ->
         base=base,
         slack=_ROUNDING * max(largest, math.lgamma(formula.prior + 2), 1.0),
     )
-
-
-@inlined
-def allows(space: Space, child: int, parent: int) -> bool:
-    """Whether the search may add this arc."""
-    key = child * len(space.is_child) + parent
-    low, high = 0, len(space.forbidden)
-    while low < high:
-        middle = (low + high) // 2
-        if space.forbidden[middle] == key:
-            return False
-        if space.forbidden[middle] < key:
-            low = middle + 1
-        else:
-            high = middle
-    return space.is_child[child] and space.is_parent[parent]

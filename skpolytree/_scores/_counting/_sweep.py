@@ -5,18 +5,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._runtime import Runtime, Shared
-from ..._typing import Floats, Ints
+from ..._utils._runtime import Runtime, Shared
+from ..._utils._typing import Floats, Ints
+from .._enumeration._blocks import cut_into_blocks
+from .._enumeration._sieve import Catch, Sieve, price
+from .._enumeration._space import Space
 from .._families import Families
 from .._formulas import Formula
 from .._source import Pricer
-from ._blocks import cut_into_blocks
 from ._extensions import Stems, extend
 from ._levels import Level, binomials, first_level, next_sets, score_next_level
 from ._pairs import Pairs, arcs_into
 from ._sets import nanoseconds_per_set
-from ._sieve import Catch, Sieve, price
-from ._space import Space
 from ._table import CountTable
 from ._two_parents import plan_triples, score_triples
 

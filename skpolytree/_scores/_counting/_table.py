@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._compile import ONE, compiled, mix
-from ..._contingency import count_family
-from ..._typing import Floats, Ints, Words
+from ..._utils._compile import ONE, compiled, mix
+from ..._utils._contingency import count_family
+from ..._utils._typing import Floats, Ints, Words
 from ._lanes import LANES
 
 MOST_PACKED_STATES = 64  # a column with more is always counted by row index

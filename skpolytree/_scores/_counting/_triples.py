@@ -7,9 +7,9 @@ The commonest state's group, often most of the table, is what the others leave o
 
 import numpy as np
 
-from ..._compile import compiled, inlined, wide
-from ..._runtime import Clock
-from ..._typing import Floats, Ints, Words
+from ..._utils._compile import compiled, inlined, wide
+from ..._utils._runtime import Clock
+from ..._utils._typing import Floats, Ints, Words
 from .._formulas import Formula
 from ._by_bits import add_cell_terms, count_block, select_cell
 from ._lanes import LANES

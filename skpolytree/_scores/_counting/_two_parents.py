@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compile import compiled, inlined
-from ..._typing import Floats, Ints
+from ..._utils._compile import compiled, inlined
+from ..._utils._typing import Floats, Ints
+from .._enumeration._blocks import NS_PER_BLOCK, SETS_PER_BLOCK, cut_into_blocks
+from .._enumeration._space import Space, allows
 from .._formulas import Formula
-from ._blocks import NS_PER_BLOCK, SETS_PER_BLOCK, cut_into_blocks
 from ._sets import NS_PER_ROW, NS_PER_TERM, NS_PER_WORD, count_cells, score_extended_sets
-from ._space import Space, allows
 from ._table import CountTable
 from ._triples import add_triple_terms, ends_of_bits, split_into_groups
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._scores import Families, Prices, make_prices, reduced_gains
-from ..._typing import Floats, Words
+from ..._utils._typing import Floats, Words
 from ._rows import ParityCuts, rewards_earned
 from ._sets import capacities
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from ..._runtime import Clock
-from ..._typing import Bools, Floats
+from ..._utils._runtime import Clock
+from ..._utils._typing import Bools, Floats
 from ._rows import Matrix
 
 _OPTIONS: dict[str, bool | float | str] = {

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._scores import Families
-from ..._typing import Bools, Floats, Ints, Words
+from ..._utils._typing import Bools, Floats, Ints, Words
 from ._duals import Duals
 from ._lp import LinearSolver
 from ._rows import ParityCuts, build_matrix, choose_outer

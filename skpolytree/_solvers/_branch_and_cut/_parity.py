@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._scores import Families, transpose_bits
-from ..._typing import Words
+from ..._utils._typing import Words
 from ._model import Point
 from ._rows import ParityCuts, odd_rows
 from ._sets import capacities

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._scores import Families
-from ..._typing import Bools, Floats, Ints
+from ..._utils._typing import Bools, Floats, Ints
 from .._greedy import offer_greedy
 from .._search import Search
 from ._duals import Duals

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compile import ONE, ZERO, bit, compiled, inlined, lowest_bit
 from ..._scores import family_size, transpose_bits
-from ..._typing import Bools, Floats, Ints, Words
+from ..._utils._compile import ONE, ZERO, bit, compiled, inlined, lowest_bit
+from ..._utils._typing import Bools, Floats, Ints, Words
 
 
 class ParityCuts(NamedTuple):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._compile import bit, compiled
 from ..._scores import Families, Prices, family_size
-from ..._typing import Floats, Ints, Words
+from ..._utils._compile import bit, compiled
+from ..._utils._typing import Floats, Ints, Words
 from ._sets import overloads, single_linkage
 
 VIOLATION = 1e-6  # a smaller overload is the LP's rounding

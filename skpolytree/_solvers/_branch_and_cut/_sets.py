@@ -6,9 +6,9 @@ A choice of families is a polytree exactly when no set bears a load above ``|S| 
 
 import numpy as np
 
-from ..._compile import ONE, ZERO, bit, compiled, lowest_bit
 from ..._scores import Families, family_size, find_root, transpose_bits
-from ..._typing import Floats, Ints, Words
+from ..._utils._compile import ONE, ZERO, bit, compiled, lowest_bit
+from ..._utils._typing import Floats, Ints, Words
 
 
 def n_words_for(n_variables: int) -> int:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._typing import Bools, Ints
+from ..._utils._typing import Bools, Ints
 from ._model import Point
 from ._parity import find_parity_cuts
 from ._relaxation import WHOLE, Outcome, Relaxation

@@ -6,7 +6,7 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from ..._compile import inlined, wide
+from ..._utils._compile import inlined, wide
 
 PRIME = (1 << 61) - 1
 

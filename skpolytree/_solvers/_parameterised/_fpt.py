@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..._scores import CandidateSource, Families, Outline
-from ..._typing import Floats, Ints
+from ..._utils._typing import Floats, Ints
 from .._options import list_options
 from .._search import Search
 from ._products import acyclic_products

@@ -9,9 +9,9 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from ..._runtime import Runtime
 from ..._scores import CandidateSource, Families, Outline
-from ..._typing import Ints
+from ..._utils._runtime import Runtime
+from ..._utils._typing import Ints
 from .._options import sort_options
 from .._search import Search
 from ._fpt import check_size, solve_families

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._compile import compiled, inlined, wide
-from ..._runtime import Clock
 from ..._scores import find_root
-from ..._typing import Floats, Ints
+from ..._utils._compile import compiled, inlined, wide
+from ..._utils._runtime import Clock
+from ..._utils._typing import Floats, Ints
 
 _PAIRS_PER_CALL = 1 << 15
 

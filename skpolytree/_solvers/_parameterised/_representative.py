@@ -19,10 +19,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compile import compiled, wide
-from ..._runtime import Clock
 from ..._scores import Families
-from ..._typing import Bools, Ints
+from ..._utils._compile import compiled, wide
+from ..._utils._runtime import Clock
+from ..._utils._typing import Bools, Ints
 from ._field import PRIME, inverse, multiply_add
 
 MOST_DIMENSIONS = 6435  # C(15, 7); the basis then takes 330 MB

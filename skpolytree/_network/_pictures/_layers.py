@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from .._typing import Floats, Ints
+from ..._utils._typing import Floats, Ints
 
 _N_ORDERINGS, _N_SWEEPS = 4, 20
 _SPACING = 6.0

@@ -9,12 +9,13 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from skpolytree import LocalScores, PolytreeEstimator, solve
-from skpolytree._runtime import _clock, _workers
-from skpolytree._scores._counting import _blocks, _two_parents
+from skpolytree._scores._counting import _two_parents
+from skpolytree._scores._enumeration import _blocks
 from skpolytree._solvers import SOLVERS, _branch_and_cut
+from skpolytree._utils._runtime import _clock, _workers
 
-from .generators import dependent_table, random_scores
-from .oracles import is_polytree, local_score
+from ..generators import dependent_table, random_scores
+from ..oracles import is_polytree, local_score
 
 
 @pytest.fixture(autouse=True)

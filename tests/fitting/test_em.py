@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from sklearn.exceptions import ConvergenceWarning
 
-from skpolytree import PolytreeEstimator, _em, local_scores
-from skpolytree._runtime import _clock
+from skpolytree import PolytreeEstimator, local_scores
+from skpolytree._fitting import _em
+from skpolytree._utils._runtime import _clock
 from skpolytree.datasets import make_polytree
 
 

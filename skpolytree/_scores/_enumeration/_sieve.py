@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._typing import Floats
+from ..._utils._typing import Floats
 from .._families import Families
 from .._source import Pricer, Scan
 

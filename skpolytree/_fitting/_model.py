@@ -1,28 +1,19 @@
 """Everything that fitting learns, and how it is learnt."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.utils import check_random_state
 
+from .._encoding import Encoded, Encoder, Target
+from .._network import Network, canonical, count_network, find_compelled
+from .._scores import Score, family_score
+from .._solvers import Result, find_polytree
+from .._utils._runtime import Progress, Runtime
+from .._utils._typing import Floats, Ints
 from ._em import Round, structural_em
-from ._encoding import Encoded, Encoder
 from ._learning import Objective, table_source
-from ._network import Network, canonical, count_network, find_compelled
-from ._runtime import Progress, Runtime
-from ._scores import Score, family_score
-from ._solvers import Result, find_polytree
-from ._typing import Floats, Ints
-
-
-class Target(NamedTuple):
-    """A classifier's class variable."""
-
-    label: Hashable
-    classes: NDArray[Any]
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from sklearn.exceptions import NotFittedError
 from skpolytree import PolytreeClassifier, PolytreeEstimator, PolytreeImputer, load
 from skpolytree._storage import VERSION, read_state, write_state
 
-from .stored import FIXTURES, SCORES, answers, table
+from ..stored import FIXTURES, SCORES, answers, table
 
 
 class Colour(enum.Enum):

@@ -7,11 +7,12 @@ import joblib
 import pytest
 
 from skpolytree import PolytreeEstimator, local_scores
-from skpolytree._runtime import _workers
-from skpolytree._scores._counting import _blocks, _sieve, _sweep, _two_parents
+from skpolytree._scores._counting import _sweep, _two_parents
+from skpolytree._scores._enumeration import _blocks, _sieve
 from skpolytree._solvers import _branch_and_cut
+from skpolytree._utils._runtime import _workers
 
-from .generators import dependent_table
+from ..generators import dependent_table
 
 DF = dependent_table(0, 500, [2, 3] * 12)
 DF = DF.assign(twin=DF["x2"], other_twin=DF["x5"])  # so that optima tie

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._typing import Ints
+from ..._utils._typing import Ints
 from .._constraints import Constraints
 from .._source import Outline
 from ._space import Space

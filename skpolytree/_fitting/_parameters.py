@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ._scores import SCORES
-from ._solvers import SOLVERS
+from .._scores import SCORES
+from .._solvers import SOLVERS
 
 #: What a value must be, in words, and the test for it.
 Rule = tuple[str, Callable[[Any], bool]]

@@ -1,18 +1,26 @@
 """A classifier's ``y``, as classes and codes."""
 
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, column_or_1d
 
-from ._encoding import Encoded
-from ._model import Target
-from ._typing import Ints
-from ._warn import warn
+from .._utils._typing import Ints
+from .._utils._warn import warn
+from ._encoder import Encoded
 
 _MOST_CLASSES = np.iinfo(np.int16).max
+
+
+class Target(NamedTuple):
+    """A classifier's class variable."""
+
+    label: Hashable
+    classes: NDArray[Any]
 
 
 def read_target(y: Any, encoded: Encoded) -> tuple[Target, Ints]:

@@ -11,7 +11,7 @@ from skpolytree.datasets import (
     multicolored_independent_set_scores,
 )
 
-from .oracles import is_polytree
+from ..oracles import is_polytree
 
 
 def is_independent(graph, vertices):

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._utils._typing import Ints
+from ._coding import MISSING
 from ._columns import shown
-from ._encoding import MISSING, Encoder, Table, plain_label
-from ._typing import Ints
+from ._encoder import Encoder
+from ._table import Table, plain_label
 
 
 def is_single(evidence: Any) -> bool:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ._encoding import Encoded, fit_encoder, read_table, read_weights
-from ._scores import SCORES, Constraints, Score, TableSource, pack_table, read_constraints
-from ._solvers import Result
-from ._typing import Edge, Floats, Ints
-from ._warn import warn
+from .._encoding import Encoded, fit_encoder, read_table, read_weights
+from .._scores import SCORES, Constraints, Score, TableSource, pack_table, read_constraints
+from .._solvers import Result
+from .._utils._typing import Edge, Floats, Ints
+from .._utils._warn import warn
 
 MOST_COLUMNS = 20_000  # the gains of all arcs then take 3.2 GB
 

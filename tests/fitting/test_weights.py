@@ -3,8 +3,8 @@ import pytest
 
 from skpolytree import PolytreeEstimator, local_scores
 
-from .generators import dependent_table
-from .oracles import all_local_scores, undominated
+from ..generators import dependent_table
+from ..oracles import all_local_scores, undominated
 
 
 @pytest.mark.parametrize("missing", ["state", "em"])

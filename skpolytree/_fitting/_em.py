@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ._contingency import count_family
-from ._network import MOST_CELLS, Inference, Network
-from ._runtime import Runtime
-from ._scores import Score, family_score
-from ._solvers import Result
-from ._typing import Bools, Floats, Ints
-from ._warn import warn
+from .._network import MOST_CELLS, Inference, Network
+from .._scores import Score, family_score
+from .._solvers import Result
+from .._utils._contingency import count_family
+from .._utils._runtime import Runtime
+from .._utils._typing import Bools, Floats, Ints
+from .._utils._warn import warn
 
 # Draws for each unit of weight. Powers of two keep the completed table countable by bits.
 _MOST_DRAWS, _FEWEST_DRAWS = 16, 4

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._typing import Floats, Ints
+from ..._utils._typing import Floats, Ints
 
 NS_PER_BLOCK = 3e7  # long beside joblib's overhead, short beside a user's patience
 SETS_PER_BLOCK = 250_000  # bounds the memory of a block's result

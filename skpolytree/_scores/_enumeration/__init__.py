@@ -1,0 +1,1 @@
+"""Going through a table's parent sets, whatever scores them."""
