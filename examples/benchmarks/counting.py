@@ -15,7 +15,7 @@ from measuring import (
 
 from skpolytree import PolytreeEstimator, local_scores
 from skpolytree._scores import SCORES, TableSource, pack_table, read_constraints
-from skpolytree._scores._counting._triples import count_totals
+from skpolytree._scores._counts._triples import count_totals
 from skpolytree._solvers._branch_and_cut import FIRST_CAPACITY
 from skpolytree._solvers._branch_and_cut._duals import Duals
 from skpolytree._solvers._branch_and_cut._sets import single_linkage

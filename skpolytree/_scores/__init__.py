@@ -1,7 +1,7 @@
 """From integer codes to candidates: counting, score formulas, constraints and score files."""
 
 from ._constraints import Constraints, read_constraints
-from ._counting import TableSource, pack_table
+from ._counts import TableSource, pack_table
 from ._families import Families, family_size, find_root
 from ._formulas import SCORES, Score, family_score
 from ._local_scores import LocalScores

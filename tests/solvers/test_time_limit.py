@@ -9,7 +9,7 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from skpolytree import LocalScores, PolytreeEstimator, solve
-from skpolytree._scores._counting import _two_parents
+from skpolytree._scores._counts import _two_parents
 from skpolytree._scores._enumeration import _blocks
 from skpolytree._solvers import SOLVERS, _branch_and_cut
 from skpolytree._utils._runtime import _clock, _workers

@@ -7,8 +7,8 @@ import joblib
 import pytest
 
 from skpolytree import PolytreeEstimator, local_scores
-from skpolytree._scores._counting import _sweep, _two_parents
-from skpolytree._scores._enumeration import _blocks, _sieve
+from skpolytree._scores._counts import _enumerator, _two_parents
+from skpolytree._scores._enumeration import _blocks, _selection
 from skpolytree._solvers import _branch_and_cut
 from skpolytree._utils._runtime import _workers
 
@@ -35,8 +35,10 @@ def outcome(**parameters):
     "options", [{}, {"max_parents": 3}, {"max_parents": 3, "children": ["x7", "x9"]}]
 )
 def test_threads_give_the_same_bits(monkeypatch, options):
-    alone, threads, price = outcome(**options), set(), _sweep.price
-    monkeypatch.setattr(_sweep, "price", lambda *a: threads.add(threading.get_ident()) or price(*a))
+    alone, threads, price = outcome(**options), set(), _enumerator.price
+    monkeypatch.setattr(
+        _enumerator, "price", lambda *a: threads.add(threading.get_ident()) or price(*a)
+    )
     assert outcome(**options, n_jobs=3) == alone
     assert len(threads) > 2
     assert local_scores(DF, n_jobs=2).to_dict() == local_scores(DF).to_dict()
@@ -55,36 +57,36 @@ def client():
 
 def count_calls():
     """On a worker: from now on, note each block of triples that is scored here."""
-    score = _sweep.score_triples
-    _sweep.calls = []
-    _sweep.score_triples = lambda *arguments: _sweep.calls.append(1) or score(*arguments)
+    score = _enumerator.score_triples
+    _enumerator.calls = []
+    _enumerator.score_triples = lambda *arguments: _enumerator.calls.append(1) or score(*arguments)
 
 
 def test_a_dask_cluster_does_the_counting(client, monkeypatch):
     expected, sent, scatter = outcome(), [], client.scatter
     client.run(count_calls)
-    monkeypatch.setattr(_sweep, "score_triples", None)  # so it cannot happen here
+    monkeypatch.setattr(_enumerator, "score_triples", None)  # so it cannot happen here
     monkeypatch.setattr(
         client, "scatter", lambda data, **k: sent.append(data) or scatter(data, **k)
     )
     with joblib.parallel_config(backend="dask"):
         assert outcome() == expected
-    assert all(client.run(lambda: len(_sweep.calls)).values())
+    assert all(client.run(lambda: len(_enumerator.calls)).values())
     assert sum(type(shared.value) is tuple for shared in sent) == 1  # the table went out once
 
 
 def test_losing_a_worker_changes_nothing(client, monkeypatch):
     expected, processes = outcome(), client.run(os.getpid)
-    catches, add = [], _sieve.Sieve.add
+    blocks, add = [], _selection.BestCandidates.add
 
-    def add_and_kill(sieve, catch):
-        catches.append(catch)
-        if len(catches) == 10:
+    def add_and_kill(selection, priced):
+        blocks.append(priced)
+        if len(blocks) == 10:
             os.kill(min(processes.values()), 9)
-        add(sieve, catch)
+        add(selection, priced)
 
-    monkeypatch.setattr(_sieve.Sieve, "add", add_and_kill)
+    monkeypatch.setattr(_selection.BestCandidates, "add", add_and_kill)
     with joblib.parallel_config(backend="dask"):
         assert outcome() == expected
-    assert len(catches) > 20
+    assert len(blocks) > 20
     assert min(processes.values()) not in client.run(os.getpid).values()

@@ -5,7 +5,7 @@ import numpy as np
 from ..._utils._typing import Ints
 from .._constraints import Constraints
 from .._source import Outline
-from ._space import Space
+from ._allowed import AllowedSets
 
 MOST_SETS = 1e11
 
@@ -21,20 +21,20 @@ def count_sets(n_candidates: int, most: int) -> float:
     return float(round(total))
 
 
-def make_outline(space: Space, column_of: Ints, constraints: Constraints) -> Outline:
+def make_outline(allowed: AllowedSets, column_of: Ints, constraints: Constraints) -> Outline:
     """Count what the constraints allow each variable."""
-    n_variables, is_child = len(column_of), space.is_child[column_of]
-    is_parent, is_forced = space.is_parent[column_of], space.is_forced[column_of]
+    n_variables, is_child = len(column_of), allowed.is_child[column_of]
+    is_parent, is_forced = allowed.is_parent[column_of], allowed.is_forced[column_of]
     n_required, n_candidates = np.zeros(n_variables, np.int64), is_parent.sum() - is_parent
     for child, parents in constraints.required.items():
         n_required[child] = len(parents)
         n_candidates[child] -= is_parent[list(parents)].sum()
     for parent, child in constraints.forbidden:
         n_candidates[child] -= is_parent[parent] and parent != child
-    room = np.minimum(space.max_parents - n_required, n_candidates) * is_child
+    room = np.minimum(allowed.max_parents - n_required, n_candidates) * is_child
     shapes = list(zip(n_candidates.tolist(), room.tolist(), strict=True))
     counts = {shape: count_sets(*shape) for shape in set(shapes)}
-    base = space.base[column_of]
+    base = allowed.base[column_of]
     is_joined = (is_parent & room.any()) | is_forced
     is_joined[[parent for parents in constraints.required.values() for parent in parents]] = True
     return Outline(
@@ -45,7 +45,7 @@ def make_outline(space: Space, column_of: Ints, constraints: Constraints) -> Out
         n_sets=np.array([counts[shape] for shape in shapes]) + is_forced,
         max_parents=n_required + room,
         n_joined=int(is_joined.sum()),
-        rounding=space.slack * int(np.count_nonzero(n_required + room)),
+        rounding=allowed.slack * int(np.count_nonzero(n_required + room)),
     )
 
 

@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from .._constraints import Constraints
-from .._enumeration._space import Space
+from .._enumeration._allowed import AllowedSets
 from .._formulas import Formula
-from ._sets import score_each_column, score_set
+from ._set_scores import score_each_column, score_set
 from ._table import CountTable
 
 _ROUNDING = 4e-15  # of a gain, relative to the largest term that cancels in it
 
 
-def make_space(table: CountTable, formula: Formula, constraints: Constraints) -> Space:
+def make_allowed_sets(table: CountTable, formula: Formula, constraints: Constraints) -> AllowedSets:
     """Translate the constraints, and score each column with its required parents."""
     n_columns = len(table.variable)
     column_of = np.argsort(table.variable)
@@ -34,7 +34,7 @@ def make_space(table: CountTable, formula: Formula, constraints: Constraints) ->
     arcs = column_of[np.array(list(constraints.forbidden), np.int64).reshape(-1, 2)]
     limit = math.inf if constraints.max_parents is None else constraints.max_parents
     largest = max(abs(h_given), float(np.abs(h_single).max()))
-    return Space(
+    return AllowedSets(
         first=int(np.count_nonzero(~varies)),
         is_child=is_child & varies,
         is_parent=is_parent & varies,

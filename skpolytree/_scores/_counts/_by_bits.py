@@ -5,7 +5,7 @@ import numpy as np
 from ..._utils._compile import ZERO, compiled, inlined, popcount, wide
 from ..._utils._typing import Floats, Ints, Words
 from .._formulas import Formula, term_row, untabulated_term
-from ._lanes import LANES, add_counts, load, load_splat, popcounts, splat
+from ._simd import WIDTH, add_counts, load, load_splat, popcounts, splat
 from ._table import CountTable
 
 
@@ -26,8 +26,8 @@ def count_block(
     registers, so each word that is loaded serves eight counts.
     """
     width = counts.shape[1]
-    for anchor in range(LANES):
-        target = counts[line + anchor, LANES * first_block : LANES * end_block]
+    for anchor in range(WIDTH):
+        target = counts[line + anchor, WIDTH * first_block : WIDTH * end_block]
         for state in range(len(target)):
             target[state] = 0
     for segment in range(len(segments)):
@@ -36,8 +36,8 @@ def count_block(
         for block in range(first_block, end_block):
             s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0)
             for word in range(first_word, end_word):
-                states = load(blocks, LANES * (block * blocks.shape[1] + word))
-                at = LANES * (anchor_block * anchors.shape[1] + word)
+                states = load(blocks, WIDTH * (block * blocks.shape[1] + word))
+                at = WIDTH * (anchor_block * anchors.shape[1] + word)
                 s0 = s0 + popcounts(states & load_splat(anchors, at))
                 s1 = s1 + popcounts(states & load_splat(anchors, at + 1))
                 s2 = s2 + popcounts(states & load_splat(anchors, at + 2))
@@ -46,7 +46,7 @@ def count_block(
                 s5 = s5 + popcounts(states & load_splat(anchors, at + 5))
                 s6 = s6 + popcounts(states & load_splat(anchors, at + 6))
                 s7 = s7 + popcounts(states & load_splat(anchors, at + 7))
-            at = line * width + LANES * block
+            at = line * width + WIDTH * block
             add_counts(counts, at, s0 << shift)
             add_counts(counts, at + width, s1 << shift)
             add_counts(counts, at + 2 * width, s2 << shift)
@@ -142,11 +142,11 @@ def sum_terms_by_bits(
     """
     bits = table.bits
     n_words = bits.blocks.shape[1]
-    first_block, end_block = bits.offset[first] // LANES, -(-bits.offset[end] // LANES)
+    first_block, end_block = bits.offset[first] // WIDTH, -(-bits.offset[end] // WIDTH)
     mask = np.empty(n_words, np.uint64)
-    anchors = np.zeros((1, n_words, LANES), np.uint64)
-    totals = np.empty(LANES, np.int64)
-    counts = np.empty((LANES, LANES * end_block), np.int32)
+    anchors = np.zeros((1, n_words, WIDTH), np.uint64)
+    totals = np.empty(WIDTH, np.int64)
+    counts = np.empty((WIDTH, WIDTH * end_block), np.int32)
     origin = n_occupied = n_waiting = wide(0)
     for cell in range(int(n_cells)):
         totals[n_waiting] = select_cell(table, columns, cell, mask)
@@ -154,7 +154,7 @@ def sum_terms_by_bits(
             for word in range(n_words):
                 anchors[0, word, n_waiting] = mask[word]
             n_waiting += 1
-        if n_waiting == LANES or cell == n_cells - 1:
+        if n_waiting == WIDTH or cell == n_cells - 1:
             count_block(
                 anchors, origin, bits.blocks, first_block, end_block, bits.segments, counts, origin
             )

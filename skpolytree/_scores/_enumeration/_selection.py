@@ -10,25 +10,25 @@ from ..._utils._typing import Floats
 from .._families import Families
 from .._source import Pricer, Scan
 
-MOST_LISTED = 20_000_000  # families that a hoard holds
+MOST_LISTED = 20_000_000  # families that a complete list may hold
 
 
-class Catch(NamedTuple):
+class PricedFamilies(NamedTuple):
     """The candidates of one block that reach a floor, with their reduced gains."""
 
     families: Families
     values: Floats
 
 
-def price(families: Families, pricer: Pricer, floor: float) -> Catch:
+def price(families: Families, pricer: Pricer, floor: float) -> PricedFamilies:
     """Keep the families whose reduced gain is at least ``floor``."""
     values = pricer.reduced_gains(families, floor)
     kept = np.flatnonzero(values >= floor)
-    return Catch(families[kept], values[kept])
+    return PricedFamilies(families[kept], values[kept])
 
 
-class Sieve:
-    """Collects catches, and raises its floor whenever it holds too many.
+class BestCandidates:
+    """Collects priced families, and raises its floor whenever it holds too many.
 
     What it keeps in the end does not depend on how early a block learnt of a higher floor.
     """
@@ -40,10 +40,10 @@ class Sieve:
         self._values: list[Floats] = []
         self._size = 0
 
-    def add(self, catch: Catch) -> None:
-        self._families.append(catch.families)
-        self._values.append(catch.values)
-        self._size += len(catch.values)
+    def add(self, priced: PricedFamilies) -> None:
+        self._families.append(priced.families)
+        self._values.append(priced.values)
+        self._size += len(priced.values)
         if self._size > 2 * self._capacity:
             self._shrink()
 
@@ -64,14 +64,14 @@ class Sieve:
         self._size = self._capacity
 
 
-class Hoard(Sieve):
-    """A sieve that refuses to drop anything."""
+class AllCandidates(BestCandidates):
+    """A selection that refuses to drop anything."""
 
     def __init__(self) -> None:
         super().__init__(sys.maxsize)
 
-    def add(self, catch: Catch) -> None:
-        super().add(catch)
+    def add(self, priced: PricedFamilies) -> None:
+        super().add(priced)
         if self._size > MOST_LISTED:
             raise ValueError(
                 f"More than {MOST_LISTED:,} parent sets beat their subsets, too many to list. "

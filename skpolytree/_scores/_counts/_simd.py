@@ -12,22 +12,22 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 8
+WIDTH = 8
 
-_WORDS = ir.VectorType(ir.IntType(64), LANES)
-_COUNTS = ir.VectorType(ir.IntType(32), LANES)
+_WORDS = ir.VectorType(ir.IntType(64), WIDTH)
+_COUNTS = ir.VectorType(ir.IntType(32), WIDTH)
 
 
-class _Lanes(types.Type):
+class _Vector(types.Type):
     def __init__(self) -> None:
-        super().__init__(name="skpolytree.Lanes")
+        super().__init__(name="skpolytree.Vector")
 
 
-_lanes = _Lanes()
+_vector = _Vector()
 
 
-@register_model(_Lanes)
-class _LanesModel(models.PrimitiveModel):
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _WORDS)
 
@@ -35,9 +35,9 @@ class _LanesModel(models.PrimitiveModel):
 def _define_operator(function: Any, instruction: str) -> None:
     @type_callable(function)
     def result_type(context: Any) -> Any:
-        return lambda left, right: _lanes if left == right == _lanes else None
+        return lambda left, right: _vector if left == right == _vector else None
 
-    @lower_builtin(function, _Lanes, _Lanes)
+    @lower_builtin(function, _Vector, _Vector)
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return getattr(builder, instruction)(*args)
 
@@ -65,7 +65,9 @@ def _repeat(builder: Any, word: Any) -> Any:
 @intrinsic
 def splat(typing_context: Any, word: Any) -> Any:
     """The word in every lane."""
-    return _lanes(types.uint64), lambda context, builder, signature, args: _repeat(builder, args[0])
+    return _vector(types.uint64), lambda context, builder, signature, args: _repeat(
+        builder, args[0]
+    )
 
 
 @intrinsic
@@ -75,7 +77,7 @@ def load(typing_context: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_pointer(context, builder, signature, args, _WORDS), align=8)
 
-    return _lanes(array, types.intp), generate
+    return _vector(array, types.intp), generate
 
 
 @intrinsic
@@ -86,7 +88,7 @@ def load_splat(typing_context: Any, array: Any, index: Any) -> Any:
         address = _pointer(context, builder, signature, args, _WORDS.element)
         return _repeat(builder, builder.load(address))
 
-    return _lanes(array, types.intp), generate
+    return _vector(array, types.intp), generate
 
 
 @intrinsic
@@ -96,7 +98,7 @@ def store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _pointer(context, builder, signature, args, _WORDS), align=8)
 
-    return types.void(array, types.intp, _lanes), generate
+    return types.void(array, types.intp, _vector), generate
 
 
 @intrinsic
@@ -108,7 +110,7 @@ def add_counts(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
         total = builder.add(builder.load(address, align=4), builder.trunc(args[2], _COUNTS))
         builder.store(total, address, align=4)
 
-    return types.void(array, types.intp, _lanes), generate
+    return types.void(array, types.intp, _vector), generate
 
 
 @intrinsic
@@ -117,9 +119,9 @@ def popcounts(typing_context: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         function_type = ir.FunctionType(_WORDS, [_WORDS])
-        name = f"llvm.ctpop.v{LANES}i64"
+        name = f"llvm.ctpop.v{WIDTH}i64"
         return builder.call(
             cgutils.get_or_insert_function(builder.module, function_type, name), args
         )
 
-    return _lanes(_lanes), generate
+    return _vector(_vector), generate

@@ -1,7 +1,7 @@
 """Scoring all sets of one size after those of the size below, each once for all its members.
 
-A level lists its sets in lexicographic order, so the sets that differ only in their last column
-lie side by side, and a set's position follows from binomial coefficients.
+The sets of one size are listed in lexicographic order, so those that differ only in their last
+column lie side by side, and a set's position follows from binomial coefficients.
 """
 
 import math
@@ -11,30 +11,32 @@ import numpy as np
 
 from ..._utils._compile import compiled
 from ..._utils._typing import Floats, Ints
-from .._enumeration._space import Space, allows
+from .._enumeration._allowed import AllowedSets, allows
 from .._formulas import Formula
-from ._sets import count_cells, score_extended_sets
+from ._set_scores import count_cells, score_extended_sets
 from ._table import CountTable
 
-_MOST_BYTES = 1 << 28  # of the largest level that is kept
+_MOST_BYTES = 1 << 28  # of the largest size that is kept
 
 
-class Level(NamedTuple):
+class SetsOfSize(NamedTuple):
     """The sets of one size."""
 
     h: Floats  # NaN where the penalty rules out the set and all its supersets
     best: Floats  # [set, slot]: the highest gain of that member, with any of the others as parents
 
 
-def levels_fit(n_columns: int, max_parents: int) -> bool:
+def sizes_fit(n_columns: int, max_parents: int) -> bool:
     """Whether all sets of ``max_parents`` columns fit in memory."""
     return math.comb(n_columns, max_parents) * (12 * max_parents + 8) <= _MOST_BYTES
 
 
-def first_level(space: Space) -> tuple[Ints, Level]:
+def single_columns(allowed: AllowedSets) -> tuple[Ints, SetsOfSize]:
     """The single columns that are not constant."""
-    columns = np.arange(space.first, len(space.h_single), dtype=np.int32)
-    return columns.reshape(-1, 1), Level(space.h_single[columns], np.zeros((len(columns), 1)))
+    columns = np.arange(allowed.first, len(allowed.h_single), dtype=np.int32)
+    return columns.reshape(-1, 1), SetsOfSize(
+        allowed.h_single[columns], np.zeros((len(columns), 1))
+    )
 
 
 def next_sets(sets: Ints, n_columns: int) -> Ints:
@@ -49,22 +51,22 @@ def binomials(n_columns: int, size: int) -> Ints:
 
 
 @compiled
-def score_next_level(
+def score_next_size(
     table: CountTable,
     formula: Formula,
-    space: Space,
-    level: Level,
+    allowed: AllowedSets,
+    smaller: SetsOfSize,
     binomial: Ints,
     sets: Ints,
     first_position: int,
     is_last: bool,
-) -> tuple[Level, Ints, Floats]:
-    """Extend some consecutive sets of a level by each later column.
+) -> tuple[SetsOfSize, Ints, Floats]:
+    """Extend some consecutive sets of one size by each later column.
 
-    Returns their part of the next level, and the members and gains of its undominated families.
+    Returns their part of the next size, and the members and gains of its undominated families.
     """
     n_columns, n_given, width = len(table.n_states), len(table.given), sets.shape[1]
-    n_states, base, room = table.n_states, space.base, 0
+    n_states, base, room = table.n_states, allowed.base, 0
     for index in range(len(sets)):
         room += n_columns - 1 - sets[index, width - 1]
     h, best = np.empty(room), np.zeros((room, width + 1))
@@ -86,7 +88,7 @@ def score_next_level(
         # Without an earlier member, a set is at `without[slot] + last`; without its last
         # member, at `without[width]`.
         for dropped in range(width):
-            without[dropped] = len(level.h) - n_columns
+            without[dropped] = len(smaller.h) - n_columns
             for slot in range(width):
                 if slot != dropped:
                     following = width - slot + (slot > dropped)
@@ -101,8 +103,8 @@ def score_next_level(
                 subset = without[dropped] + (last if dropped < width else 0)
                 for slot in range(width):
                     member = slot + (slot >= dropped)
-                    inherited[member] = max(inherited[member], level.best[subset, slot])
-            # Below the last level, a set may yet serve any column as parents.
+                    inherited[member] = max(inherited[member], smaller.best[subset, slot])
+            # Below the last size, a set may yet serve any column as parents.
             is_needed = not is_last and cost * n_states[last] / 2 <= most_gain
             for slot in range(width + 1):
                 penalty = cost * n_states[last] * (1 - 1 / n_states[own[slot]])
@@ -115,15 +117,15 @@ def score_next_level(
             h[at + last - start] = values[last]
             for slot in range(width + 1):
                 child, parents = own[slot], without[slot] + (last if slot < width else 0)
-                gain = values[last] - level.h[parents] - base[child]
-                if not gain > inherited[slot] + space.slack or space.is_forced[child]:
+                gain = values[last] - smaller.h[parents] - base[child]
+                if not gain > inherited[slot] + allowed.slack or allowed.is_forced[child]:
                     continue
                 is_allowed, members[n_found, 0] = True, child
                 for other in range(width):
                     members[n_found, other + 1] = parent = own[other + (other >= slot)]
-                    is_allowed = is_allowed and allows(space, child, parent)
+                    is_allowed = is_allowed and allows(allowed, child, parent)
                 if is_allowed:
                     inherited[slot] = gains[n_found] = gain
                     n_found += 1
         at += n_columns - start
-    return Level(h, best), members[:n_found], gains[:n_found]
+    return SetsOfSize(h, best), members[:n_found], gains[:n_found]

@@ -8,7 +8,7 @@ import pandas as pd
 from ..._utils._compile import ONE, compiled, mix
 from ..._utils._contingency import count_family
 from ..._utils._typing import Floats, Ints, Words
-from ._lanes import LANES
+from ._simd import WIDTH
 
 MOST_PACKED_STATES = 64  # a column with more is always counted by row index
 _MOST_PACKED_BYTES = 1 << 27
@@ -145,7 +145,7 @@ def _renumber_states(codes: Ints, mass: Floats, target: Ints) -> None:
 @compiled
 def _set_bits(codes: Ints, offset: Ints, row_of_bit: Ints) -> tuple[Words, Words]:
     n_columns, n_words = len(offset) - 1, len(row_of_bit) // 64
-    blocks = np.zeros((offset[-1] // LANES + 1, n_words, LANES), np.uint64)
+    blocks = np.zeros((offset[-1] // WIDTH + 1, n_words, WIDTH), np.uint64)
     rows = np.zeros((offset[-1] + n_columns, n_words), np.uint64)
     gathered = np.empty(64, np.int16)
     for column in range(n_columns):
@@ -160,5 +160,5 @@ def _set_bits(codes: Ints, offset: Ints, row_of_bit: Ints) -> tuple[Words, Words
                 rows[offset[column] + column + code, word] = packed
                 if code > 0:
                     state = offset[column] + code - 1
-                    blocks[state // LANES, word, state % LANES] = packed
+                    blocks[state // WIDTH, word, state % WIDTH] = packed
     return blocks, rows

@@ -7,22 +7,22 @@ import numpy as np
 
 from ..._utils._compile import compiled, inlined, wide
 from ..._utils._typing import Bools, Floats, Ints
-from .._enumeration._space import Space, allows
+from .._enumeration._allowed import AllowedSets, allows
 from .._formulas import Formula
 from ._pairs import Pairs
-from ._sets import count_cells, score_extended_sets
+from ._set_scores import count_cells, score_extended_sets
 from ._table import CountTable
 
 
-class Stems(NamedTuple):
+class PartialFamilies(NamedTuple):
     """Families that may grow. Each set is reached once, by adding its columns in order."""
 
     members: Ints  # the child, the required parents, the others in ascending order, then -1
     start: Ints  # the first column that may be added
     best: Floats  # the highest gain known of the set and its subsets
 
-    def take(self, selection: Bools | Ints | slice) -> "Stems":
-        return Stems(self.members[selection], self.start[selection], self.best[selection])
+    def take(self, selection: Bools | Ints | slice) -> "PartialFamilies":
+        return PartialFamilies(self.members[selection], self.start[selection], self.best[selection])
 
 
 @inlined
@@ -39,16 +39,20 @@ def _ceiling(formula: Formula, n_cells: float, n_occupied: int, n_states: int) -
 
 @compiled
 def extend(
-    table: CountTable, formula: Formula, space: Space, pairs: Pairs, stems: Stems
-) -> tuple[Stems, Floats, Floats]:
-    """Add one parent to each stem, in every way that may lead to an undominated set.
+    table: CountTable,
+    formula: Formula,
+    allowed: AllowedSets,
+    pairs: Pairs,
+    partial: PartialFamilies,
+) -> tuple[PartialFamilies, Floats, Floats]:
+    """Add one parent to each partial family, in every way that may lead to an undominated set.
 
-    Returns the longer stems, the gain of each or minus infinity if a subset is known to do as
+    Returns the longer families, the gain of each or minus infinity if a subset is known to do as
     well, and a bound on the gains of its own extensions.
     """
-    n_columns, n_given, width = len(table.n_states), len(table.given), stems.members.shape[1]
+    n_columns, n_given, width = len(table.n_states), len(table.given), partial.members.shape[1]
     room = 0
-    for start in stems.start:
+    for start in partial.start:
         room += n_columns - start
     members, starts = np.empty((room, width + 1), np.int32), np.empty(room, np.int64)
     bests, gains, ceilings = np.empty(room), np.empty(room), np.empty(room)
@@ -58,15 +62,15 @@ def extend(
     without_child, with_child = np.empty(n_columns), np.empty(n_columns)
     has_whole_rows = table.n_units >= 0 and table.unit >= 1
     n_found = 0
-    for stem in range(len(stems.start)):
-        child, start, size = wide(stems.members[stem, 0]), stems.start[stem], 1
-        while size < width and stems.members[stem, size] >= 0:
-            columns[n_given + size - 1] = stems.members[stem, size]
+    for index in range(len(partial.start)):
+        child, start, size = wide(partial.members[index, 0]), partial.start[index], 1
+        while size < width and partial.members[index, size] >= 0:
+            columns[n_given + size - 1] = partial.members[index, size]
             size += 1
         columns[n_given + size - 1] = child
         parents, family = columns[: n_given + size - 1], columns[: n_given + size]
         n_cells, n_states = count_cells(table, parents), table.n_states[child]
-        enough = space.base[child] + stems.best[stem] + space.slack
+        enough = allowed.base[child] + partial.best[index] + allowed.slack
         end = n_columns
         while end > start and (
             _ceiling(formula, n_cells * table.n_states[end - 1], wide(0), n_states) <= enough
@@ -81,25 +85,25 @@ def extend(
         score_extended_sets(table, formula, family, start, end, with_child)
 
         for column in range(start, end):
-            is_new = allows(space, child, column)
+            is_new = allows(allowed, child, column)
             for slot in range(size):
-                is_new = is_new and stems.members[stem, slot] != column
+                is_new = is_new and partial.members[index, slot] != column
             if not is_new:
                 continue
-            gain = with_child[column] - without_child[column] - space.base[child]
-            best = stems.best[stem]
-            if size > 1 and not space.is_forced[child]:
+            gain = with_child[column] - without_child[column] - allowed.base[child]
+            best = partial.best[index]
+            if size > 1 and not allowed.is_forced[child]:
                 best = max(best, pairs.gain[pairs.row_of[child], column])
             ceiling = -np.inf
-            if size < space.max_parents and column + 1 < n_columns:
+            if size < allowed.max_parents and column + 1 < n_columns:
                 more_cells = n_cells * table.n_states[column] * table.n_states[column + 1]
-                ceiling = _ceiling(formula, more_cells, n_occupied, n_states) - space.base[child]
-            if max(gain, ceiling) > best + space.slack:
+                ceiling = _ceiling(formula, more_cells, n_occupied, n_states) - allowed.base[child]
+            if max(gain, ceiling) > best + allowed.slack:
                 for slot in range(width + 1):
-                    members[n_found, slot] = stems.members[stem, slot] if slot < size else -1
+                    members[n_found, slot] = partial.members[index, slot] if slot < size else -1
                 members[n_found, size], starts[n_found] = column, column + 1
-                gains[n_found] = gain if gain > best + space.slack else -np.inf
+                gains[n_found] = gain if gain > best + allowed.slack else -np.inf
                 bests[n_found], ceilings[n_found] = max(best, gain), ceiling
                 n_found += 1
-    longer = Stems(members[:n_found], starts[:n_found], bests[:n_found])
+    longer = PartialFamilies(members[:n_found], starts[:n_found], bests[:n_found])
     return longer, gains[:n_found], ceilings[:n_found]

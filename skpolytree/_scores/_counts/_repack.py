@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._utils._compile import ZERO, compiled, inlined, popcount
 from ..._utils._typing import Ints, Words
-from ._lanes import LANES, load, load_splat, splat, store
+from ._simd import WIDTH, load, load_splat, splat, store
 from ._table import Bits
 
 _STEPS = 6  # a bit moves by at most 63 places: one step for each power of two
@@ -42,7 +42,7 @@ def repack(
 
     Fills ``segments`` to describe the copy, and returns the first word that it leaves free.
     """
-    plans = np.empty((len(mask), LANES), np.uint64)
+    plans = np.empty((len(mask), WIDTH), np.uint64)
     for segment in range(len(bits.segments)):
         low, high = bits.segments[segment, 0], bits.segments[segment, 1]
         n_rows = 0
@@ -51,21 +51,21 @@ def repack(
                 _plan_moves(mask[word], plans[word])
                 n_rows += popcount(mask[word])
         for block in range(first_block, end_block):
-            at = LANES * (block * target.shape[1] + first_word)
+            at = WIDTH * (block * target.shape[1] + first_word)
             pending, n_pending = splat(0), 0
             for word in range(low, high):
                 if mask[word] == ZERO:
                     continue
-                rows = load(bits.blocks, LANES * (block * len(mask) + word))
-                rows = rows & load_splat(plans, LANES * word + _STEPS)
+                rows = load(bits.blocks, WIDTH * (block * len(mask) + word))
+                rows = rows & load_splat(plans, WIDTH * word + _STEPS)
                 for step in range(_STEPS):
-                    moving = rows & load_splat(plans, LANES * word + step)
+                    moving = rows & load_splat(plans, WIDTH * word + step)
                     rows = (rows ^ moving) | (moving >> splat(1 << step))
                 pending = pending | (rows << splat(n_pending))
                 n_new = popcount(mask[word])
                 if n_pending + n_new >= 64:
                     store(target, at, pending)
-                    at += LANES
+                    at += WIDTH
                     pending = (rows >> splat(1)) >> splat(63 - n_pending)
                 n_pending = (n_pending + n_new) & 63
             if n_pending > 0:

@@ -7,11 +7,11 @@ import numpy as np
 from ..._utils._compile import compiled, inlined, wide
 from ..._utils._runtime import Runtime, Shared
 from ..._utils._typing import Floats, Ints
+from .._enumeration._allowed import AllowedSets, allows
 from .._enumeration._blocks import cut_into_blocks
-from .._enumeration._space import Space, allows
 from .._families import Families
 from .._formulas import Formula
-from ._sets import nanoseconds_per_set, score_extended_sets
+from ._set_scores import nanoseconds_per_set, score_extended_sets
 from ._table import CountTable
 
 
@@ -24,11 +24,11 @@ class Pairs(NamedTuple):
 
 def score_pairs(shared: Shared, heads: Ints, runtime: Runtime) -> Pairs:
     """Score the arcs at the columns ``heads``. If that is all of them, count each pair once."""
-    table, _, space = shared.value
+    table, _, allowed = shared.value
     n_columns = len(table.n_states)
     is_square = len(heads) == n_columns
-    firsts = np.maximum(heads + 1 if is_square else np.zeros_like(heads), space.first)
-    firsts[heads < space.first] = n_columns
+    firsts = np.maximum(heads + 1 if is_square else np.zeros_like(heads), allowed.first)
+    firsts[heads < allowed.first] = n_columns
     n_cells = table.n_states[heads] * table.n_states.mean() * table.n_states[table.given].prod()
     cost = (n_columns - firsts) * nanoseconds_per_set(table, n_cells)
     spans = cut_into_blocks(cost, np.full(len(heads), n_columns))
@@ -48,55 +48,57 @@ def score_pairs(shared: Shared, heads: Ints, runtime: Runtime) -> Pairs:
     return Pairs(row_of, gain)
 
 
-def _score_block(problem: tuple[CountTable, Formula, Space], block: tuple[Ints, Ints]) -> Floats:
-    table, formula, space = problem
+def _score_block(
+    problem: tuple[CountTable, Formula, AllowedSets], block: tuple[Ints, Ints]
+) -> Floats:
+    table, formula, allowed = problem
     gain = np.zeros((len(block[0]), len(table.n_states)))
     for row, head, first in zip(gain, *block, strict=True):
         if first < len(row):
             score_extended_sets(table, formula, np.append(table.given, head), first, len(row), row)
-            row[first:] -= space.h_single[first:] + (space.h_single[head] - space.h_given)
+            row[first:] -= allowed.h_single[first:] + (allowed.h_single[head] - allowed.h_given)
     return gain
 
 
-def arcs_into(pairs: Pairs, space: Space, children: Ints) -> Families:
+def arcs_into(pairs: Pairs, allowed: AllowedSets, children: Ints) -> Families:
     """The allowed arcs of positive gain into these columns."""
     gain = pairs.gain[pairs.row_of[children]]
-    rows, parents = np.nonzero((gain > space.slack) & space.is_parent)
-    return _allowed_arcs(pairs, space, children[rows], parents)
+    rows, parents = np.nonzero((gain > allowed.slack) & allowed.is_parent)
+    return _allowed_arcs(pairs, allowed, children[rows], parents)
 
 
-def forest_arcs(pairs: Pairs, space: Space) -> Families:
+def forest_arcs(pairs: Pairs, allowed: AllowedSets) -> Families:
     """The edges of a maximum spanning forest, in each direction that is allowed."""
-    neighbour = _prim(pairs, space)
+    neighbour = _prim(pairs, allowed)
     joined = np.flatnonzero(neighbour >= 0)
     ends = joined, neighbour[joined]
-    return _allowed_arcs(pairs, space, np.concatenate(ends), np.concatenate(ends[::-1]))
+    return _allowed_arcs(pairs, allowed, np.concatenate(ends), np.concatenate(ends[::-1]))
 
 
-def _allowed_arcs(pairs: Pairs, space: Space, children: Ints, parents: Ints) -> Families:
-    keep = space.is_child[children] & ~space.is_forced[children] & space.is_parent[parents]
+def _allowed_arcs(pairs: Pairs, allowed: AllowedSets, children: Ints, parents: Ints) -> Families:
+    keep = allowed.is_child[children] & ~allowed.is_forced[children] & allowed.is_parent[parents]
     keep &= children != parents
-    if len(space.forbidden):
-        keep &= ~np.isin(children * len(space.is_child) + parents, space.forbidden)
+    if len(allowed.forbidden):
+        keep &= ~np.isin(children * len(allowed.is_child) + parents, allowed.forbidden)
     children, parents = children[keep], parents[keep]
     members = np.column_stack([children, parents]).astype(np.int32)
     return Families(members, pairs.gain[pairs.row_of[children], parents])
 
 
 @inlined
-def _allows_alone(space: Space, child: int, parent: int) -> bool:
-    return not space.is_forced[child] and allows(space, child, parent)
+def _allows_alone(allowed: AllowedSets, child: int, parent: int) -> bool:
+    return not allowed.is_forced[child] and allows(allowed, child, parent)
 
 
 @compiled
-def _prim(pairs: Pairs, space: Space) -> Ints:
+def _prim(pairs: Pairs, allowed: AllowedSets) -> Ints:
     """Each column's neighbour on the way to the root of its tree, or -1."""
     row_of, gain = pairs.row_of, pairs.gain
     n_columns = len(row_of)
     neighbour, link = np.empty(n_columns, np.int64), np.empty(n_columns)
     is_inside = np.zeros(n_columns, np.bool_)
     for column in range(n_columns):
-        neighbour[column], link[column] = -1, space.slack
+        neighbour[column], link[column] = -1, allowed.slack
     newest = wide(0)
     while newest >= 0:
         is_inside[newest] = True
@@ -110,7 +112,7 @@ def _prim(pairs: Pairs, space: Space) -> Ints:
             elif row_of[column] >= 0:
                 weight = gain[row_of[column], newest]
             if weight > link[column] and (
-                _allows_alone(space, column, newest) or _allows_alone(space, newest, column)
+                _allows_alone(allowed, column, newest) or _allows_alone(allowed, newest, column)
             ):
                 neighbour[column], link[column] = newest, weight
             if nearest < 0 or link[column] > link[nearest]:

@@ -12,9 +12,9 @@ from ..._utils._runtime import Clock
 from ..._utils._typing import Floats, Ints, Words
 from .._formulas import Formula
 from ._by_bits import add_cell_terms, count_block, select_cell
-from ._lanes import LANES
 from ._repack import repack
-from ._sets import NS_PER_ROW, NS_PER_TERM, NS_PER_WORD, count_cells
+from ._set_scores import NS_PER_ROW, NS_PER_TERM, NS_PER_WORD, count_cells
+from ._simd import WIDTH
 from ._table import MOST_PACKED_STATES, CountTable
 
 _MOST_TOTALS = 8192  # states; the totals take four bytes for each pair of them
@@ -24,13 +24,13 @@ _STATES_PER_STRIP = 32
 def count_totals(table: CountTable, clock: Clock) -> Ints:
     """The rows that each two states share, or an empty array where that would not help."""
     bits, n_blocks = table.bits, len(table.bits.blocks)
-    if len(table.given) > 0 or LANES * n_blocks > _MOST_TOTALS:
+    if len(table.given) > 0 or WIDTH * n_blocks > _MOST_TOTALS:
         n_blocks = 0
-    totals = np.zeros((LANES * n_blocks, LANES * n_blocks), np.int32)
+    totals = np.zeros((WIDTH * n_blocks, WIDTH * n_blocks), np.int32)
     for block in range(n_blocks):
         clock.check()
         count_block(
-            bits.blocks, block, bits.blocks, block, n_blocks, bits.segments, totals, LANES * block
+            bits.blocks, block, bits.blocks, block, n_blocks, bits.segments, totals, WIDTH * block
         )
     return totals
 
@@ -55,12 +55,12 @@ def split_into_groups(
     """
     bits = table.bits
     n_groups, n_words = int(count_cells(table, columns)), bits.blocks.shape[1]
-    first_block, end_block = bits.offset[first] // LANES, -(-bits.offset[end] // LANES)
-    packed = np.empty((end_block, n_words + n_groups * len(bits.segments), LANES), np.uint64)
+    first_block, end_block = bits.offset[first] // WIDTH, -(-bits.offset[end] // WIDTH)
+    packed = np.empty((end_block, n_words + n_groups * len(bits.segments), WIDTH), np.uint64)
     segments = np.zeros((n_groups, len(bits.segments), 3), np.int64)
     sizes = np.empty(n_groups, np.int64)
-    margins = np.zeros((n_groups + LANES, LANES * end_block), np.int32)
-    anchors = np.zeros((1, n_words, LANES), np.uint64)
+    margins = np.zeros((n_groups + WIDTH, WIDTH * end_block), np.int32)
+    anchors = np.zeros((1, n_words, WIDTH), np.uint64)
     mask = np.empty(n_words, np.uint64)
     origin = free_word = wide(0)
     for group in range(n_groups):
@@ -69,10 +69,10 @@ def split_into_groups(
             free_word = repack(
                 bits, mask, first_block, end_block, packed, free_word, segments[group]
             )
-        lane = group % LANES
+        lane = group % WIDTH
         for word in range(n_words):
             anchors[0, word, lane] = mask[word]
-        if lane == LANES - 1 or group == n_groups - 1:
+        if lane == WIDTH - 1 or group == n_groups - 1:
             line = group - lane
             count_block(
                 anchors, origin, bits.blocks, first_block, end_block, bits.segments, margins, line
@@ -103,25 +103,25 @@ def add_triple_terms(
     """
     packed, segments, sizes, margins = groups
     offset, width = table.bits.offset, margins.shape[1]
-    counts = np.empty((2, MOST_PACKED_STATES + 2 * LANES, width), np.int32)
+    counts = np.empty((2, MOST_PACKED_STATES + 2 * WIDTH, width), np.int32)
     fresh, left_over = counts[0], counts[1]
     rest = np.empty(width, np.int32)
     low = first
     while low < first + len(ends):
         # A strip of middle columns, whose states are the lines of `counts`.
-        first_block, high, end = offset[low] // LANES, low + 1, ends[low - first]
-        top = LANES * first_block
+        first_block, high, end = offset[low] // WIDTH, low + 1, ends[low - first]
+        top = WIDTH * first_block
         while high < first + len(ends) and offset[high + 1] - top <= _STATES_PER_STRIP:
             end = max(end, ends[high - first])
             high += 1
-        end_block = -(-offset[end] // LANES)
+        end_block = -(-offset[end] // WIDTH)
         is_untouched = True
         for group in range(len(sizes) - 1 if end > low + 1 else -1, -1, -1):
             if sizes[group] == 0:
                 continue
             if group > 0 or len(totals) == 0:
-                for block in range(first_block, min(-(-offset[high] // LANES), end_block)):
-                    line = LANES * block - top
+                for block in range(first_block, min(-(-offset[high] // WIDTH), end_block)):
+                    line = WIDTH * block - top
                     count_block(
                         packed, block, packed, block, end_block, segments[group], fresh, line
                     )

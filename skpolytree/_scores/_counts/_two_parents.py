@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._utils._compile import compiled, inlined
 from ..._utils._typing import Floats, Ints
+from .._enumeration._allowed import AllowedSets, allows
 from .._enumeration._blocks import NS_PER_BLOCK, SETS_PER_BLOCK, cut_into_blocks
-from .._enumeration._space import Space, allows
 from .._formulas import Formula
-from ._sets import NS_PER_ROW, NS_PER_TERM, NS_PER_WORD, count_cells, score_extended_sets
+from ._set_scores import NS_PER_ROW, NS_PER_TERM, NS_PER_WORD, count_cells, score_extended_sets
 from ._table import CountTable
 from ._triples import add_triple_terms, ends_of_bits, split_into_groups
 
@@ -45,12 +45,12 @@ class TriplePlan(NamedTuple):
                 yield np.array(rows, np.int64)
 
 
-def plan_triples(table: CountTable, space: Space) -> TriplePlan:
+def plan_triples(table: CountTable, allowed: AllowedSets) -> TriplePlan:
     """Estimate the work for each first column."""
     n_columns, ends = len(table.n_states), ends_of_bits(table)
     following = np.arange(1, n_columns + 1)
     n_later, n_by_bits = n_columns - following, np.maximum(ends - following, 0)
-    n_triples = n_later * (n_later - 1) / 2 * (following > space.first)
+    n_triples = n_later * (n_later - 1) / 2 * (following > allowed.first)
     states_before = np.append(0, np.cumsum(table.n_states))
     n_states = np.maximum(states_before[ends] - states_before[following], 0)
     n_groups = table.n_states * table.n_states[table.given].prod()
@@ -77,7 +77,7 @@ def _is_hopeless(
 @compiled
 def _collect(
     variable: Ints,
-    space: Space,
+    allowed: AllowedSets,
     gain: Floats,
     i: int,
     j: int,
@@ -91,10 +91,10 @@ def _collect(
     ``joint[k]`` is what the triple scores above its columns taken alone. A family gains that,
     less what its two parents gain as a pair.
     """
-    n_found, slack = 0, space.slack
+    n_found, slack = 0, allowed.slack
     ij, with_i, with_j = gain[i, j], gain[i], gain[j]
-    is_plain = len(space.forbidden) == 0
-    is_child, is_parent, is_forced = space.is_child, space.is_parent, space.is_forced
+    is_plain = len(allowed.forbidden) == 0
+    is_child, is_parent, is_forced = allowed.is_child, allowed.is_parent, allowed.is_forced
     for k in range(j + 1, end):
         ik, jk, above = with_i[k], with_j[k], joint[k] - slack
         to_i = above - jk > max(0.0, max(ij, ik))
@@ -111,7 +111,7 @@ def _collect(
                 continue
             if not (is_parent[one] and is_parent[other]):
                 continue
-            if is_plain or (allows(space, child, one) and allows(space, child, other)):
+            if is_plain or (allows(allowed, child, one) and allows(allowed, child, other)):
                 members[n_found, 0] = variable[child]
                 members[n_found, 1] = min(variable[one], variable[other])
                 members[n_found, 2] = max(variable[one], variable[other])
@@ -122,10 +122,15 @@ def _collect(
 
 @compiled
 def score_triples(
-    table: CountTable, formula: Formula, space: Space, gain: Floats, totals: Ints, block: Ints
+    table: CountTable,
+    formula: Formula,
+    allowed: AllowedSets,
+    gain: Floats,
+    totals: Ints,
+    block: Ints,
 ) -> tuple[Ints, Floats]:
     """The members, as variables, and the gains of the two-parent families of one block."""
-    n_states, h_single, n_given = table.n_states, space.h_single, len(table.given)
+    n_states, h_single, n_given = table.n_states, allowed.h_single, len(table.given)
     n_columns, room = len(n_states), 0
     for row in range(len(block)):
         room += 3 * (block[row, 2] - block[row, 1]) * (n_columns - block[row, 1])
@@ -148,7 +153,7 @@ def score_triples(
             for j in range(low, high):
                 last = n_columns
                 while last > j + 1 and _is_hopeless(
-                    n_states, space.base, gain, cell_cost, i, j, last - 1
+                    n_states, allowed.base, gain, cell_cost, i, j, last - 1
                 ):
                     last -= 1
                 ends[j - low], bit_ends[j - low] = last, min(last, end_of_bits)
@@ -163,12 +168,12 @@ def score_triples(
                 if by_rows < last:
                     columns[n_given + 1] = j
                     score_extended_sets(table, formula, columns, by_rows, last, line)
-                apart = h_single[i] + h_single[j] - 2 * space.h_given
+                apart = h_single[i] + h_single[j] - 2 * allowed.h_given
                 for k in range(j + 1, last):
                     line[k] -= h_single[k] + apart
                 n_found += _collect(
                     table.variable,
-                    space,
+                    allowed,
                     gain,
                     i,
                     j,

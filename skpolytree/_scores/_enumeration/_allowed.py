@@ -6,7 +6,7 @@ from ..._utils._compile import inlined
 from ..._utils._typing import Bools, Floats, Ints
 
 
-class Space(NamedTuple):
+class AllowedSets(NamedTuple):
     """Constraints and base scores by column. Constant columns take no part: they gain nothing."""
 
     first: int  # the first column that is not constant
@@ -22,16 +22,16 @@ class Space(NamedTuple):
 
 
 @inlined
-def allows(space: Space, child: int, parent: int) -> bool:
+def allows(allowed: AllowedSets, child: int, parent: int) -> bool:
     """Whether the search may add this arc."""
-    key = child * len(space.is_child) + parent
-    low, high = 0, len(space.forbidden)
+    key = child * len(allowed.is_child) + parent
+    low, high = 0, len(allowed.forbidden)
     while low < high:
         middle = (low + high) // 2
-        if space.forbidden[middle] == key:
+        if allowed.forbidden[middle] == key:
             return False
-        if space.forbidden[middle] < key:
+        if allowed.forbidden[middle] < key:
             low = middle + 1
         else:
             high = middle
-    return space.is_child[child] and space.is_parent[parent]
+    return allowed.is_child[child] and allowed.is_parent[parent]
