@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._utils._compile import compiled, inlined
+from .._utils._compile import compiled, inlined, zeros
 from .._utils._typing import Bools, Floats, Ints
 
 
@@ -94,10 +94,13 @@ def propagate(
     """
     start, member, first_state = schedule.start, schedule.member, schedule.first_state
     n_variables, n_factors = len(codes), len(start) - 1
-    low, high = np.zeros(n_variables + 1, np.int64), np.zeros(n_variables + 1, np.int64)
-    state, picked = np.zeros(n_variables + 1, np.int64), np.zeros(n_variables + 1, np.int64)
-    belief, message = np.zeros(first_state[-1]), np.zeros(schedule.first_message[-1])
-    is_flat = np.zeros(n_variables + 1, np.bool_)  # nothing beyond it favours any of its states
+    low, high = zeros(n_variables + 1, np.int64), zeros(n_variables + 1, np.int64)
+    state, picked = zeros(n_variables + 1, np.int64), zeros(n_variables + 1, np.int64)
+    belief, message = (
+        zeros(first_state[-1], np.float64),
+        zeros(schedule.first_message[-1], np.float64),
+    )
+    is_flat = zeros(n_variables + 1, np.bool_)  # nothing beyond it favours any of its states
     for row in range(codes.shape[1]):
         for variable in range(n_variables + 1):
             code = codes[variable, row] if variable < n_variables else 0

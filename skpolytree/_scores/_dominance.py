@@ -5,7 +5,7 @@ Such a set is never needed: the subset scores as well, and fewer arcs close no n
 
 import numpy as np
 
-from .._utils._compile import compiled, inlined
+from .._utils._compile import compiled, empty, inlined
 from .._utils._runtime import Clock
 from .._utils._typing import Bools, Floats, Ints
 from ._families import Families, family_size
@@ -43,7 +43,7 @@ def _mark_dominated(
     """Walk the sorted list as a trie, along the subsets of each family."""
     width = members.shape[1]
     # At each depth: the rows that begin with the chosen members, and the next member to try.
-    low, high, following = np.empty((3, width + 1), np.int64)
+    low, high, following = empty((3, width + 1), np.int64)
     for family in range(start, stop):
         size = family_size(members, family)
         depth, low[0], high[0], following[0] = 0, 0, len(members), 0

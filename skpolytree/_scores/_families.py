@@ -5,7 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._utils._compile import compiled, inlined, mix, wide
+from .._utils._compile import (
+    compiled_scalar,
+    counting_up,
+    empty,
+    inlined,
+    mix,
+    wide,
+)
 from .._utils._typing import Bools, Floats, Ints
 
 
@@ -119,9 +126,9 @@ def find_root(leader: Ints, variable: int) -> int:
     return root
 
 
-@compiled
+@compiled_scalar
 def _components(members: Ints, n_variables: int) -> Ints:
-    leader = np.arange(n_variables)
+    leader = counting_up(n_variables)
     for family in range(len(members)):
         for slot in range(1, family_size(members, family)):
             one = find_root(leader, members[family, 0])
@@ -132,9 +139,9 @@ def _components(members: Ints, n_variables: int) -> Ints:
     return leader
 
 
-@compiled
+@compiled_scalar
 def _fingerprints(members: Ints) -> Ints:
-    keys = np.empty(len(members), np.int64)
+    keys = empty(len(members), np.int64)
     for family in range(len(members)):
         word = np.uint64(0)
         for slot in range(family_size(members, family)):

@@ -10,7 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._utils._compile import ONE, ZERO, bit, compiled, lowest_bit
+from .._utils._compile import (
+    ONE,
+    ZERO,
+    bit,
+    compiled,
+    compiled_scalar,
+    empty,
+    lowest_bit,
+    zeros,
+)
 from .._utils._typing import Floats, Ints, Words
 
 
@@ -39,10 +48,10 @@ def make_prices(child_price: Floats, sets: Words, set_price: Floats) -> Prices:
     return Prices(child_price, atom, pair, sets_of, set_price)
 
 
-@compiled
+@compiled_scalar
 def transpose_bits(rows: Words, n_columns: int) -> Words:
     """Transpose a matrix whose rows are packed into words."""
-    columns = np.zeros((n_columns, len(rows) // 64 + 1), np.uint64)
+    columns = zeros((n_columns, len(rows) // 64 + 1), np.uint64)
     for row in range(len(rows)):
         for at in range(rows.shape[1]):
             word = rows[row, at]
@@ -56,8 +65,8 @@ def transpose_bits(rows: Words, n_columns: int) -> Words:
 def _tabulate_pairs(sets_of: Words, order: Ints, set_price: Floats) -> tuple[Ints, Words, Floats]:
     """Number the atoms along ``order``, and derive each pair price from its neighbour's."""
     n_variables, n_words = sets_of.shape
-    atom = np.empty(n_variables, np.int64)
-    atom_sets = np.empty((n_variables, n_words), np.uint64)
+    atom = empty(n_variables, np.int64)
+    atom_sets = empty((n_variables, n_words), np.uint64)
     n_atoms = 0
     for variable in order:
         is_new = n_atoms == 0
@@ -67,9 +76,9 @@ def _tabulate_pairs(sets_of: Words, order: Ints, set_price: Floats) -> tuple[Int
         n_atoms += is_new
         atom[variable] = n_atoms - 1
 
-    pair = np.empty((n_atoms, n_atoms))
-    running = np.zeros(n_atoms)
-    holds = np.empty((len(set_price), n_atoms), np.uint8)
+    pair = empty((n_atoms, n_atoms), np.float64)
+    running = zeros(n_atoms, np.float64)
+    holds = empty((len(set_price), n_atoms), np.uint8)
     for index in range(len(set_price)):
         for a in range(n_atoms):
             holds[index, a] = (atom_sets[a, index >> 6] & bit(index)) != ZERO
@@ -87,7 +96,7 @@ def _tabulate_pairs(sets_of: Words, order: Ints, set_price: Floats) -> tuple[Int
     return atom, atom_sets, pair
 
 
-@compiled
+@compiled_scalar
 def reduced_gains(prices: Prices, members: Ints, gain: Floats, floor: float) -> Floats:
     """The reduced gain of each family; below ``floor``, any upper bound that is below it too.
 
@@ -95,7 +104,7 @@ def reduced_gains(prices: Prices, members: Ints, gain: Floats, floor: float) -> 
     covers most of those, which is enough to put nearly every family below the floor.
     """
     child_price, atom, pair, sets_of, set_price = prices
-    values, atoms = np.empty(len(gain)), np.empty(members.shape[1], np.uint64)
+    values, atoms = empty(len(gain), np.float64), empty(members.shape[1], np.uint64)
     for family in range(len(gain)):
         child = np.uint64(members[family, 0])
         alone = value = gain[family] - child_price[child]

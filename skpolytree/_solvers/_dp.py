@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._scores import CandidateSource, Families, Outline
-from .._utils._compile import compiled, inlined, mix, popcount, wide
+from .._utils._compile import compiled, empty, inlined, mix, popcount, wide
 from .._utils._typing import Floats, Ints
 from ._greedy import offer_best_first
 from ._options import sort_options
@@ -118,8 +118,8 @@ def _best_split(best: Floats, splits: _Splits, whole: int, parents: int) -> tupl
         return splits.value[slot], splits.part[slot], 1
     # A frame of the recursion: the set, its parents, the subset of the other variables that
     # joins the lowest parent, and the best part so far.
-    frames = np.empty((popcount(parents), 4), np.int64)
-    values = np.empty(len(frames))
+    frames = empty((popcount(parents), 4), np.int64)
+    values = empty(len(frames), np.float64)
     frames[0, 0], frames[0, 1], frames[0, 2], frames[0, 3] = whole, parents, whole & ~parents, 0
     values[0] = -np.inf
     depth, n_steps = 0, 0
@@ -166,7 +166,7 @@ def _fill(
     start, parents, gain = candidates
     # The families of several parents that may still improve their set, with the gain that
     # the split must exceed.
-    hopeful, target = np.empty(len(gain), np.int64), np.empty(len(gain), np.int64)
+    hopeful, target = empty(len(gain), np.int64), empty(len(gain), np.int64)
     n_steps = 0
     while rest < len(best) and n_steps < _STEPS_PER_CALL:
         n_hopeful, needed = 0, np.inf

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._scores import Families, family_size, find_root
-from .._utils._compile import compiled
+from .._utils._compile import compiled_scalar, counting_up, empty, zeros
 from .._utils._typing import Bools, Floats, Ints
 from ._search import Search
 
@@ -50,11 +50,11 @@ def offer_forest(search: Search, families: Families) -> None:
     offer_greedy(search, arcs, np.argsort(~is_peeled, kind="stable"))
 
 
-@compiled
+@compiled_scalar
 def spanning_edges(ends: Ints, n_variables: int) -> Bools:
     """Kruskal's algorithm: which of the edges ``ends[:, :2]``, taken in order, close no cycle."""
-    leader = np.arange(n_variables)
-    is_taken = np.zeros(len(ends), np.bool_)
+    leader = counting_up(n_variables)
+    is_taken = zeros(len(ends), np.bool_)
     for edge in range(len(ends)):
         one, other = find_root(leader, ends[edge, 0]), find_root(leader, ends[edge, 1])
         is_taken[edge] = one != other
@@ -62,12 +62,12 @@ def spanning_edges(ends: Ints, n_variables: int) -> Bools:
     return is_taken
 
 
-@compiled
+@compiled_scalar
 def _take_greedily(members: Ints, gain: Floats, order: Ints, n_variables: int) -> Ints:
     """Each child's family, or -1. A later family replaces one that it extends and beats."""
-    leader = np.arange(n_variables)
-    chosen = np.zeros(n_variables, np.int64)  # the family plus one
-    roots = np.empty(members.shape[1], np.int64)
+    leader = counting_up(n_variables)
+    chosen = zeros(n_variables, np.int64)  # the family plus one
+    roots = empty(members.shape[1], np.int64)
     for family in order:
         child, size = members[family, 0], family_size(members, family)
         held = chosen[child] - 1

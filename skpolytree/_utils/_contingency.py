@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._compile import compiled
+from ._compile import compiled, empty
 from ._typing import Floats, Ints
 
 _ROWS_PER_STEP = 2048
@@ -25,7 +25,7 @@ def count_family(
 
 @compiled
 def _count(codes: Ints, axes: Ints, weights: Floats, counts: Floats) -> None:
-    cells, last_copy = np.empty(_ROWS_PER_STEP, np.uint64), np.uint64(len(counts) - 1)
+    cells, last_copy = empty(_ROWS_PER_STEP, np.uint64), np.uint64(len(counts) - 1)
     for first in range(0, codes.shape[1], _ROWS_PER_STEP):
         for axis in range(axes.shape[1]):
             states = codes[axes[0, axis], first : first + _ROWS_PER_STEP]

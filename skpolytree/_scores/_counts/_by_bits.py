@@ -2,14 +2,22 @@
 
 import numpy as np
 
-from ..._utils._compile import ZERO, compiled, inlined, popcount, wide
+from ..._utils._compile import (
+    ZERO,
+    empty,
+    inlined,
+    popcount,
+    subroutine,
+    wide,
+    zeros,
+)
 from ..._utils._typing import Floats, Ints, Words
 from .._formulas import Formula, term_row, untabulated_term
 from ._simd import WIDTH, add_counts, load, load_splat, popcounts, splat
 from ._table import CountTable
 
 
-@compiled
+@subroutine
 def count_block(
     anchors: Words,
     anchor_block: int,
@@ -57,7 +65,7 @@ def count_block(
             add_counts(counts, at + 7 * width, s7 << shift)
 
 
-@compiled
+@subroutine
 def select_cell(table: CountTable, columns: Ints, cell: int, mask: Words) -> int:
     """Mark in ``mask`` the rows in one cell of the table of ``columns``; return their count."""
     bits = table.bits
@@ -87,7 +95,7 @@ def _term(
     return untabulated_term(prior, n_cells, unit * count)
 
 
-@compiled
+@subroutine
 def add_cell_terms(
     table: CountTable,
     formula: Formula,
@@ -126,7 +134,7 @@ def add_cell_terms(
         first += len(run)
 
 
-@compiled
+@subroutine
 def sum_terms_by_bits(
     table: CountTable,
     formula: Formula,
@@ -143,10 +151,10 @@ def sum_terms_by_bits(
     bits = table.bits
     n_words = bits.blocks.shape[1]
     first_block, end_block = bits.offset[first] // WIDTH, -(-bits.offset[end] // WIDTH)
-    mask = np.empty(n_words, np.uint64)
-    anchors = np.zeros((1, n_words, WIDTH), np.uint64)
-    totals = np.empty(WIDTH, np.int64)
-    counts = np.empty((WIDTH, WIDTH * end_block), np.int32)
+    mask = empty(n_words, np.uint64)
+    anchors = zeros((1, n_words, WIDTH), np.uint64)
+    totals = empty(WIDTH, np.int64)
+    counts = empty((WIDTH, WIDTH * end_block), np.int32)
     origin = n_occupied = n_waiting = wide(0)
     for cell in range(int(n_cells)):
         totals[n_waiting] = select_cell(table, columns, cell, mask)

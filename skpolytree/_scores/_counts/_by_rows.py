@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._utils._compile import compiled, mix, wide
+from ..._utils._compile import compiled, empty, mix, subroutine, wide, zeros
 from ..._utils._typing import Floats, Ints
 from .._formulas import Formula, term_row, untabulated_term
 from ._table import CountTable
@@ -10,14 +10,14 @@ from ._table import CountTable
 _MOST_COUNTERS = 1 << 22  # larger tables are counted in several passes
 
 
-@compiled
+@subroutine
 def _compact(keys: Ints, n_possible: int) -> int:
     """Replace the keys by the numbers from 0 up, and return how many differ."""
     n_slots = 2
     while n_slots < min(n_possible, 2 * len(keys)):
         n_slots *= 2
-    slot_key = np.empty(n_slots, np.int64)
-    number = np.zeros(n_slots, np.int32)
+    slot_key = empty(n_slots, np.int64)
+    number = zeros(n_slots, np.int32)
     n_distinct = 0
     for row in range(len(keys)):
         slot = key = keys[row]
@@ -35,7 +35,7 @@ def _compact(keys: Ints, n_possible: int) -> int:
 @compiled
 def occupied_cells(table: CountTable, columns: Ints) -> tuple[Ints, int]:
     """Number the occupied cells in the table of ``columns``: each row's cell, and their count."""
-    cells = np.zeros(len(table.weights), np.int64)
+    cells = zeros(len(table.weights), np.int64)
     n_possible = wide(1)
     for column in columns:
         if n_possible >= 1 << 47:
@@ -47,7 +47,7 @@ def occupied_cells(table: CountTable, columns: Ints) -> tuple[Ints, int]:
     return cells, _compact(cells, n_possible)
 
 
-@compiled
+@subroutine
 def sum_terms_by_rows(
     table: CountTable,
     formula: Formula,
@@ -60,7 +60,7 @@ def sum_terms_by_rows(
     """Do what `sum_terms_by_bits` does, for any columns and weights."""
     cells, n_occupied = occupied_cells(table, columns)
     weights, n_rows = table.weights, len(cells)
-    counters = np.zeros(min(n_occupied * table.n_states[end - 1], _MOST_COUNTERS))
+    counters = zeros(min(n_occupied * table.n_states[end - 1], _MOST_COUNTERS), np.float64)
     for column in range(first, end):
         n_states, codes = table.n_states[column], table.codes[column]
         size = n_cells * n_states

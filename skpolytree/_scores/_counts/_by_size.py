@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils._compile import compiled
+from ..._utils._compile import compiled, empty, zeros
 from ..._utils._typing import Floats, Ints
 from .._enumeration._allowed import AllowedSets, allows
 from .._formulas import Formula
@@ -69,15 +69,15 @@ def score_next_size(
     n_states, base, room = table.n_states, allowed.base, 0
     for index in range(len(sets)):
         room += n_columns - 1 - sets[index, width - 1]
-    h, best = np.empty(room), np.zeros((room, width + 1))
+    h, best = empty(room, np.float64), zeros((room, width + 1), np.float64)
     members, gains = (
-        np.empty((room * (width + 1), width + 1), np.int32),
-        np.empty(room * (width + 1)),
+        empty((room * (width + 1), width + 1), np.int32),
+        empty(room * (width + 1), np.float64),
     )
-    columns, values = np.empty(n_given + width + 1, np.int64), np.empty(n_columns)
+    columns, values = empty(n_given + width + 1, np.int64), empty(n_columns, np.float64)
     for slot in range(n_given):
         columns[slot] = table.given[slot]
-    own, without = columns[n_given:], np.empty(width + 1, np.int64)
+    own, without = columns[n_given:], empty(width + 1, np.int64)
     most_gain = 0.0
     for column in range(n_columns):
         most_gain = max(most_gain, -base[column])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils._compile import compiled, inlined, wide
+from ..._utils._compile import compiled, empty, inlined, wide
 from ..._utils._typing import Bools, Floats, Ints
 from .._enumeration._allowed import AllowedSets, allows
 from .._formulas import Formula
@@ -54,12 +54,16 @@ def extend(
     room = 0
     for start in partial.start:
         room += n_columns - start
-    members, starts = np.empty((room, width + 1), np.int32), np.empty(room, np.int64)
-    bests, gains, ceilings = np.empty(room), np.empty(room), np.empty(room)
-    columns = np.empty(n_given + width, np.int64)
+    members, starts = empty((room, width + 1), np.int32), empty(room, np.int64)
+    bests, gains, ceilings = (
+        empty(room, np.float64),
+        empty(room, np.float64),
+        empty(room, np.float64),
+    )
+    columns = empty(n_given + width, np.int64)
     for slot in range(n_given):
         columns[slot] = table.given[slot]
-    without_child, with_child = np.empty(n_columns), np.empty(n_columns)
+    without_child, with_child = empty(n_columns, np.float64), empty(n_columns, np.float64)
     has_whole_rows = table.n_units >= 0 and table.unit >= 1
     n_found = 0
     for index in range(len(partial.start)):

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils._compile import compiled, inlined, wide
+from ..._utils._compile import compiled_scalar, empty, inlined, wide, zeros
 from ..._utils._runtime import Runtime, Shared
 from ..._utils._typing import Floats, Ints
 from .._enumeration._allowed import AllowedSets, allows
 from .._enumeration._blocks import cut_into_blocks
 from .._families import Families
 from .._formulas import Formula
-from ._set_scores import nanoseconds_per_set, score_extended_sets
+from ._set_scores import nanoseconds_per_set, score_many_extended_sets
 from ._table import CountTable
 
 
@@ -52,12 +52,14 @@ def _score_block(
     problem: tuple[CountTable, Formula, AllowedSets], block: tuple[Ints, Ints]
 ) -> Floats:
     table, formula, allowed = problem
-    gain = np.zeros((len(block[0]), len(table.n_states)))
-    for row, head, first in zip(gain, *block, strict=True):
-        if first < len(row):
-            score_extended_sets(table, formula, np.append(table.given, head), first, len(row), row)
-            row[first:] -= allowed.h_single[first:] + (allowed.h_single[head] - allowed.h_given)
-    return gain
+    (heads, firsts), n_columns = block, len(table.n_states)
+    gain = np.zeros((len(heads), n_columns))
+    spans = np.column_stack(
+        [firsts, np.full(len(heads), n_columns), n_columns * np.arange(len(heads))]
+    )
+    score_many_extended_sets(table, formula, heads[:, None], spans, gain.ravel())
+    apart = allowed.h_single + (allowed.h_single[heads, None] - allowed.h_given)
+    return np.subtract(gain, apart, out=gain, where=np.arange(n_columns) >= firsts[:, None])
 
 
 def arcs_into(pairs: Pairs, allowed: AllowedSets, children: Ints) -> Families:
@@ -90,13 +92,13 @@ def _allows_alone(allowed: AllowedSets, child: int, parent: int) -> bool:
     return not allowed.is_forced[child] and allows(allowed, child, parent)
 
 
-@compiled
+@compiled_scalar
 def _prim(pairs: Pairs, allowed: AllowedSets) -> Ints:
     """Each column's neighbour on the way to the root of its tree, or -1."""
     row_of, gain = pairs.row_of, pairs.gain
     n_columns = len(row_of)
-    neighbour, link = np.empty(n_columns, np.int64), np.empty(n_columns)
-    is_inside = np.zeros(n_columns, np.bool_)
+    neighbour, link = empty(n_columns, np.int64), empty(n_columns, np.float64)
+    is_inside = zeros(n_columns, np.bool_)
     for column in range(n_columns):
         neighbour[column], link[column] = -1, allowed.slack
     newest = wide(0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._utils._compile import ZERO, compiled, inlined, popcount
+from ..._utils._compile import ZERO, empty, inlined, popcount, subroutine
 from ..._utils._typing import Ints, Words
 from ._simd import WIDTH, load, load_splat, splat, store
 from ._table import Bits
@@ -28,7 +28,7 @@ def _plan_moves(mask: np.uint64, plan: Words) -> None:
         gaps &= ~is_odd
 
 
-@compiled
+@subroutine
 def repack(
     bits: Bits,
     mask: Words,
@@ -42,7 +42,7 @@ def repack(
 
     Fills ``segments`` to describe the copy, and returns the first word that it leaves free.
     """
-    plans = np.empty((len(mask), WIDTH), np.uint64)
+    plans = empty((len(mask), WIDTH), np.uint64)
     for segment in range(len(bits.segments)):
         low, high = bits.segments[segment, 0], bits.segments[segment, 1]
         n_rows = 0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._utils._compile import compiled, inlined
+from ..._utils._compile import compiled, inlined, subroutine
 from ..._utils._typing import Floats, Ints
 from .._formulas import Formula, cell_terms
 from ._by_bits import sum_terms_by_bits
@@ -46,7 +46,15 @@ def _end_of_bits(table: CountTable, columns: Ints, n_cells: float, first: int, e
     return split if saved > 0 else first
 
 
-@compiled
+@inlined
+def _start_from_costs(
+    table: CountTable, formula: Formula, n_cells: float, first: int, end: int, values: Floats
+) -> None:
+    for column in range(first, end):
+        values[column] = -formula.cell_cost * min(n_cells, 1e290) * table.n_states[column]
+
+
+@subroutine
 def score_extended_sets(
     table: CountTable, formula: Formula, columns: Ints, first: int, end: int, values: Floats
 ) -> int:
@@ -55,8 +63,7 @@ def score_extended_sets(
     Returns the number of occupied cells in the table of ``columns``.
     """
     n_cells = count_cells(table, columns)
-    for column in range(first, end):
-        values[column] = -formula.cell_cost * min(n_cells, 1e290) * table.n_states[column]
+    _start_from_costs(table, formula, n_cells, first, end, values)
     split = _end_of_bits(table, columns, n_cells, first, end)
     n_occupied = 0
     if first < split:
@@ -66,10 +73,52 @@ def score_extended_sets(
     return n_occupied
 
 
+def score_many_extended_sets(
+    table: CountTable, formula: Formula, sets: Ints, spans: Ints, values: Floats
+) -> None:
+    """`score_extended_sets` for the given columns and each of the ``sets``.
+
+    A span is (first, end, origin), and its results go to ``values[origin + k]``. The two ways of
+    counting are two kernels here, so that a table compiles only those that it needs.
+    """
+    columns = np.empty((len(sets), len(table.given) + sets.shape[1]), np.int64)
+    columns[:, : len(table.given)], columns[:, len(table.given) :] = table.given, sets
+    left = np.array(spans, np.int64, order="C")
+    _score_by_bits(table, formula, columns, left, values)
+    if (left[:, 0] < left[:, 1]).any():
+        _score_by_rows(table, formula, columns, left, values)
+
+
+@compiled
+def _score_by_bits(
+    table: CountTable, formula: Formula, sets: Ints, spans: Ints, values: Floats
+) -> None:
+    """Score the part of each span that is cheaper by bits, and shorten the span to the rest."""
+    for index in range(len(sets)):
+        columns, first, end = sets[index], spans[index, 0], spans[index, 1]
+        n_cells, own = count_cells(table, columns), values[spans[index, 2] :]
+        _start_from_costs(table, formula, n_cells, first, end, own)
+        spans[index, 0] = split = _end_of_bits(table, columns, n_cells, first, end)
+        if first < split:
+            sum_terms_by_bits(table, formula, columns, n_cells, first, split, own)
+
+
+@compiled
+def _score_by_rows(
+    table: CountTable, formula: Formula, sets: Ints, spans: Ints, values: Floats
+) -> None:
+    for index in range(len(sets)):
+        columns, first, end = sets[index], spans[index, 0], spans[index, 1]
+        if first < end:
+            n_cells, own = count_cells(table, columns), values[spans[index, 2] :]
+            sum_terms_by_rows(table, formula, columns, n_cells, first, end, own)
+
+
 def score_each_column(table: CountTable, formula: Formula) -> Floats:
     """``h`` of the given columns and one more, for each column."""
     values = np.empty(len(table.n_states))
-    score_extended_sets(table, formula, table.given, 0, len(values), values)
+    nothing, everything = np.empty((1, 0), np.int64), np.array([[0, len(values), 0]])
+    score_many_extended_sets(table, formula, nothing, everything, values)
     return values
 
 
@@ -83,7 +132,7 @@ def nanoseconds_per_set(table: CountTable, n_cells: Floats) -> Floats:
 
 def score_set(table: CountTable, formula: Formula, columns: Ints) -> float:
     """``h`` of one set of columns."""
-    cells, _ = occupied_cells(table, columns)
+    cells = occupied_cells(table, columns)[0] if len(columns) else np.zeros(len(table.weights), int)
     n_cells = float(min(math.prod(table.n_states[columns].tolist()), 10**290))
     weights = table.unit * np.bincount(cells, table.weights).astype(np.float64)
     return float(cell_terms(formula.prior, n_cells, weights).sum()) - formula.cell_cost * n_cells

@@ -7,10 +7,13 @@ each step is one AVX-512 instruction, and LLVM splits it for narrower machines.
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from ..._utils._compile import native
 
 WIDTH = 8
 
@@ -62,7 +65,15 @@ def _repeat(builder: Any, word: Any) -> Any:
     return builder.shuffle_vector(first, blank, ir.Constant(_COUNTS, None))
 
 
-@intrinsic
+def _store_in_python(array: Any, index: int, value: Any) -> None:
+    array.flat[index : index + WIDTH] = value
+
+
+def _add_in_python(array: Any, index: int, value: Any) -> None:
+    array.flat[index : index + WIDTH] += value.astype(np.int32)
+
+
+@native(lambda word: np.full(WIDTH, word, np.uint64))
 def splat(typing_context: Any, word: Any) -> Any:
     """The word in every lane."""
     return _vector(types.uint64), lambda context, builder, signature, args: _repeat(
@@ -70,7 +81,7 @@ def splat(typing_context: Any, word: Any) -> Any:
     )
 
 
-@intrinsic
+@native(lambda array, index: array.flat[index : index + WIDTH])
 def load(typing_context: Any, array: Any, index: Any) -> Any:
     """Eight words from ``array.flat[index]`` on."""
 
@@ -80,7 +91,7 @@ def load(typing_context: Any, array: Any, index: Any) -> Any:
     return _vector(array, types.intp), generate
 
 
-@intrinsic
+@native(lambda array, index: np.full(WIDTH, array.flat[index]))
 def load_splat(typing_context: Any, array: Any, index: Any) -> Any:
     """The word ``array.flat[index]`` in every lane."""
 
@@ -91,7 +102,7 @@ def load_splat(typing_context: Any, array: Any, index: Any) -> Any:
     return _vector(array, types.intp), generate
 
 
-@intrinsic
+@native(_store_in_python)
 def store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
     """Write eight words from ``array.flat[index]`` on."""
 
@@ -101,7 +112,7 @@ def store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, types.intp, _vector), generate
 
 
-@intrinsic
+@native(_add_in_python)
 def add_counts(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
     """Add the lanes to eight int32 counts from ``array.flat[index]`` on."""
 
@@ -113,7 +124,7 @@ def add_counts(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, types.intp, _vector), generate
 
 
-@intrinsic
+@native(lambda value: np.bitwise_count(value).astype(np.uint64))
 def popcounts(typing_context: Any, value: Any) -> Any:
     """The number of set bits in each lane."""
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._utils._compile import ONE, compiled, mix
+from ..._utils._compile import ONE, compiled, compiled_scalar, empty, mix, zeros
 from ..._utils._contingency import count_family
 from ..._utils._typing import Floats, Ints, Words
 from ._simd import WIDTH
@@ -122,16 +122,16 @@ def _pack_bits(codes: Ints, n_states: Ints, weights: Floats) -> Bits:
 
 @compiled
 def _hash_rows(codes: Ints) -> Words:
-    hashes = np.zeros(codes.shape[1], np.uint64)
+    hashes = zeros(codes.shape[1], np.uint64)
     for column in range(len(codes)):
         for row in range(len(hashes)):
             hashes[row] = mix(hashes[row] + np.uint64(codes[column, row]) + ONE)
     return hashes
 
 
-@compiled
+@compiled_scalar
 def _renumber_states(codes: Ints, mass: Floats, target: Ints) -> None:
-    new_code = np.empty(len(mass), np.int16)
+    new_code = empty(len(mass), np.int16)
     commonest, n_states = 0, 1
     for code in range(len(mass)):
         commonest = code if mass[code] > mass[commonest] else commonest
@@ -145,9 +145,9 @@ def _renumber_states(codes: Ints, mass: Floats, target: Ints) -> None:
 @compiled
 def _set_bits(codes: Ints, offset: Ints, row_of_bit: Ints) -> tuple[Words, Words]:
     n_columns, n_words = len(offset) - 1, len(row_of_bit) // 64
-    blocks = np.zeros((offset[-1] // WIDTH + 1, n_words, WIDTH), np.uint64)
-    rows = np.zeros((offset[-1] + n_columns, n_words), np.uint64)
-    gathered = np.empty(64, np.int16)
+    blocks = zeros((offset[-1] // WIDTH + 1, n_words, WIDTH), np.uint64)
+    rows = zeros((offset[-1] + n_columns, n_words), np.uint64)
+    gathered = empty(64, np.int16)
     for column in range(n_columns):
         for word in range(n_words):
             for position in range(64):

@@ -7,7 +7,14 @@ The commonest state's group, often most of the table, is what the others leave o
 
 import numpy as np
 
-from ..._utils._compile import compiled, inlined, wide
+from ..._utils._compile import (
+    compiled,
+    empty,
+    inlined,
+    subroutine,
+    wide,
+    zeros,
+)
 from ..._utils._runtime import Clock
 from ..._utils._typing import Floats, Ints, Words
 from .._formulas import Formula
@@ -29,10 +36,13 @@ def count_totals(table: CountTable, clock: Clock) -> Ints:
     totals = np.zeros((WIDTH * n_blocks, WIDTH * n_blocks), np.int32)
     for block in range(n_blocks):
         clock.check()
-        count_block(
-            bits.blocks, block, bits.blocks, block, n_blocks, bits.segments, totals, WIDTH * block
-        )
+        _count_totals_of_block(bits.blocks, block, bits.segments, totals)
     return totals
+
+
+@compiled
+def _count_totals_of_block(blocks: Words, block: int, segments: Ints, totals: Ints) -> None:
+    count_block(blocks, block, blocks, block, len(blocks), segments, totals, WIDTH * block)
 
 
 def ends_of_bits(table: CountTable) -> Ints:
@@ -44,7 +54,7 @@ def ends_of_bits(table: CountTable) -> Ints:
     return np.minimum(ends, len(table.bits.offset) - 1)
 
 
-@compiled
+@subroutine
 def split_into_groups(
     table: CountTable, columns: Ints, by_subtraction: bool, first: int, end: int
 ) -> tuple[Words, Ints, Ints, Ints]:
@@ -56,12 +66,12 @@ def split_into_groups(
     bits = table.bits
     n_groups, n_words = int(count_cells(table, columns)), bits.blocks.shape[1]
     first_block, end_block = bits.offset[first] // WIDTH, -(-bits.offset[end] // WIDTH)
-    packed = np.empty((end_block, n_words + n_groups * len(bits.segments), WIDTH), np.uint64)
-    segments = np.zeros((n_groups, len(bits.segments), 3), np.int64)
-    sizes = np.empty(n_groups, np.int64)
-    margins = np.zeros((n_groups + WIDTH, WIDTH * end_block), np.int32)
-    anchors = np.zeros((1, n_words, WIDTH), np.uint64)
-    mask = np.empty(n_words, np.uint64)
+    packed = empty((end_block, n_words + n_groups * len(bits.segments), WIDTH), np.uint64)
+    segments = zeros((n_groups, len(bits.segments), 3), np.int64)
+    sizes = empty(n_groups, np.int64)
+    margins = zeros((n_groups + WIDTH, WIDTH * end_block), np.int32)
+    anchors = zeros((1, n_words, WIDTH), np.uint64)
+    mask = empty(n_words, np.uint64)
     origin = free_word = wide(0)
     for group in range(n_groups):
         sizes[group] = select_cell(table, columns, group, mask)
@@ -87,7 +97,7 @@ def _subtract(target: Ints, left: Ints, right: Ints, first: int, end: int) -> No
         target[state] = left[state] - right[state]
 
 
-@compiled
+@subroutine
 def add_triple_terms(
     table: CountTable,
     formula: Formula,
@@ -95,17 +105,18 @@ def add_triple_terms(
     groups: tuple[Words, Ints, Ints, Ints],
     first: int,
     ends: Ints,
+    origins: Ints,
     sums: Floats,
 ) -> None:
-    """Add to ``sums[j - first, k]`` the cell terms of the groups split by columns ``j < k``.
+    """Add to ``sums[origins[j - first] + k]`` the cell terms of the groups split by ``j < k``.
 
     ``j`` runs over ``len(ends)`` columns from ``first``, and ``k`` up to ``ends[j - first]``.
     """
     packed, segments, sizes, margins = groups
     offset, width = table.bits.offset, margins.shape[1]
-    counts = np.empty((2, MOST_PACKED_STATES + 2 * WIDTH, width), np.int32)
+    counts = empty((2, MOST_PACKED_STATES + 2 * WIDTH, width), np.int32)
     fresh, left_over = counts[0], counts[1]
-    rest = np.empty(width, np.int32)
+    rest = empty(width, np.int32)
     low = first
     while low < first + len(ends):
         # A strip of middle columns, whose states are the lines of `counts`.
@@ -133,7 +144,7 @@ def add_triple_terms(
                 is_untouched = False
             lines = fresh if group > 0 or len(totals) == 0 else left_over
             for middle in range(low, high):
-                last, target = ends[middle - first], sums[middle - first]
+                last, target = ends[middle - first], sums[origins[middle - first] :]
                 if last <= middle + 1:
                     continue
                 n_cells = float(len(sizes) * table.n_states[middle])

@@ -6,16 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils._compile import compiled, inlined
+from ..._utils._compile import compiled, compiled_scalar, empty, inlined
 from ..._utils._typing import Floats, Ints
 from .._enumeration._allowed import AllowedSets, allows
 from .._enumeration._blocks import NS_PER_BLOCK, SETS_PER_BLOCK, cut_into_blocks
 from .._formulas import Formula
-from ._set_scores import NS_PER_ROW, NS_PER_TERM, NS_PER_WORD, count_cells, score_extended_sets
+from ._set_scores import NS_PER_ROW, NS_PER_TERM, NS_PER_WORD, score_many_extended_sets
 from ._table import CountTable
 from ._triples import add_triple_terms, ends_of_bits, split_into_groups
-
-_COLUMNS_PER_STRIP = 32
 
 
 class TriplePlan(NamedTuple):
@@ -74,53 +72,16 @@ def _is_hopeless(
     return True
 
 
-@compiled
-def _collect(
-    variable: Ints,
-    allowed: AllowedSets,
-    gain: Floats,
-    i: int,
-    j: int,
-    end: int,
-    joint: Floats,
-    members: Ints,
-    gains: Floats,
-) -> int:
-    """Write out the families of the triples ``i, j, k`` that beat their subsets; count them.
+class _Triples(NamedTuple):
+    """The triples ``i < j < k`` of one block, as one line for each pair ``i, j``."""
 
-    ``joint[k]`` is what the triple scores above its columns taken alone. A family gains that,
-    less what its two parents gain as a pair.
-    """
-    n_found, slack = 0, allowed.slack
-    ij, with_i, with_j = gain[i, j], gain[i], gain[j]
-    is_plain = len(allowed.forbidden) == 0
-    is_child, is_parent, is_forced = allowed.is_child, allowed.is_parent, allowed.is_forced
-    for k in range(j + 1, end):
-        ik, jk, above = with_i[k], with_j[k], joint[k] - slack
-        to_i = above - jk > max(0.0, max(ij, ik))
-        to_j = above - ik > max(0.0, max(ij, jk))
-        to_k = above - ij > max(0.0, max(ik, jk))
-        if not (to_i | to_j | to_k):
-            continue
-        for wins, child, one, other, pair in (
-            (to_i, i, j, k, jk),
-            (to_j, j, i, k, ik),
-            (to_k, k, i, j, ij),
-        ):
-            if not wins or not is_child[child] or is_forced[child]:
-                continue
-            if not (is_parent[one] and is_parent[other]):
-                continue
-            if is_plain or (allows(allowed, child, one) and allows(allowed, child, other)):
-                members[n_found, 0] = variable[child]
-                members[n_found, 1] = min(variable[one], variable[other])
-                members[n_found, 2] = max(variable[one], variable[other])
-                gains[n_found] = joint[k] - pair
-                n_found += 1
-    return n_found
+    pairs: Ints  # [line] is (i, j)
+    end: Ints  # of each line's k; the later ones are hopeless
+    end_of_bits: Ints  # of the k that are counted by bits
+    origin: Ints  # ``h[origin[line] + k]`` belongs to the triple
+    h: Floats
 
 
-@compiled
 def score_triples(
     table: CountTable,
     formula: Formula,
@@ -130,56 +91,100 @@ def score_triples(
     block: Ints,
 ) -> tuple[Ints, Floats]:
     """The members, as variables, and the gains of the two-parent families of one block."""
-    n_states, h_single, n_given = table.n_states, allowed.h_single, len(table.given)
-    n_columns, room = len(n_states), 0
-    for row in range(len(block)):
-        room += 3 * (block[row, 2] - block[row, 1]) * (n_columns - block[row, 1])
-    members, gains = np.empty((room, 3), np.int32), np.empty(room)
-    columns = np.empty(n_given + 2, np.int64)
-    for slot in range(n_given):
-        columns[slot] = table.given[slot]
-    cell_cost = formula.cell_cost * count_cells(table, table.given)
-    values = np.empty((_COLUMNS_PER_STRIP, n_columns))
-    ends, bit_ends = np.empty(_COLUMNS_PER_STRIP, np.int64), np.empty(_COLUMNS_PER_STRIP, np.int64)
-    n_found = 0
-    for row in range(len(block)):
-        i, first, end, end_of_bits = block[row, 0], block[row, 1], block[row, 2], block[row, 3]
-        columns[n_given] = i
-        uses_bits = first + 1 < end_of_bits
-        if uses_bits:
-            groups = split_into_groups(table, columns[:-1], len(totals) > 0, first, end_of_bits)
-        for low in range(first, end, _COLUMNS_PER_STRIP):
-            high = min(low + _COLUMNS_PER_STRIP, end)
-            for j in range(low, high):
-                last = n_columns
-                while last > j + 1 and _is_hopeless(
-                    n_states, allowed.base, gain, cell_cost, i, j, last - 1
-                ):
-                    last -= 1
-                ends[j - low], bit_ends[j - low] = last, min(last, end_of_bits)
-                cost, line = cell_cost * n_states[i] * n_states[j], values[j - low]
-                for k in range(j + 1, last):
-                    line[k] = -cost * n_states[k]
-            if uses_bits and low < end_of_bits:
-                strip = bit_ends[: min(high, end_of_bits) - low]
-                add_triple_terms(table, formula, totals, groups, low, strip, values)
-            for j in range(low, high):
-                last, line, by_rows = ends[j - low], values[j - low], max(j + 1, end_of_bits)
-                if by_rows < last:
-                    columns[n_given + 1] = j
-                    score_extended_sets(table, formula, columns, by_rows, last, line)
-                apart = h_single[i] + h_single[j] - 2 * allowed.h_given
-                for k in range(j + 1, last):
-                    line[k] -= h_single[k] + apart
-                n_found += _collect(
-                    table.variable,
-                    allowed,
-                    gain,
-                    i,
-                    j,
-                    last,
-                    line,
-                    members[n_found:],
-                    gains[n_found:],
-                )
+    n_columns, n_lines = len(table.n_states), block[:, 2] - block[:, 1]
+    j = np.arange(n_lines.sum()) + np.repeat(block[:, 2] - np.cumsum(n_lines), n_lines)
+    origin = np.cumsum(n_columns - 1 - j)
+    triples = _Triples(
+        np.column_stack([np.repeat(block[:, 0], n_lines), j]),
+        np.empty_like(j),
+        np.repeat(block[:, 3], n_lines),
+        origin,
+        np.empty(origin[-1] + n_columns),
+    )
+    cell_cost = formula.cell_cost * table.n_states[table.given].prod(dtype=np.float64)
+    _start_from_costs(table.n_states, allowed.base, gain, cell_cost, triples)
+    if (block[:, 1] + 1 < block[:, 3]).any():
+        _add_terms_by_bits(table, formula, totals, block, triples)
+    spans = np.column_stack([np.maximum(j + 1, triples.end_of_bits), triples.end, origin])
+    if (is_left := spans[:, 0] < spans[:, 1]).any():
+        score_many_extended_sets(table, formula, triples.pairs[is_left], spans[is_left], triples.h)
+    members, gains = np.empty((3 * origin[-1], 3), np.int32), np.empty(3 * origin[-1])
+    n_found = _collect(table.variable, allowed, gain, triples, members, gains)
     return members[:n_found], gains[:n_found]
+
+
+@compiled_scalar
+def _start_from_costs(
+    n_states: Ints, base: Floats, gain: Floats, cell_cost: float, triples: _Triples
+) -> None:
+    """Find the end of each line, and set ``h`` to the cost of the cells."""
+    for line in range(len(triples.pairs)):
+        i, j, end = triples.pairs[line, 0], triples.pairs[line, 1], len(n_states)
+        while end > j + 1 and _is_hopeless(n_states, base, gain, cell_cost, i, j, end - 1):
+            end -= 1
+        triples.end[line], triples.end_of_bits[line] = end, min(end, triples.end_of_bits[line])
+        cost = cell_cost * n_states[i] * n_states[j]
+        h, later = triples.h[triples.origin[line] + j + 1 :], n_states[j + 1 : end]
+        for k in range(len(later)):
+            h[k] = -cost * later[k]
+
+
+@compiled
+def _add_terms_by_bits(
+    table: CountTable, formula: Formula, totals: Ints, block: Ints, triples: _Triples
+) -> None:
+    columns, line = empty(len(table.given) + 1, np.int64), 0
+    for slot in range(len(table.given)):
+        columns[slot] = table.given[slot]
+    for row in range(len(block)):
+        columns[-1], first = block[row, 0], block[row, 1]
+        end, end_of_bits = block[row, 2], block[row, 3]
+        if first + 1 < end_of_bits:
+            groups = split_into_groups(table, columns, len(totals) > 0, first, end_of_bits)
+            ends = triples.end_of_bits[line : line + min(end, end_of_bits) - first]
+            origins = triples.origin[line:]
+            add_triple_terms(table, formula, totals, groups, first, ends, origins, triples.h)
+        line += end - first
+
+
+@compiled_scalar
+def _collect(
+    variable: Ints,
+    allowed: AllowedSets,
+    gain: Floats,
+    triples: _Triples,
+    members: Ints,
+    gains: Floats,
+) -> int:
+    """Write out the families that beat their subsets, and count them.
+
+    A family gains what its triple scores above the three columns taken alone, less what its two
+    parents gain as a pair.
+    """
+    n_found, slack, h_single = 0, allowed.slack, allowed.h_single
+    for line in range(len(triples.pairs)):
+        i, j, h = triples.pairs[line, 0], triples.pairs[line, 1], triples.h[triples.origin[line] :]
+        ij, with_i, with_j = gain[i, j], gain[i], gain[j]
+        apart = h_single[i] + h_single[j] - 2 * allowed.h_given
+        for k in range(j + 1, triples.end[line]):
+            at = np.uint64(k)
+            ik, jk, joint = with_i[at], with_j[at], h[at] - (h_single[at] + apart)
+            to_i = joint - slack - jk > max(0.0, max(ij, ik))
+            to_j = joint - slack - ik > max(0.0, max(ij, jk))
+            to_k = joint - slack - ij > max(0.0, max(ik, jk))
+            if not (to_i | to_j | to_k):
+                continue
+            for wins, child, one, other, pair in (
+                (to_i, i, j, k, jk),
+                (to_j, j, i, k, ik),
+                (to_k, k, i, j, ij),
+            ):
+                if not wins or allowed.is_forced[child]:
+                    continue
+                if allows(allowed, child, one) and allows(allowed, child, other):
+                    members[n_found, 0] = variable[child]
+                    members[n_found, 1] = min(variable[one], variable[other])
+                    members[n_found, 2] = max(variable[one], variable[other])
+                    gains[n_found] = joint - pair
+                    n_found += 1
+    return n_found

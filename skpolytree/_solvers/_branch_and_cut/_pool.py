@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._scores import Families
-from ..._utils._compile import compiled
+from ..._utils._compile import compiled_scalar, empty
 from ..._utils._typing import Bools, Floats, Ints
 
 
@@ -52,9 +52,9 @@ class Pool:
         return _best_of_each(values, is_allowed, self.start, n_best)
 
 
-@compiled
+@compiled_scalar
 def _best_of_each(values: Floats, is_allowed: Bools, start: Ints, n_best: int) -> Ints:
-    best = np.empty((len(start) - 1, n_best), np.int64)
+    best = empty((len(start) - 1, n_best), np.int64)
     for child in range(len(best)):
         for rank in range(n_best):
             best[child, rank] = -1

@@ -12,7 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._scores import family_size, transpose_bits
-from ..._utils._compile import ONE, ZERO, bit, compiled, inlined, lowest_bit
+from ..._utils._compile import (
+    ONE,
+    ZERO,
+    bit,
+    compiled,
+    compiled_scalar,
+    empty,
+    inlined,
+    lowest_bit,
+    zeros,
+)
 from ..._utils._typing import Bools, Floats, Ints, Words
 
 
@@ -38,16 +48,16 @@ def pack_bits(flags: Bools) -> Words:
     return np.packbits(padded, axis=1, bitorder="little").view("<u8").astype(np.uint64)
 
 
-@compiled
+@compiled_scalar
 def choose_outer(sets: Words, order: Ints) -> Ints:
     """For each set, the one from whose row its row is subtracted, or -1.
 
     ``order`` sorts the sets by size. The sets under one outer set are disjoint.
     """
-    outer = np.empty(len(sets), np.int64)
-    loose = np.empty(len(sets), np.int64)  # the sets that have no outer set yet, by size
-    first = np.empty(len(sets), np.int64)  # one variable of each, which rules most pairs out
-    room = np.empty(sets.shape[1], np.uint64)
+    outer = empty(len(sets), np.int64)
+    loose = empty(len(sets), np.int64)  # the sets that have no outer set yet, by size
+    first = empty(len(sets), np.int64)  # one variable of each, which rules most pairs out
+    room = empty(sets.shape[1], np.uint64)
     n_loose = 0
     for current in order:
         outer[current] = -1
@@ -87,7 +97,7 @@ def _mark_odd_loads(sets_of: Words, members: Ints, family: int, odd: Words) -> N
 @compiled
 def odd_rows(sets_of: Words, members: Ints) -> Words:
     """For each family, the sets on which its load is odd."""
-    odd = np.empty((len(members), sets_of.shape[1]), np.uint64)
+    odd = empty((len(members), sets_of.shape[1]), np.uint64)
     for family in range(len(members)):
         _mark_odd_loads(sets_of, members, family, odd[family])
     return odd
@@ -96,9 +106,9 @@ def odd_rows(sets_of: Words, members: Ints) -> Words:
 @compiled
 def _cuts_met(sets_of: Words, members: Ints, cuts_of_child: Words, cuts_of_set: Words) -> Words:
     """The change from one family's odd sets to the next is small when they come by child."""
-    met = np.empty((len(members), cuts_of_set.shape[1]), np.uint64)
-    running = np.zeros(cuts_of_set.shape[1], np.uint64)
-    odd, before = np.empty(sets_of.shape[1], np.uint64), np.zeros(sets_of.shape[1], np.uint64)
+    met = empty((len(members), cuts_of_set.shape[1]), np.uint64)
+    running = zeros(cuts_of_set.shape[1], np.uint64)
+    odd, before = empty(sets_of.shape[1], np.uint64), zeros(sets_of.shape[1], np.uint64)
     for family in range(len(members)):
         _mark_odd_loads(sets_of, members, family, odd)
         for at in range(len(odd)):
@@ -115,7 +125,7 @@ def _cuts_met(sets_of: Words, members: Ints, cuts_of_child: Words, cuts_of_set: 
 
 @compiled
 def _sum_over_bits(rows: Words, weights: Floats) -> Floats:
-    sums = np.zeros(len(rows))
+    sums = zeros(len(rows), np.float64)
     for row in range(len(rows)):
         for at in range(rows.shape[1]):
             word = rows[row, at]
@@ -156,7 +166,7 @@ def build_matrix(members: Ints, sets: Words, outer: Ints, cuts: ParityCuts) -> M
             return Matrix(matrix.start, matrix.row[:room], matrix.value[:room])
 
 
-@compiled
+@compiled_scalar
 def _write_columns(
     members: Ints,
     sets_of: Words,
@@ -168,9 +178,9 @@ def _write_columns(
 ) -> int:
     """Write as much as there is room for, and return the number of entries."""
     n_variables, n_sets = len(sets_of), len(outer)
-    entry = np.zeros(n_variables + n_sets + cuts_of.shape[1] + 1, np.int64)
+    entry = zeros(n_variables + n_sets + cuts_of.shape[1] + 1, np.int64)
     set_entry = entry[n_variables - 1 :]  # shifted by one, so that a missing outer set is harmless
-    rows = np.empty(2 * len(entry) * members.shape[1], np.int64)
+    rows = empty(2 * len(entry) * members.shape[1], np.int64)
     n_entries = 0
     for column in range(len(cuts_of)):
         n_rows = 0

@@ -3,7 +3,13 @@
 import numpy as np
 
 from ..._scores import Families, Prices, family_size
-from ..._utils._compile import bit, compiled
+from ..._utils._compile import (
+    bit,
+    compiled_scalar,
+    counting_up,
+    empty,
+    zeros,
+)
 from ..._utils._typing import Floats, Ints, Words
 from ._sets import overloads, single_linkage
 
@@ -31,11 +37,11 @@ def find_overloaded(families: Families, weights: Floats, prices: Prices) -> Word
     return np.concatenate([sets, clusters[overloaded]])
 
 
-@compiled
+@compiled_scalar
 def _dearest_tree(pair: Floats) -> tuple[Ints, Floats]:
     """A maximum spanning tree: each node's neighbour towards the root, and that edge's weight."""
-    neighbour, link = np.zeros(len(pair), np.int64), np.zeros(len(pair))
-    outside = np.arange(len(pair))
+    neighbour, link = zeros(len(pair), np.int64), zeros(len(pair), np.float64)
+    outside = counting_up(len(pair))
     newest = 0
     for n_outside in range(len(pair) - 1, 0, -1):
         node, outside[newest] = outside[newest], outside[n_outside]
@@ -49,7 +55,7 @@ def _dearest_tree(pair: Floats) -> tuple[Ints, Floats]:
     return neighbour, link
 
 
-@compiled
+@compiled_scalar
 def _play_pebbles(members: Ints, weights: Floats, n_variables: int) -> Words:
     """Insert the families one by one, and report a small overloaded set for each that fails.
 
@@ -59,12 +65,12 @@ def _play_pebbles(members: Ints, weights: Floats, n_variables: int) -> Words:
     other. When they cannot, the variables that the search for a flow reaches are such a set.
     """
     n_families, width = members.shape
-    relief, burden = np.zeros(n_families * width), np.zeros(n_variables)
+    relief, burden = zeros(n_families * width, np.float64), zeros(n_variables, np.float64)
     # An incidence is `family * width + slot`. Those of one variable are chained, plus one.
-    first, following = np.zeros(n_variables, np.int64), np.zeros(n_families * width, np.int64)
-    seen_in, queue = np.zeros(n_variables, np.int64), np.empty(n_variables, np.int64)
-    gives, takes = np.empty(n_variables, np.int64), np.empty(n_variables, np.int64)
-    sets = np.zeros((n_families, n_variables // 64 + 1), np.uint64)
+    first, following = zeros(n_variables, np.int64), zeros(n_families * width, np.int64)
+    seen_in, queue = zeros(n_variables, np.int64), empty(n_variables, np.int64)
+    gives, takes = empty(n_variables, np.int64), empty(n_variables, np.int64)
+    sets = zeros((n_families, n_variables // 64 + 1), np.uint64)
     n_sets = n_searches = 0
     for family in range(n_families):
         size, own = family_size(members, family), family * width

@@ -7,7 +7,15 @@ A choice of families is a polytree exactly when no set bears a load above ``|S| 
 import numpy as np
 
 from ..._scores import Families, family_size, find_root, transpose_bits
-from ..._utils._compile import ONE, ZERO, bit, compiled, lowest_bit
+from ..._utils._compile import (
+    ONE,
+    ZERO,
+    bit,
+    compiled_scalar,
+    counting_up,
+    lowest_bit,
+    zeros,
+)
 from ..._utils._typing import Floats, Ints, Words
 
 
@@ -26,9 +34,9 @@ def overloads(sets: Words, families: Families, weights: Floats, n_variables: int
     return _loads(sets_of, len(sets), families.members, weights) - capacities(sets)
 
 
-@compiled
+@compiled_scalar
 def _loads(sets_of: Words, n_sets: int, members: Ints, weights: Floats) -> Floats:
-    loads = np.zeros(n_sets)
+    loads = zeros(n_sets, np.float64)
     for family in range(len(members)):
         for at in range(sets_of.shape[1]):
             seen = ZERO
@@ -53,12 +61,12 @@ def single_linkage(ends: Ints, weights: Floats, n_variables: int) -> tuple[Words
     return sets[spans > 0], spans[spans > 0]
 
 
-@compiled
+@compiled_scalar
 def _link(ends: Ints, weights: Floats, n_variables: int) -> tuple[Words, Floats]:
-    sets = np.zeros((n_variables, n_variables // 64 + 1), np.uint64)
-    spans = np.zeros(n_variables)
-    leader = np.arange(n_variables)
-    cluster_of = np.zeros(n_variables, np.int64)  # of a root, plus one
+    sets = zeros((n_variables, n_variables // 64 + 1), np.uint64)
+    spans = zeros(n_variables, np.float64)
+    leader = counting_up(n_variables)
+    cluster_of = zeros(n_variables, np.int64)  # of a root, plus one
     n_sets = 0
     for edge in range(len(ends)):
         one, other = find_root(leader, ends[edge, 0]), find_root(leader, ends[edge, 1])

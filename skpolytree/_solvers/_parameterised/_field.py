@@ -4,14 +4,13 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.extending import intrinsic
 
-from ..._utils._compile import inlined, wide
+from ..._utils._compile import inlined, native, wide
 
 PRIME = (1 << 61) - 1
 
 
-@intrinsic
+@native(lambda left, right: int(left) * int(right) % PRIME)
 def _folded_product(typing_context: Any, left: Any, right: Any) -> Any:
     """The product's bits from 61 up plus its lower ones, which is the same modulo the prime."""
 

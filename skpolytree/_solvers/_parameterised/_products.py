@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._scores import find_root
-from ..._utils._compile import compiled, inlined, wide
+from ..._utils._compile import compiled, empty, inlined, wide
 from ..._utils._runtime import Clock
 from ..._utils._typing import Floats, Ints
 
@@ -63,7 +63,7 @@ def _pop_pairs(
     following: Ints,
     leader: Ints,
 ) -> Ints:
-    pairs, both = np.empty((_PAIRS_PER_CALL, 2), np.int64), np.empty(len(heads), np.int64)
+    pairs, both = empty((_PAIRS_PER_CALL, 2), np.int64), empty(len(heads), np.int64)
     n_old, n_found = tails.shape[1], 0
     for _ in range(_PAIRS_PER_CALL):
         old = heap[0]

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._scores import Families
-from ..._utils._compile import compiled, wide
+from ..._utils._compile import compiled, empty, wide
 from ..._utils._runtime import Clock
 from ..._utils._typing import Bools, Ints
 from ._field import PRIME, inverse, multiply_add
@@ -123,8 +123,8 @@ def _pick(
     start, coordinate, smaller = expansion
     rows, pivot, probe, size = echelon
     n_arcs, dimension, zero = len(heads), len(pivot), wide(0)
-    minors, signed = np.empty(start[-1], np.int64), np.empty((2, points.shape[1]), np.int64)
-    product, shift = np.empty(dimension, np.int64), np.empty(dimension, np.int64)
+    minors, signed = empty(start[-1], np.int64), empty((2, points.shape[1]), np.int64)
+    product, shift = empty(dimension, np.int64), empty(dimension, np.int64)
     minors[0] = 1
     n_steps = 0
     for index in range(len(tails)):

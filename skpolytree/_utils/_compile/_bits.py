@@ -1,13 +1,12 @@
-"""How hot loops are compiled, and the bit operations that numba lacks."""
+"""Operations on 64-bit words."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from ._decorators import inlined, native
 
 ZERO = np.uint64(0)
 ONE = np.uint64(1)
@@ -16,32 +15,13 @@ ONE = np.uint64(1)
 wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 
-def compiled(function: Function) -> Function:
-    """Compile on first use, release the GIL, and cache the machine code on disk."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return numba.njit(**options)(function)
-
-
-def inlined(function: Function) -> Function:
-    """Compile a helper that only compiled functions call.
-
-    It gets no Python entry point and no cache of its own, which shortens the first fit.
-    """
-    return numba.njit(
-        error_model="numpy", forceinline=True, no_cfunc_wrapper=True, no_cpython_wrapper=True
-    )(function)
-
-
-@intrinsic
+@native(lambda word: int(word).bit_count())
 def popcount(typing_context: Any, word: Any) -> Any:
     """The number of set bits in a 64-bit word."""
     return numba.int64(word), lambda context, builder, signature, args: builder.ctpop(args[0])
 
 
-@intrinsic
+@native(lambda word: (int(word) & -int(word)).bit_length() - 1)
 def lowest_bit(typing_context: Any, word: Any) -> Any:
     """The position of the lowest set bit in a 64-bit word."""
 
