@@ -8,6 +8,7 @@ from ._imputer import PolytreeImputer
 from ._load import load
 from ._problem import Solution, kernelize, local_scores, solve
 from ._scores import LocalScores
+from ._warm_up import warm_up
 
 __version__ = "0.1.0"
 
@@ -23,4 +24,5 @@ __all__ = [
     "load",
     "local_scores",
     "solve",
+    "warm_up",
 ]

@@ -1,6 +1,7 @@
 """What the three estimators share: fitting, the fitted attributes, export and storage."""
 
 from collections.abc import Hashable
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,9 +11,10 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ._encoding import Encoded, Table, Target, check_columns, read_table
-from ._fitting import Model, check_parameters, encode_training_table, fit_model, warn_unless_optimal
+from ._fitting import Model, Parameters, encode_training_table, fit_model, warn_unless_optimal
 from ._network import Inference, to_networkx, to_pgmpy
 from ._storage import VERSION, check_version, model_from_state, pack, state_of_model, write_state
+from ._utils._compile import announcing_compilation
 from ._utils._files import FilePath
 from ._utils._runtime import Runtime
 from ._utils._typing import Edge, Floats, Ints
@@ -37,16 +39,16 @@ class BasePolytree(BaseEstimator):
         parameters = self._checked_parameters()
         runtime = Runtime.start(self.time_limit, self.n_jobs, self.verbose)
         encoded, target, strata = self._encode(X, y, sample_weight, parameters)
-        self._adopt(fit_model(encoded, parameters, runtime, target, strata))
+        with announcing_compilation(parameters.verbose):
+            self._adopt(fit_model(encoded, parameters, runtime, target, strata))
         warn_unless_optimal(self._model.result, self.time_limit)
 
-    def _checked_parameters(self) -> dict[str, Any]:
-        parameters = {"missing": "em", **self.get_params(deep=False)}  # the imputer has no choice
-        check_parameters(**parameters)
-        return parameters
+    def _checked_parameters(self) -> Parameters:
+        names = (field.name for field in fields(Parameters))
+        return Parameters(**{name: getattr(self, name) for name in names if hasattr(self, name)})
 
     def _encode(
-        self, X: Any, y: Any, sample_weight: Any, parameters: dict[str, Any]
+        self, X: Any, y: Any, sample_weight: Any, parameters: Parameters
     ) -> tuple[Encoded, Target | None, Ints | None]:
         encoded = encode_training_table(X, sample_weight, parameters)
         return encoded, *self._read_target(y, encoded)

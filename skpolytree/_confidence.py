@@ -1,18 +1,19 @@
 """How often each arc survives resampling."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed, parallel_config
+from joblib import delayed, parallel_config
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
 from ._base import BasePolytree
 from ._encoding import Encoded, Target
-from ._fitting import check_parameters, fit_model
-from ._utils._runtime import Runtime
+from ._fitting import Parameters, check_parameters, fit_model
+from ._utils._runtime import Runtime, make_parallel
 from ._utils._typing import Ints
 from ._utils._warn import warn
 
@@ -68,7 +69,7 @@ def edge_confidence(
     parameters = estimator._checked_parameters()
     encoded, target, strata = estimator._encode(X, y, None, parameters)
     seeds = check_random_state(random_state).randint(2**31 - 1, size=n_resamples)
-    fits = Parallel(n_jobs, prefer="threads")(
+    fits = make_parallel(n_jobs)(
         delayed(_fit_resample)(encoded, target, strata, parameters, seed) for seed in seeds
     )
     if n_unproved := sum(not is_optimal for _, is_optimal in fits):
@@ -95,7 +96,7 @@ def _fit_resample(
     encoded: Encoded,
     target: Target | None,
     strata: Ints | None,
-    parameters: dict[str, Any],
+    parameters: Parameters,
     seed: int,
 ) -> tuple[dict[tuple[int, int], bool], bool]:
     """Whether each arc of one fit is compelled, and whether the fit was proved."""
@@ -108,8 +109,8 @@ def _fit_resample(
     with parallel_config(backend="sequential"):  # the fits are spread, not their blocks
         model = fit_model(
             resample,
-            {**parameters, "random_state": seed},
-            Runtime.start(parameters["time_limit"]),
+            replace(parameters, random_state=seed),
+            Runtime.start(parameters.time_limit),
             target,
             None if strata is None else strata[rows],
         )

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from ._base import BasePolytree, check_possible
-from ._encoding import MISSING, filled
+from ._encoding import MISSING, collected, filled
 from ._utils._typing import Edge
 
 
@@ -99,8 +99,9 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
         Returns
         -------
         DataFrame or ndarray of shape (n_samples, n_features)
-            Of the kind that came in, with its index and dtypes.
+            Of the kind that came in, with its index and dtypes. A lazy frame is collected.
         """
+        X = collected(X)
         table, codes = self._read(X)
         rows = np.flatnonzero((codes == MISSING).any(axis=0))
         codes = codes[:, rows]

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from ._fitting import (
-    Objective,
+    Parameters,
     check_parameters,
+    constraints_for,
     encode_training_table,
+    score_for,
     table_source,
     warn_unless_optimal,
 )
 from ._scores import LocalScores
 from ._solvers import Result, find_polytree, kernel, tolerance_of
+from ._utils._compile import announcing_compilation
 from ._utils._runtime import Runtime
 from ._utils._typing import Edge
 
@@ -86,19 +89,30 @@ def local_scores(
     >>> list(local_scores(df).to_dict()["xor"])
     [(), ('a', 'b')]
     """
-    parameters = dict(locals())
-    check_parameters(**parameters)
+    parameters = Parameters(
+        scoring_method=scoring_method,
+        equivalent_sample_size=equivalent_sample_size,
+        penalty=penalty,
+        max_parents=max_parents,
+        children=children,
+        required_edges=required_edges,
+        forbidden_edges=forbidden_edges,
+        n_bins=n_bins,
+        max_states=max_states,
+        missing=missing,
+        n_jobs=n_jobs,
+        verbose=verbose,
+    )
     if missing != "state":
         raise ValueError(
             "local_scores needs missing='state', since under EM the scores depend on the network. "
             "Use PolytreeEstimator(missing='em'), or fill the table with PolytreeImputer first."
         )
-    objective = Objective.of(parameters)
     encoded = encode_training_table(X, sample_weight, parameters)
-    source = table_source(
-        encoded.codes, encoded.weights, objective.score(encoded), objective.constraints(encoded)
-    )
-    families = source.everything(Runtime.start(None, n_jobs, verbose))
+    score, constraints = score_for(encoded, parameters), constraints_for(encoded, parameters)
+    with announcing_compilation(verbose):
+        source = table_source(encoded.codes, encoded.weights, score, constraints)
+        families = source.everything(Runtime.start(None, n_jobs, verbose))
     return LocalScores._from_gains(encoded.encoder.labels, source.outline, families)
 
 
@@ -130,7 +144,9 @@ def solve(
     (('b', 'a'), 7.0, True)
     """
     check_parameters(solver=solver, time_limit=time_limit, verbose=verbose)
-    result = _solve_precisely(_checked(scores), solver, Runtime.start(time_limit, None, verbose))
+    runtime = Runtime.start(time_limit, None, verbose)
+    with announcing_compilation(verbose):
+        result = _solve_precisely(_checked(scores), solver, runtime)
     warn_unless_optimal(result, time_limit)
     names = scores.variables
     parents = {
@@ -187,14 +203,18 @@ def kernelize(scores: LocalScores, *, verbose: bool = False) -> LocalScores:
     {(): 0.0, ('x99',): 99.0}
     """
     check_parameters(verbose=verbose)
-    source = _checked(scores)._source()
+    with announcing_compilation(verbose):
+        return _kernel_of(_checked(scores), Runtime.start(verbose=verbose))
+
+
+def _kernel_of(scores: LocalScores, runtime: Runtime) -> LocalScores:
+    source = scores._source()
     if source.outline.rounding > tolerance_of(float(abs(scores._best()).sum())):
         worst = scores.variables[int(abs(source.outline.base).argmax())]
         raise ValueError(
             f"The empty set of {worst!r} scores so low that its other sets cannot be told apart "
             "in floating point. To forbid a set, give it -inf."
         )
-    runtime = Runtime.start(verbose=verbose)
     families, variables = kernel.reduce(source.listed(), source.outline, runtime)
     return scores._restricted(source.outline, families, variables)
 

@@ -5,6 +5,7 @@ from ._columns import check_columns
 from ._encoder import Encoded, Encoder, fit_encoder
 from ._evidence import encode_case, encode_cases, is_single, locate
 from ._filling import filled
+from ._frames import collected
 from ._table import Table, plain_label, read_table, read_weights
 from ._target import Target, read_target
 
@@ -17,6 +18,7 @@ __all__ = [
     "Table",
     "Target",
     "check_columns",
+    "collected",
     "encode_case",
     "encode_cases",
     "filled",

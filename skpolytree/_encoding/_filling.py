@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from narwhals.dependencies import is_polars_dataframe
 from numpy.typing import NDArray
 
 from .._utils._typing import Ints
 from ._cells import scale_of
-from ._table import as_pandas_or_numpy
+from ._frames import as_pandas_or_numpy, is_arrow
 
 #: For some columns, by position: the rows to fill, and an object array of their values.
 Fills = dict[int, tuple[Ints, NDArray[Any]]]
@@ -17,11 +18,11 @@ Fills = dict[int, tuple[Ints, NDArray[Any]]]
 
 def filled(X: Any, fills: Fills) -> Any:
     """A copy of the table with these cells set. A dtype widens only if it cannot hold them."""
-    if type(X).__module__.startswith("polars"):
+    if is_polars_dataframe(X):
         columns = X.get_columns()
-        for at, (rows, values) in fills.items():
-            columns[at] = _filled_polars(columns[at], rows, values)
-        return type(X)(columns)
+        return X.with_columns(_filled_polars(columns[at], *fill) for at, fill in fills.items())
+    if is_arrow(X):
+        return _filled_arrow_table(X, fills)
     table = as_pandas_or_numpy(X)
     if isinstance(table, pd.DataFrame):
         frame = table.copy()
@@ -68,6 +69,9 @@ def _filled_polars(column: Any, rows: Ints, values: NDArray[Any]) -> Any:
     import polars as pl
 
     dtype, new = column.dtype, pl.Series(values.tolist(), strict=False)
+    if new.dtype in (pl.Datetime, pl.Duration) and getattr(dtype, "time_unit", None) == "ns":
+        ticks = pl.Series(pd.Index(values.tolist()).as_unit("ns").asi8)  # as objects they end at µs
+        new = ticks.cast(dtype) if new.dtype == dtype.base_type() else new
     if dtype in (pl.Categorical, pl.Enum):
         is_known = dtype == pl.Categorical or set(values) <= set(dtype.categories)
         text = _filled_polars(column.cast(pl.String), rows, values)
@@ -81,6 +85,47 @@ def _filled_polars(column: Any, rows: Ints, values: NDArray[Any]) -> Any:
         dtype = new.dtype
     elif dtype.base_type() != new.dtype.base_type() and not dtype.is_temporal():
         dtype = pl.String
-    source = np.arange(len(column))
-    source[rows] = len(column) + np.arange(len(rows))
-    return pl.concat([column.cast(dtype), new.cast(dtype)]).gather(source)
+    return pl.concat([column.cast(dtype), new.cast(dtype)]).gather(_sources(len(column), rows))
+
+
+def _filled_arrow_table(table: Any, fills: Fills) -> Any:
+    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    places = [at for at, name in enumerate(table.column_names) if name not in index]
+    for at, (rows, values) in fills.items():
+        column = _filled_arrow(table.column(places[at]), rows, values)
+        table = table.set_column(places[at], table.field(places[at]).with_type(column.type), column)
+    return table
+
+
+def _filled_arrow(column: Any, rows: Ints, values: NDArray[Any]) -> Any:
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    if pa.types.is_dictionary(dtype := column.type):
+        plain = _filled_arrow(column.dictionary_decode(), rows, values)
+        levels = pa.concat_arrays([column.dictionary.cast(plain.type), plain.drop_null()]).unique()
+        codes = pc.index_in(plain, levels)
+        with suppress(pa.ArrowInvalid):
+            codes = codes.cast(dtype.index_type)
+        return pa.DictionaryArray.from_arrays(codes, levels, ordered=dtype.ordered)
+    try:
+        if pa.types.is_integer(dtype) and _are_numbers(values) and (values % 1).any():
+            raise pa.ArrowInvalid  # Arrow would cut the fractions off in silence
+        new = pa.array(values.tolist(), dtype)
+    except (pa.ArrowException, OverflowError, TypeError):
+        if column.null_count == len(column):
+            new = pa.array(values.tolist())
+            column = pa.nulls(len(column), new.type)
+        elif _are_numbers(values):
+            new = pa.array(values.astype(np.float64))
+        else:
+            new = pa.array([None if value is None else str(value) for value in values], pa.string())
+    return pa.concat_arrays([column.cast(new.type), new]).take(_sources(len(column), rows))
+
+
+def _sources(n_rows: int, rows: Ints) -> Ints:
+    """Where each cell comes from, when the new values stand behind the old column."""
+    sources = np.arange(n_rows)
+    sources[rows] = n_rows + np.arange(len(rows))
+    return sources

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from .._utils._typing import Floats
+from ._frames import as_pandas_or_numpy
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Table:
 
 
 def read_table(X: Any, *, may_lack_columns: bool = False) -> Table:
-    """Check the shape and the labels of a pandas or polars frame, or of an array."""
+    """Check the shape and the labels of any library's frame, or of an array."""
     if issparse(X):
         raise TypeError("Sparse input is not supported. Pass a dense table: X.toarray().")
     X = as_pandas_or_numpy(X)
@@ -58,41 +59,6 @@ def plain_label(label: Any) -> Any:
     if type(label) is tuple:
         return tuple(map(plain_label, label))
     return np.nan if isinstance(label, float) and label != label else label
-
-
-def as_pandas_or_numpy(X: Any) -> Any:
-    """The table itself, or a conversion of it."""
-    library = type(X).__module__.partition(".")[0]
-    if isinstance(X, pd.DataFrame):
-        return X
-    if library == "polars" and hasattr(X, "get_columns"):
-        return pd.DataFrame({column.name: _from_polars(column) for column in X.get_columns()})
-    if library == "pyarrow" and hasattr(X, "column_names"):
-        return X.to_pandas()
-    if isinstance(X, np.ndarray) and X.dtype.names:
-        return pd.DataFrame(X)
-    if isinstance(X, np.ma.MaskedArray):
-        return np.ma.filled(X.astype(object), np.nan)
-    if isinstance(X, list | tuple):
-        return np.array(X, dtype=object)  # by default, one text would turn every cell into text
-    if not hasattr(X, "__array__"):
-        raise TypeError(
-            f"Expected a DataFrame or a 2D array, not {type(X).__name__}. Build one with "
-            "pd.DataFrame(...), or read a file with pd.read_csv(...)."
-        )
-    return np.asarray(X)
-
-
-def _from_polars(column: Any) -> Any:
-    """Convert a column without pyarrow, on which polars' own conversion depends."""
-    kind = type(column.dtype).__name__
-    if kind == "Enum":
-        return pd.Categorical(column.to_list(), column.dtype.categories.to_list())
-    if kind == "Categorical":
-        return pd.Categorical(column.to_list())
-    if column.dtype.is_float() or (column.dtype.is_integer() and column.null_count() == 0):
-        return column.to_numpy()
-    return pd.Series(column.to_list(), dtype=object)
 
 
 def read_weights(sample_weight: Any, n_rows: int) -> Floats | None:

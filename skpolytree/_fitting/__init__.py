@@ -4,16 +4,24 @@ Read `_model` first. `_learning` turns a table into a problem for the solvers, a
 the search where cells are unknown.
 """
 
-from ._learning import Objective, encode_training_table, table_source, warn_unless_optimal
+from ._learning import (
+    constraints_for,
+    encode_training_table,
+    score_for,
+    table_source,
+    warn_unless_optimal,
+)
 from ._model import Model, fit_model
-from ._parameters import check_parameters
+from ._parameters import Parameters, check_parameters
 
 __all__ = [
     "Model",
-    "Objective",
+    "Parameters",
     "check_parameters",
+    "constraints_for",
     "encode_training_table",
     "fit_model",
+    "score_for",
     "table_source",
     "warn_unless_optimal",
 ]

@@ -1,7 +1,5 @@
 """From an encoded table to a problem for the solvers, and what to say when no proof came."""
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -10,13 +8,14 @@ from sklearn.exceptions import ConvergenceWarning
 from .._encoding import Encoded, fit_encoder, read_table, read_weights
 from .._scores import SCORES, Constraints, Score, TableSource, pack_table, read_constraints
 from .._solvers import Result
-from .._utils._typing import Edge, Floats, Ints
+from .._utils._typing import Floats, Ints
 from .._utils._warn import warn
+from ._parameters import Parameters
 
 MOST_COLUMNS = 20_000  # the gains of all arcs then take 3.2 GB
 
 
-def encode_training_table(X: Any, sample_weight: Any, parameters: dict[str, Any]) -> Encoded:
+def encode_training_table(X: Any, sample_weight: Any, parameters: Parameters) -> Encoded:
     """Encode a table as the parameters say, or refuse it before any work if it is too wide."""
     table = read_table(X)
     if len(table.labels) > MOST_COLUMNS:
@@ -27,49 +26,35 @@ def encode_training_table(X: Any, sample_weight: Any, parameters: dict[str, Any]
     return fit_encoder(
         table,
         read_weights(sample_weight, len(table.index)),
-        n_bins=parameters["n_bins"],
-        max_states=parameters["max_states"],
-        missing=parameters["missing"],
+        n_bins=parameters.n_bins,
+        max_states=parameters.max_states,
+        missing=parameters.missing,
     )
 
 
-@dataclass(frozen=True)
-class Objective:
-    """The parameters that say which polytree is the best."""
+def constraints_for(encoded: Encoded, parameters: Parameters) -> Constraints:
+    """The parent sets that the parameters allow on this table."""
+    return read_constraints(
+        encoded.encoder.labels,
+        None if parameters.max_parents is None else int(parameters.max_parents),
+        parameters.children,
+        parameters.required_edges,
+        parameters.forbidden_edges,
+        encoded.excluded,
+    )
 
-    scoring_method: str
-    equivalent_sample_size: float
-    penalty: float
-    max_parents: int | None
-    children: Iterable[Hashable] | None
-    required_edges: Iterable[Edge] | None
-    forbidden_edges: Iterable[Edge] | None
 
-    @classmethod
-    def of(cls, parameters: dict[str, Any]) -> "Objective":
-        return cls(**{field.name: parameters[field.name] for field in fields(cls)})
-
-    def constraints(self, encoded: Encoded) -> Constraints:
-        return read_constraints(
-            encoded.encoder.labels,
-            None if self.max_parents is None else int(self.max_parents),
-            self.children,
-            self.required_edges,
-            self.forbidden_edges,
-            encoded.excluded,
+def score_for(encoded: Encoded, parameters: Parameters) -> Score:
+    """The score's constants for this table."""
+    n_rows, method = encoded.codes.shape[1], parameters.scoring_method
+    total = n_rows if encoded.weights is None else float(encoded.weights.sum())
+    if method.startswith("bic") and n_rows > 1 and total <= 1 + 1e-9:
+        raise ValueError(
+            f"sample_weight sums to {total:.3g} over {n_rows} rows, which leaves BIC without a "
+            "penalty. Weights are row counts and are never normalised: rescale them, for "
+            "example to sum to the number of rows."
         )
-
-    def score(self, encoded: Encoded) -> Score:
-        """The score's constants for this table."""
-        n_rows = encoded.codes.shape[1]
-        total = n_rows if encoded.weights is None else float(encoded.weights.sum())
-        if self.scoring_method.startswith("bic") and n_rows > 1 and total <= 1 + 1e-9:
-            raise ValueError(
-                f"sample_weight sums to {total:.3g} over {n_rows} rows, which leaves BIC without a "
-                "penalty. Weights are row counts and are never normalised: rescale them, for "
-                "example to sum to the number of rows."
-            )
-        return SCORES[self.scoring_method](total, self.equivalent_sample_size, self.penalty)
+    return SCORES[method](total, parameters.equivalent_sample_size, parameters.penalty)
 
 
 def table_source(

@@ -1,7 +1,6 @@
 """Everything that fitting learns, and how it is learnt."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from sklearn.utils import check_random_state
@@ -13,7 +12,8 @@ from .._solvers import Result, find_polytree
 from .._utils._runtime import Progress, Runtime
 from .._utils._typing import Floats, Ints
 from ._em import Round, structural_em
-from ._learning import Objective, table_source
+from ._learning import constraints_for, score_for, table_source
+from ._parameters import Parameters
 
 
 @dataclass(frozen=True)
@@ -40,15 +40,15 @@ class Model:
 
 def fit_model(
     encoded: Encoded,
-    parameters: dict[str, Any],
+    parameters: Parameters,
     runtime: Runtime,
     target: Target | None = None,
     strata: Ints | None = None,
 ) -> Model:
     """Search and count. With a target, ``strata`` holds each row's class."""
-    objective, encoder, alpha = Objective.of(parameters), encoded.encoder, parameters["alpha"]
-    constraints = objective.constraints(encoded)
-    score = objective.score(encoded)
+    encoder, alpha = encoded.encoder, parameters.alpha
+    constraints = constraints_for(encoded, parameters)
+    score = score_for(encoded, parameters)
     codes, n_states = encoded.codes, encoder.n_states
     if target is not None and strata is not None:
         codes = np.vstack([codes, strata.astype(np.int16)])
@@ -56,7 +56,7 @@ def fit_model(
 
     def fit_complete(codes: Ints, weights: Floats | None) -> Round:
         source = table_source(codes, weights, score, constraints)
-        result = find_polytree(source, parameters["solver"], runtime)
+        result = find_polytree(source, parameters.solver, runtime)
         parents = canonical(result.parents, constraints.may_turn)
         network = count_network(codes, weights, n_states, parents, alpha, encoder.labels)
         return Round(result._replace(parents=parents), network)
@@ -66,7 +66,7 @@ def fit_model(
         source = table_source(codes, weights, score, single)
         return find_polytree(source, "auto", replace(runtime, progress=Progress())).parents
 
-    if parameters["missing"] == "em" and codes.min() < 0:
+    if parameters.missing == "em" and codes.min() < 0:
         (result, network), n_iter = structural_em(
             codes,
             encoded.weights,
@@ -76,9 +76,9 @@ def fit_model(
             find_forest,
             score=score,
             alpha=alpha,
-            max_iter=parameters["max_iter"],
-            tol=parameters["tol"],
-            seed=check_random_state(parameters["random_state"]).randint(2**31 - 1),
+            max_iter=parameters.max_iter,
+            tol=parameters.tol,
+            seed=check_random_state(parameters.random_state).randint(2**31 - 1),
             runtime=runtime,
         )
     else:

@@ -1,6 +1,7 @@
-"""The range of every public parameter, in one table."""
+"""The parameters of a fit, and the range of every public parameter."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable, Iterable
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from .._scores import SCORES
 from .._solvers import SOLVERS
+from .._utils._typing import Edge
 
 #: What a value must be, in words, and the test for it.
 Rule = tuple[str, Callable[[Any], bool]]
@@ -67,3 +69,31 @@ def check_parameters(**parameters: Any) -> None:
     for name, value in parameters.items():
         if name in _RULES and not _RULES[name][1](value):
             raise ValueError(f"{name} must be {_RULES[name][0]}, not {value!r}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters:
+    """The checked parameters of a fit. `PolytreeEstimator` says what they mean."""
+
+    scoring_method: str
+    equivalent_sample_size: float
+    penalty: float
+    max_parents: int | None
+    children: Iterable[Hashable] | None
+    required_edges: Iterable[Edge] | None
+    forbidden_edges: Iterable[Edge] | None
+    n_bins: int | None
+    max_states: int
+    n_jobs: int | None
+    verbose: bool
+    missing: str = "em"  # the imputer has no choice
+    # Scoring alone needs none of these.
+    solver: str = "auto"
+    alpha: float = 1.0
+    max_iter: int = 20
+    tol: float = 1e-3
+    random_state: Any = 0
+    time_limit: float | None = None
+
+    def __post_init__(self) -> None:
+        check_parameters(**vars(self))

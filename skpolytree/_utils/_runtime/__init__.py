@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 from ._clock import Clock, TimeUp
 from ._progress import Progress
-from ._workers import Shared, Workers
+from ._workers import Shared, Workers, make_parallel
 
-__all__ = ["Clock", "Progress", "Runtime", "Shared", "TimeUp", "Workers"]
+__all__ = ["Clock", "Progress", "Runtime", "Shared", "TimeUp", "Workers", "make_parallel"]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
-"""Spreading blocks of work over threads or a Dask cluster, through joblib."""
+"""Spreading blocks of work over threads, processes or a Dask cluster, through joblib."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
@@ -12,6 +13,7 @@ Result = TypeVar("Result")
 
 # joblib polls for results every 10 ms, so threads would only slow shorter work down.
 _SECONDS_WORTH_THREADS = 0.04
+_BLOCKS_PER_JOB = 4  # whose results wait in memory, where a backend returns them all at once
 
 
 class Shared:
@@ -47,15 +49,15 @@ class Workers:
         ``blocks`` is read lazily, a few blocks ahead. ``seconds`` estimates the whole work.
         When the time is up, the blocks under way are finished and `TimeUp` is raised.
         """
-        backend, configured_jobs = get_active_backend(prefer="threads")
-        client = getattr(backend, "client", None)
-        n_jobs = self._n_jobs or configured_jobs or 1
-        if client is None and (n_jobs == 1 or seconds < _SECONDS_WORTH_THREADS):
+        backend, _ = get_active_backend(prefer="threads")
+        client, n_jobs = getattr(backend, "client", None), _jobs_wanted(self._n_jobs)
+        if client is None and (n_jobs in (None, 1) or seconds < _SECONDS_WORTH_THREADS):
             for block in blocks:
                 clock.check()
                 yield _run(function, block, *shared)
             return
         if client is not None:
+            backend.effective_n_jobs(n_jobs)  # an adaptive cluster starts workers only when asked
             shared = [_broadcast(argument, client) for argument in shared]
         is_cut_short = False
 
@@ -66,10 +68,26 @@ class Workers:
                     return
                 yield delayed(_run)(function, block, *shared)
 
-        parallel = Parallel(self._n_jobs, prefer="threads", batch_size=1, return_as="generator")
-        yield from parallel(tasks())
+        if backend.supports_return_generator:
+            yield from make_parallel(n_jobs, batch_size=1, return_as="generator")(tasks())
+        else:
+            with make_parallel(n_jobs, batch_size=1) as parallel:
+                waiting, n_at_once = tasks(), _BLOCKS_PER_JOB * backend.effective_n_jobs(n_jobs)
+                while wave := list(islice(waiting, n_at_once)):
+                    yield from parallel(wave)
         if is_cut_short:
             raise TimeUp
+
+
+def make_parallel(n_jobs: int | None, **options: Any) -> Parallel:
+    """joblib's `Parallel`, on threads unless the user has chosen a backend."""
+    # Processes would get large arrays read-only, and numba would compile anew for those.
+    return Parallel(_jobs_wanted(n_jobs), prefer="threads", mmap_mode="c", **options)
+
+
+def _jobs_wanted(n_jobs: int | None) -> int | None:
+    """joblib forgets a configured ``n_jobs`` when it follows a preference for threads."""
+    return n_jobs or get_active_backend(prefer=None, require=None)[1]
 
 
 def _broadcast(shared: Shared, client: Any) -> Any:

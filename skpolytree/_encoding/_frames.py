@@ -1,0 +1,108 @@
+"""Other libraries' tables as pandas frames, with every label and every value.
+
+narwhals recognises and collects them. Its own way to pandas needs pyarrow and turns integers with
+gaps into floats, so the columns are taken over one by one.
+"""
+
+import datetime
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+from narwhals.dependencies import get_pyarrow
+
+
+def collected(X: Any) -> Any:
+    """The table itself, or the result of a lazy one."""
+    if isinstance(X, pd.DataFrame | np.ndarray) or is_arrow(X):
+        return X
+    frame = nw.from_native(X, pass_through=True)
+    return frame.collect().to_native() if isinstance(frame, nw.LazyFrame) else X
+
+
+def is_arrow(X: Any) -> bool:
+    pa = get_pyarrow()
+    return pa is not None and isinstance(X, pa.Table | pa.RecordBatch)
+
+
+def as_pandas_or_numpy(X: Any) -> Any:
+    """The table itself, or a conversion of it. Only a table without labels becomes an array."""
+    X = collected(X)
+    if isinstance(X, pd.DataFrame):
+        return X
+    if isinstance(X, np.ndarray):
+        return _from_records(X) if X.dtype.names else _unmasked(X)
+    if isinstance(X, list | tuple):
+        return np.array(X, dtype=object)  # by default, one text would turn every cell into text
+    if is_arrow(X):
+        return _from_arrow(X)
+    if isinstance(frame := nw.from_native(X, pass_through=True), nw.DataFrame):
+        if frame.implementation.is_pandas_like():
+            return frame.to_pandas()
+        return pd.DataFrame({column.name: _from_series(column) for column in frame.iter_columns()})
+    if not hasattr(X, "__array__"):
+        raise TypeError(
+            f"Expected a DataFrame or a 2D array, not {type(X).__name__}. Build one with "
+            "pd.DataFrame(...), or read a file with pd.read_csv(...)."
+        )
+    if hasattr(X, "columns"):
+        return pd.DataFrame(np.asarray(X), columns=list(X.columns))
+    return np.asarray(X)
+
+
+def _unmasked(array: Any) -> Any:
+    if not isinstance(array, np.ma.MaskedArray):
+        return np.asarray(array)
+    if array.dtype.kind in "mM":  # as objects, nanoseconds would become integers
+        return array.filled(array.dtype.type("NaT"))
+    return np.ma.filled(array.astype(object), np.nan)
+
+
+def _from_records(records: Any) -> pd.DataFrame:
+    if records.ndim > 1 or any(records.dtype[name].shape for name in records.dtype.names):
+        raise ValueError("A structured array must have one dimension, and one value in each field.")
+    return pd.DataFrame(
+        {name: _unmasked(records.reshape(-1)[name]) for name in records.dtype.names}
+    )
+
+
+def _from_arrow(table: Any) -> pd.DataFrame:
+    """Arrow's own conversion also restores the index and the labels that pandas stored."""
+    pa = get_pyarrow()
+    clocks = {}
+    for at, field in enumerate(table.schema):
+        if field.type == pa.time64("ns"):
+            ticks = table.column(at).cast(pa.int64())
+            clocks[field.name], table = ticks.to_pylist(), table.set_column(at, field.name, ticks)
+    frame = table.to_pandas(integer_object_nulls=True)
+    for name, ticks in clocks.items():
+        frame[name] = _times_of_day(ticks)
+    return frame
+
+
+def _from_series(column: Any) -> Any:
+    dtype = column.dtype
+    if dtype == nw.Enum:
+        return pd.Categorical(column.to_list(), dtype.categories)
+    if dtype == nw.Categorical:
+        return pd.Categorical(column.to_list())
+    if dtype == nw.Time:
+        return _times_of_day(column.cast(nw.Int64).to_list())
+    if dtype == nw.Datetime and dtype.time_zone:
+        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(dtype.time_zone).array
+    if dtype.is_float() or dtype in (nw.Datetime, nw.Duration):
+        return column.to_numpy()
+    if dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128):
+        return pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
+    return pd.Series(column.to_list(), dtype=object)
+
+
+def _times_of_day(nanoseconds: list[int | None]) -> Any:
+    """Python's times end at microseconds, so a finer one becomes its text."""
+
+    def time_of(ticks: int) -> datetime.time | str:
+        time = (datetime.datetime.min + datetime.timedelta(microseconds=ticks // 1000)).time()
+        return f"{time.isoformat('microseconds')}{ticks % 1000:03}" if ticks % 1000 else time
+
+    return np.array([None if ticks is None else time_of(ticks) for ticks in nanoseconds], object)

@@ -1,0 +1,33 @@
+"""Compiling ahead of the first fit."""
+
+import numpy as np
+
+from ._estimator import PolytreeEstimator
+from ._imputer import PolytreeImputer
+from ._problem import kernelize, solve
+from ._scores import LocalScores
+from ._solvers import SOLVERS
+from .datasets import make_polytree
+
+
+def warm_up() -> None:
+    """Compile everything now, so that no later call has to.
+
+    The machine code is kept on disk. Call this while building a container image, on the kind of
+    processor that will run it, or when a server starts.
+    """
+    df, _ = make_polytree(300, 10, random_state=0)
+    uneven = np.random.default_rng(0).uniform(1, 2, len(df))
+    PolytreeEstimator(time_limit=None).fit(df, sample_weight=uneven).sample()
+    PolytreeEstimator(time_limit=None, max_parents=3, required_edges=[("x0", "x1")]).fit(df)
+    PolytreeImputer(time_limit=None).fit_transform(df.mask(np.eye(len(df), df.shape[1]) > 0))
+
+    # A ring of clashing sets needs cuts, and many sets for one child need a kernel.
+    ring = {f"c{at}": {(at, (at + 1) % 3, "hub"): 1.0} for at in range(3)}
+    crowd = {
+        child: {(f"{child}{at}", "hub"): 1.0 + at for at in range(400)} | {("hub", other): 1e3}
+        for child, other in ("ab", "bc", "ca")
+    }
+    for solver in SOLVERS:
+        solve(LocalScores.from_dict(ring), solver=solver, time_limit=None)
+    solve(kernelize(LocalScores.from_dict(crowd)), time_limit=None)
