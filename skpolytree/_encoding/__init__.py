@@ -1,4 +1,8 @@
-"""From a user's table to integer codes and back: states, bins and missing cells."""
+"""Everything that a user hands in, to numbers and back.
+
+Read `_encoder` first. `_table` and `_frames` take a table in, `_cells` reads one column, and its
+`_coding` maps values to the `_states` chosen for it.
+"""
 
 from ._coding import MISSING, UNSEEN, Coding
 from ._columns import check_columns

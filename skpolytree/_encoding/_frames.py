@@ -17,6 +17,8 @@ def collected(X: Any) -> Any:
     """The table itself, or the result of a lazy one."""
     if isinstance(X, pd.DataFrame | np.ndarray) or is_arrow(X):
         return X
+    if hasattr(X, "__dask_graph__"):  # narwhals leaves Dask to a plugin
+        return X.compute()
     frame = nw.from_native(X, pass_through=True)
     return frame.collect().to_native() if isinstance(frame, nw.LazyFrame) else X
 

@@ -1,4 +1,7 @@
-"""A fitted polytree: its tables, inference on it, and its export."""
+"""A fitted polytree: its distributions, inference on it, and its export.
+
+Read `_network` first, then `_inference`, which drives the compiled `_messages`.
+"""
 
 from ._equivalence import canonical, find_compelled
 from ._export import to_networkx, to_pgmpy

@@ -1,4 +1,8 @@
-"""From integer codes to candidates: counting, score formulas, constraints and score files."""
+"""From a table of numbers to candidate parent sets and their scores.
+
+Read `_source` first: it is all that a solver sees. `_enumeration` goes through a table's sets, and
+`_counts` scores them by the `_formulas`.
+"""
 
 from ._constraints import Constraints, read_constraints
 from ._counts import TableSource, pack_table

@@ -1,4 +1,7 @@
-"""The exact solvers. They know variables by number, and nothing of data."""
+"""The exact solvers. They know variables by number, and nothing of data.
+
+Read `_search` first: it is the state that every solver improves.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress

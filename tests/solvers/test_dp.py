@@ -11,7 +11,7 @@ from ..generators import random_scores
 
 def test_a_wide_table_is_refused_before_scoring(monkeypatch):
     for method in ("seed", "everything"):
-        monkeypatch.delattr(TableSource, method)
+        monkeypatch.setattr(TableSource, method, None)
     df = pd.DataFrame(np.random.default_rng(0).integers(2, size=(50, 40)))
     with pytest.raises(ValueError, match=r"at most 24 .* has 40\. Use solver='auto'"):
         PolytreeEstimator(solver="dp").fit(df)

@@ -94,7 +94,7 @@ def test_representative_families_suffice_without_any_bound(monkeypatch, solver):
 def test_a_full_table_is_refused_before_scoring(monkeypatch, solver):
     df, _ = make_polytree(100, 30, random_state=0)
     assert PolytreeEstimator(solver=solver, children=["x1", "x2"]).fit(df).optimal_
-    monkeypatch.delattr(TableSource, "seed")
+    monkeypatch.setattr(TableSource, "seed", None)
     with pytest.raises(ValueError, match=r"30 dependent.*children.*max_parents.*'auto'"):
         PolytreeEstimator(solver=solver).fit(df)
 

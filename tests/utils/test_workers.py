@@ -4,18 +4,21 @@ import os
 import threading
 
 import joblib
+import numba
+import numpy as np
 import pytest
 
-from skpolytree import PolytreeEstimator, local_scores
-from skpolytree._scores._counts import _enumerator, _two_parents
-from skpolytree._scores._enumeration import _blocks, _selection
+from skpolytree import PolytreeEstimator, edge_confidence, local_scores
+from skpolytree._scores._counts import _all_children, _two_parents
+from skpolytree._scores._enumeration import _blocks, _enumerator, _selection
 from skpolytree._solvers import _branch_and_cut
-from skpolytree._utils._runtime import _workers
+from skpolytree._utils._runtime import Clock, Shared, Workers, _workers
 
 from ..generators import dependent_table
 
 DF = dependent_table(0, 500, [2, 3] * 12)
 DF = DF.assign(twin=DF["x2"], other_twin=DF["x5"])  # so that optima tie
+CLUSTER = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 
 
 @pytest.fixture(autouse=True)
@@ -36,9 +39,10 @@ def outcome(**parameters):
 )
 def test_threads_give_the_same_bits(monkeypatch, options):
     alone, threads, price = outcome(**options), set(), _enumerator.price
-    monkeypatch.setattr(
-        _enumerator, "price", lambda *a: threads.add(threading.get_ident()) or price(*a)
-    )
+    for module in (_all_children, _enumerator):
+        monkeypatch.setattr(
+            module, "price", lambda *a: threads.add(threading.get_ident()) or price(*a)
+        )
     assert outcome(**options, n_jobs=3) == alone
     assert len(threads) > 2
     assert local_scores(DF, n_jobs=2).to_dict() == local_scores(DF).to_dict()
@@ -47,9 +51,8 @@ def test_threads_give_the_same_bits(monkeypatch, options):
 @pytest.fixture
 def client():
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
-        distributed.LocalCluster(n_workers=2, processes=True, **options) as cluster,
+        distributed.LocalCluster(n_workers=2, processes=True, **CLUSTER) as cluster,
         distributed.Client(cluster) as client,
     ):
         yield client
@@ -57,21 +60,23 @@ def client():
 
 def count_calls():
     """On a worker: from now on, note each block of triples that is scored here."""
-    score = _enumerator.score_triples
-    _enumerator.calls = []
-    _enumerator.score_triples = lambda *arguments: _enumerator.calls.append(1) or score(*arguments)
+    score = _all_children.score_triples
+    _all_children.calls = []
+    _all_children.score_triples = lambda *arguments: (
+        _all_children.calls.append(1) or score(*arguments)
+    )
 
 
 def test_a_dask_cluster_does_the_counting(client, monkeypatch):
     expected, sent, scatter = outcome(), [], client.scatter
     client.run(count_calls)
-    monkeypatch.setattr(_enumerator, "score_triples", None)  # so it cannot happen here
+    monkeypatch.setattr(_all_children, "score_triples", None)  # so it cannot happen here
     monkeypatch.setattr(
         client, "scatter", lambda data, **k: sent.append(data) or scatter(data, **k)
     )
     with joblib.parallel_config(backend="dask"):
         assert outcome() == expected
-    assert all(client.run(lambda: len(_enumerator.calls)).values())
+    assert all(client.run(lambda: len(_all_children.calls)).values())
     assert sum(type(shared.value) is tuple for shared in sent) == 1  # the table went out once
 
 
@@ -90,3 +95,48 @@ def test_losing_a_worker_changes_nothing(client, monkeypatch):
         assert outcome() == expected
     assert len(blocks) > 20
     assert min(processes.values()) not in client.run(os.getpid).values()
+
+
+def test_a_configured_number_of_jobs_needs_no_backend(monkeypatch):
+    threads, price = set(), _all_children.price
+    monkeypatch.setattr(
+        _all_children, "price", lambda *a: threads.add(threading.get_ident()) or price(*a)
+    )
+    with joblib.parallel_config(n_jobs=2):
+        outcome()
+    assert len(threads - {threading.get_ident()}) >= 2
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing", "threading", "sequential"])
+def test_every_backend_gives_the_same_bits(backend):
+    expected = outcome(), edge_confidence(PolytreeEstimator(), DF, n_resamples=2, random_state=0)
+    with joblib.parallel_config(backend=backend, n_jobs=2, max_nbytes=100):
+        assert outcome() == expected[0]
+        found = edge_confidence(PolytreeEstimator(), DF, n_resamples=2, random_state=0)
+    assert found.equals(expected[1])
+
+
+def types_in_a_worker(array, block):
+    return os.getpid(), type(array), numba.typeof((array,)), numba.typeof((block,))
+
+
+def test_a_process_sees_the_types_that_are_compiled_already():
+    array = np.zeros((1000, 200))
+    with joblib.parallel_config(backend="loky", n_jobs=2):
+        seen = list(Workers().map(types_in_a_worker, [Shared(array)], [array] * 2, 1.0, Clock()))
+    for process, kind, *types in seen:
+        assert (process != os.getpid(), kind) == (True, np.memmap)
+        assert types == [numba.typeof((array,))] * 2
+
+
+def test_an_adaptive_cluster_without_workers_wakes():
+    distributed, expected = pytest.importorskip("distributed"), outcome()
+    with (
+        distributed.LocalCluster(n_workers=0, **CLUSTER) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=1000)
+        assert not client.nthreads()
+        with joblib.parallel_config(backend="dask", wait_for_workers_timeout=60):
+            assert outcome() == expected

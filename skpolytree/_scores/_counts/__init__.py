@@ -1,4 +1,9 @@
-"""Scoring parent sets by counting a table."""
+"""Scoring the parent sets of discrete columns, by counting contingency tables.
+
+Read `_source` first, which chooses among three ways through the sets: `_two_parents` scores each
+triple once, `_by_size` each larger set once, and `_extensions` grows one child's sets at a time.
+Below them, `_set_scores` counts a packed `_table` either `_by_bits` or `_by_rows`.
+"""
 
 from ._source import TableSource
 from ._table import CountTable, pack_table

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._utils._compile import compiled, empty, zeros
 from ..._utils._typing import Floats, Ints
-from .._enumeration._allowed import AllowedSets, allows
+from .._enumeration import AllowedSets, allows
 from .._formulas import Formula
 from ._set_scores import count_cells, score_extended_sets
 from ._table import CountTable
@@ -31,12 +31,10 @@ def sizes_fit(n_columns: int, max_parents: int) -> bool:
     return math.comb(n_columns, max_parents) * (12 * max_parents + 8) <= _MOST_BYTES
 
 
-def single_columns(allowed: AllowedSets) -> tuple[Ints, SetsOfSize]:
-    """The single columns that are not constant."""
-    columns = np.arange(allowed.first, len(allowed.h_single), dtype=np.int32)
-    return columns.reshape(-1, 1), SetsOfSize(
-        allowed.h_single[columns], np.zeros((len(columns), 1))
-    )
+def single_columns(first: int, h_single: Floats) -> tuple[Ints, SetsOfSize]:
+    """The single columns from ``first`` on."""
+    columns = np.arange(first, len(h_single), dtype=np.int32)
+    return columns.reshape(-1, 1), SetsOfSize(h_single[columns], np.zeros((len(columns), 1)))
 
 
 def next_sets(sets: Ints, n_columns: int) -> Ints:

@@ -1,28 +1,37 @@
 """Growing each child's parent sets one parent at a time, for any size and any constraints."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._utils._compile import compiled, empty, inlined, wide
-from ..._utils._typing import Bools, Floats, Ints
-from .._enumeration._allowed import AllowedSets, allows
+from ..._utils._typing import Floats
+from .._enumeration import AllowedSets, Pairs, PartialFamilies, allows, cut_into_blocks
+from .._families import Families
 from .._formulas import Formula
-from ._pairs import Pairs
-from ._set_scores import count_cells, score_extended_sets
+from ._base_scores import Problem
+from ._set_scores import count_cells, nanoseconds_per_set, score_extended_sets
 from ._table import CountTable
 
 
-class PartialFamilies(NamedTuple):
-    """Families that may grow. Each set is reached once, by adding its columns in order."""
+class CountGrowth:
+    """The `Growth` of discrete families."""
 
-    members: Ints  # the child, the required parents, the others in ascending order, then -1
-    start: Ints  # the first column that may be added
-    best: Floats  # the highest gain known of the set and its subsets
+    def plan(
+        self, problem: Problem, partial: PartialFamilies
+    ) -> tuple[PartialFamilies, list[slice], float]:
+        table = problem[0]
+        n_sets = len(table.n_states) - partial.start
+        n_cells = np.append(table.n_states, 1.0)[partial.members].prod(axis=1)
+        cost = (n_sets + 4) * 2 * nanoseconds_per_set(table, n_cells * table.n_states.mean())
+        return partial, cut_into_blocks(cost + 2000, 4 * n_sets), cost.sum() / 1e9
 
-    def take(self, selection: Bools | Ints | slice) -> "PartialFamilies":
-        return PartialFamilies(self.members[selection], self.start[selection], self.best[selection])
+    def extend(
+        self, problem: Problem, pairs: Pairs, partial: PartialFamilies
+    ) -> tuple[PartialFamilies, Families, Floats]:
+        table, formula, allowed, _ = problem
+        longer, gain, ceiling = _extend(table, formula, allowed, pairs, partial)
+        return longer, Families(longer.members, gain).renamed(table.variable), ceiling
 
 
 @inlined
@@ -38,18 +47,13 @@ def _ceiling(formula: Formula, n_cells: float, n_occupied: int, n_states: int) -
 
 
 @compiled
-def extend(
+def _extend(
     table: CountTable,
     formula: Formula,
     allowed: AllowedSets,
     pairs: Pairs,
     partial: PartialFamilies,
 ) -> tuple[PartialFamilies, Floats, Floats]:
-    """Add one parent to each partial family, in every way that may lead to an undominated set.
-
-    Returns the longer families, the gain of each or minus infinity if a subset is known to do as
-    well, and a bound on the gains of its own extensions.
-    """
     n_columns, n_given, width = len(table.n_states), len(table.given), partial.members.shape[1]
     room = 0
     for start in partial.start:

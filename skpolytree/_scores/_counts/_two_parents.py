@@ -8,9 +8,10 @@ import numpy as np
 
 from ..._utils._compile import compiled, compiled_scalar, empty, inlined
 from ..._utils._typing import Floats, Ints
-from .._enumeration._allowed import AllowedSets, allows
+from .._enumeration import AllowedSets, allows
 from .._enumeration._blocks import NS_PER_BLOCK, SETS_PER_BLOCK, cut_into_blocks
 from .._formulas import Formula
+from ._base_scores import Singles
 from ._set_scores import NS_PER_ROW, NS_PER_TERM, NS_PER_WORD, score_many_extended_sets
 from ._table import CountTable
 from ._triples import add_triple_terms, ends_of_bits, split_into_groups
@@ -86,6 +87,7 @@ def score_triples(
     table: CountTable,
     formula: Formula,
     allowed: AllowedSets,
+    singles: Singles,
     gain: Floats,
     totals: Ints,
     block: Ints,
@@ -109,7 +111,7 @@ def score_triples(
     if (is_left := spans[:, 0] < spans[:, 1]).any():
         score_many_extended_sets(table, formula, triples.pairs[is_left], spans[is_left], triples.h)
     members, gains = np.empty((3 * origin[-1], 3), np.int32), np.empty(3 * origin[-1])
-    n_found = _collect(table.variable, allowed, gain, triples, members, gains)
+    n_found = _collect(table.variable, allowed, singles, gain, triples, members, gains)
     return members[:n_found], gains[:n_found]
 
 
@@ -151,6 +153,7 @@ def _add_terms_by_bits(
 def _collect(
     variable: Ints,
     allowed: AllowedSets,
+    singles: Singles,
     gain: Floats,
     triples: _Triples,
     members: Ints,
@@ -161,11 +164,11 @@ def _collect(
     A family gains what its triple scores above the three columns taken alone, less what its two
     parents gain as a pair.
     """
-    n_found, slack, h_single = 0, allowed.slack, allowed.h_single
+    n_found, slack, h_single = 0, allowed.slack, singles.h_single
     for line in range(len(triples.pairs)):
         i, j, h = triples.pairs[line, 0], triples.pairs[line, 1], triples.h[triples.origin[line] :]
         ij, with_i, with_j = gain[i, j], gain[i], gain[j]
-        apart = h_single[i] + h_single[j] - 2 * allowed.h_given
+        apart = h_single[i] + h_single[j] - 2 * singles.h_given
         for k in range(j + 1, triples.end[line]):
             at = np.uint64(k)
             ik, jk, joint = with_i[at], with_j[at], h[at] - (h_single[at] + apart)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._utils._typing import Ints
+from ..._utils._typing import Floats, Ints
 from .._constraints import Constraints
 from .._source import Outline
 from ._allowed import AllowedSets
@@ -21,8 +21,10 @@ def count_sets(n_candidates: int, most: int) -> float:
     return float(round(total))
 
 
-def make_outline(allowed: AllowedSets, column_of: Ints, constraints: Constraints) -> Outline:
-    """Count what the constraints allow each variable."""
+def make_outline(
+    allowed: AllowedSets, column_of: Ints, constraints: Constraints, most_score: Floats
+) -> Outline:
+    """Count what the constraints allow each variable. No local score exceeds ``most_score``."""
     n_variables, is_child = len(column_of), allowed.is_child[column_of]
     is_parent, is_forced = allowed.is_parent[column_of], allowed.is_forced[column_of]
     n_required, n_candidates = np.zeros(n_variables, np.int64), is_parent.sum() - is_parent
@@ -40,7 +42,7 @@ def make_outline(allowed: AllowedSets, column_of: Ints, constraints: Constraints
     return Outline(
         base=base,
         needs_parents=is_forced,
-        most_gain=np.where(room > 0, np.maximum(-base, 0.0), 0.0),  # no local score is positive
+        most_gain=np.where(room > 0, np.maximum(most_score - base, 0.0), 0.0),
         least_gain=np.zeros(n_variables),
         n_sets=np.array([counts[shape] for shape in shapes]) + is_forced,
         max_parents=n_required + room,

@@ -1,0 +1,135 @@
+"""Tables of other libraries keep their labels and their values."""
+
+import datetime
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from skpolytree import PolytreeEstimator, PolytreeImputer
+
+pa, pl = pytest.importorskip("pyarrow"), pytest.importorskip("polars")
+
+DATA = {"sky": ["clear", "grey"] * 20, "wet": [0, 1] * 20}
+
+
+class OwnPolars(pl.DataFrame):
+    pass
+
+
+class OwnFrame:
+    columns = tuple(DATA)
+
+    def __array__(self, dtype=None, copy=None):
+        return pd.DataFrame(DATA).to_numpy()
+
+
+def dask_frame(data):
+    return pytest.importorskip("dask.dataframe").from_pandas(pd.DataFrame(data), npartitions=3)
+
+
+def states_of(table):
+    return PolytreeEstimator().fit(table).states_
+
+
+@pytest.mark.parametrize(
+    "make", [dask_frame, OwnPolars, pl.LazyFrame, pa.table, pa.record_batch, lambda _: OwnFrame()]
+)
+def test_the_labels_are_kept(make):
+    estimator = PolytreeEstimator().fit(make(DATA))
+    assert estimator.edges_ == [("sky", "wet")]
+    assert estimator.states_ == {"sky": ["clear", "grey"], "wet": [0, 1]}
+    assert estimator.score(make(DATA)) == estimator.score(pd.DataFrame(DATA))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        pa.table({"n": [2**60, 2**60 + 1, None], "k": [1, 1, 1]}),
+        pl.DataFrame({"n": [2**60, 2**60 + 1, None], "k": 1}),
+        pl.DataFrame({"n": pl.Series([2**60, 2**60 + 1, None], dtype=pl.Int128), "k": 1}),
+    ],
+)
+def test_large_integers_beside_a_gap_stay_apart(table):
+    assert states_of(table)["n"] == [2**60, 2**60 + 1, "missing"]
+
+
+def test_integers_beyond_64_bits():
+    values = [2**100 + step * 2**60 for step in range(30)]
+    table = pl.DataFrame({"n": pl.Series(values, dtype=pl.Int128)})
+    assert states_of(table[:2])["n"] == values[:2]
+    assert PolytreeEstimator().fit(table).bin_edges_["n"][-1] == values[-1]
+
+
+@pytest.mark.parametrize("convert", [lambda table: table, lambda table: table.to_arrow()])
+@pytest.mark.parametrize(
+    ("dtype", "second"),
+    [
+        (pl.Datetime("ns"), pd.Timestamp(1)),
+        (pl.Datetime("ns", "Asia/Tokyo"), pd.Timestamp(1, tz="UTC")),
+        (pl.Duration("ns"), pd.Timedelta(1)),
+        (pl.Time, "00:00:00.000000001"),
+    ],
+)
+def test_times_a_nanosecond_apart(dtype, second, convert):
+    table = convert(pl.DataFrame({"t": pl.Series([0, 1, 1, None]).cast(dtype), "k": 1}))
+    states = states_of(table)["t"]
+    assert len(states) == 3
+    assert second in states
+    if dtype != pl.Time:
+        found = pl.DataFrame(PolytreeImputer().fit_transform(table))["t"]
+        assert (found.cast(pl.Int64).to_list(), found.dtype) == ([0, 1, 1, 1], dtype)
+
+
+def test_a_masked_structured_array():
+    text = io.StringIO("a,b,c\n1,x,0.5\n,y,\n2,,0.5\n")
+    table = np.genfromtxt(text, delimiter=",", names=True, usemask=True, dtype=None)
+    assert states_of(table) == {
+        "a": [1, 2, "missing"],
+        "b": ["x", "y", "missing"],
+        "c": [0.5, "missing"],
+    }
+
+
+@pytest.mark.parametrize("make", [pa.table, pa.record_batch])
+def test_the_imputer_keeps_arrow_and_its_types(make):
+    day = datetime.date(2020, 1, 1)
+    columns = {
+        "key": ([0, 1], pa.int8()),
+        "n": ([2**60, 2**60 + 1], pa.int64()),
+        "x": ([0.1, 2.5], pa.float32()),
+        "flag": ([True, False], pa.bool_()),
+        "text": (["a", "b"], pa.large_string()),
+        "level": (["u", "v"], pa.dictionary(pa.int8(), pa.string())),
+        "day": ([day, day.replace(day=2)], pa.date32()),
+        "time": ([5, 6], pa.timestamp("ms", "UTC")),
+    }
+    full = make({name: pa.array(pair * 30, dtype) for name, (pair, dtype) in columns.items()})
+    gaps = make(
+        {
+            name: pa.array([None if row == 2 * at + 1 else v for row, v in enumerate(pair * 30)], t)
+            for at, (name, (pair, t)) in enumerate(columns.items(), 1)
+        }
+    )
+    assert PolytreeImputer().fit_transform(gaps).equals(full)
+
+
+def test_an_arrow_column_widens_only_if_it_must():
+    imputer = PolytreeImputer().fit(pd.DataFrame({"x": [1.5, 1.5, 2], "s": list("aab")}))
+    found = imputer.transform(pa.table({"x": [None, 2], "s": pa.nulls(2)}))
+    assert found.to_pydict() == {"x": [1.5, 2.0], "s": ["a", "b"]}
+
+
+def test_the_index_that_arrow_stores_is_no_column():
+    df = pd.DataFrame(DATA, index=[f"row {at}" for at in range(40)])
+    gaps = pa.Table.from_pandas(df.assign(sky=df["sky"].mask(df.index == "row 3")))
+    pd.testing.assert_frame_equal(PolytreeImputer().fit_transform(gaps).to_pandas(), df)
+
+
+@pytest.mark.parametrize(
+    ("make", "kind"), [(dask_frame, pd.DataFrame), (pl.LazyFrame, pl.DataFrame)]
+)
+def test_the_imputer_collects_a_lazy_frame(make, kind):
+    found = PolytreeImputer().fit_transform(make({**DATA, "sky": [None, *DATA["sky"][1:]]}))
+    assert (type(found), list(found["sky"])) == (kind, DATA["sky"])
