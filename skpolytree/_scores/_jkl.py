@@ -105,7 +105,7 @@ def read_jkl(path: FilePath) -> tuple[list[str], list[Entry]]:
         if len(words) != 2 or not _COUNT.fullmatch(words[1]):
             raise lines.error(
                 f"expected 'NAME NUMBER_OF_SETS', not {_quoted(words)}. Check the count of the "
-                "block before, and that no name holds a allowed."
+                "block before, and that no name holds a space."
             )
         name, n_sets, seen = words[0], int(words[1]), set[frozenset[str]]()
         if position.setdefault(name, child) != child:

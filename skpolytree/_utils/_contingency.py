@@ -19,20 +19,23 @@ def count_family(
     n_cells = math.prod(sizes)
     counts = np.zeros((_N_COPIES if n_cells <= _ROWS_PER_STEP else 1, n_cells))
     axes = np.array([columns, sizes], np.int64)
-    _count(codes, axes, np.empty(0) if weights is None else weights, counts)
+    _count(codes, axes, np.empty(0) if weights is None else weights, len(counts), counts.ravel())
     return counts.sum(axis=0).reshape(sizes)
 
 
 @compiled
-def _count(codes: Ints, axes: Ints, weights: Floats, counts: Floats) -> None:
-    cells, last_copy = empty(_ROWS_PER_STEP, np.uint64), np.uint64(len(counts) - 1)
+def _count(codes: Ints, axes: Ints, weights: Floats, n_copies: int, counts: Floats) -> None:
+    cells = empty(_ROWS_PER_STEP, np.uint32)
     for first in range(0, codes.shape[1], _ROWS_PER_STEP):
+        n_rows = min(_ROWS_PER_STEP, codes.shape[1] - first)
+        for row in range(n_rows):
+            cells[row] = row & (n_copies - 1)
         for axis in range(axes.shape[1]):
-            states = codes[axes[0, axis], first : first + _ROWS_PER_STEP]
-            size = np.uint64(axes[1, axis] if axis > 0 else 0)
-            for row in range(len(states)):
-                cells[row] = cells[row] * size + np.uint64(states[row])
-        own_weights = weights[first : first + _ROWS_PER_STEP]
-        for row in range(len(states)):
-            weight = own_weights[row] if len(weights) else 1.0
-            counts[np.uint64(row) & last_copy, cells[row]] += weight
+            states, size = codes[axes[0, axis], first:], np.uint32(axes[1, axis])
+            for row in range(n_rows):
+                cells[row] = cells[row] * size + np.uint32(states[row])
+        own_weights = weights[first:]
+        for row in range(n_rows if len(weights) else 0):
+            counts[cells[row]] += own_weights[row]
+        for row in range(0 if len(weights) else n_rows):
+            counts[cells[row]] += 1.0

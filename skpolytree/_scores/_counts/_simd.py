@@ -59,10 +59,11 @@ def _pointer(context: Any, builder: Any, signature: Any, args: Any, pointee: Any
     return builder.bitcast(builder.gep(data, [args[1]]), pointee.as_pointer())
 
 
-def _repeat(builder: Any, word: Any) -> Any:
-    blank = ir.Constant(_WORDS, ir.Undefined)
+def _repeat(builder: Any, word: Any, lanes: Any = _WORDS) -> Any:
+    blank = ir.Constant(lanes, ir.Undefined)
     first = builder.insert_element(blank, word, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, blank, ir.Constant(_COUNTS, None))
+    lane_zero = ir.Constant(ir.VectorType(ir.IntType(32), lanes.count), None)
+    return builder.shuffle_vector(first, blank, lane_zero)
 
 
 def _store_in_python(array: Any, index: int, value: Any) -> None:
@@ -136,3 +137,17 @@ def popcounts(typing_context: Any, value: Any) -> Any:
         )
 
     return _vector(_vector), generate
+
+
+@native(lambda array, value: np.packbits(array[:64] == value, bitorder="little").view("<u8")[0])
+def equal_bits(typing_context: Any, array: Any, value: Any) -> Any:
+    """A word with a bit for each of the first 64 int16 of an array, set where it is the value."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = ir.VectorType(ir.IntType(16), 64)
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        cells = builder.load(builder.bitcast(data, lanes.as_pointer()), align=2)
+        wanted = _repeat(builder, builder.trunc(args[1], lanes.element), lanes)
+        return builder.bitcast(builder.icmp_signed("==", cells, wanted), _WORDS.element)
+
+    return types.uint64(array, types.int64), generate

@@ -8,7 +8,7 @@ import pandas as pd
 from ..._utils._compile import ONE, compiled, compiled_scalar, empty, mix, zeros
 from ..._utils._contingency import count_family
 from ..._utils._typing import Floats, Ints, Words
-from ._simd import WIDTH
+from ._simd import WIDTH, equal_bits
 
 MOST_PACKED_STATES = 64  # a column with more is always counted by row index
 _MOST_PACKED_BYTES = 1 << 27
@@ -149,14 +149,14 @@ def _set_bits(codes: Ints, offset: Ints, row_of_bit: Ints) -> tuple[Words, Words
     rows = zeros((offset[-1] + n_columns, n_words), np.uint64)
     gathered = empty(64, np.int16)
     for column in range(n_columns):
+        own = codes[column]
         for word in range(n_words):
+            its_rows = row_of_bit[64 * word :]
             for position in range(64):
-                row = row_of_bit[64 * word + position]
-                gathered[position] = codes[column, row] if row >= 0 else -1
+                row = its_rows[position]
+                gathered[position] = own[np.uint64(row)] if row >= 0 else -1
             for code in range(offset[column + 1] - offset[column] + 1):
-                packed = np.uint64(0)
-                for position in range(64):
-                    packed |= np.uint64(gathered[position] == code) << np.uint64(position)
+                packed = equal_bits(gathered, code)
                 rows[offset[column] + column + code, word] = packed
                 if code > 0:
                     state = offset[column] + code - 1
