@@ -3,8 +3,8 @@
 By default numba optimises each function and turns it into machine code, and does both again inside
 every caller. Here a kernel's parts are only translated, and are optimised once, with the kernel.
 
-All of this leans on numba's internals, so only known versions get it. Any other compiles the same
-functions in its own, slower way.
+All of this leans on numba's internals, so only the tested version gets it. Any other compiles the
+same functions in its own, slower way.
 """
 
 import copy
@@ -22,7 +22,7 @@ from numba.core.untyped_passes import InlineClosureLikes
 
 from ._notice import announce_compilation
 
-_IS_KNOWN_NUMBA = (0, 63) <= numba.version_info.short <= (0, 68)
+_IS_KNOWN_NUMBA = numba.version_info.short == (0, 68)
 
 
 class _KernelLibrary(JITCodeLibrary):
