@@ -6,23 +6,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ._encoding import Encoded, Table, Target, check_columns, read_table
 from ._fitting import Model, Parameters, encode_training_table, fit_model, warn_unless_optimal
-from ._network import Inference, to_networkx, to_pgmpy
+from ._network import Inference, to_linear_gaussian, to_networkx, to_pgmpy
 from ._storage import VERSION, check_version, model_from_state, pack, state_of_model, write_state
 from ._utils._compile import announcing_compilation
 from ._utils._files import FilePath
+from ._utils._rows import Rows
 from ._utils._runtime import Runtime
 from ._utils._typing import Edge, Floats, Ints
+from ._utils._warn import one_call
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from networkx import DiGraph
-    from pgmpy.models import DiscreteBayesianNetwork
+    from pgmpy.models import DiscreteBayesianNetwork, LinearGaussianBayesianNetwork
 
 # What `_adopt` sets, and so what a pickle need not hold.
 _DERIVED = {
@@ -35,6 +37,7 @@ _DERIVED = {
 class BasePolytree(BaseEstimator):
     """Subclasses declare the parameters, and add what they do with the network."""
 
+    @one_call()
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         parameters = self._checked_parameters()
         runtime = Runtime.start(self.time_limit, self.n_jobs, self.verbose)
@@ -50,7 +53,9 @@ class BasePolytree(BaseEstimator):
     def _encode(
         self, X: Any, y: Any, sample_weight: Any, parameters: Parameters
     ) -> tuple[Encoded, Target | None, Ints | None]:
-        encoded = encode_training_table(X, sample_weight, parameters)
+        encoded = encode_training_table(
+            X, sample_weight, parameters, has_target=is_classifier(self)
+        )
         return encoded, *self._read_target(y, encoded)
 
     def _read_target(self, y: Any, encoded: Encoded) -> tuple[Target | None, Ints | None]:
@@ -61,7 +66,7 @@ class BasePolytree(BaseEstimator):
         """Set the fitted attributes."""
         self._model, self._inference = model, Inference(model.network)
         labels, result = model.encoder.labels, model.result
-        codings = dict(zip(labels, model.encoder.codings, strict=True))
+        codings = {labels[variable]: coding for variable, coding in model.encoder.discrete.items()}
         self.edges_: list[Edge] = [(labels[u], labels[v]) for u, v in model.network.arcs]
         self.parents_: dict[Hashable, tuple[Hashable, ...]] = {
             label: tuple(labels[parent] for parent in parents)
@@ -83,28 +88,33 @@ class BasePolytree(BaseEstimator):
         elif hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
 
-    def _read(self, X: Any) -> tuple[Table, Ints]:
-        """A table with the columns that `fit` saw, and its codes."""
+    def _read(self, X: Any) -> tuple[Table, Rows]:
+        """A table with the columns that `fit` saw, and its cells in numbers."""
         check_is_fitted(self)
         table, encoder = read_table(X), self._model.encoder
         check_columns(self, encoder.labels, self._model.has_labels, table)
         return table, encoder.encode(table)
 
-    def to_pgmpy(self) -> "DiscreteBayesianNetwork":
-        """Export the network and its tables, with the table's own labels and states.
+    def to_pgmpy(self) -> "DiscreteBayesianNetwork | LinearGaussianBayesianNetwork":
+        """Export the network and its distributions, with the table's own labels and states.
 
         A classifier's class is included, under the name of ``y`` or else as ``"class"``.
 
         Returns
         -------
-        pgmpy.models.DiscreteBayesianNetwork
+        pgmpy.models.DiscreteBayesianNetwork or pgmpy.models.LinearGaussianBayesianNetwork
+            The latter if every variable is continuous. pgmpy has no class for a mixed network,
+            so there the continuous columns get ``n_bins`` bins, under the same arcs.
         """
         check_is_fitted(self)
-        encoder, target = self._model.encoder, self._model.target
-        labels, states = encoder.labels, [coding.states for coding in encoder.codings]
+        encoder, target = self._model.encoder.binned, self._model.target
+        if encoder.scalings:
+            means = np.array([scaling.mean for scaling in encoder.scalings.values()])
+            return to_linear_gaussian(self._model.network, encoder.labels, means, encoder.scales)
+        labels, states = encoder.labels, [coding.states for coding in encoder.discrete.values()]
         if target is not None:
             labels, states = [*labels, target.label], [*states, pd.Index(target.classes).tolist()]
-        return to_pgmpy(self._model.network, labels, states)
+        return to_pgmpy(self._model.binned_network(), labels, states)
 
     def to_networkx(self) -> "DiGraph":
         """Export the graph of ``edges_``, with every column as a node.
@@ -165,13 +175,14 @@ class BasePolytree(BaseEstimator):
         path : str or path
         """
         check_is_fitted(self)
-        kinds = [kind for kind in type(self).__mro__ if BasePolytree in kind.__bases__]
-        own = kinds[0]().get_params(deep=False)  # a user's subclass is saved as ours
+        kind = _public_kind(self)  # a user's subclass is saved as ours
         state = {
             "version": VERSION,
-            "estimator": kinds[0].__name__,
+            "estimator": kind.__name__,
             "model": state_of_model(self._model, for_pickle=False),
-            "parameters": {name: pack(getattr(self, name)) for name in own},
+            "parameters": {
+                name: pack(getattr(self, name)) for name in kind().get_params(deep=False)
+            },
             "output": getattr(self, "_sklearn_output_config", {}).get("transform"),
         }
         write_state(path, state)
@@ -186,7 +197,8 @@ class BasePolytree(BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_version(state["version"], "The pickle")
-        for name, value in state["attributes"].items():
+        defaults = _public_kind(self)().get_params(deep=False)  # of parameters that came later
+        for name, value in (defaults | state["attributes"]).items():
             setattr(self, name, value)
         if state["model"] is not None:
             self._adopt(model_from_state(state["model"]))
@@ -195,6 +207,10 @@ class BasePolytree(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.categorical = tags.input_tags.string = tags.input_tags.allow_nan = True
         return tags
+
+
+def _public_kind(estimator: BasePolytree) -> type[BasePolytree]:
+    return next(kind for kind in type(estimator).__mro__ if BasePolytree in kind.__bases__)
 
 
 def check_possible(log_evidence: Floats, index: pd.Index | None) -> None:

@@ -10,7 +10,9 @@ from sklearn.base import ClassifierMixin
 
 from ._base import BasePolytree, check_possible
 from ._encoding import Encoded, Target, read_target
-from ._utils._typing import Edge, Floats, Ints
+from ._network import Evidence
+from ._utils._typing import Binning, Continuous, Edge, Floats, Ints
+from ._utils._warn import one_call
 
 
 class PolytreeClassifier(ClassifierMixin, BasePolytree):
@@ -55,7 +57,8 @@ class PolytreeClassifier(ClassifierMixin, BasePolytree):
         required_edges: Iterable[Edge] | None = None,
         forbidden_edges: Iterable[Edge] | None = None,
         alpha: float = 1.0,
-        n_bins: int | None = 5,
+        continuous: Continuous = None,
+        n_bins: Binning = 5,
         max_states: int = 100,
         missing: str = "state",
         max_iter: int = 20,
@@ -74,6 +77,7 @@ class PolytreeClassifier(ClassifierMixin, BasePolytree):
         self.required_edges = required_edges
         self.forbidden_edges = forbidden_edges
         self.alpha = alpha
+        self.continuous = continuous
         self.n_bins = n_bins
         self.max_states = max_states
         self.missing = missing
@@ -104,6 +108,7 @@ class PolytreeClassifier(ClassifierMixin, BasePolytree):
     def _read_target(self, y: Any, encoded: Encoded) -> tuple[Target, Ints]:
         return read_target(y, encoded)
 
+    @one_call()
     def predict_log_proba(self, X: Any) -> Floats:
         """The logarithm of :meth:`predict_proba`.
 
@@ -115,10 +120,10 @@ class PolytreeClassifier(ClassifierMixin, BasePolytree):
         -------
         ndarray of shape (n_samples, n_classes)
         """
-        table, codes = self._read(X)
+        table, rows = self._read(X)
         joint = np.tile(np.log(self._model.network.stratum_counts), (len(table.index), 1))
         for stratum in range(len(self.classes_)):
-            joint[:, stratum] += self._inference.log_evidence(codes, np.full(len(joint), stratum))
+            joint[:, stratum] += self._inference.log_evidence(Evidence(rows, stratum))
         check_possible(joint.max(axis=1), table.index)
         return joint - logsumexp(joint, axis=1, keepdims=True)
 

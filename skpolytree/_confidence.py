@@ -15,7 +15,7 @@ from ._encoding import Encoded, Target
 from ._fitting import Parameters, check_parameters, fit_model
 from ._utils._runtime import Runtime, make_parallel
 from ._utils._typing import Ints
-from ._utils._warn import warn
+from ._utils._warn import one_call, warn
 
 
 def edge_confidence(
@@ -29,7 +29,7 @@ def edge_confidence(
 ) -> pd.DataFrame:
     """Refit on bootstrap resamples of the rows, and count the arcs.
 
-    States and bins are chosen once, on the whole table.
+    States, bins and scales are chosen once, on the whole table.
 
     Parameters
     ----------
@@ -92,6 +92,7 @@ def edge_confidence(
     return table.astype({"strength": float, "direction": float})
 
 
+@one_call()
 def _fit_resample(
     encoded: Encoded,
     target: Target | None,
@@ -100,11 +101,11 @@ def _fit_resample(
     seed: int,
 ) -> tuple[dict[tuple[int, int], bool], bool]:
     """Whether each arc of one fit is compelled, and whether the fit was proved."""
-    n_rows = encoded.codes.shape[1]
+    n_rows = encoded.rows.n_rows
     weights = np.bincount(np.random.default_rng(seed).integers(n_rows, size=n_rows))
     rows = np.flatnonzero(weights)
     resample = encoded._replace(
-        codes=encoded.codes.take(rows, axis=1), weights=weights[rows].astype(np.float64)
+        rows=encoded.rows.take(rows), weights=weights[rows].astype(np.float64)
     )
     with parallel_config(backend="sequential"):  # the fits are spread, not their blocks
         model = fit_model(

@@ -21,7 +21,8 @@ from ._encoding import (
     read_weights,
 )
 from ._fitting import check_parameters
-from ._utils._typing import Edge, Floats
+from ._network import Evidence
+from ._utils._typing import Binning, Continuous, Edge, Floats
 
 
 class PolytreeEstimator(DensityMixin, BasePolytree):
@@ -49,14 +50,21 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         The result is optimal among the polytrees that obey them.
     alpha : float, default=1.0
         The pseudo-count in each cell of the probability tables; 0 is maximum likelihood.
-    n_bins : int or None, default=5
+    continuous : {"auto", "all"}, list of column labels or None, default=None
+        The columns to model as Gaussian numbers, without bins. ``"auto"`` takes the number columns
+        with more than 20 distinct values, and ``"all"`` every one that is not constant. Booleans,
+        categories and times are not numbers. BDeu cannot score a continuous column.
+    n_bins : int, dict or None, default=5
         The number of quantile bins for a numeric or datetime column with more than 20 distinct
-        values. None bins nothing, and a category column is never binned.
+        values. None bins nothing, and a category column is never binned. A dict gives columns their
+        own number of bins, list of inner cut points, or None. ``"auto"`` and ``"all"`` leave those
+        columns discrete, however few or many values they have, and the others get 5 bins.
     max_states : int, default=100
         Beyond it, a column's rarest values share the state ``"other"``.
     missing : {"state", "em"}, default="state"
         With ``"state"``, a column's missing cells are one more state. With ``"em"`` they are
         unknown, and fitted by structural EM; the proof then covers the last structure step only.
+        The missing cells of a continuous column are always unknown.
     max_iter : int, default=20
         The most rounds of EM.
     tol : float, default=1e-3
@@ -85,7 +93,7 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
     solver_ : str
         The solver that ran.
     states_ : dict
-        Each column's list of states.
+        Each discrete column's list of states.
     bin_edges_ : dict
         For each binned column, the lowest value of each bin and then the highest value.
     n_features_in_ : int
@@ -117,7 +125,8 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         required_edges: Iterable[Edge] | None = None,
         forbidden_edges: Iterable[Edge] | None = None,
         alpha: float = 1.0,
-        n_bins: int | None = 5,
+        continuous: Continuous = None,
+        n_bins: Binning = 5,
         max_states: int = 100,
         missing: str = "state",
         max_iter: int = 20,
@@ -136,6 +145,7 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         self.required_edges = required_edges
         self.forbidden_edges = forbidden_edges
         self.alpha = alpha
+        self.continuous = continuous
         self.n_bins = n_bins
         self.max_states = max_states
         self.missing = missing
@@ -164,7 +174,7 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         return self
 
     def score_samples(self, X: Any) -> Floats:
-        """The log-probability of each row.
+        """The log-probability of each row; with continuous columns, its log-density.
 
         A missing cell is summed out, unless its column has a state for it. So is a value that
         ``fit`` never saw, which also costs ``log(alpha / (N + alpha))`` for ``N`` training rows.
@@ -179,10 +189,11 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         ndarray of shape (n_samples,)
             Finite whenever ``alpha > 0``.
         """
-        _, codes = self._read(X)
-        scores = self._inference.log_evidence(codes)
+        _, rows = self._read(X)
+        scores = self._inference.log_evidence(Evidence(rows))
+        scores += self._model.encoder.log_jacobian(rows)
         n_unseen = np.zeros(len(scores), np.int64)
-        for column in codes:
+        for column in rows.codes:
             n_unseen += column == UNSEEN
         alpha, n_rows = self._model.network.alpha, float(self._model.network.stratum_counts.sum())
         cost = math.log(alpha) - math.log(n_rows + alpha) if alpha > 0 else -math.inf
@@ -225,7 +236,7 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         -------
         Series or DataFrame
             For a dict, a Series over the states. For a frame, a frame with its index and one
-            column for each state.
+            column for each state. A continuous column has ``mean`` and ``std`` instead.
 
         Examples
         --------
@@ -239,19 +250,21 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         check_is_fitted(self)
         encoder = self._model.encoder
         focus = locate(encoder, variable)
-        states = pd.Index(encoder.codings[focus].states, tupleize_cols=False)
-        if is_single(evidence):
-            posterior, log_evidence = self._inference.posterior(
-                encode_case(encoder, evidence), focus
-            )
-            check_possible(log_evidence, None)
-            return pd.Series(posterior[0], states, name=variable)
-        table = read_table(evidence, may_lack_columns=True)
-        posterior, log_evidence = self._inference.posterior(
-            encode_cases(encoder, table, focus), focus
+        table = None if is_single(evidence) else read_table(evidence, may_lack_columns=True)
+        rows = (
+            encode_case(encoder, evidence) if table is None else encode_cases(encoder, table, focus)
         )
-        check_possible(log_evidence, table.index)
-        return pd.DataFrame(posterior, table.index, states, copy=False)
+        (posterior,), log_evidence = self._inference.posteriors(Evidence(rows), [focus])
+        check_possible(log_evidence, None if table is None else table.index)
+        if scaling := encoder.scalings.get(focus):
+            names = pd.Index(["mean", "std"])
+            mean, variance = posterior.T
+            posterior = np.column_stack([scaling.in_own_unit(mean), scaling.scale * variance**0.5])
+        else:
+            names = pd.Index(encoder.discrete[focus].states, tupleize_cols=False)
+        if table is None:
+            return pd.Series(posterior[0], names, name=variable)
+        return pd.DataFrame(posterior, table.index, names, copy=False)
 
     def sample(
         self, n_samples: int = 1, evidence: Any = None, random_state: Any = None
@@ -273,8 +286,8 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         check_is_fitted(self)
         check_parameters(n_samples=n_samples, random_state=random_state)
         encoder, random = self._model.encoder, check_random_state(random_state)
-        codes, log_evidence = self._inference.draw(
-            encode_case(encoder, evidence), n_samples, random
+        rows, log_evidence = self._inference.draw(
+            Evidence(encode_case(encoder, evidence)), n_samples, random
         )
         check_possible(log_evidence, None)
-        return encoder.decode(codes[:, 0])
+        return encoder.decode(rows)

@@ -7,8 +7,9 @@ import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from ._base import BasePolytree, check_possible
-from ._encoding import MISSING, collected, filled
-from ._utils._typing import Edge
+from ._encoding import MISSING, collected, filled, read_cells
+from ._network import Evidence
+from ._utils._typing import Binning, Continuous, Edge
 
 
 class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
@@ -41,7 +42,8 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
         required_edges: Iterable[Edge] | None = None,
         forbidden_edges: Iterable[Edge] | None = None,
         alpha: float = 1.0,
-        n_bins: int | None = 5,
+        continuous: Continuous = None,
+        n_bins: Binning = 5,
         max_states: int = 100,
         max_iter: int = 20,
         tol: float = 1e-3,
@@ -59,6 +61,7 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
         self.required_edges = required_edges
         self.forbidden_edges = forbidden_edges
         self.alpha = alpha
+        self.continuous = continuous
         self.n_bins = n_bins
         self.max_states = max_states
         self.max_iter = max_iter
@@ -102,14 +105,24 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
             Of the kind that came in, with its index and dtypes. A lazy frame is collected.
         """
         X = collected(X)
-        table, codes = self._read(X)
-        rows = np.flatnonzero((codes == MISSING).any(axis=0))
-        codes = codes[:, rows]
-        completed, log_evidence = self._inference.most_probable(codes)
+        table, known = self._read(X)
+        encoder, rows = self._model.encoder, np.flatnonzero((known.codes == MISSING).any(axis=0))
+        known = known.take(rows)
+        completed, log_evidence = self._inference.most_probable(Evidence(known))
         check_possible(log_evidence, table.index[rows])
         fills = {}
         for variable, column in enumerate(table.columns):
-            if (is_missing := codes[variable] == MISSING).any():
-                typical = self._model.encoder.typical_for(variable, column)
-                fills[variable] = rows[is_missing], typical[completed[variable, is_missing]]
+            if (is_missing := known.codes[variable] == MISSING).any():
+                if scaling := encoder.scalings.get(variable):
+                    standard = completed.numbers[encoder.line_of[variable], is_missing]
+                    values = scaling.decode(standard).astype(object)
+                else:
+                    examples = read_cells(column, table.labels[variable]).labels(slice(1))
+                    typical = encoder.discrete[variable].typical_like(
+                        examples[0] if examples else None
+                    )
+                    values = np.fromiter(typical, object, len(typical))[
+                        completed.codes[variable, is_missing]
+                    ]
+                fills[variable] = rows[is_missing], values
         return filled(X, fills)

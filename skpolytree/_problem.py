@@ -10,14 +10,13 @@ from ._fitting import (
     constraints_for,
     encode_training_table,
     score_for,
-    table_source,
     warn_unless_optimal,
 )
-from ._scores import LocalScores
+from ._scores import LocalScores, table_source
 from ._solvers import Result, find_polytree, kernel, tolerance_of
 from ._utils._compile import announcing_compilation
 from ._utils._runtime import Runtime
-from ._utils._typing import Edge
+from ._utils._typing import Binning, Continuous, Edge
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,8 @@ def local_scores(
     children: Iterable[Hashable] | None = None,
     required_edges: Iterable[Edge] | None = None,
     forbidden_edges: Iterable[Edge] | None = None,
-    n_bins: int | None = 5,
+    continuous: Continuous = None,
+    n_bins: Binning = 5,
     max_states: int = 100,
     missing: str = "state",
     n_jobs: int | None = None,
@@ -73,8 +73,9 @@ def local_scores(
         Row counts, as in :meth:`PolytreeEstimator.fit`.
     scoring_method, equivalent_sample_size, penalty, max_parents
         As in :class:`PolytreeEstimator`.
-    children, required_edges, forbidden_edges, n_bins, max_states, missing, n_jobs, verbose
-        As in :class:`PolytreeEstimator`, but ``missing`` can only be ``"state"``.
+    children, required_edges, forbidden_edges, continuous, n_bins, max_states, n_jobs, verbose
+        As in :class:`PolytreeEstimator`. A continuous column must have no missing cells.
+    missing : {"state"}, default="state"
 
     Returns
     -------
@@ -97,6 +98,7 @@ def local_scores(
         children=children,
         required_edges=required_edges,
         forbidden_edges=forbidden_edges,
+        continuous=continuous,
         n_bins=n_bins,
         max_states=max_states,
         missing=missing,
@@ -110,8 +112,17 @@ def local_scores(
         )
     encoded = encode_training_table(X, sample_weight, parameters)
     score, constraints = score_for(encoded, parameters), constraints_for(encoded, parameters)
+    for variable in encoded.encoder.scalings:
+        if encoded.rows.codes[variable].min() < 0:
+            raise ValueError(
+                f"Column {encoded.encoder.labels[variable]!r} is continuous and has missing cells, "
+                "so its scores depend on the network. Use PolytreeEstimator, which runs EM, or "
+                "drop or fill those rows first."
+            )
     with announcing_compilation(verbose):
-        source = table_source(encoded.codes, encoded.weights, score, constraints)
+        source = table_source(
+            encoded.rows, encoded.weights, encoded.encoder.scales, score, constraints
+        )
         families = source.everything(Runtime.start(None, n_jobs, verbose))
     return LocalScores._from_gains(encoded.encoder.labels, source.outline, families)
 

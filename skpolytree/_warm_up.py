@@ -21,6 +21,8 @@ def warm_up() -> None:
     PolytreeEstimator(time_limit=None).fit(df, sample_weight=uneven).sample()
     PolytreeEstimator(time_limit=None, max_parents=3, required_edges=[("x0", "x1")]).fit(df)
     PolytreeImputer(time_limit=None).fit_transform(df.mask(np.eye(len(df), df.shape[1]) > 0))
+    mixed, _ = make_polytree(100, 6, continuous=0.5, random_state=0)
+    PolytreeEstimator(time_limit=None, continuous="auto", max_parents=None).fit(mixed).sample()
 
     # A ring of clashing sets needs cuts, and many sets for one child need a kernel.
     ring = {f"c{at}": {(at, (at + 1) % 3, "hub"): 1.0} for at in range(3)}

@@ -43,3 +43,22 @@ def dependent_table(seed, n_rows=300, n_states=(2, 3, 2, 4, 2), noise=0.2):
         values = values % size if len(columns) % 2 else values * size // (values.max() + 1)
         columns.append(np.where(is_noise, skewed, values))
     return pd.DataFrame({f"x{at}": column for at, column in enumerate(columns)})
+
+
+def mixed_table(seed, n_rows=200, n_discrete=2, n_continuous=4):
+    """Labels d0, ... and numbers c0, ..., each a noisy function of several earlier columns."""
+    random = np.random.default_rng(seed)
+    df = pd.DataFrame(index=range(n_rows))
+    for at in range(n_discrete):
+        size = 2 + at % 2
+        follows = df.sum(axis=1).to_numpy(int) % size
+        df[f"d{at}"] = np.where(
+            random.random(n_rows) < 0.5, follows, random.integers(size, size=n_rows)
+        )
+    for at in range(n_continuous):
+        values = random.normal(size=n_rows)
+        for earlier in random.permutation(list(df))[: random.integers(0, 4)]:
+            cause = (df[earlier] - df[earlier].mean()) / df[earlier].std()
+            values = values * (1 + 0.2 * (cause > 0)) + random.uniform(-1.5, 1.5) * cause
+        df[f"c{at}"] = values * 10 ** random.uniform(-2, 2) + random.normal(0, 5)
+    return df[random.permutation(list(df))]

@@ -43,6 +43,7 @@ def test_every_folder_has_its_place():
     ("importer", "unknown"),
     [
         ("_scores/_enumeration", "_counts"),
+        ("_scores/_enumeration", "_moments"),
         ("_scores", "_encoding"),
         ("_solvers", "_encoding"),
         ("_network", "_solvers"),

@@ -33,3 +33,20 @@ def test_a_table_straight_from_read_csv(path, tmp_path):
     plt.close(figure)
     estimator.save(tmp_path / "model.json")
     np.testing.assert_array_equal(load(tmp_path / "model.json").score_samples(df[1::2]), scores)
+
+
+NUMERIC = sorted([*ROOT.glob("data/numeric/*.csv.gz"), *ROOT.glob("data/tables/*.csv")])
+
+
+@pytest.mark.filterwarnings("ignore:Column", "ignore:The answer is approximate")
+@pytest.mark.parametrize("path", NUMERIC, ids=lambda path: path.name.split(".")[0])
+def test_a_table_with_continuous_columns(path, tmp_path):
+    df = pd.read_csv(path)[:3000]
+    estimator = PolytreeEstimator(continuous="auto").fit(df[::2])
+    scores = estimator.score_samples(df[1::2])
+    assert estimator.optimal_
+    assert np.isfinite(scores).all()
+    assert estimator.sample(10).shape == (10, df.shape[1])
+    assert estimator.to_pgmpy().check_model()
+    estimator.save(tmp_path / "model.json")
+    np.testing.assert_array_equal(load(tmp_path / "model.json").score_samples(df[1::2]), scores)

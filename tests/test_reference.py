@@ -96,3 +96,28 @@ def test_no_limit_on_parents_ends_with_a_proof(table, optimum_with_three):
     estimator = PolytreeEstimator(max_parents=None, n_jobs=2).fit(read_labels(table))
     assert estimator.optimal_
     assert estimator.structure_score_ >= optimum_with_three - 1e-4
+
+
+@pytest.mark.parametrize(
+    "row", reference_rows("continuous_optima.csv"), ids=lambda row: f"{row.data}-{row.max_parents}"
+)
+def test_continuous_columns(row):
+    df = pd.read_csv(ROOT / "data" / row.data).dropna()
+    settings = [
+        ("auto", 0, row.empty),
+        ("auto", 1, row.tree),
+        ("auto", row.max_parents, row.optimum),
+    ]
+    if row.columns <= 17:
+        settings.append(("dp", row.max_parents, row.optimum))
+    for solver, max_parents, expected in settings:
+        estimator = PolytreeEstimator(
+            continuous=row.continuous,
+            scoring_method=row.scoring_method,
+            max_parents=max_parents,
+            solver=solver,
+        ).fit(df)
+        assert estimator.structure_score_ == pytest.approx(
+            expected, abs=1e-3 + 1e-7 * abs(expected)
+        )
+        assert estimator.optimal_

@@ -21,7 +21,11 @@ from skpolytree import PolytreeClassifier, PolytreeEstimator, PolytreeImputer
 from .generators import dependent_table
 from .public_data import ROOT, needs_data
 
-ESTIMATORS = [PolytreeEstimator(), PolytreeClassifier(), PolytreeImputer()]
+ESTIMATORS = [
+    kind(continuous=continuous)
+    for kind in (PolytreeEstimator, PolytreeClassifier, PolytreeImputer)
+    for continuous in (None, "all")
+]
 
 
 # The checks feed random numbers, about which the estimators rightly warn.

@@ -1,6 +1,7 @@
 """Run benchmarks and print their results as Markdown tables.
 
-The data folder holds samples/, density/ and tables/; docs/performance.md names the sources.
+The data folder holds samples/, density/, tables/ and numeric/.
+docs/performance.md names the sources.
 """
 
 import argparse
@@ -17,6 +18,7 @@ SECTIONS = [
     "solvers",
     "inference",
     "prediction",
+    "continuous",
 ]
 
 

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Hashable
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
@@ -27,7 +28,7 @@ class Cells(NamedTuple):
             values = values.astype(str).astype(np.float64)  # 0.1, not 0.10000000149
         labels = values.tolist()
         if values.dtype == object and not all(type(label) is str for label in labels):
-            labels = [_plain(label) for label in labels]
+            labels = [plain(label) for label in labels]
         # A missing cell turns a column of integers into floats.
         floats = [label for label in labels if type(label) is float]
         if floats and all(label.is_integer() and abs(label) <= 2**53 for label in floats):
@@ -98,7 +99,8 @@ def _unpack(values: Any) -> NDArray[Any] | pd.Index:
     return np.fromiter(values.tolist(), dtype=object, count=len(values))
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """The value as Python's or pandas' own object, and not as numpy's."""
     if isinstance(value, np.datetime64 | datetime.datetime):
         return pd.Timestamp(value)
     if isinstance(value, np.timedelta64 | datetime.timedelta):
@@ -151,3 +153,28 @@ def sort_order(labels: list[Any]) -> list[int]:
         except TypeError:
             continue
     return sorted(positions, key=lambda at: (kind(labels[at]), repr(labels[at])))
+
+
+def read_as(scale: str, value: Any) -> Any:
+    """The value as one of the scale, or None. Text counts if it spells one without doubt."""
+    if not isinstance(value, str):
+        if {scale, scale_of(value)} == {"time", "zoned time"}:  # without a zone, it is UTC
+            time = pd.Timestamp(value)
+            return time.tz_convert(None) if scale == "time" else time.tz_localize("UTC")
+        if scale_of(value) != scale:
+            return None
+        if scale == "number":
+            return value if isinstance(value, int | float) else float(value)
+        return pd.Timedelta(value) if scale == "duration" else pd.Timestamp(value)
+    if scale == "number" and value.lower() in ("false", "true"):
+        return value.lower() == "true"
+    reading: Any
+    with suppress(ValueError, OverflowError):
+        if scale == "number":
+            reading = int(value) if value.lstrip("+-").isdigit() else float(value)
+        elif scale == "duration":
+            reading = pd.Timedelta(value)
+        else:
+            reading = pd.Timestamp(datetime.datetime.fromisoformat(value))
+        return reading if reading == reading and scale_of(reading) == scale else None
+    return None

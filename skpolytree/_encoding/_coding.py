@@ -1,8 +1,6 @@
 """One column's states, and the way from its values to them and back."""
 
-import datetime
 from collections.abc import Hashable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils._typing import Ints
-from ._cells import Cells, common_scale, positions_on, scale_of
+from ._cells import Cells, common_scale, positions_on, read_as, scale_of
 
 MISSING = -1  # the code of a missing cell, where the column has no state for it
 UNSEEN = -2  # the code of a value that `fit` never saw
@@ -76,7 +74,7 @@ class Coding:
             return [*map(str, known), *self.typical[len(known) :]]
         converted = []
         for value in self.typical:
-            reading = _read_as(str(scale_of(example)), value)
+            reading = read_as(str(scale_of(example)), value)
             if form in ("flag", "number") and reading in (0, 1):
                 reading = bool(reading) if form == "flag" else int(reading)
             converted.append(value if reading is None else reading)
@@ -86,7 +84,7 @@ class Coding:
         scale = str(scale_of(edges[0]))
         values, is_placed = cells.values, np.ones(len(cells.values), dtype=bool)
         if common_scale(values) != scale:
-            parsed = [_read_as(scale, label) for label in cells.labels()]
+            parsed = [read_as(scale, label) for label in cells.labels()]
             is_placed = np.array([value is not None for value in parsed], dtype=bool)
             values = np.array([value for value in parsed if value is not None], dtype=object)
         positions, inner = positions_on(scale, values), positions_on(scale, edges[1:-1])
@@ -101,10 +99,10 @@ class Coding:
         if label in self.labels:
             return self.labels[label]
         for scale in self._scales:
-            if (reading := _read_as(scale, label)) in self._native:
+            if (reading := read_as(scale, label)) in self._native:
                 return self._native[reading]
         own = scale_of(label)
-        return self._text_read_as(own).get(_read_as(own, label), UNSEEN) if own else UNSEEN
+        return self._text_read_as(own).get(read_as(own, label), UNSEEN) if own else UNSEEN
 
     @cached_property
     def _scales(self) -> list[str]:
@@ -120,7 +118,7 @@ class Coding:
                     narrow = np.float32(label)
                     codes.setdefault(float(narrow), code)
                     codes.setdefault(float(str(narrow)), code)
-                codes[_read_as(scale, label)] = code
+                codes[read_as(scale, label)] = code
         return codes
 
     @cached_property
@@ -130,34 +128,9 @@ class Coding:
     def _text_read_as(self, scale: str) -> dict[Any, int]:
         if scale not in self._readings:
             texts = [item for item in self.labels.items() if isinstance(item[0], str)]
-            self._readings[scale] = {_read_as(scale, text): code for text, code in texts[::-1]}
+            self._readings[scale] = {read_as(scale, text): code for text, code in texts[::-1]}
         return self._readings[scale]
 
 
 def _form_of(value: Any) -> str | None:
     return "text" if isinstance(value, str) else "flag" if type(value) is bool else scale_of(value)
-
-
-def _read_as(scale: str, value: Any) -> Any:
-    """The value as one of the scale, or None. Text counts if it spells one without doubt."""
-    if not isinstance(value, str):
-        if {scale, scale_of(value)} == {"time", "zoned time"}:  # without a zone, it is UTC
-            time = pd.Timestamp(value)
-            return time.tz_convert(None) if scale == "time" else time.tz_localize("UTC")
-        if scale_of(value) != scale:
-            return None
-        if scale == "number":
-            return value if isinstance(value, int | float) else float(value)
-        return pd.Timedelta(value) if scale == "duration" else pd.Timestamp(value)
-    if scale == "number" and value.lower() in ("false", "true"):
-        return value.lower() == "true"
-    reading: Any
-    with suppress(ValueError, OverflowError):
-        if scale == "number":
-            reading = int(value) if value.lstrip("+-").isdigit() else float(value)
-        elif scale == "duration":
-            reading = pd.Timedelta(value)
-        else:
-            reading = pd.Timestamp(datetime.datetime.fromisoformat(value))
-        return reading if reading == reading and scale_of(reading) == scale else None
-    return None

@@ -28,7 +28,7 @@ def check_columns(
                 preface = str(error)
         raise ValueError(
             f"{preface}The columns differ from those at fit. {_difference(labels, table.labels)} "
-            "Select them with X[list(estimator.states_)]."
+            "Select them with X[list(estimator.parents_)]."
         )
 
 

@@ -7,8 +7,8 @@ from collections.abc import Hashable
 from typing import Any
 
 from ._cells import scale_of
+from ._choices import MOST_UNBINNED
 from ._coding import Coding
-from ._states import MOST_UNBINNED
 from ._table import Table
 
 _NEARLY_ALL = 0.8

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._utils._typing import Ints
-from ._coding import MISSING
+from .._utils._rows import Rows
+from ._coding import UNSEEN
 from ._columns import shown
 from ._encoder import Encoder
 from ._table import Table, plain_label
@@ -28,33 +28,44 @@ def locate(encoder: Encoder, label: Hashable) -> int:
         ) from None
 
 
-def encode_case(encoder: Encoder, evidence: Any) -> Ints:
-    """The codes of a dict, as a table of one row."""
+def encode_case(encoder: Encoder, evidence: Any) -> Rows:
+    """A dict as one row. Someone typed it, so a value that `fit` never saw is an error."""
     if not is_single(evidence):
         raise TypeError(
             f"evidence must be a dict of columns to values, not {type(evidence).__name__}."
         )
-    codes = np.full((len(encoder.labels), 1), MISSING, np.int16)
+    rows = encoder.unknown_rows(1)
     for label, value in () if evidence is None else evidence.items():
         variable = locate(encoder, label)
-        codes[variable] = encoder.encode_value(variable, value)
-    return codes
+        encoder.encode_column(variable, np.fromiter([value], dtype=object, count=1), rows)
+        if rows.codes[variable, 0] != UNSEEN:
+            continue
+        if variable in encoder.scalings:
+            raise ValueError(f"Column {label!r} is continuous, and takes a number, not {value!r}.")
+        states = encoder.discrete[variable].states
+        if not isinstance(value, str) or value not in states:
+            raise ValueError(
+                f"Column {label!r} has no state {value!r}. "
+                f"Its states are {', '.join(map(repr, states))}."
+            )
+        rows.codes[variable] = states.index(value)
+    return rows
 
 
-def encode_cases(encoder: Encoder, table: Table, ignored: int) -> Ints:
-    """The codes of a table, without those of one variable."""
+def encode_cases(encoder: Encoder, table: Table, ignored: int) -> Rows:
+    """A table as rows, in which one variable stays unknown."""
     if not table.has_labels and len(table.labels) != len(encoder.labels):
         raise ValueError(
             f"An array of evidence needs all {len(encoder.labels)} columns, and this has "
             f"{len(table.labels)}. Pass a DataFrame to name only some."
         )
-    codes = np.full((len(encoder.labels), len(table.index)), MISSING, np.int16)
+    rows = encoder.unknown_rows(len(table.index))
     variables = (
         [locate(encoder, label) for label in table.labels]
         if table.has_labels
-        else range(len(codes))
+        else range(len(encoder.labels))
     )
     for variable, column in zip(variables, table.columns, strict=True):
         if variable != ignored:
-            codes[variable] = encoder.encode_column(variable, column)
-    return codes
+            encoder.encode_column(variable, column, rows)
+    return rows

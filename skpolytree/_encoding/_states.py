@@ -1,16 +1,18 @@
 """Choosing a column's states."""
 
 from collections.abc import Container, Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._utils._typing import Floats, Ints
+from ._axis import Axis, least_step
 from ._bins import lower_medians, quantile_bins
-from ._cells import Cells, common_scale, positions_on, sort_order
+from ._cells import Cells, common_scale, plain, positions_on, read_as, sort_order
+from ._choices import MOST_UNBINNED, Choice
 from ._coding import MISSING, Coding
 
-MOST_UNBINNED = 20  # distinct values
 _MOST_STATES = np.iinfo(np.int16).max - 1
 
 
@@ -18,33 +20,24 @@ def choose_states(
     cells: Cells,
     mass: Floats,
     label: Hashable,
+    choice: Choice,
     *,
-    n_bins: int | None,
     max_states: int,
     has_missing_state: bool,
 ) -> tuple[Coding, Ints]:
     """The coding for values of these masses, and the code of each value and of a missing cell."""
     codes = np.zeros(len(mass) + 1, np.int64)
     occurring = np.flatnonzero(mass)
-    labels: dict[Any, int] = {}
-    edges = scale = None
-    if cells.is_ordered is None and n_bins is not None and len(occurring) > MOST_UNBINNED:
-        scale = common_scale(cells.values[occurring])
-    if scale and n_bins:
-        # Distinct objects may share a position, as a date and its midnight do.
-        _, first, rank = np.unique(
-            positions_on(scale, cells.values[occurring]), return_index=True, return_inverse=True
-        )
-        order, ranked_mass = occurring[first], np.bincount(rank, mass[occurring]).astype(np.float64)
-        starts = quantile_bins(ranked_mass, n_bins)
-        codes[occurring] = np.searchsorted(starts, rank, side="right") - 1
-        marks = cells.labels(
-            order[np.concatenate([starts, [-1], lower_medians(ranked_mass, starts)])]
-        )
-        edges, typical = marks[: len(starts) + 1], marks[len(starts) + 1 :]
-        if cells.values.dtype == np.float32:  # it may come back widened, or as its short decimal
-            edges[1:-1] = [min(edge, float(np.float32(edge))) for edge in edges[1:-1]]
-        states = [f"bin_{number}" for number in range(len(starts))]
+    scale, fewest = None, 1 if choice.must_bin else MOST_UNBINNED + 1
+    if choice.bins is not None and len(occurring) >= fewest:
+        scale = common_scale(cells.values[occurring]) if cells.is_ordered is None else None
+        if choice.must_bin and not scale:
+            raise ValueError(
+                f"n_bins names column {label!r}, but only numbers and times can be binned, and "
+                "never a category. Convert it, for example with pd.to_numeric, or leave it out."
+            )
+    if scale:
+        coding, codes[occurring] = _bin(cells, occurring, mass, label, scale, choice.bins)
     else:
         if cells.is_ordered is None:
             values = cells.labels(occurring)
@@ -54,19 +47,79 @@ def choose_states(
             order, values = np.arange(len(mass)), cells.labels()
         states, typical, codes[order] = _pool(values, mass[order], max_states)
         labels = dict(zip(values, codes[order].tolist(), strict=True))
+        coding = Coding(states, typical, labels, None, MISSING, cells.is_ordered)
 
-    codes[-1] = MISSING
-    if has_missing_state or not states:
-        codes[-1] = len(states)
-        states, typical = [*states, _invent("missing", labels)], [*typical, None]
-    if len(states) > _MOST_STATES:
+    if has_missing_state or not coding.states:
+        coding = replace(
+            coding,
+            states=[*coding.states, _invent("missing", coding.labels)],
+            typical=[*coding.typical, None],
+            missing=len(coding.states),
+        )
+    if len(coding.states) > _MOST_STATES:
         raise ValueError(
-            f"Column {label!r} would have {len(states):,} states, and the limit is "
+            f"Column {label!r} would have {len(coding.states):,} states, and the limit is "
             f"{_MOST_STATES:,}. Lower max_states or n_bins."
         )
-    return Coding(states, typical, labels, edges, int(codes[-1]), cells.is_ordered), codes.astype(
-        np.int16
+    codes[-1] = coding.missing
+    return coding, codes.astype(np.int16)
+
+
+def _bin(
+    cells: Cells, occurring: Ints, mass: Floats, label: Hashable, scale: str, bins: Any
+) -> tuple[Coding, Ints]:
+    """Quantile bins or those between given cut points, and the bin of each occurring value."""
+    # Distinct objects may share a position, as a date and its midnight do.
+    positions, first, rank = np.unique(
+        positions_on(scale, cells.values[occurring]), return_index=True, return_inverse=True
     )
+    order, mass = occurring[first], np.bincount(rank, mass[occurring]).astype(np.float64)
+    if isinstance(bins, list):
+        cuts = _read_cut_points(bins, scale, label)
+        inner = positions_on(scale, cuts)
+        inner = inner.astype(positions.dtype) if positions.dtype.kind == "f" else inner
+        starts = np.append(0, np.searchsorted(positions, inner))
+    else:
+        cuts, starts = None, quantile_bins(mass, bins)
+    is_filled = np.diff(starts, append=len(mass)) > 0
+    filled = starts[is_filled]
+    marks = cells.labels(order[np.concatenate([filled, [-1], lower_medians(mass, filled)])])
+    edges, typical = marks[: len(filled) + 1], marks[len(filled) + 1 :]
+    if cuts is not None:
+        finite = order[np.isfinite(positions)]
+        axis = Axis.of(cells.labels(finite[:1])[0] if len(finite) else 0.0, cells.values[order])
+        step = axis.grain or least_step(axis.positions(cells.values[order]))
+        # A bin without rows stands for its lowest possible value; the first, for its highest.
+        lowest = axis.positions(cuts)
+        lowest = np.ceil(lowest / axis.grain) * axis.grain if axis.grain else lowest
+        stand_ins, medians = axis.values(np.append(lowest[0] - step, lowest)), iter(typical)
+        typical = [
+            next(medians) if has_rows else plain(stand_in)
+            for has_rows, stand_in in zip(is_filled, stand_ins, strict=True)
+        ]
+        highest = edges[-1] if is_filled[-1] else typical[-1]
+        edges = [edges[0] if is_filled[0] else typical[0], *cuts, highest]
+    if cells.values.dtype == np.float32:  # it may come back widened, or as its short decimal
+        edges[1:-1] = [min(edge, float(np.float32(edge))) for edge in edges[1:-1]]
+    states = [f"bin_{number}" for number in range(len(starts))]
+    codes = np.searchsorted(starts, rank, side="right") - 1
+    return Coding(states, typical, {}, edges, MISSING, None), codes
+
+
+def _read_cut_points(given: list[Any], scale: str, label: Hashable) -> list[Any]:
+    cuts = [read_as(scale, plain(cut)) for cut in given]
+    for cut, original in zip(cuts, given, strict=True):
+        if cut is None or cut != cut or cut in (np.inf, -np.inf):
+            raise ValueError(
+                f"n_bins gives column {label!r} the cut point {original!r}, which is no finite "
+                f"{scale}. List the inner cut points only: the outer bins have no end."
+            )
+    if not (np.diff(positions_on(scale, cuts)) > 0).all():
+        raise ValueError(
+            f"n_bins gives column {label!r} the cut points {given!r}, which do not ascend. "
+            "Sort them, and name each once."
+        )
+    return cuts
 
 
 def _pool(values: list[Any], mass: Floats, max_states: int) -> tuple[list[Any], list[Any], Ints]:

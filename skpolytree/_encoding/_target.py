@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_array, column_or_1d
 
 from .._utils._typing import Ints
 from .._utils._warn import warn
-from ._encoder import Encoded
+from ._training import Encoded
 
 _MOST_CLASSES = np.iinfo(np.int16).max
 

@@ -1,14 +1,13 @@
 """The stations in order: from checked parameters and a table to a fitted model.
 
-Read `_model` first. `_learning` turns a table into a problem for the solvers, and `_em` repeats
-the search where cells are unknown.
+Read `_model` first. `_learning` turns a table into a problem for the solvers, and `_learner`
+runs one search. Where cells are unknown, `_em` repeats that from a `_first_guess`.
 """
 
 from ._learning import (
     constraints_for,
     encode_training_table,
     score_for,
-    table_source,
     warn_unless_optimal,
 )
 from ._model import Model, fit_model
@@ -22,6 +21,5 @@ __all__ = [
     "encode_training_table",
     "fit_model",
     "score_for",
-    "table_source",
     "warn_unless_optimal",
 ]

@@ -2,20 +2,20 @@
 
 from typing import Any
 
-import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._encoding import Encoded, fit_encoder, read_table, read_weights
-from .._scores import SCORES, Constraints, Score, TableSource, pack_table, read_constraints
+from .._encoding import Encoded, fit_encoder, read_choices, read_table, read_weights
+from .._scores import SCORES, Constraints, Score, read_constraints
 from .._solvers import Result
-from .._utils._typing import Floats, Ints
 from .._utils._warn import warn
 from ._parameters import Parameters
 
 MOST_COLUMNS = 20_000  # the gains of all arcs then take 3.2 GB
 
 
-def encode_training_table(X: Any, sample_weight: Any, parameters: Parameters) -> Encoded:
+def encode_training_table(
+    X: Any, sample_weight: Any, parameters: Parameters, *, has_target: bool = False
+) -> Encoded:
     """Encode a table as the parameters say, or refuse it before any work if it is too wide."""
     table = read_table(X)
     if len(table.labels) > MOST_COLUMNS:
@@ -26,9 +26,10 @@ def encode_training_table(X: Any, sample_weight: Any, parameters: Parameters) ->
     return fit_encoder(
         table,
         read_weights(sample_weight, len(table.index)),
-        n_bins=parameters.n_bins,
+        read_choices(table.labels, parameters.n_bins, parameters.continuous),
         max_states=parameters.max_states,
         missing=parameters.missing,
+        has_target=has_target,
     )
 
 
@@ -41,12 +42,13 @@ def constraints_for(encoded: Encoded, parameters: Parameters) -> Constraints:
         parameters.required_edges,
         parameters.forbidden_edges,
         encoded.excluded,
+        encoded.encoder.scalings,
     )
 
 
 def score_for(encoded: Encoded, parameters: Parameters) -> Score:
     """The score's constants for this table."""
-    n_rows, method = encoded.codes.shape[1], parameters.scoring_method
+    n_rows, method = encoded.rows.n_rows, parameters.scoring_method
     total = n_rows if encoded.weights is None else float(encoded.weights.sum())
     if method.startswith("bic") and n_rows > 1 and total <= 1 + 1e-9:
         raise ValueError(
@@ -54,15 +56,13 @@ def score_for(encoded: Encoded, parameters: Parameters) -> Score:
             "penalty. Weights are row counts and are never normalised: rescale them, for "
             "example to sum to the number of rows."
         )
+    if method == "bdeu" and encoded.encoder.scalings:
+        label = encoded.encoder.labels[min(encoded.encoder.scalings)]
+        raise ValueError(
+            f"BDeu scores discrete columns only, and column {label!r} is continuous. Use "
+            "scoring_method='bic' or 'aic', or continuous=None to bin the numbers."
+        )
     return SCORES[method](total, parameters.equivalent_sample_size, parameters.penalty)
-
-
-def table_source(
-    codes: Ints, weights: Floats | None, score: Score, constraints: Constraints
-) -> TableSource:
-    """The candidates of a complete table. Variables beyond the constrained ones are given."""
-    given = np.arange(len(constraints.is_child), len(codes))
-    return TableSource(pack_table(codes, weights, given), score, constraints)
 
 
 def warn_unless_optimal(result: Result, time_limit: float | None) -> None:

@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
 from sklearn.utils import check_random_state
 
 from .._encoding import Encoded, Encoder, Target
-from .._network import Network, canonical, count_network, find_compelled
+from .._network import Network, find_compelled
 from .._scores import Score, family_score
-from .._solvers import Result, find_polytree
-from .._utils._runtime import Progress, Runtime
+from .._solvers import Result
+from .._utils._runtime import Runtime
 from .._utils._typing import Floats, Ints
-from ._em import Round, structural_em
-from ._learning import constraints_for, score_for, table_source
+from ._em import structural_em
+from ._learner import Learner
 from ._parameters import Parameters
 
 
@@ -28,14 +27,22 @@ class Model:
     result: Result
     n_iter: int
     compelled: list[bool]  # for each arc of the network
+    binned_counts: dict[int, Floats]  # of a mixed network's continuous variables, if they fit
 
     def gains(self) -> list[float]:
         """For each arc, the score that the network would lose without it."""
-        return [
-            family_score(counts, self.score) - family_score(counts.sum(axis), self.score)
-            for counts in self.network.counts
-            for axis in range(1, counts.ndim - 1)
-        ]
+        network, children = self.network, range(len(self.network.parents))
+        return [gain for child in children for gain in network.gains(child, self.score)]
+
+    def binned_network(self) -> Network:
+        """The same arcs, with bins for the continuous variables of a mixed network."""
+        if len(self.binned_counts) < len(self.network.moments):
+            raise ValueError(
+                "With bins for its continuous columns, the network's tables would be too large. "
+                "Fit with a lower n_bins or max_parents."
+            )
+        counts = [self.binned_counts.get(at, own) for at, own in enumerate(self.network.counts)]
+        return replace(self.network, counts=counts, moments={})
 
 
 def fit_model(
@@ -46,45 +53,25 @@ def fit_model(
     strata: Ints | None = None,
 ) -> Model:
     """Search and count. With a target, ``strata`` holds each row's class."""
-    encoder, alpha = encoded.encoder, parameters.alpha
-    constraints = constraints_for(encoded, parameters)
-    score = score_for(encoded, parameters)
-    codes, n_states = encoded.codes, encoder.n_states
-    if target is not None and strata is not None:
-        codes = np.vstack([codes, strata.astype(np.int16)])
-        n_states = np.append(n_states, len(target.classes))
-
-    def fit_complete(codes: Ints, weights: Floats | None) -> Round:
-        source = table_source(codes, weights, score, constraints)
-        result = find_polytree(source, parameters.solver, runtime)
-        parents = canonical(result.parents, constraints.may_turn)
-        network = count_network(codes, weights, n_states, parents, alpha, encoder.labels)
-        return Round(result._replace(parents=parents), network)
-
-    def find_forest(codes: Ints, weights: Floats) -> list[tuple[int, ...]]:
-        single = replace(constraints, max_parents=int(constraints.max_parents != 0), required={})
-        source = table_source(codes, weights, score, single)
-        return find_polytree(source, "auto", replace(runtime, progress=Progress())).parents
-
-    if parameters.missing == "em" and codes.min() < 0:
-        (result, network), n_iter = structural_em(
-            codes,
-            encoded.weights,
-            n_states,
-            len(encoder.labels),
-            fit_complete,
-            find_forest,
-            score=score,
-            alpha=alpha,
-            max_iter=parameters.max_iter,
-            tol=parameters.tol,
-            seed=check_random_state(parameters.random_state).randint(2**31 - 1),
-            runtime=runtime,
-        )
+    learner = Learner(encoded, parameters, runtime, None if target is None else len(target.classes))
+    rows = encoded.rows if strata is None else encoded.rows.with_variable(strata)
+    if rows.codes.min() < 0:
+        seed = check_random_state(parameters.random_state).randint(2**31 - 1)
+        (result, network, binned), n_iter = structural_em(rows, encoded.weights, learner, seed)
     else:
-        (result, network), n_iter = fit_complete(codes, encoded.weights), 1
+        (result, network, binned), n_iter = learner.fit(rows, encoded.weights), 1
     if target is not None:
-        own = family_score(network.stratum_counts, score)
+        own = family_score(network.stratum_counts, learner.score)
         result = result._replace(score=result.score + own, upper_bound=result.upper_bound + own)
-    compelled = find_compelled(result.parents, constraints.may_turn)
-    return Model(encoder, encoded.has_labels, target, network, score, result, n_iter, compelled)
+    compelled = find_compelled(result.parents, learner.constraints.may_turn)
+    return Model(
+        encoded.encoder,
+        encoded.has_labels,
+        target,
+        network,
+        learner.score,
+        result,
+        n_iter,
+        compelled,
+        binned,
+    )

@@ -1,6 +1,6 @@
 """The parameters of a fit, and the range of every public parameter."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 
 from .._scores import SCORES
 from .._solvers import SOLVERS
-from .._utils._typing import Edge
+from .._utils._typing import Binning, Continuous, Edge
 
 #: What a value must be, in words, and the test for it.
 Rule = tuple[str, Callable[[Any], bool]]
@@ -21,6 +21,10 @@ def _integer(least: float) -> Rule:
 
 def _is(kind: type, value: Any) -> bool:
     return isinstance(value, kind) and not isinstance(value, bool)
+
+
+def _is_listing(value: Any) -> bool:
+    return isinstance(value, Collection) and not isinstance(value, Mapping | bytes)
 
 
 def _one_of(names: Collection[str]) -> Rule:
@@ -42,7 +46,18 @@ _RULES: dict[str, Rule] = {
     "max_parents": _or_none(_integer(0)),
     "solver": _one_of(["auto", *SOLVERS]),
     "alpha": _between(0, 1e15),
-    "n_bins": _or_none(_integer(2)),
+    "n_bins": _or_none(
+        (
+            "an integer of at least 2, a dict of columns to bins",
+            lambda v: isinstance(v, Mapping) or (_is(Integral, v) and v >= 2),
+        )
+    ),
+    "continuous": _or_none(
+        (
+            "'auto', 'all', a list of column labels",
+            lambda v: v in ("auto", "all") if isinstance(v, str) else _is_listing(v),
+        )
+    ),
     "max_states": _integer(2),
     "missing": _one_of(["state", "em"]),
     "max_iter": _integer(1),
@@ -82,7 +97,8 @@ class Parameters:
     children: Iterable[Hashable] | None
     required_edges: Iterable[Edge] | None
     forbidden_edges: Iterable[Edge] | None
-    n_bins: int | None
+    continuous: Continuous
+    n_bins: Binning
     max_states: int
     n_jobs: int | None
     verbose: bool

@@ -1,20 +1,23 @@
 """A fitted polytree: its distributions, inference on it, and its export.
 
-Read `_network` first, then `_inference`, which drives the compiled `_messages`.
+Read `_network` first, then `_inference`, which passes messages on it.
 """
 
 from ._equivalence import canonical, find_compelled
-from ._export import to_networkx, to_pgmpy
-from ._inference import Inference
-from ._network import MOST_CELLS, Network, count_network
+from ._export import to_linear_gaussian, to_networkx, to_pgmpy
+from ._inference import Evidence, Inference
+from ._network import MOST_CELLS, Network, count_cells, count_network
 
 __all__ = [
     "MOST_CELLS",
+    "Evidence",
     "Inference",
     "Network",
     "canonical",
+    "count_cells",
     "count_network",
     "find_compelled",
+    "to_linear_gaussian",
     "to_networkx",
     "to_pgmpy",
 ]

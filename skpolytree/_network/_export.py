@@ -3,11 +3,12 @@
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from .._utils._typing import Floats
 from ._network import Network
 
 if TYPE_CHECKING:
     from networkx import DiGraph
-    from pgmpy.models import DiscreteBayesianNetwork
+    from pgmpy.models import DiscreteBayesianNetwork, LinearGaussianBayesianNetwork
 
 
 def to_networkx(network: Network, labels: Sequence[Hashable]) -> "DiGraph":
@@ -51,4 +52,24 @@ def to_pgmpy(
                 state_names={labels[each]: list(states[each]) for each in (child, *parents)},
             )
         )
+    return model
+
+
+def to_linear_gaussian(
+    network: Network, labels: Sequence[Hashable], means: Floats, scales: Floats
+) -> "LinearGaussianBayesianNetwork":
+    """A network of continuous variables alone, in their own units."""
+    from pgmpy.factors.continuous import LinearGaussianCPD
+    from pgmpy.models import LinearGaussianBayesianNetwork
+
+    model = LinearGaussianBayesianNetwork()
+    for label in labels:
+        model.add_node(label)
+    for child, parents in enumerate(network.parents):
+        for parent in parents:
+            model.add_edge(labels[parent], labels[child])
+        family = [*parents, child]
+        intercept, slopes, std = network.regression(child).in_units(means[family], scales[family])
+        beta, names = [intercept.item(), *slopes.ravel()], [labels[parent] for parent in parents]
+        model.add_cpds(LinearGaussianCPD(labels[child], beta, std.item(), names))
     return model

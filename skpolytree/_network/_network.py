@@ -1,20 +1,38 @@
-"""A polytree with its counts, from which the conditional probability tables follow."""
+"""A polytree with its counts and moments, from which its distributions follow."""
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from .._scores import Score, family_moments, family_score, gaussian_score, regress
 from .._utils._contingency import count_family
+from .._utils._rows import Rows
+from .._utils._scatter import Moments
 from .._utils._typing import Floats, Ints
 
 MOST_CELLS = 30_000_000  # in all tables together
 
 
+class Regression(NamedTuple):
+    """A continuous variable given its parents, in each cell of their table."""
+
+    intercept: Floats  # [*cell]
+    slopes: Floats  # [*cell, continuous parent]
+    variance: Floats  # [*cell]
+
+    def in_units(self, means: Floats, scales: Floats) -> tuple[Floats, Floats, Floats]:
+        """Intercept, slopes and deviation, in these units of the parents and the child."""
+        slopes = self.slopes * scales[-1] / scales[:-1]
+        intercept = means[-1] + scales[-1] * self.intercept - slopes @ means[:-1]
+        return intercept, slopes, scales[-1] * np.sqrt(self.variance)
+
+
 @dataclass(frozen=True)
 class Network:
-    """Variables are numbered from 0.
+    """Variables are numbered from 0. A continuous one is standardised, and has a single state.
 
     Every table has a leading axis of *strata*: the classes of a classifier, or else just one.
 
@@ -25,11 +43,15 @@ class Network:
         The weight of the rows in each cell, as ``[stratum, *parents' states, state]``.
     alpha : float
         The pseudo-count of each cell.
+    moments : dict
+        For each continuous variable, in ascending order: those of its continuous parents and
+        itself, in each cell.
     """
 
     parents: list[tuple[int, ...]]
     counts: list[Floats]
     alpha: float
+    moments: dict[int, Moments] = field(default_factory=dict)
 
     @property
     def n_states(self) -> Ints:
@@ -45,27 +67,68 @@ class Network:
         """Each (parent, child), by child."""
         return [(parent, child) for child, own in enumerate(self.parents) for parent in own]
 
+    def continuous_parents(self, variable: int) -> list[int]:
+        return [parent for parent in self.parents[variable] if parent in self.moments]
+
     def probabilities(self, variable: int) -> Floats:
         """The table of a variable, shaped like its counts. Uniform where nothing is known."""
         cells = self.counts[variable] + self.alpha
         cells[~cells.any(axis=-1)] = 1.0
         return cells / cells.sum(axis=-1, keepdims=True)
 
+    def regression(self, variable: int) -> Regression:
+        """Of a continuous variable. A cell without rows takes the regression of all rows."""
+        moments = self.moments[variable]
+        fitted = _regression_of(moments)
+        if (is_empty := moments.weight == 0).any():
+            pooled = _regression_of(moments.pooled(tuple(range(is_empty.ndim))))
+            for own, overall in zip(fitted, pooled, strict=True):
+                own[is_empty] = overall[(0,) * is_empty.ndim]
+        return fitted
+
+    def gains(self, child: int, score: Score) -> list[float]:
+        """For each parent, what the child's local score would lose without it."""
+        counts, axes = self.counts[child], range(1, 1 + len(self.parents[child]))
+        if child not in self.moments:
+            whole = family_score(counts, score)
+            return [whole - family_score(counts.sum(axis), score) for axis in axes]
+        moments, columns = self.moments[child], [*self.continuous_parents(child), child]
+        without = (
+            moments.of_columns([at for at, each in enumerate(columns) if each != parent])
+            if parent in columns
+            else moments.pooled(axis)
+            for axis, parent in zip(axes, self.parents[child], strict=True)
+        )
+        whole = gaussian_score(moments, score)
+        return [whole - gaussian_score(each, score) for each in without]
+
+
+def _regression_of(moments: Moments) -> Regression:
+    slopes, variance = regress(moments)
+    intercept = moments.mean[..., -1] - (slopes * moments.mean[..., :-1]).sum(axis=-1)
+    return Regression(intercept, slopes, variance)
+
+
+def count_cells(parents: list[tuple[int, ...]], n_states: Ints) -> list[int]:
+    """The size of each variable's table. One more number of states than variables: the strata."""
+    sizes = n_states.tolist()
+    n_strata = math.prod(sizes[len(parents) :])
+    return [
+        n_strata * math.prod(sizes[member] for member in (*own, child))
+        for child, own in enumerate(parents)
+    ]
+
 
 def count_network(
-    codes: Ints,
+    rows: Rows,
     weights: Floats | None,
     n_states: Ints,
     parents: list[tuple[int, ...]],
     alpha: float,
     labels: Sequence[Hashable],
 ) -> Network:
-    """Count a complete table. If ``codes`` has one more variable, that holds the strata."""
-    n_variables, sizes = len(parents), n_states.tolist()
-    strata = list(range(n_variables, len(codes)))
-    families = [[*strata, *own, child] for child, own in enumerate(parents)]
-    n_cells = [math.prod(sizes[member] for member in family) for family in families]
-    if sum(n_cells) > MOST_CELLS:
+    """Count complete rows. If they have one more variable, that holds the strata."""
+    if sum(n_cells := count_cells(parents, n_states)) > MOST_CELLS:
         child = n_cells.index(max(n_cells))
         raise ValueError(
             f"The tables would have {sum(n_cells):,} cells, and the limit is {MOST_CELLS:,}. The "
@@ -73,7 +136,16 @@ def count_network(
             f"{[labels[parent] for parent in parents[child]]}. Lower max_states or max_parents, "
             "require fewer edges, or remove unused categories."
         )
-    counts = [
-        count_family(codes, family, [sizes[m] for m in family], weights) for family in families
-    ]
-    return Network(parents, counts if strata else [table[None] for table in counts], float(alpha))
+    strata, sizes = list(range(len(parents), len(rows.codes))), n_states.tolist()
+    counts, moments, continuous = [], {}, set(rows.continuous.tolist())
+    for child, own in enumerate(parents):
+        family = [*strata, *own, child]
+        shape = [sizes[member] for member in family]
+        if child in continuous:
+            found = family_moments(rows, weights, family, shape)
+            moments[child] = found if strata else Moments(*(part[None] for part in found))
+            counts.append(moments[child].weight)
+        else:
+            table = count_family(rows.codes, family, shape, weights)
+            counts.append(table if strata else table[None])
+    return Network(parents, counts, float(alpha), moments)

@@ -1,7 +1,8 @@
 """From a table of numbers to candidate parent sets and their scores.
 
-Read `_source` first: it is all that a solver sees. `_enumeration` goes through a table's sets, and
-`_counts` scores them by the `_formulas`.
+Read `_source` first: it is all that a solver sees. `_enumeration` goes through a table's sets.
+`_counts` scores those of discrete children, `_moments` those of continuous ones, and `_mixed` joins
+the two.
 """
 
 from ._constraints import Constraints, read_constraints
@@ -9,6 +10,8 @@ from ._counts import TableSource, pack_table
 from ._families import Families, family_size, find_root
 from ._formulas import SCORES, Score, family_score
 from ._local_scores import LocalScores
+from ._mixed import table_source
+from ._moments import family_moments, gaussian_score, regress
 from ._prices import Prices, make_prices, reduced_gains, transpose_bits
 from ._source import CandidateSource, ListSource, Outline
 
@@ -23,12 +26,16 @@ __all__ = [
     "Prices",
     "Score",
     "TableSource",
+    "family_moments",
     "family_score",
     "family_size",
     "find_root",
+    "gaussian_score",
     "make_prices",
     "pack_table",
     "read_constraints",
     "reduced_gains",
+    "regress",
+    "table_source",
     "transpose_bits",
 ]

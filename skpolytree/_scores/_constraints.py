@@ -1,7 +1,7 @@
 """Which parent sets the user allows."""
 
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,13 +18,20 @@ class Constraints:
     is_parent: Bools  # may be a parent beyond the required ones
     required: dict[int, tuple[int, ...]]  # the required parents of each child that has any
     forbidden: frozenset[tuple[int, int]]
+    is_continuous: Bools  # and so no parent of a discrete variable
 
     def may_turn(self, parent: int, child: int) -> bool:
         """Whether the arc may be replaced by its opposite."""
         is_free = (
             parent not in self.required.get(child, ()) and (child, parent) not in self.forbidden
         )
-        return is_free and bool(self.is_child[parent] and self.is_parent[child])
+        is_of_a_kind = self.is_continuous[parent] == self.is_continuous[child]
+        return is_free and bool(is_of_a_kind and self.is_child[parent] and self.is_parent[child])
+
+    def for_children(self, is_kept: Bools) -> "Constraints":
+        """The constraints under which the other variables have no parents."""
+        required = {child: own for child, own in self.required.items() if is_kept[child]}
+        return replace(self, is_child=self.is_child & is_kept, required=required)
 
 
 def read_constraints(
@@ -34,6 +41,7 @@ def read_constraints(
     required_edges: Iterable[Edge] | None = None,
     forbidden_edges: Iterable[Edge] | None = None,
     excluded: Collection[int] = (),
+    continuous: Collection[int] = (),
 ) -> Constraints:
     """Check the user's constraints against the columns and against each other.
 
@@ -58,6 +66,13 @@ def read_constraints(
             f"required_edges {named(orphans)}: the child is not in children. "
             "Add it to children, or drop the edge."
         )
+    is_continuous = np.isin(np.arange(len(labels)), list(continuous))
+    if backwards := [arc for arc in required if is_continuous[arc[0]] > is_continuous[arc[1]]]:
+        raise ValueError(
+            f"required_edges {named(backwards)}: a continuous column cannot be the parent of a "
+            f"discrete one. Turn the edge round, or leave {labels[backwards[0][0]]!r} out of "
+            "continuous, so that it is binned."
+        )
     if cycle := _find_cycle(required):
         raise ValueError(
             f"required_edges {named(cycle)} close a cycle, and a polytree has none, "
@@ -74,7 +89,9 @@ def read_constraints(
             )
     is_parent = np.ones(len(labels), dtype=bool)
     is_parent[list(excluded)] = False
-    return Constraints(max_parents, is_child & is_parent, is_parent, parents, frozenset(forbidden))
+    return Constraints(
+        max_parents, is_child & is_parent, is_parent, parents, frozenset(forbidden), is_continuous
+    )
 
 
 def _items(values: Any, parameter: str, content: str) -> Iterable[Any]:

@@ -1,5 +1,7 @@
 """The stored form of a model.
 
+Version 2 only adds keys to version 1: for continuous columns, and for the values inside a state.
+
 Released forms must stay readable. To change this one, raise `VERSION`, convert older states in
 `model_from_state`, and add fixtures of the new version beside the old ones.
 """
@@ -8,14 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from .._encoding import MISSING, Coding, Encoder, Target, plain_label
+from .._encoding import Encoder, Target, plain_label
 from .._fitting import Model
 from .._network import Network
 from .._scores import Score
 from .._solvers import Result
+from .._utils._scatter import Moments
+from .._utils._typing import Floats
+from ._columns import column_from_state, require, state_of_column
 from ._values import pack, unpack
 
-VERSION = 1
+VERSION = 2
 
 
 def check_version(version: Any, source: str) -> None:
@@ -31,36 +36,23 @@ def check_version(version: Any, source: str) -> None:
 
 def state_of_model(model: Model, *, for_pickle: bool) -> dict[str, Any]:
     """The model as dicts, lists, numbers and text."""
-    compelled, columns = iter(model.compelled), []
-    for label, coding, parents, counts in zip(
-        model.encoder.labels,
-        model.encoder.codings,
-        model.network.parents,
-        model.network.counts,
-        strict=True,
+    network, compelled, columns = model.network, iter(model.compelled), []
+    for variable, (label, coding) in enumerate(
+        zip(model.encoder.labels, model.encoder.codings, strict=True)
     ):
-        own = {
-            "label": label,
-            "states": coding.states,
-            "typical": coding.typical,
-            "values": list(coding.labels),
-            "edges": coding.edges,
-        }
         try:
-            own = {key: pack(value, for_pickle=for_pickle) for key, value in own.items()}
+            column = state_of_column(coding, for_pickle=for_pickle)
+            column["label"] = pack(label, for_pickle=for_pickle)
         except TypeError as error:
             raise TypeError(f"Column {label!r} cannot be saved. {error}") from None
-        columns.append(
-            own
-            | {
-                "value_states": list(coding.labels.values()),
-                "missing_state": coding.missing,
-                "is_ordered": coding.is_ordered,
-                "parents": list(parents),
-                "compelled": [next(compelled) for _ in parents],
-                "counts": counts.ravel().tolist(),
-            }
-        )
+        column["parents"] = list(network.parents[variable])
+        column["compelled"] = [next(compelled) for _ in network.parents[variable]]
+        arrays = {"counts": network.counts[variable]}
+        if moments := network.moments.get(variable):
+            arrays |= {"means": moments.mean, "scatter": moments.scatter}
+        if variable in model.binned_counts:
+            arrays["binned_counts"] = model.binned_counts[variable]
+        columns.append(column | {name: array.ravel().tolist() for name, array in arrays.items()})
     return {
         "columns": columns,
         "has_labels": model.has_labels,
@@ -79,54 +71,51 @@ def model_from_state(state: dict[str, Any]) -> Model:
     """The inverse. It checks whatever compiled code would trust."""
     columns = state["columns"]
     target = None if state["target"] is None else Target(*unpack(state["target"]))
-    codings = [_coding(column) for column in columns]
+    labels = [plain_label(unpack(column["label"])) for column in columns]
+    encoder = Encoder(labels, [column_from_state(column) for column in columns])
     parents = [tuple(column["parents"]) for column in columns]
     _check_polytree(parents)
-    counts = []
+    n_strata = 1 if target is None else len(target.classes)
+    n_states, n_binned = encoder.n_states, encoder.binned.n_states
+    counts, moments, binned_counts = [], {}, {}
     for child, column in enumerate(columns):
-        sizes = [len(codings[member].states) for member in (*parents[child], child)]
-        shape = (1 if target is None else len(target.classes), *sizes)
-        counts.append(np.array(column["counts"], np.float64).reshape(shape))
-        _require(counts[-1].min() >= 0 and len(column["compelled"]) == len(sizes) - 1, "a table")
+        family = [*parents[child], child]
+        shape, width = (n_strata, *n_states[family]), sum(v in encoder.scalings for v in family)
+        counts.append(_read_array(column["counts"], shape, least=0))
+        require(len(column["compelled"]) == len(parents[child]), "a list of arcs")
+        require(width == 0 or child in encoder.scalings, "a continuous parent")
+        if width:
+            mean = _read_array(column["means"], (*shape, width))
+            scatter = _read_array(column["scatter"], (*shape, width, width))
+            moments[child] = Moments(counts[child], mean, scatter)
+        if "binned_counts" in column:
+            shape = (n_strata, *n_binned[family])
+            binned_counts[child] = _read_array(column["binned_counts"], shape, least=0)
     return Model(
-        encoder=Encoder([plain_label(unpack(column["label"])) for column in columns], codings),
+        encoder=encoder,
         has_labels=state["has_labels"],
         target=target,
-        network=Network(parents, counts, float(state["alpha"])),
+        network=Network(parents, counts, float(state["alpha"]), moments),
         score=Score(float(state["prior"]), float(state["cell_cost"])),
         result=Result(parents, float(state["score"]), float(state["upper_bound"]), state["solver"]),
         n_iter=state["n_iter"],
         compelled=[flag for column in columns for flag in column["compelled"]],
+        binned_counts=binned_counts,
     )
 
 
-def _coding(column: dict[str, Any]) -> Coding:
-    states, typical, values, edges = (
-        unpack(column[key]) for key in ("states", "typical", "values", "edges")
-    )
-    codes, missing = column["value_states"], column["missing_state"]
-    _require(
-        len(states) == len(typical) and len(edges or ()) <= len(states) + 1, "a list of states"
-    )
-    _require(
-        set(codes) <= set(range(len(states))) and missing in (MISSING, len(states) - 1), "a code"
-    )
-    return Coding(
-        states, typical, dict(zip(values, codes, strict=True)), edges, missing, column["is_ordered"]
-    )
+def _read_array(cells: list[float], shape: tuple[int, ...], least: float = -np.inf) -> Floats:
+    array = np.array(cells, np.float64).reshape(shape)
+    require(np.isfinite(array).all() and array.min() >= least, "a table")
+    return array
 
 
 def _check_polytree(parents: list[tuple[int, ...]]) -> None:
-    _require(len(parents) > 0, "the list of columns")
+    require(len(parents) > 0, "the list of columns")
     component = np.arange(len(parents))
     for child, own in enumerate(parents):
         for parent in own:
-            _require(
+            require(
                 parent in range(len(parents)) and component[parent] != component[child], "an arc"
             )
             component[component == component[parent]] = component[child]
-
-
-def _require(condition: Any, what: str) -> None:
-    if not condition:
-        raise ValueError(f"{what} is not valid")

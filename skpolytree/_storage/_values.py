@@ -6,7 +6,7 @@ so a file can never name code to run.
 
 import datetime
 import math
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Mapping, Set
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -45,6 +45,7 @@ _TYPES: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "tuple": (tuple, list, tuple),
     "frozenset": (frozenset, lambda items: sorted(items, key=repr), frozenset),
     "set": (set, lambda items: sorted(items, key=repr), set),
+    "dict": (dict, lambda mapping: [list(item) for item in mapping.items()], dict),
     "range": (range, lambda r: [r.start, r.stop, r.step], lambda parts: range(*parts)),
     "bytes": (bytes, bytes.hex, bytes.fromhex),
     "complex": (complex, str, complex),
@@ -95,6 +96,8 @@ def pack(value: Any, *, for_pickle: bool = False) -> Any:
             return {name: pack(simplify(value), for_pickle=for_pickle)}
     if for_pickle:
         return {"object": value}
+    if isinstance(value, Mapping) and not isinstance(value, Set):
+        return pack(dict(value))
     if isinstance(value, Collection) and not isinstance(value, Hashable):
         return pack(list(value))  # an Index or a view of edges, given as a constraint
     raise TypeError(

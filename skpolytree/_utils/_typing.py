@@ -1,6 +1,6 @@
 """Names for the types that recur throughout the package."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,3 +13,8 @@ Words = NDArray[np.uint64]
 
 #: An arc in the user's own labels, as (parent, child).
 Edge = tuple[Hashable, Hashable]
+
+#: The parameter ``continuous``.
+Continuous = str | Collection[Hashable] | None
+#: The parameter ``n_bins``.
+Binning = int | Mapping[Any, Any] | None

@@ -56,14 +56,15 @@ def test_times_are_binned(column):
     estimator = fit(column)
     assert counts(estimator) == [10] * 5
     assert estimator.bin_edges_["x"][1] == column[10]
-    assert estimator._model.encoder.encode_column(0, pd.Series(column).array).tolist() == [
-        row // 10 for row in range(50)
-    ]
+    assert bins_of(estimator, column) == [row // 10 for row in range(50)]
+
+
+def bins_of(estimator, values):
+    return estimator._read(pd.DataFrame({"x": values, "filler": 0}))[1].codes[0].tolist()
 
 
 def test_values_beyond_the_edges_fall_into_the_outer_bins():
-    encoder = fit(np.arange(100) / 2)._model.encoder
-    assert encoder.encode_column(0, np.array([-9, 9.99, 10, 999])).tolist() == [0, 0, 1, 4]
+    assert bins_of(fit(np.arange(100) / 2), [-9, 9.99, 10, 999]) == [0, 0, 1, 4]
 
 
 def test_categories_and_n_bins_none_are_not_binned():

@@ -6,7 +6,7 @@ import pytest
 from pgmpy.inference import VariableElimination
 
 from skpolytree import PolytreeEstimator, PolytreeImputer
-from skpolytree._network import _inference
+from skpolytree._network._inference import _inference
 from skpolytree.datasets import make_polytree
 
 from ..oracles import joint_distribution

@@ -142,7 +142,9 @@ print(json.dumps([signatures, memory.mi_alloc, memory.mi_free]))
 def test_warm_up_compiles_every_kernel_once_and_none_leaks():
     (signatures, n_allocated, n_freed), said = finish(start(ROOT, WARM_UP, NUMBA_NRT_STATS="1"))
     assert len(signatures) > 30
-    assert {name: count for name, count in signatures.items() if count != 1} == {}
+    assert {name: count for name, count in signatures.items() if count != 1} == {
+        name: 2 for name in signatures if name.endswith("propagate")
+    }
     assert n_allocated == n_freed > 0
     assert said == ""
 

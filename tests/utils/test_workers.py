@@ -13,6 +13,7 @@ from skpolytree._scores._counts import _all_children, _two_parents
 from skpolytree._scores._enumeration import _blocks, _enumerator, _selection
 from skpolytree._solvers import _branch_and_cut
 from skpolytree._utils._runtime import Clock, Shared, Workers, _workers
+from skpolytree.datasets import make_polytree
 
 from ..generators import dependent_table
 
@@ -46,6 +47,19 @@ def test_threads_give_the_same_bits(monkeypatch, options):
     assert outcome(**options, n_jobs=3) == alone
     assert len(threads) > 2
     assert local_scores(DF, n_jobs=2).to_dict() == local_scores(DF).to_dict()
+
+
+@pytest.mark.parametrize("max_parents", [2, 3])
+@pytest.mark.parametrize("backend", ["threading", "dask"])
+def test_continuous_columns_give_the_same_bits_on_workers(backend, max_parents, request):
+    df, _ = make_polytree(300, 16, continuous=0.7, random_state=0)
+    options = {"continuous": "auto", "max_parents": max_parents}
+    alone = PolytreeEstimator(**options).fit(df)
+    if backend == "dask":
+        request.getfixturevalue("client")
+    with joblib.parallel_config(backend=backend, n_jobs=2):
+        spread = PolytreeEstimator(**options).fit(df)
+    assert (spread.edges_, spread.upper_bound_) == (alone.edges_, alone.upper_bound_)
 
 
 @pytest.fixture

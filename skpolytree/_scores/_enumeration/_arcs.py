@@ -11,7 +11,7 @@ from ._allowed import AllowedSets, allows
 
 
 class Pairs(NamedTuple):
-    """What an arc gains, which is the same in both directions."""
+    """What an arc gains. Where it may point either way, that is the same in both."""
 
     row_of: Ints  # of each column, or -1
     gain: Floats  # [row, column]

@@ -75,6 +75,8 @@ class Enumerator:
             may_grow = (partial.members[:, 1:] >= 0).sum(axis=1) < depth
             if not may_grow.all():
                 partial, unscored = partial.take(may_grow), math.inf
+            if len(partial.start) == 0:
+                continue
             partial, spans, seconds = growth.plan(self.problem.value, partial)
             n_sets = len(self.variable) - partial.start
             if len(spans) > _BLOCKS_PER_WAVE:

@@ -29,7 +29,7 @@ class ScanningSource(ABC):
     Parameters
     ----------
     problem
-        What the scoring needs in each block of work.
+        What the scoring needs in each block of work. `_score_pairs` may still set it.
     allowed : AllowedSets
     variable : int array
         The caller's number for each column.
@@ -109,10 +109,8 @@ class ScanningSource(ABC):
         self, selection: BestCandidates, runtime: Runtime, pricer: Pricer, floor: float, depth: int
     ) -> float:
         """Offer the sets of up to ``depth`` parents; bound the reduced gains of the others."""
-        allowed, shared = (
-            self._allowed,
-            (self._problem, self._scored_pairs(runtime), Shared(pricer)),
-        )
+        allowed, pairs = self._allowed, self._scored_pairs(runtime)
+        shared = self._problem, pairs, Shared(pricer)
         children, unscored = np.flatnonzero(allowed.is_child), -math.inf
         n_sets = len(children) * count_sets(int(allowed.is_parent.sum()) - 1, depth)
         with runtime.progress.bar(f"scoring up to {depth} parents", n_sets) as advance:

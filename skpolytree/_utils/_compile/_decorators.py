@@ -4,7 +4,8 @@ With ``NUMBA_DISABLE_JIT=1``, as for a debugger or for coverage, all of them sta
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from types import NoneType
+from typing import Any, TypeVar, get_args
 
 import numba
 import numpy as np
@@ -17,7 +18,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 IS_INTERPRETED = bool(numba.config.DISABLE_JIT)
 
-_SCALARS = (None, bool, int, float, np.uint64, tuple[int, int])
+_SCALARS = (
+    None,
+    bool,
+    int,
+    float,
+    np.uint64,
+    tuple[int, int],
+    tuple[float, float],
+    tuple[float, float, float],
+)
 
 
 def compiled(function: Function) -> Function:
@@ -52,7 +62,11 @@ def _jit(function: Function, **options: Any) -> Any:
     return numba.njit(
         error_model="numpy",
         no_cfunc_wrapper=True,
-        no_rewrites=True,  # they fuse expressions over whole arrays, which no hot loop has
+        # Rewrites fuse expressions over whole arrays, which no hot loop has. They also drop the
+        # branches that an argument of None rules out.
+        no_rewrites=not any(
+            NoneType in get_args(each) for each in function.__annotations__.values()
+        ),
         _nrt=_may_own_arrays(function),
         **options,
     )(function)

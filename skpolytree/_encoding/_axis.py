@@ -1,0 +1,107 @@
+"""A column of numbers or times as plain floats, on which it can be averaged and drawn from."""
+
+import datetime
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._utils._typing import Floats
+from ._cells import positions_on, scale_of
+
+_DAY = 86_400_000_000  # microseconds
+_TIME_GRAINS = (_DAY, _DAY // 24, 60_000_000, 1_000_000, 1000, 1)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Maps values to *positions* and back. Times are microseconds.
+
+    Attributes
+    ----------
+    example : number or time
+        One of the values. Times and huge integers are measured from it, to keep their digits.
+    grain : float
+        What all values are multiples of: 1 for whole numbers, a day for dates. Otherwise 0.
+    """
+
+    example: Any
+    grain: float
+
+    @classmethod
+    def of(cls, example: Any, values: Any) -> "Axis":
+        """The axis of these values, of which ``example`` is a finite one, if any is."""
+        if isinstance(example, Decimal) and example.is_finite():
+            exponents = [Decimal(value).as_tuple().exponent for value in values]
+            return cls(example, 10.0 ** max(-15, min(e for e in exponents if isinstance(e, int))))
+        for grain in (1,) if scale_of(example) == "number" else _TIME_GRAINS:
+            positions = cls(example, grain).positions(values)
+            if not (positions[np.isfinite(positions)] % grain).any():
+                return cls(example, float(grain))
+        return cls(example, 0.0)
+
+    @property
+    def scale(self) -> str:
+        return str(scale_of(self.example))
+
+    @property
+    def _is_on_wall_clock(self) -> bool:
+        """Local midnights are not whole days apart where the clocks change."""
+        return self.scale == "zoned time" and self.grain == _DAY
+
+    @property
+    def _origin(self) -> int:
+        is_huge = type(self.example) is int and 2**53 < abs(self.example) < 2**63
+        return self.example if is_huge else 0
+
+    def positions(self, values: Any) -> Floats:
+        """Where values of the axis' scale lie."""
+        if self.scale == "number":
+            numbers = positions_on("number", values)
+            if self._origin and numbers.dtype.kind in "iu":
+                return (numbers.astype(object) - self._origin).astype(np.float64)
+            return numbers.astype(np.float64) - self._origin
+        ticks = np.append(
+            positions_on(self.scale, values), positions_on(self.scale, [self.example])
+        )
+        if self._is_on_wall_clock:
+            times = pd.DatetimeIndex(ticks.astype("M8[us]"), tz="UTC")
+            ticks = times.tz_convert(self.example.tzinfo).tz_localize(None).asi8
+        return (ticks[:-1] - ticks[-1]).astype(np.float64)
+
+    def rounded(self, positions: Floats) -> Floats:
+        """The nearest positions that a value of the column could have."""
+        return np.rint(positions / self.grain) * self.grain if self.grain else positions
+
+    def values(self, positions: Floats) -> Any:
+        """An array of the values at these positions, of the example's type where they are whole."""
+        example = self.example
+        if self.scale == "number":
+            if isinstance(example, Decimal) and self.grain:
+                unit = Decimal(f"{self.grain:.0e}")
+                steps = (positions / self.grain).tolist()
+                return np.array([Decimal(f"{step:.15g}") * unit for step in steps], object)
+            is_small = bool(np.all(np.abs(positions + self._origin) < 2**63))
+            if self.grain == 1 and is_small and not (positions % 1).any():
+                return positions.astype(np.int64) + self._origin
+            return positions + self._origin
+        spans = pd.TimedeltaIndex(np.rint(positions).astype(np.int64).astype("m8[us]"))
+        if self.scale == "duration":
+            return (spans + pd.Timedelta(example).as_unit("us")).array
+        start = pd.Timestamp(example).as_unit("us")
+        if self._is_on_wall_clock:
+            times = spans + start.tz_localize(None)
+            is_summer = np.ones(len(times), dtype=bool)
+            return times.tz_localize(start.tz, is_summer, nonexistent="shift_forward").array
+        times = spans + start
+        return times.date if type(example) is datetime.date and times.is_normalized else times.array
+
+
+def least_step(ascending: Floats) -> float:
+    """A column's *resolution*: the least distance between two of its values, or else 1."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        steps = np.diff(ascending)
+    least = float(steps.min(initial=np.inf, where=steps > 0))
+    return least if least < np.inf else 1.0

@@ -1,0 +1,77 @@
+"""One structure search on complete rows, and the counting that follows it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._encoding import Encoded
+from .._network import MOST_CELLS, Network, canonical, count_cells, count_network
+from .._scores import table_source
+from .._solvers import Result, find_polytree
+from .._utils._contingency import count_family
+from .._utils._rows import Rows
+from .._utils._runtime import Progress, Runtime
+from .._utils._typing import Floats, Ints
+from ._learning import constraints_for, score_for
+from ._parameters import Parameters
+
+
+class Round(NamedTuple):
+    """The outcome of one structure search."""
+
+    result: Result
+    network: Network
+    binned_counts: dict[int, Floats]
+
+
+class Learner:
+    """What stays the same in all searches of one fit. A classifier's rows end in their class."""
+
+    def __init__(
+        self, encoded: Encoded, parameters: Parameters, runtime: Runtime, n_classes: int | None
+    ) -> None:
+        self.encoder, self.parameters, self.runtime = encoded.encoder, parameters, runtime
+        self.constraints = constraints_for(encoded, parameters)
+        self.score = score_for(encoded, parameters)
+        self._classes = np.array([] if n_classes is None else [n_classes], np.int64)
+        self.n_states = np.append(self.encoder.n_states, self._classes)
+        self.n_variables = len(self.encoder.labels)
+
+    def fit(self, rows: Rows, weights: Floats | None) -> Round:
+        """The best polytree, with its tables."""
+        encoder, parameters = self.encoder, self.parameters
+        source = table_source(rows, weights, encoder.scales, self.score, self.constraints)
+        result = find_polytree(source, parameters.solver, self.runtime)
+        del source  # it may hold copies of the table
+        parents = canonical(result.parents, self.constraints.may_turn)
+        network = count_network(
+            rows, weights, self.n_states, parents, parameters.alpha, encoder.labels
+        )
+        binned = self._count_in_bins(rows, weights, parents)
+        return Round(result._replace(parents=parents), network, binned)
+
+    def find_forest(self, rows: Rows, weights: Floats) -> list[tuple[int, ...]]:
+        """The best single parents, in silence and without required edges."""
+        most = int(self.constraints.max_parents != 0)
+        single = replace(self.constraints, max_parents=most, required={})
+        source = table_source(rows, weights, self.encoder.scales, self.score, single)
+        return find_polytree(source, "auto", replace(self.runtime, progress=Progress())).parents
+
+    def _count_in_bins(
+        self, rows: Rows, weights: Floats | None, parents: list[tuple[int, ...]]
+    ) -> dict[int, Floats]:
+        """The tables that stand in for the regressions in the export of a mixed network."""
+        encoder = self.encoder
+        if not encoder.scalings or encoder.binned.scalings:
+            return {}
+        n_states: Ints = np.append(encoder.binned.n_states, self._classes)
+        if sum(count_cells(parents, n_states)) > MOST_CELLS:
+            return {}
+        codes, strata = encoder.in_bins(rows), range(self.n_variables, len(n_states))
+        tables = {}
+        for child in encoder.scalings:
+            family = [*strata, *parents[child], child]
+            table = count_family(codes, family, n_states[family].tolist(), weights)
+            tables[child] = table if strata else table[None]
+        return tables

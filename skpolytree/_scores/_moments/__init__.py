@@ -1,0 +1,11 @@
+"""Scoring the parent sets of continuous columns, from means and covariances.
+
+Read `_gaussian` first: it defines the score. `_source` feeds the enumeration with a `_growth`,
+which adds `_continuous_parents` and `_discrete_parents` to families from the `_group_sums` of the
+`_table`. `_residuals` holds the linear algebra, and `_ceilings` the bounds.
+"""
+
+from ._gaussian import family_moments, gaussian_score, regress
+from ._source import MomentSource
+
+__all__ = ["MomentSource", "family_moments", "gaussian_score", "regress"]

@@ -1,0 +1,38 @@
+"""A table in numbers, as it travels between the stations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ._typing import Floats, Ints
+
+
+class Rows(NamedTuple):
+    """Codes for all variables, and numbers for the continuous ones.
+
+    A negative code marks a cell that is unknown. A continuous variable has the one code 0, and
+    its number is 0 where it is unknown.
+    """
+
+    codes: Ints  # [variable, row], int16
+    numbers: Floats  # [line, row], standardised
+    continuous: Ints  # the variable of each line, ascending
+
+    @property
+    def n_rows(self) -> int:
+        return self.codes.shape[1]
+
+    def take(self, rows: Ints | slice) -> "Rows":
+        """A copy of some rows."""
+        rows = np.arange(*rows.indices(self.n_rows)) if isinstance(rows, slice) else rows
+        return Rows(self.codes.take(rows, axis=1), self.numbers.take(rows, axis=1), self.continuous)
+
+    def of_variables(self, variables: list[int]) -> "Rows":
+        """A copy of some variables, numbered anew in this order."""
+        continuous = np.flatnonzero(np.isin(variables, self.continuous))
+        lines = np.searchsorted(self.continuous, np.take(variables, continuous))
+        return Rows(self.codes[variables], self.numbers[lines], continuous)
+
+    def with_variable(self, codes: Ints) -> "Rows":
+        """These rows with one more discrete variable, the last."""
+        return self._replace(codes=np.vstack([self.codes, codes.astype(np.int16)]))
