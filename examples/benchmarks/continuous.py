@@ -21,7 +21,7 @@ NUMERIC = [
     "vertebral", "pima", "glass", "ionosphere", "page_blocks", "pendigits", "segment", "sonar",
     "vehicle", "waveform",
 ]  # fmt: skip
-N_PLANTED = 10
+N_PLANTED, N_MASKS = 10, 5
 
 
 def numeric_tables(data):
@@ -84,11 +84,11 @@ def _scale(n_rows, n_columns, share):
     return n_rows, n_columns, f"{share:.0%}", seconds, megabytes(), estimator.optimal_
 
 
-def imputation_errors(X):
+def imputation_errors(X, seed):
     """Root mean squares on standardised columns, with a fifth of the cells hidden."""
-    X = X.sample(min(len(X), 1500), random_state=0)
+    X = X if len(X) <= 1500 else X.sample(1500, random_state=seed)
     X = ((X - X.mean()) / X.std()).to_numpy()
-    is_hidden = np.random.default_rng(0).random(X.shape) < 0.2
+    is_hidden = np.random.default_rng(seed).random(X.shape) < 0.2
     for imputer in (
         SimpleImputer(),
         KNNImputer(),
@@ -127,9 +127,15 @@ def run(data):
     )
     tables = list(numeric_tables(data))
     print_table(
-        "Error in imputing",
+        f"Error in imputing, over {N_MASKS} choices of the hidden cells",
         ["table", "mean", "`KNNImputer`", "`IterativeImputer`", "bins", "continuous"],
-        _with_mean({name: list(imputation_errors(X)) for name, X, _ in tables}, ".3f"),
+        _with_mean(
+            {
+                name: np.mean([list(imputation_errors(X, seed)) for seed in range(N_MASKS)], axis=0)
+                for name, X, _ in tables
+            },
+            ".3f",
+        ),
     )
     print_table(
         "Accuracy in five stratified folds, %",

@@ -1,7 +1,8 @@
 """The stations in order: from checked parameters and a table to a fitted model.
 
 Read `_model` first. `_learning` turns a table into a problem for the solvers, and `_learner`
-runs one search. Where cells are unknown, `_em` repeats that from a `_first_guess`.
+runs one search. Where cells are unknown, `_em` repeats that from a `_first_guess` or a
+`_dense_start`.
 """
 
 from ._learning import (

@@ -14,6 +14,7 @@ from .._network import Evidence, Inference, Network
 from .._utils._rows import Rows
 from .._utils._typing import Bools, Floats, Ints
 from .._utils._warn import warn
+from ._dense_start import fit_dense_gaussian
 from ._first_guess import first_guess
 from ._learner import Learner, Round
 
@@ -42,11 +43,17 @@ def structural_em(
         _as_evidence(rows.take(open_rows), n_variables),
     )
     occurs = [np.isin(np.arange(learner.n_states[v]), rows.codes[v]) for v in range(n_variables)]
-    inference = _smoothed(first_guess(rows, weights, learner), occurs, parameters.alpha or 1.0)
+    dense = fit_dense_gaussian(rows, weights, runtime.clock)
+    if dense is None:
+        inference = _smoothed(first_guess(rows, weights, learner), occurs, parameters.alpha or 1.0)
     log_likelihood, previous = -math.inf, None
     for number in range(1, parameters.max_iter + 1):
         # The same chances in each round, so that the draws change only where the network does.
-        drawn, _ = inference.draw(to_fill, n_draws, np.random.default_rng(seed))
+        random = np.random.default_rng(seed)
+        if number == 1 and dense is not None:
+            drawn = dense.draw(to_fill.rows, n_draws, random)
+        else:
+            drawn, _ = inference.draw(to_fill, n_draws, random)
         completed.codes[:n_variables, n_complete:] = drawn.codes
         completed.numbers[:, n_complete:] = drawn.numbers
         del drawn

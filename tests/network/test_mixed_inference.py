@@ -131,16 +131,16 @@ def test_what_lies_below_all_evidence_is_exact_at_any_depth():
 
 
 def test_too_many_components_are_merged_with_one_warning():
-    estimator, df = chain_below_switches(14)
+    estimator, df = chain_below_switches(16)
     sample = estimator.sample(300_000, random_state=0)
-    near = sample[(sample["x14"] - 5.5).abs() < 0.15]
+    near = sample[(sample["x16"] - 5.5).abs() < 0.15]
     with pytest.warns(UserWarning, match="approximate"):
-        drawn = estimator.sample(1000, {"x14": 5.5}, 0)
-    for column in ("x0", "x8", "s14", "s3"):
+        drawn = estimator.sample(1000, {"x16": 5.5}, 0)
+    for column in ("x0", "x8", "s16", "s3"):
         mean = near[column].mean()
         expected = [mean, near[column].std()] if column[0] == "x" else [1 - mean, mean]
         with pytest.warns(UserWarning, match="approximate") as caught:
-            found = estimator.query(column, df[:3][["x14"]].assign(x14=5.5))
+            found = estimator.query(column, df[:3][["x16"]].assign(x16=5.5))
         assert len(caught) == 1
         assert found.iloc[0].tolist() == pytest.approx(expected, abs=0.03)
         assert drawn[column].mean() == pytest.approx(mean, abs=0.12)
