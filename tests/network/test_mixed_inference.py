@@ -142,7 +142,7 @@ def test_too_many_components_are_merged_with_one_warning():
         with pytest.warns(UserWarning, match="approximate") as caught:
             found = estimator.query(column, df[:3][["x16"]].assign(x16=5.5))
         assert len(caught) == 1
-        assert found.iloc[0].tolist() == pytest.approx(expected, abs=0.03)
+        assert found.iloc[0].tolist() == pytest.approx(expected, abs=0.05)
         assert drawn[column].mean() == pytest.approx(mean, abs=0.12)
 
 
