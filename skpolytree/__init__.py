@@ -3,14 +3,15 @@
 from . import datasets
 from ._classifier import PolytreeClassifier
 from ._confidence import edge_confidence
-from ._estimator import PolytreeEstimator
+from ._encoding import UnseenValueWarning
+from ._estimator import PolytreeEstimator, value_score
 from ._imputer import PolytreeImputer
 from ._load import load
 from ._problem import Solution, kernelize, local_scores, solve
 from ._scores import LocalScores
 from ._warm_up import warm_up
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "LocalScores",
@@ -18,11 +19,13 @@ __all__ = [
     "PolytreeEstimator",
     "PolytreeImputer",
     "Solution",
+    "UnseenValueWarning",
     "datasets",
     "edge_confidence",
     "kernelize",
     "load",
     "local_scores",
     "solve",
+    "value_score",
     "warm_up",
 ]

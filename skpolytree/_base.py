@@ -10,15 +10,16 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._encoding import Encoded, Table, Target, check_columns, read_table
+from ._encoding import Encoded, Table, Target, check_columns, check_not_one_row, read_table
 from ._fitting import Model, Parameters, encode_training_table, fit_model, warn_unless_optimal
-from ._network import Inference, to_linear_gaussian, to_networkx, to_pgmpy
+from ._network import to_linear_gaussian, to_networkx, to_pgmpy
+from ._questions import Fitted
 from ._storage import VERSION, check_version, model_from_state, pack, state_of_model, write_state
 from ._utils._compile import announcing_compilation
 from ._utils._files import FilePath
 from ._utils._rows import Rows
 from ._utils._runtime import Runtime
-from ._utils._typing import Edge, Floats, Ints
+from ._utils._typing import Edge, Ints
 from ._utils._warn import one_call
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 # What `_adopt` sets, and so what a pickle need not hold.
 _DERIVED = {
-    "_model", "_inference", "edges_", "parents_", "structure_score_", "upper_bound_", "optimal_",
+    "_model", "_fitted", "edges_", "parents_", "structure_score_", "upper_bound_", "optimal_",
     "solver_", "n_iter_", "states_", "bin_edges_", "classes_", "n_features_in_",
     "feature_names_in_",
 }  # fmt: skip
@@ -64,7 +65,7 @@ class BasePolytree(BaseEstimator):
 
     def _adopt(self, model: Model) -> None:
         """Set the fitted attributes."""
-        self._model, self._inference = model, Inference(model.network)
+        self._model, self._fitted = model, Fitted(model)
         labels, result = model.encoder.labels, model.result
         codings = {labels[variable]: coding for variable, coding in model.encoder.discrete.items()}
         self.edges_: list[Edge] = [(labels[u], labels[v]) for u, v in model.network.arcs]
@@ -91,9 +92,10 @@ class BasePolytree(BaseEstimator):
     def _read(self, X: Any) -> tuple[Table, Rows]:
         """A table with the columns that `fit` saw, and its cells in numbers."""
         check_is_fitted(self)
-        table, encoder = read_table(X), self._model.encoder
-        check_columns(self, encoder.labels, self._model.has_labels, table)
-        return table, encoder.encode(table)
+        check_not_one_row(X, labels := self._model.encoder.labels)
+        table = read_table(X)
+        check_columns(self, labels, self._model.has_labels, table)
+        return table, self._fitted.encode(dict(enumerate(table.columns)), len(table.index))
 
     def to_pgmpy(self) -> "DiscreteBayesianNetwork | LinearGaussianBayesianNetwork":
         """Export the network and its distributions, with the table's own labels and states.
@@ -114,7 +116,7 @@ class BasePolytree(BaseEstimator):
         labels, states = encoder.labels, [coding.states for coding in encoder.discrete.values()]
         if target is not None:
             labels, states = [*labels, target.label], [*states, pd.Index(target.classes).tolist()]
-        return to_pgmpy(self._model.binned_network(), labels, states)
+        return to_pgmpy(self._model.binned_network(), labels, states, self._model.prior)
 
     def to_networkx(self) -> "DiGraph":
         """Export the graph of ``edges_``, with every column as a node.
@@ -181,7 +183,8 @@ class BasePolytree(BaseEstimator):
             "estimator": kind.__name__,
             "model": state_of_model(self._model, for_pickle=False),
             "parameters": {
-                name: pack(getattr(self, name)) for name in kind().get_params(deep=False)
+                name: pack(_as_stored(name, getattr(self, name)))
+                for name in kind().get_params(deep=False)
             },
             "output": getattr(self, "_sklearn_output_config", {}).get("transform"),
         }
@@ -209,15 +212,9 @@ class BasePolytree(BaseEstimator):
         return tags
 
 
+def _as_stored(name: str, value: Any) -> Any:
+    return value.to_dict() if name == "class_prior" and isinstance(value, pd.Series) else value
+
+
 def _public_kind(estimator: BasePolytree) -> type[BasePolytree]:
     return next(kind for kind in type(estimator).__mro__ if BasePolytree in kind.__bases__)
-
-
-def check_possible(log_evidence: Floats, index: pd.Index | None) -> None:
-    """Raise for the first row of probability zero. Without an index, the row is a dict."""
-    if len(impossible := np.flatnonzero(np.isneginf(log_evidence))):
-        row = "" if index is None else f" in row {index[impossible[:1]].tolist()[0]!r}"
-        raise ValueError(
-            f"The evidence{row} has probability zero, so nothing follows from it. "
-            "Fit with alpha above 0, which rules no combination out."
-        )

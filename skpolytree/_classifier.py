@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp
 from sklearn.base import ClassifierMixin
 
-from ._base import BasePolytree, check_possible
+from ._base import BasePolytree
 from ._encoding import Encoded, Target, read_target
 from ._network import Evidence
+from ._questions import check_possible
 from ._utils._typing import Binning, Continuous, Edge, Floats, Ints
 from ._utils._warn import one_call
 
@@ -25,9 +26,16 @@ class PolytreeClassifier(ClassifierMixin, BasePolytree):
     constraints concern the arcs between features. The default score is ``"aic"``, since BIC
     leaves too few arcs once the class multiplies every table.
 
+    Parameters
+    ----------
+    class_prior : "uniform", dict, array of shape (n_classes,) or None, default=None
+        The share of each class, by default that in the training rows. It changes neither the
+        search nor the features' tables, so it is the way to balance rare classes.
+
     Attributes
     ----------
     classes_ : ndarray of shape (n_classes,)
+        Every label of ``y``. One whose rows have no weight gets the probability 0.
     edges_, parents_
         The arcs between features.
     structure_score_, upper_bound_
@@ -57,6 +65,7 @@ class PolytreeClassifier(ClassifierMixin, BasePolytree):
         required_edges: Iterable[Edge] | None = None,
         forbidden_edges: Iterable[Edge] | None = None,
         alpha: float = 1.0,
+        class_prior: Any = None,
         continuous: Continuous = None,
         n_bins: Binning = 5,
         max_states: int = 100,
@@ -77,6 +86,7 @@ class PolytreeClassifier(ClassifierMixin, BasePolytree):
         self.required_edges = required_edges
         self.forbidden_edges = forbidden_edges
         self.alpha = alpha
+        self.class_prior = class_prior
         self.continuous = continuous
         self.n_bins = n_bins
         self.max_states = max_states
@@ -96,7 +106,7 @@ class PolytreeClassifier(ClassifierMixin, BasePolytree):
         X : DataFrame or array of shape (n_samples, n_features)
         y : array of shape (n_samples,)
         sample_weight : array of shape (n_samples,), default=None
-            Row counts. They may be fractional and are never normalised.
+            Row counts. They may be fractional. Weights that sum to 1 are shares of the rows.
 
         Returns
         -------
@@ -121,9 +131,11 @@ class PolytreeClassifier(ClassifierMixin, BasePolytree):
         ndarray of shape (n_samples, n_classes)
         """
         table, rows = self._read(X)
-        joint = np.tile(np.log(self._model.network.stratum_counts), (len(table.index), 1))
-        for stratum in range(len(self.classes_)):
-            joint[:, stratum] += self._inference.log_evidence(Evidence(rows, stratum))
+        prior = self._model.prior
+        joint = np.full((len(table.index), len(prior)), -np.inf)
+        for stratum in np.flatnonzero(prior).tolist():
+            joint[:, stratum] = self._fitted.inference.log_evidence(Evidence(rows, stratum))
+            joint[:, stratum] += np.log(prior[stratum])
         check_possible(joint.max(axis=1), table.index)
         return joint - logsumexp(joint, axis=1, keepdims=True)
 

@@ -110,7 +110,7 @@ def _fit_resample(
     with parallel_config(backend="sequential"):  # the fits are spread, not their blocks
         model = fit_model(
             resample,
-            replace(parameters, random_state=seed),
+            replace(parameters, random_state=seed, class_prior=None),
             Runtime.start(parameters.time_limit),
             target,
             None if strata is None else strata[rows],

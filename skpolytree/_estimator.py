@@ -1,20 +1,19 @@
 """The density estimator."""
 
-import math
 from collections.abc import Hashable, Iterable
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import DensityMixin
+from sklearn.pipeline import Pipeline
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import BasePolytree, check_possible
+from ._base import BasePolytree
 from ._encoding import (
-    UNSEEN,
+    columns_by_variable,
     encode_case,
-    encode_cases,
     is_single,
     locate,
     read_table,
@@ -22,6 +21,12 @@ from ._encoding import (
 )
 from ._fitting import check_parameters
 from ._network import Evidence
+from ._questions import (
+    check_possible,
+    draw_sample,
+    log_probability_of_states,
+    log_probability_of_values,
+)
 from ._utils._typing import Binning, Continuous, Edge, Floats
 
 
@@ -164,7 +169,7 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         X : DataFrame or array of shape (n_samples, n_features)
         y : ignored
         sample_weight : array of shape (n_samples,), default=None
-            Row counts. They may be fractional and are never normalised.
+            Row counts. They may be fractional. Weights that sum to 1 are shares of the rows.
 
         Returns
         -------
@@ -190,21 +195,33 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
             Finite whenever ``alpha > 0``.
         """
         _, rows = self._read(X)
-        scores = self._inference.log_evidence(Evidence(rows))
-        scores += self._model.encoder.log_jacobian(rows)
-        n_unseen = np.zeros(len(scores), np.int64)
-        for column in rows.codes:
-            n_unseen += column == UNSEEN
-        alpha, n_rows = self._model.network.alpha, float(self._model.network.stratum_counts.sum())
-        cost = math.log(alpha) - math.log(n_rows + alpha) if alpha > 0 else -math.inf
-        scores[n_unseen > 0] += cost * n_unseen[n_unseen > 0]
-        return scores
+        return log_probability_of_states(self._fitted, rows)
+
+    def score_values(self, X: Any) -> Floats:
+        """The log-probability of each row's values, where :meth:`score_samples` gives its states'.
+
+        A number counts as an interval as wide as the least step between its training values. A
+        bin's probability is shared out among its values, and beyond the training range it falls
+        with the distance. A pooled label gets its share of the pool. So this ranks outliers, and
+        compares across ``n_bins``, ``max_states`` and ``continuous``.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Finite whenever ``alpha > 0``.
+        """
+        table, rows = self._read(X)
+        return log_probability_of_values(self._fitted, table, rows)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """The mean of :meth:`score_samples`.
 
-        It does not compare across ``n_bins``, ``max_states`` or ``missing``, which change the
-        states.
+        It does not compare across ``n_bins``, ``max_states``, ``continuous`` or ``missing``, which
+        change the states. For the first three, use :func:`value_score`.
 
         Parameters
         ----------
@@ -252,9 +269,14 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         focus = locate(encoder, variable)
         table = None if is_single(evidence) else read_table(evidence, may_lack_columns=True)
         rows = (
-            encode_case(encoder, evidence) if table is None else encode_cases(encoder, table, focus)
+            encode_case(encoder, evidence).rows
+            if table is None
+            else self._fitted.encode(
+                {v: c for v, c in columns_by_variable(encoder, table).items() if v != focus},
+                len(table.index),
+            )
         )
-        (posterior,), log_evidence = self._inference.posteriors(Evidence(rows), [focus])
+        (posterior,), log_evidence = self._fitted.inference.posteriors(Evidence(rows), [focus])
         check_possible(log_evidence, None if table is None else table.index)
         if scaling := encoder.scalings.get(focus):
             names = pd.Index(["mean", "std"])
@@ -267,7 +289,12 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         return pd.DataFrame(posterior, table.index, names, copy=False)
 
     def sample(
-        self, n_samples: int = 1, evidence: Any = None, random_state: Any = None
+        self,
+        n_samples: int = 1,
+        evidence: Any = None,
+        random_state: Any = None,
+        *,
+        spread: bool = False,
     ) -> pd.DataFrame:
         """Draw rows from the network, exactly, also given evidence.
 
@@ -276,18 +303,51 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         n_samples : int, default=1
         evidence : dict or None, default=None
         random_state : int, RandomState or None, default=None
+        spread : bool, default=False
+            Whether to draw each binned value from inside its bin. Otherwise a bin gives its lower
+            median.
 
         Returns
         -------
         DataFrame
-            In the table's own values: a bin gives its lower median, the pooled state its
-            commonest member, and the missing state a missing cell.
+            In the table's own values and dtypes. A value of the evidence comes back as it was
+            given, and the pooled state gives its members by their weights.
         """
         check_is_fitted(self)
-        check_parameters(n_samples=n_samples, random_state=random_state)
-        encoder, random = self._model.encoder, check_random_state(random_state)
-        rows, log_evidence = self._inference.draw(
-            Evidence(encode_case(encoder, evidence)), n_samples, random
+        check_parameters(n_samples=n_samples, random_state=random_state, spread=spread)
+        return draw_sample(
+            self._fitted, n_samples, evidence, check_random_state(random_state), spread
         )
-        check_possible(log_evidence, None)
-        return encoder.decode(rows)
+
+
+def value_score(estimator: Any, X: Any, y: Any = None) -> float:
+    """The mean of :meth:`PolytreeEstimator.score_values`, as a scorer for a grid search.
+
+    Parameters
+    ----------
+    estimator : PolytreeEstimator, or a Pipeline that ends in one
+        Behind other steps, the values are those that the steps put out.
+    X : DataFrame or array of shape (n_samples, n_features)
+    y : ignored
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> from skpolytree import PolytreeEstimator, value_score
+    >>> search = GridSearchCV(PolytreeEstimator(), {"n_bins": [2, 3, 5]}, scoring=value_score)
+    >>> search = search.fit(load_wine().data)
+    """
+    while isinstance(estimator, Pipeline):
+        X = estimator[:-1].transform(X) if len(estimator) > 1 else X
+        estimator = estimator[-1]
+    if not isinstance(estimator, PolytreeEstimator):
+        raise TypeError(
+            "value_score needs a PolytreeEstimator, or a pipeline that ends in one, not "
+            f"{type(estimator).__name__}."
+        )
+    return float(estimator.score_values(X).mean())

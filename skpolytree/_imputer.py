@@ -3,17 +3,17 @@
 from collections.abc import Hashable, Iterable
 from typing import Any, Self
 
-import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
-from ._base import BasePolytree, check_possible
-from ._encoding import MISSING, collected, filled, read_cells
-from ._network import Evidence
+from ._base import BasePolytree
+from ._encoding import collected, filled
+from ._questions import find_fills
 from ._utils._typing import Binning, Continuous, Edge
+from ._utils._warn import one_call
 
 
 class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
-    """Fills each row's missing cells with their most probable joint values.
+    """Fills each row's missing cells with the network's best guesses.
 
     The network is fitted by structural EM. The parameters and the fitted attributes are those of
     :class:`PolytreeEstimator` with ``missing="em"``.
@@ -79,7 +79,7 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
         X : DataFrame or array of shape (n_samples, n_features)
         y : ignored
         sample_weight : array of shape (n_samples,), default=None
-            Row counts. They may be fractional and are never normalised.
+            Row counts. They may be fractional. Weights that sum to 1 are shares of the rows.
 
         Returns
         -------
@@ -88,12 +88,14 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
         self._fit(X, None, sample_weight)
         return self
 
+    @one_call()
     def transform(self, X: Any) -> Any:
         """Fill the missing cells of a copy, and change no other cell.
 
-        A bin gives its lower median, and the pooled state its commonest member. A value that
-        ``fit`` never saw stays, and counts as unknown. A column that was empty in ``fit``
-        stays empty.
+        A binned or continuous column gets its posterior mean, and whole numbers and dates stay
+        so. The other columns get their most probable values: jointly, or with continuous columns
+        each its own. A value that ``fit`` never saw stays, and counts as unknown. A column that
+        was empty in ``fit`` stays empty.
 
         Parameters
         ----------
@@ -105,24 +107,5 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
             Of the kind that came in, with its index and dtypes. A lazy frame is collected.
         """
         X = collected(X)
-        table, known = self._read(X)
-        encoder, rows = self._model.encoder, np.flatnonzero((known.codes == MISSING).any(axis=0))
-        known = known.take(rows)
-        completed, log_evidence = self._inference.most_probable(Evidence(known))
-        check_possible(log_evidence, table.index[rows])
-        fills = {}
-        for variable, column in enumerate(table.columns):
-            if (is_missing := known.codes[variable] == MISSING).any():
-                if scaling := encoder.scalings.get(variable):
-                    standard = completed.numbers[encoder.line_of[variable], is_missing]
-                    values = scaling.decode(standard).astype(object)
-                else:
-                    examples = read_cells(column, table.labels[variable]).labels(slice(1))
-                    typical = encoder.discrete[variable].typical_like(
-                        examples[0] if examples else None
-                    )
-                    values = np.fromiter(typical, object, len(typical))[
-                        completed.codes[variable, is_missing]
-                    ]
-                fills[variable] = rows[is_missing], values
-        return filled(X, fills)
+        table, rows = self._read(X)
+        return filled(X, find_fills(self._fitted, table, rows))

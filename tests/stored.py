@@ -31,6 +31,16 @@ def table():
     )
 
 
+def value_answers(estimator):
+    """What follows from the values inside the states, which format 1 lacks."""
+    if not isinstance(estimator, PolytreeEstimator):
+        return []
+    return [
+        *estimator.score_values(table())[-12:],
+        *estimator.to_pgmpy().get_cpds("größe").values.flat,
+    ]
+
+
 def answers(estimator):
     """What a user can see of an estimator, as plain data."""
     df = table()
@@ -44,6 +54,7 @@ def answers(estimator):
     return {
         "numbers": [*numbers, *arcs["gain"], estimator.structure_score_, estimator.upper_bound_],
         "text": repr([text, estimator.edges_, arcs["compelled"].tolist(), estimator.states_]),
+        "values": value_answers(estimator),
         "parameters": {name: repr(value) for name, value in estimator.get_params().items()},
     }
 
@@ -53,7 +64,11 @@ def write():
     folder.mkdir()
     classes = pd.Series(["early"] * 40 + ["late"] * 56, name="phase")
     for kind in (PolytreeEstimator, PolytreeClassifier, PolytreeImputer):
-        estimator = kind(n_bins=2, max_states=4, forbidden_edges=[("day", 7)]).fit(table(), classes)
+        estimator = kind(
+            continuous=["größe"], n_bins={"day": 2}, max_states=4, forbidden_edges=[("day", 7)]
+        )
+        estimator.set_params(**{"class_prior": "uniform"} if kind is PolytreeClassifier else {})
+        estimator.fit(table(), classes)
         estimator.save(folder / f"{kind.__name__}.json")
         (folder / f"{kind.__name__}.pickle").write_bytes(pickle.dumps(estimator))
         (folder / f"{kind.__name__}.answers").write_text(json.dumps(answers(estimator)) + "\n")

@@ -9,7 +9,16 @@ import pytest
 import skpolytree
 
 PACKAGE = Path(skpolytree.__file__).parent
-FOLDERS = ["_utils", "_encoding", "_scores", "_solvers", "_network", "_fitting", "_storage"]
+FOLDERS = [
+    "_utils",
+    "_encoding",
+    "_scores",
+    "_solvers",
+    "_network",
+    "_fitting",
+    "_questions",
+    "_storage",
+]
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 
 

@@ -2,9 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from pgmpy.inference import VariableElimination
+from sklearn.datasets import load_wine
+from sklearn.ensemble import AdaBoostClassifier, BaggingClassifier, VotingClassifier
 from sklearn.naive_bayes import CategoricalNB
 
-from skpolytree import PolytreeClassifier
+from skpolytree import PolytreeClassifier, load
 
 from .generators import dependent_table
 from .oracles import all_local_scores, best_total, local_score, undominated
@@ -90,3 +92,70 @@ def test_bins_and_dates_may_be_classes(y):
 def test_bad_classes(y, message):
     with pytest.raises(ValueError, match=message):
         PolytreeClassifier().fit(pd.DataFrame({"a": [0, 1]}), y)
+
+
+@pytest.mark.parametrize("continuous", [None, "all"])
+def test_a_class_without_weight_keeps_its_place(continuous):
+    X, y = load_wine(return_X_y=True)
+    members = [(name, PolytreeClassifier(continuous=continuous)) for name in "ab"]
+    voting = VotingClassifier(members, voting="soft").fit(X, y, sample_weight=(y != 1) * 1.0)
+    assert voting.predict(X[-3:]).tolist() == [2, 2, 2]
+    assert not voting.predict_proba(X)[:, 1].any()
+
+
+def test_bagging_with_a_rare_class():
+    X, y = load_wine(return_X_y=True)
+    y[:2] = 3
+    bagging = BaggingClassifier(PolytreeClassifier(), 30, oob_score=True, random_state=0)
+    assert bagging.fit(X, y).oob_score_ > 0.9
+
+
+@pytest.mark.parametrize("method", ["aic", "bic", "bdeu"])
+def test_boosting_keeps_the_arcs(method):
+    Z = np.random.default_rng(0).integers(2, size=(1000, 2))
+    boosted = AdaBoostClassifier(PolytreeClassifier(scoring_method=method)).fit(
+        Z, Z[:, 0] ^ Z[:, 1]
+    )
+    assert boosted.score(Z, Z[:, 0] ^ Z[:, 1]) == 1
+
+
+@pytest.mark.parametrize(
+    ("prior", "shares"),
+    [("uniform", [1, 1, 1]), ({2: 0.5, 0: 0.2, 1: 0.3}, [2, 3, 5]), ([0, 3, 1], [0, 3, 1])],
+)
+def test_a_class_prior_changes_the_prior_alone(prior, shares, tmp_path):
+    X, y = load_wine(return_X_y=True)
+    plain = PolytreeClassifier().fit(X, y)
+    PolytreeClassifier(class_prior=prior).fit(X, y).save(tmp_path / "model.json")
+    classifier = load(tmp_path / "model.json")
+    expected = plain.predict_proba(X) * shares / np.bincount(y)
+    np.testing.assert_allclose(classifier.predict_proba(X), expected / expected.sum(1)[:, None])
+    assert (classifier.edges_, classifier.structure_score_) == (
+        plain.edges_,
+        plain.structure_score_,
+    )
+    assert classifier.to_pgmpy().get_cpds("class").values * sum(shares) == pytest.approx(shares)
+
+
+def test_a_uniform_prior_finds_a_rare_class_and_invents_no_arcs():
+    random = np.random.default_rng(0)
+    y = np.arange(20_000) % 500 == 0
+    X = random.integers(3, size=(20_000, 8))
+    X[y, :3] = 0
+    classifier = PolytreeClassifier(class_prior="uniform", scoring_method="bic").fit(X, y)
+    assert (classifier.edges_, classifier.predict(X[y]).all()) == ([], True)
+
+
+@pytest.mark.parametrize(
+    ("prior", "message"),
+    [
+        ("balanced", "must be 'uniform'"),
+        ({0: 1}, "lacks 1"),
+        ([1], "one share for each of 0, 1"),
+        ([1, -1], "none negative"),
+        ([0, 0], "zero for every class"),
+    ],
+)
+def test_bad_class_priors(prior, message):
+    with pytest.raises(ValueError, match=f"class_prior.*{message}"):
+        PolytreeClassifier(class_prior=prior).fit([[0], [1]], [0, 1])

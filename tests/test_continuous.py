@@ -52,6 +52,7 @@ def test_which_columns_are_continuous(df, options, expected):
     assert [column for column in df if column not in estimator.states_] == expected
 
 
+@pytest.mark.filterwarnings("ignore:Column 'whole' has 60 distinct numbers")
 def test_bins_for_each_column(df):
     n_bins = {"many": [-0.5, 0, 5, 6], "few": 2, "whole": None, "day": ["2020-02-01"]}
     estimator = PolytreeEstimator(n_bins=n_bins, max_parents=0, alpha=0).fit(df)

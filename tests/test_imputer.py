@@ -1,6 +1,10 @@
+import datetime
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.datasets import load_wine
 
 from skpolytree import PolytreeImputer
 
@@ -54,10 +58,53 @@ def test_unseen_values_and_empty_columns_stay():
     assert found["b"].isna().all()
 
 
-def test_a_binned_cell_gets_the_lower_median_of_its_bin():
-    df = pd.DataFrame({"number": np.arange(100) / 2, "half": np.arange(100) // 50})
-    imputer = PolytreeImputer(n_bins=2).fit(df)
-    assert imputer.transform(df.assign(number=np.nan))["number"].unique().tolist() == [12, 37]
+def test_a_binned_cell_gets_its_posterior_mean():
+    df = pd.DataFrame({"number": np.arange(100) ** 2 / 8, "half": np.arange(100) // 50})
+    found = PolytreeImputer(n_bins=2).fit(df).transform(df.assign(number=np.nan))["number"]
+    low, high = df.groupby("half")["number"].mean()
+    assert found.unique() == pytest.approx([(51 * low + high) / 52, (low + 51 * high) / 52])
+
+
+def test_bins_that_tie_give_the_mean():
+    X = load_wine(as_frame=True).data
+    X.loc[::5, "ash"] = np.nan
+    assert PolytreeImputer().fit_transform(X)["ash"][::5].mean() == pytest.approx(2.37, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("column", "mean"),
+    [
+        (pd.array(np.arange(41) ** 2, "Int16"), 540),
+        (pd.array(np.arange(41) ** 2 + 2**60, "Int64"), 540 + 2**60),
+        (np.arange(41.0) ** 3 // 7, 2342.0),
+        (np.append(np.arange(39) / 4, [np.inf, -np.inf]), 4.75),
+        (pd.date_range("2020-01-01", periods=41), pd.Timestamp("2020-01-21")),
+        (
+            pd.date_range("2020-01-01", periods=40).date[np.arange(41) % 40],
+            datetime.date(2020, 1, 20),
+        ),
+        (
+            pd.date_range("2020-03-15", periods=41, tz="Europe/Berlin"),
+            pd.Timestamp("2020-04-04", tz="Europe/Berlin"),
+        ),
+        (pd.to_timedelta(np.arange(41) ** 2, "s"), pd.Timedelta(540, "s")),
+        ([Decimal(number**2) / 100 for number in range(41)], Decimal("5.40")),
+    ],
+)
+def test_whole_numbers_and_dates_stay_so(column, mean):
+    df = pd.DataFrame({"x": column, "other": 0})
+    gap = df.iloc[[0]].reindex([0, 1]).assign(other=0)
+    found = PolytreeImputer(alpha=0).fit(df).transform(gap)["x"]
+    assert (found[1], found.dtype) == (mean, gap["x"].dtype)
+
+
+@pytest.mark.parametrize("continuous", [None, "auto"])
+def test_a_label_gets_its_most_probable_value_and_not_the_pool(continuous):
+    random, weights = np.random.default_rng(0), np.arange(1, 401) ** -0.7
+    items = random.choice([f"i{k}" for k in range(400)], 20_000, p=weights / weights.sum())
+    df = pd.DataFrame({"item": items, "x": random.normal(size=20_000)})
+    df.loc[:1999, "item"] = None
+    assert set(PolytreeImputer(continuous=continuous).fit_transform(df)["item"][:2000]) == {"i0"}
 
 
 def test_arrays_and_set_output():

@@ -104,4 +104,7 @@ def least_step(ascending: Floats) -> float:
     with np.errstate(over="ignore", invalid="ignore"):
         steps = np.diff(ascending)
     least = float(steps.min(initial=np.inf, where=steps > 0))
-    return least if least < np.inf else 1.0
+    if least == np.inf:
+        return 1.0
+    ends = ascending[[0, -1]] if np.isfinite(ascending[[0, -1]]).all() else ascending[1:-1]
+    return max(least, 2.0**-50 * float(np.abs(ends).max(initial=0)))  # half a step must show

@@ -1,18 +1,32 @@
-"""One column's states, and the way from its values to them and back."""
+"""One column's states, and the way from its values to them."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from .._utils._typing import Ints
+from .._utils._typing import Bools, Floats, Ints
+from ._bin_values import BinValues
 from ._cells import Cells, common_scale, positions_on, read_as, scale_of
+from ._recognition import Recogniser, roundings_below
 
 MISSING = -1  # the code of a missing cell, where the column has no state for it
 UNSEEN = -2  # the code of a value that `fit` never saw
+
+
+class Pool(NamedTuple):
+    """The state that a column's rarest labels share."""
+
+    state: int
+    members: Ints  # their positions among the labels, ascending
+    shares: Floats
+
+    def share_of(self, member: int) -> float:
+        return float(self.shares[np.searchsorted(self.members, member)])
 
 
 @dataclass(frozen=True)
@@ -32,6 +46,12 @@ class Coding:
         The code of a missing cell.
     is_ordered : bool or None
         Of a category column; None for the others.
+    dtype : str or None
+        The name of the column's dtype at `fit`, or of its categories'.
+    pooled_weights : float array or None
+        Of the labels in the pooled state, in their order.
+    inside : BinValues or None
+        Of a binned column. A model of format 1 lacks the last three.
     """
 
     states: list[Any]
@@ -40,97 +60,113 @@ class Coding:
     edges: list[Any] | None
     missing: int
     is_ordered: bool | None
+    dtype: str | None = None
+    pooled_weights: Floats | None = None
+    inside: BinValues | None = None
+
+    @property
+    def n_values(self) -> int:
+        """The number of states, without the missing one."""
+        return len(self.states) - (self.missing != MISSING)
+
+    @cached_property
+    def recogniser(self) -> Recogniser:
+        return Recogniser(list(self.labels))
+
+    @cached_property
+    def pool(self) -> Pool | None:
+        if len(self.labels) <= self.n_values:
+            return None
+        state = self.n_values - 1
+        members, weights = np.flatnonzero(self._label_codes == state), self.pooled_weights
+        if weights is None or not weights.any():
+            weights = (members == self.recogniser.find(self.typical[state])).astype(np.float64)
+        return Pool(state, members, weights / weights.sum())
+
+    @cached_property
+    def bin_values(self) -> BinValues:
+        """Of a binned column."""
+        return self.inside or BinValues.of_points(self.typical[: self.n_values], self.edges or [])
 
     def encode(self, cells: Cells) -> Ints:
         """The code of each cell."""
-        if self.edges is None:
-            codes = [self._look_up(label) for label in cells.labels()]
-            return np.array([*codes, self.missing], np.int16).take(cells.codes)
         return (
-            np.append(self._bin(self.edges, cells), self.missing).astype(np.int16).take(cells.codes)
+            np.append(self.codes_of_values(cells), self.missing).astype(np.int16).take(cells.codes)
         )
 
-    def decode(self, codes: Ints) -> Any:
-        """An array of the states' typical values."""
-        if self.is_ordered is not None:
-            levels = pd.Index(list(self.labels), tupleize_cols=False)
-            level_of = {label: level for level, label in enumerate(self.labels)}
-            typical = np.array([level_of.get(value, -1) for value in self.typical])
-            return pd.Categorical.from_codes(typical[codes], levels, self.is_ordered)
-        values = pd.Series(self.typical, dtype=object)
-        has_gaps = self.missing != MISSING and bool((codes == self.missing).any())
-        if self.missing != MISSING and not has_gaps:
-            values = values[:-1]
-        # As floats, which a missing cell asks for, large integers would lose digits.
-        is_exact = not has_gaps or all(abs(v) <= 2**53 for v in values if type(v) is int)
-        return (pd.Series(values.tolist()) if is_exact else values).array.take(codes)
-
-    def typical_like(self, example: Any) -> list[Any]:
-        """The typical values in the form of a later column's value, if its type has changed."""
-        form, known = _form_of(example), [value for value in self.typical if value is not None]
-        if example is None or form is None or form in map(_form_of, known):
-            return self.typical
-        if form == "text":
-            return [*map(str, known), *self.typical[len(known) :]]
-        converted = []
-        for value in self.typical:
-            reading = read_as(str(scale_of(example)), value)
-            if form in ("flag", "number") and reading in (0, 1):
-                reading = bool(reading) if form == "flag" else int(reading)
-            converted.append(value if reading is None else reading)
-        return converted
-
-    def _bin(self, edges: list[Any], cells: Cells) -> Ints:
-        scale = str(scale_of(edges[0]))
-        values, is_placed = cells.values, np.ones(len(cells.values), dtype=bool)
-        if common_scale(values) != scale:
-            parsed = [read_as(scale, label) for label in cells.labels()]
-            is_placed = np.array([value is not None for value in parsed], dtype=bool)
-            values = np.array([value for value in parsed if value is not None], dtype=object)
-        positions, inner = positions_on(scale, values), positions_on(scale, edges[1:-1])
-        if positions.dtype.kind == "f":
-            inner = inner.astype(positions.dtype)
-        bins = np.full(len(is_placed), UNSEEN)
-        bins[is_placed] = np.searchsorted(inner, positions, side="right")
-        return bins
-
-    def _look_up(self, label: Hashable) -> int:
-        """The label's code, even if a change of dtype has given it another form."""
-        if label in self.labels:
-            return self.labels[label]
-        for scale in self._scales:
-            if (reading := read_as(scale, label)) in self._native:
-                return self._native[reading]
-        own = scale_of(label)
-        return self._text_read_as(own).get(read_as(own, label), UNSEEN) if own else UNSEEN
-
-    @cached_property
-    def _scales(self) -> list[str]:
-        return sorted({scale for label in self.labels if (scale := scale_of(label))})
-
-    @cached_property
-    def _native(self) -> dict[Any, int]:
-        """The codes of the labels that are numbers or times; also of floats after float32."""
-        codes: dict[Any, int] = {}
-        for label, code in self.labels.items():
-            if scale := scale_of(label):
-                if type(label) is float and abs(label) < 1e38:
-                    narrow = np.float32(label)
-                    codes.setdefault(float(narrow), code)
-                    codes.setdefault(float(str(narrow)), code)
-                codes[read_as(scale, label)] = code
+    def codes_of_values(self, cells: Cells) -> Ints:
+        """The code of each distinct value."""
+        if self.edges is None:
+            return np.array([self._look_up(label) for label in cells.labels()], np.int64)
+        values, is_placed = self.place(cells)
+        codes = np.full(len(is_placed), UNSEEN)
+        codes[is_placed] = self.bins_of(values)
+        if not is_placed.all():
+            codes[~is_placed] = [
+                self._by_name(each) for each in cells.labels(np.flatnonzero(~is_placed))
+            ]
         return codes
 
+    def place(self, cells: Cells) -> tuple[Any, Bools]:
+        """The distinct values that can be read on a binned column's scale, and which they are."""
+        if common_scale(cells.values) == self._scale:
+            return cells.values, np.ones(len(cells.values), dtype=bool)
+        readings = [read_as(self._scale, label) for label in cells.labels()]
+        is_placed = np.array([value is not None for value in readings], dtype=bool)
+        return np.array([value for value in readings if value is not None], dtype=object), is_placed
+
+    def bins_of(self, values: Any) -> Ints:
+        """The bin of each value of the column's scale."""
+        positions = positions_on(self._scale, values)
+        inner = positions_on(self._scale, (self.edges or [])[1:-1])
+        if positions.dtype.kind != "f":
+            return np.searchsorted(inner, positions, side="right")
+        bins = np.searchsorted(inner.astype(positions.dtype), positions, side="right")
+        for rounded, its_bin in self._rounded_edges:
+            bins[np.isin(positions, rounded)] = its_bin
+        return bins
+
     @cached_property
-    def _readings(self) -> dict[str, dict[Any, int]]:
-        return {}
+    def _rounded_edges(self) -> list[tuple[list[float], int]]:
+        """An edge is a value of the column, and stays in its bin after it has been rounded down."""
+        if self.inside is None or self.edges is None:
+            return []
+        resolution, edges = self.inside.resolution, enumerate(self.edges[1:-1], 1)
+        found = [
+            (roundings_below(edge, resolution), at) for at, edge in edges if type(edge) is float
+        ]
+        return [each for each in found if each[0]]
 
-    def _text_read_as(self, scale: str) -> dict[Any, int]:
-        if scale not in self._readings:
-            texts = [item for item in self.labels.items() if isinstance(item[0], str)]
-            self._readings[scale] = {read_as(scale, text): code for text, code in texts[::-1]}
-        return self._readings[scale]
+    @property
+    def _scale(self) -> str:
+        return str(scale_of((self.edges or [None])[0]))
 
+    @cached_property
+    def _label_codes(self) -> NDArray[np.int64]:
+        return np.fromiter(self.labels.values(), np.int64, len(self.labels))
 
-def _form_of(value: Any) -> str | None:
-    return "text" if isinstance(value, str) else "flag" if type(value) is bool else scale_of(value)
+    def _look_up(self, value: Hashable) -> int:
+        if value in self.labels:
+            return self.labels[value]
+        found = self.recogniser.find(value)
+        return self._by_name(value) if found is None else int(self._label_codes[found])
+
+    def _by_name(self, value: Any) -> int:
+        """The state that goes by this name, or the bin that is this interval."""
+        if isinstance(value, pd.Interval) and self.edges is not None:
+            return self.intervals.index(value) if value in self.intervals else UNSEEN
+        return self._named.get(value, UNSEEN) if isinstance(value, str) else UNSEEN
+
+    @cached_property
+    def _named(self) -> dict[str, int]:
+        return {state: code for code, state in enumerate(self.states) if isinstance(state, str)}
+
+    @cached_property
+    def intervals(self) -> list[pd.Interval]:
+        """The range of each bin's training values. The last includes its upper end."""
+        edges = [read_as(self._scale, edge) for edge in self.edges or ()]
+        edges = [int(edge) if type(edge) is bool else edge for edge in edges]
+        if self._scale == "zoned time":
+            edges = [edge.tz_convert(edges[0].tz) for edge in edges]
+        closed = ["left"] * (len(edges) - 2) + ["both"]
+        return [pd.Interval(*each) for each in zip(edges, edges[1:], closed, strict=False)]

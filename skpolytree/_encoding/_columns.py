@@ -1,6 +1,7 @@
 """Checking that a later table has the columns that `fit` saw."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,3 +50,16 @@ def shown(labels: Sequence[Hashable]) -> str:
     """Some labels for a message."""
     more = f" and {len(labels) - 20} more" if len(labels) > 20 else ""
     return ", ".join(map(repr, labels[:20])) + more
+
+
+def check_not_one_row(X: Any, labels: list[Hashable]) -> None:
+    """A Series or a dict is most likely one row, and the usual advice would make it a column."""
+    if isinstance(X, pd.Series | Mapping):
+        keys = list(X.keys())
+        is_row = isinstance(X, pd.Series) or not all(map(pd.api.types.is_list_like, X.values()))
+        if is_row and set(keys) & set(labels):
+            ordered = "" if keys == labels else ", columns=list(estimator.parents_)"
+            raise (ValueError if isinstance(X, pd.Series) else TypeError)(
+                f"Expected a 2D table, but got one row as a {type(X).__name__}. Reshape your data: "
+                f"pass pd.DataFrame([row]{ordered})."
+            )

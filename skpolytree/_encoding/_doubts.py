@@ -37,6 +37,18 @@ def doubt_about_bins(label: Hashable, values: Any, edges: list[Any]) -> str | No
     return None
 
 
+def doubt_about_numbers(label: Hashable, values: list[Any], n_rows: float) -> str | None:
+    """Numbers without bins say nothing about other columns if hardly any of them repeats."""
+    is_sparse = len(values) > MOST_UNBINNED and len(values) >= n_rows / 2
+    if is_sparse and all(scale_of(value) == "number" for value in values):
+        return (
+            f"Column {label!r} has {len(values):,} distinct numbers in {n_rows:,.0f} rows and no "
+            "bins. As labels, they repeat so seldom that no arc pays for its table. Model it as a "
+            "number with continuous='auto', or bin it with n_bins; if it is an identifier, drop it."
+        )
+    return None
+
+
 def doubt_about_lines(table: Table, coding: Coding) -> str | None:
     """A table of one column whose header or cells are full of separators was never split."""
     if len(table.labels) > 1:
@@ -98,11 +110,15 @@ def doubt_about_labels(
     return None
 
 
+def loosely(value: Any) -> str:
+    """The same for labels that differ only in case, outer spaces, Unicode form or type."""
+    return unicodedata.normalize("NFC", str(value)).strip().casefold()
+
+
 def _look_alikes(values: list[Any]) -> tuple[Any, Any] | None:
-    """Two labels that differ only in case, outer spaces, Unicode form or type."""
     first_of: dict[str, Any] = {}
     for value in values:
-        key = unicodedata.normalize("NFC", str(value)).strip().casefold()
+        key = loosely(value)
         if first_of.setdefault(key, value) is not value:
             return first_of[key], value
     return None

@@ -1,6 +1,6 @@
 """The codings of all columns."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,6 @@ from .._utils._typing import Floats, Ints
 from ._cells import read_cells
 from ._coding import MISSING, Coding
 from ._scaling import Scaling
-from ._table import Table
 
 
 @dataclass(frozen=True)
@@ -72,10 +71,10 @@ class Encoder:
                 column, label
             )
 
-    def encode(self, table: Table) -> Rows:
-        """Encode a table that has the encoder's columns, in their order."""
-        rows = self.unknown_rows(len(table.index))
-        for variable, column in enumerate(table.columns):
+    def encode(self, columns: Mapping[int, Any], n_rows: int) -> Rows:
+        """Encode the columns of some variables. The others stay unknown."""
+        rows = self.unknown_rows(n_rows)
+        for variable, column in columns.items():
             self.encode_column(variable, column, rows)
         return rows
 
@@ -92,16 +91,6 @@ class Encoder:
         for (variable, scaling), numbers in zip(self.scalings.items(), rows.numbers, strict=True):
             codes[variable] = scaling.bin_of(numbers)
         return codes
-
-    def decode(self, rows: Rows) -> pd.DataFrame:
-        """A frame of the user's own values."""
-        arrays = [
-            coding.decode(rows.codes[variable])
-            if isinstance(coding, Coding)
-            else coding.decode(rows.numbers[self.line_of[variable]])
-            for variable, coding in enumerate(self.codings)
-        ]
-        return self.frame_of(arrays)
 
     def frame_of(self, arrays: list[Any]) -> pd.DataFrame:
         """A frame with the encoder's labels, and one array for each."""

@@ -96,8 +96,11 @@ def _from_series(column: Any) -> Any:
     if dtype.is_float() or dtype in (nw.Datetime, nw.Duration):
         return column.to_numpy()
     if dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128):
+        if not column.null_count():
+            return column.to_numpy()
         return pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
-    return pd.Series(column.to_list(), dtype=object)
+    is_plain = dtype in (nw.String, nw.Boolean)
+    return pd.Series(column.to_list(), dtype=None if is_plain else object)
 
 
 def _times_of_day(nanoseconds: list[int | None]) -> Any:

@@ -30,6 +30,8 @@ class Scaling:
         The least step between two of them.
     is_whole : bool
         Whether all of them are whole numbers.
+    dtype : str or None
+        The name of its dtype.
     bins : Coding or None
         Its states for pgmpy, if the network has discrete variables too.
     """
@@ -38,6 +40,7 @@ class Scaling:
     scale: float
     resolution: float
     is_whole: bool
+    dtype: str | None = None
     bins: Coding | None = None
 
     def encode(self, column: Any, label: Hashable) -> tuple[Ints, Floats]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._utils._typing import Floats, Ints
 from ._axis import Axis, least_step
+from ._bin_values import summarise
 from ._bins import lower_medians, quantile_bins
 from ._cells import Cells, common_scale, plain, positions_on, read_as, sort_order
 from ._choices import MOST_UNBINNED, Choice
@@ -48,6 +49,8 @@ def choose_states(
         states, typical, codes[order] = _pool(values, mass[order], max_states)
         labels = dict(zip(values, codes[order].tolist(), strict=True))
         coding = Coding(states, typical, labels, None, MISSING, cells.is_ordered)
+        if coding.pool:
+            coding = replace(coding, pooled_weights=mass[order][coding.pool.members])
 
     if has_missing_state or not coding.states:
         coding = replace(
@@ -85,10 +88,11 @@ def _bin(
     filled = starts[is_filled]
     marks = cells.labels(order[np.concatenate([filled, [-1], lower_medians(mass, filled)])])
     edges, typical = marks[: len(filled) + 1], marks[len(filled) + 1 :]
+    finite = order[np.isfinite(positions)]
+    axis = Axis.of(cells.labels(finite[:1])[0] if len(finite) else 0.0, cells.values[order])
+    on_axis = axis.positions(cells.values[order])
     if cuts is not None:
-        finite = order[np.isfinite(positions)]
-        axis = Axis.of(cells.labels(finite[:1])[0] if len(finite) else 0.0, cells.values[order])
-        step = axis.grain or least_step(axis.positions(cells.values[order]))
+        step = axis.grain or least_step(on_axis)
         # A bin without rows stands for its lowest possible value; the first, for its highest.
         lowest = axis.positions(cuts)
         lowest = np.ceil(lowest / axis.grain) * axis.grain if axis.grain else lowest
@@ -102,8 +106,9 @@ def _bin(
     if cells.values.dtype == np.float32:  # it may come back widened, or as its short decimal
         edges[1:-1] = [min(edge, float(np.float32(edge))) for edge in edges[1:-1]]
     states = [f"bin_{number}" for number in range(len(starts))]
-    codes = np.searchsorted(starts, rank, side="right") - 1
-    return Coding(states, typical, {}, edges, MISSING, None), codes
+    codes = np.searchsorted(starts, np.arange(len(mass)), side="right") - 1
+    inside = summarise(axis, on_axis, mass, codes, axis.positions(np.array(typical, object)))
+    return Coding(states, typical, {}, edges, MISSING, None, inside=inside), codes[rank]
 
 
 def _read_cut_points(given: list[Any], scale: str, label: Hashable) -> list[Any]:

@@ -86,3 +86,11 @@ def read_weights(sample_weight: Any, n_rows: int) -> Floats | None:
     if weights.max() > 1e100:
         raise ValueError("sample_weight holds values above 1e100. Rescale them to row counts.")
     return weights
+
+
+def as_row_counts(weights: Floats | None) -> Floats | None:
+    """Weights that sum to 1 over several rows are shares, as boosting passes them."""
+    if weights is None or abs(weights.sum() - 1) > 1e-6:
+        return weights
+    counts = weights * (np.count_nonzero(weights) / weights.sum())
+    return np.rint(counts) if np.allclose(counts, np.rint(counts), rtol=1e-6, atol=0) else counts

@@ -1,6 +1,6 @@
 """A classifier's ``y``, as classes and codes."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, column_or_1d
 
-from .._utils._typing import Ints
+from .._utils._typing import Floats, Ints
 from .._utils._warn import warn
+from ._columns import shown
 from ._training import Encoded
 
 _MOST_CLASSES = np.iinfo(np.int16).max
@@ -50,7 +51,8 @@ def read_target(y: Any, encoded: Encoded) -> tuple[Target, Ints]:
             f"{n_lost:,} rows have a class but no feature, and are left out of the fit. "
             "To count them, fill their missing cells with a label."
         )
-    values = values[encoded.is_used]
+    # A class whose rows have no weight keeps its place, on which ensembles rely.
+    values, is_used = values[~is_unknown], encoded.is_used[~is_unknown]
     if values.dtype == object and not isinstance(values[0], str):
         inferred = pd.Series(values).infer_objects()
         values = inferred.to_numpy() if inferred.dtype.kind in "biuf" else values
@@ -64,4 +66,27 @@ def read_target(y: Any, encoded: Encoded) -> tuple[Target, Ints]:
         )
     if len(classes) > _MOST_CLASSES:
         raise ValueError(f"y has {len(classes):,} classes, and the limit is {_MOST_CLASSES:,}.")
-    return Target(label, classes), strata
+    return Target(label, classes), strata[is_used]
+
+
+def read_class_prior(prior: Any, classes: NDArray[Any], counts: Floats) -> Floats:
+    """The probability of each class. One without rows has no tables, and gets none."""
+    names = pd.Index(classes).tolist()
+    if prior is None or (isinstance(prior, str) and prior == "uniform"):
+        prior = counts if prior is None else np.ones(len(counts))
+    elif isinstance(prior, Mapping | pd.Series):
+        if lacking := [name for name in names if name not in prior]:
+            raise ValueError(f"class_prior lacks {shown(lacking)}. Give every class a share.")
+        prior = [prior[name] for name in names]
+    try:
+        shares = np.array(prior, np.float64)
+    except (TypeError, ValueError):
+        shares = np.empty(0)
+    if shares.shape != counts.shape or not (np.isfinite(shares) & (shares >= 0)).all():
+        raise ValueError(
+            f"class_prior must be 'uniform', a dict of classes to shares, or one share for each of "
+            f"{shown(names)}, with none negative; not {prior!r}."
+        )
+    if not (shares := shares * (counts > 0)).any():
+        raise ValueError("class_prior is zero for every class that has rows. Give one a share.")
+    return shares / shares.sum()

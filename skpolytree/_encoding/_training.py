@@ -11,9 +11,16 @@ from .._utils._rows import Rows
 from .._utils._typing import Bools, Floats, Ints
 from .._utils._warn import warn
 from ._cells import Cells, read_cells
-from ._choices import DEFAULT_BINS, Choice
+from ._choices import DEFAULT_BINS, MOST_UNBINNED, Choice
 from ._coding import MISSING, Coding
-from ._doubts import doubt_about_bins, doubt_about_labels, doubt_about_lines, is_identifier
+from ._decoding import name_of_dtype
+from ._doubts import (
+    doubt_about_bins,
+    doubt_about_labels,
+    doubt_about_lines,
+    doubt_about_numbers,
+    is_identifier,
+)
 from ._encoder import Encoder
 from ._scaling import Scaling, as_numbers, check_finite, fit_scaling
 from ._states import choose_states
@@ -63,22 +70,32 @@ def fit_encoder(
     excluded: list[int] = []
     for variable, (label, column) in enumerate(zip(table.labels, table.columns, strict=True)):
         choice = choices[variable]
+        # An array of objects says nothing of its columns' types.
+        dtype = name_of_dtype(column) if table.has_labels or column.dtype != object else None
         if found := _continuous_numbers(column, label, choice, rows):
             own, ascending = found
-            codings.append(fit_scaling(own, ascending, used.weights, numbers[len(continuous)]))
+            scaling = fit_scaling(own, ascending, used.weights, numbers[len(continuous)])
+            codings.append(replace(scaling, dtype=dtype))
             if len(ascending) < len(own):
                 codes[variable, np.isnan(own)] = MISSING
             continuous.append(variable)
             continue
         cells = read_cells(column, label)
         coding, mass = _fit_coding(cells, label, choice, used, max_states, missing, codes[variable])
-        codings.append(coding)
+        codings.append(replace(coding, dtype=dtype))
         if cells.is_ordered is None:  # a category is taken at its word
-            if is_excluded := is_identifier(len(coding.labels), _n_rows(cells, used), max_states):
+            n_rows = (
+                _n_rows(cells, used)
+                if len(coding.labels) > min(max_states, MOST_UNBINNED)
+                else np.inf
+            )
+            if is_excluded := is_identifier(len(coding.labels), n_rows, max_states):
                 excluded.append(variable)
             if coding.edges is None:
                 values, has_bins = list(coding.labels), choice.bins is not None
-                doubt = doubt_about_labels(label, values, is_excluded, has_bins)
+                doubt = doubt_about_numbers(label, values, n_rows) or doubt_about_labels(
+                    label, values, is_excluded, has_bins
+                )
             else:
                 occurring = cells.values[mass > 0]
                 doubt = (

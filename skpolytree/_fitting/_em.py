@@ -22,6 +22,7 @@ from ._learner import Learner, Round
 _MOST_DRAWS, _FEWEST_DRAWS = 16, 4
 _CELLS_FOR_MOST_DRAWS = 20_000_000
 _MOST_DRAWN_CELLS = 250_000_000
+_PSEUDO_ROWS = 2.0
 _CELLS_PER_NUMBER = 8  # it takes four times the bytes of a code, and the search copies it
 
 
@@ -83,8 +84,15 @@ def _as_evidence(rows: Rows, n_variables: int) -> Evidence:
 
 
 def _smoothed(network: Network, occurs: list[Bools], alpha: float) -> Inference:
-    """Smooth only the states that occur: a category's unused levels must never be drawn."""
-    counts = [own + alpha * used for own, used in zip(network.counts, occurs, strict=True)]
+    """The network to draw from, with a few pseudo-rows for each whole table.
+
+    With one in each cell, a table of many states would mostly draw noise, and its arc would go.
+    Only states that occur get any: a category's unused levels must never be drawn.
+    """
+    counts, n_occurring = [], [np.count_nonzero(used) for used in occurs]
+    for child, (own, used) in enumerate(zip(network.counts, occurs, strict=True)):
+        n_cells = math.prod(n_occurring[member] for member in (*network.parents[child], child))
+        counts.append(own + min(alpha, 1.0, _PSEUDO_ROWS / n_cells) * used)
     return Inference(replace(network, counts=counts, alpha=0.0))
 
 

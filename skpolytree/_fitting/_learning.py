@@ -4,10 +4,10 @@ from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
-from .._encoding import Encoded, fit_encoder, read_choices, read_table, read_weights
+from .._encoding import Encoded, as_row_counts, fit_encoder, read_choices, read_table, read_weights
 from .._scores import SCORES, Constraints, Score, read_constraints
 from .._solvers import Result
-from .._utils._warn import warn
+from .._utils._warn import warn, warn_once
 from ._parameters import Parameters
 
 MOST_COLUMNS = 20_000  # the gains of all arcs then take 3.2 GB
@@ -25,7 +25,7 @@ def encode_training_table(
         )
     return fit_encoder(
         table,
-        read_weights(sample_weight, len(table.index)),
+        as_row_counts(read_weights(sample_weight, len(table.index))),
         read_choices(table.labels, parameters.n_bins, parameters.continuous),
         max_states=parameters.max_states,
         missing=parameters.missing,
@@ -50,12 +50,12 @@ def score_for(encoded: Encoded, parameters: Parameters) -> Score:
     """The score's constants for this table."""
     n_rows, method = encoded.rows.n_rows, parameters.scoring_method
     total = n_rows if encoded.weights is None else float(encoded.weights.sum())
-    if method.startswith("bic") and n_rows > 1 and total <= 1 + 1e-9:
-        raise ValueError(
-            f"sample_weight sums to {total:.3g} over {n_rows} rows, which leaves BIC without a "
-            "penalty. Weights are row counts and are never normalised: rescale them, for "
-            "example to sum to the number of rows."
-        )
+    if n_rows > 1 and total <= 1 + 1e-9:
+        fault = f"sample_weight sums to {total:.3g} over {n_rows} rows"
+        remedy = "Weights are row counts: rescale them, for example to sum to the number of rows."
+        if method.startswith("bic"):
+            raise ValueError(f"{fault}, which leaves BIC without a penalty. {remedy}")
+        warn_once(f"{fault}, which counts as less than one row. {remedy}")
     if method == "bdeu" and encoded.encoder.scalings:
         label = encoded.encoder.labels[min(encoded.encoder.scalings)]
         raise ValueError(

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 from sklearn.utils import check_random_state
 
-from .._encoding import Encoded, Encoder, Target
+from .._encoding import Encoded, Encoder, Target, read_class_prior
 from .._network import Network, find_compelled
 from .._scores import Score, family_score
 from .._solvers import Result
@@ -28,6 +29,7 @@ class Model:
     n_iter: int
     compelled: list[bool]  # for each arc of the network
     binned_counts: dict[int, Floats]  # of a mixed network's continuous variables, if they fit
+    prior: Floats  # of each stratum
 
     def gains(self) -> list[float]:
         """For each arc, the score that the network would lose without it."""
@@ -54,7 +56,13 @@ def fit_model(
 ) -> Model:
     """Search and count. With a target, ``strata`` holds each row's class."""
     learner = Learner(encoded, parameters, runtime, None if target is None else len(target.classes))
-    rows = encoded.rows if strata is None else encoded.rows.with_variable(strata)
+    rows, prior = encoded.rows, np.ones(1)
+    if target is not None and strata is not None:
+        counts = np.bincount(strata, encoded.weights, len(target.classes)).astype(np.float64)
+        rows, prior = (
+            rows.with_variable(strata),
+            read_class_prior(parameters.class_prior, target.classes, counts),
+        )
     if rows.codes.min() < 0:
         seed = check_random_state(parameters.random_state).randint(2**31 - 1)
         (result, network, binned), n_iter = structural_em(rows, encoded.weights, learner, seed)
@@ -74,4 +82,5 @@ def fit_model(
         n_iter,
         compelled,
         binned,
+        prior,
     )

@@ -75,6 +75,7 @@ _RULES: dict[str, Rule] = {
     "n_variables": _integer(1),
     "n_states": _integer(2),
     "k": _integer(0),
+    "spread": ("True or False", lambda v: isinstance(v, Integral | np.bool_)),
     "verbose": ("True or False", lambda v: isinstance(v, Integral | np.bool_)),
 }
 
@@ -110,6 +111,7 @@ class Parameters:
     tol: float = 1e-3
     random_state: Any = 0
     time_limit: float | None = None
+    class_prior: Any = None
 
     def __post_init__(self) -> None:
         check_parameters(**vars(self))

@@ -22,9 +22,9 @@ def to_networkx(network: Network, labels: Sequence[Hashable]) -> "DiGraph":
 
 
 def to_pgmpy(
-    network: Network, labels: Sequence[Hashable], states: Sequence[list[Any]]
+    network: Network, labels: Sequence[Hashable], states: Sequence[list[Any]], prior: Floats
 ) -> "DiscreteBayesianNetwork":
-    """The graph and its tables. One more label than variables names the strata."""
+    """The graph and its tables. One more label names the strata, which have this prior."""
     from pgmpy.factors.discrete import TabularCPD
     from pgmpy.models import DiscreteBayesianNetwork
 
@@ -33,9 +33,7 @@ def to_pgmpy(
         (child, [*strata, *parents], network.probabilities(child))
         for child, parents in enumerate(network.parents)
     ]
-    families += [
-        (each, [], network.stratum_counts / network.stratum_counts.sum()) for each in strata
-    ]
+    families += [(each, [], prior) for each in strata]
     model = DiscreteBayesianNetwork()
     for label in labels:
         model.add_node(label)

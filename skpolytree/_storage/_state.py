@@ -57,6 +57,7 @@ def state_of_model(model: Model, *, for_pickle: bool) -> dict[str, Any]:
         "columns": columns,
         "has_labels": model.has_labels,
         "target": pack(None if model.target is None else list(model.target), for_pickle=for_pickle),
+        "class_prior": model.prior.tolist(),
         "alpha": model.network.alpha,
         "prior": float(model.score.prior),
         "cell_cost": float(model.score.cell_cost),
@@ -91,6 +92,7 @@ def model_from_state(state: dict[str, Any]) -> Model:
         if "binned_counts" in column:
             shape = (n_strata, *n_binned[family])
             binned_counts[child] = _read_array(column["binned_counts"], shape, least=0)
+    shares = counts[0].reshape(n_strata, -1).sum(axis=1)
     return Model(
         encoder=encoder,
         has_labels=state["has_labels"],
@@ -101,6 +103,7 @@ def model_from_state(state: dict[str, Any]) -> Model:
         n_iter=state["n_iter"],
         compelled=[flag for column in columns for flag in column["compelled"]],
         binned_counts=binned_counts,
+        prior=_read_array(state.get("class_prior", shares / shares.sum()), (n_strata,), least=0),
     )
 
 

@@ -69,7 +69,7 @@ def test_values_beyond_the_edges_fall_into_the_outer_bins():
 
 def test_categories_and_n_bins_none_are_not_binned():
     assert fit(pd.Categorical(np.arange(30) / 2)).bin_edges_ == {}
-    assert len(fit(np.arange(30) / 2, n_bins=None).states_["x"]) == 30
+    assert len(fit(np.arange(90) % 30 / 2, n_bins=None).states_["x"]) == 30
 
 
 def test_the_rarest_values_are_pooled_with_all_that_tie():

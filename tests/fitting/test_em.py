@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from sklearn.exceptions import ConvergenceWarning
 
-from skpolytree import PolytreeEstimator, local_scores
+from skpolytree import PolytreeEstimator, PolytreeImputer, local_scores
 from skpolytree._fitting import _em
 from skpolytree._utils._runtime import _clock
 from skpolytree.datasets import make_polytree
@@ -92,3 +92,30 @@ def test_weights_too_heavy_to_draw_for_are_reported(monkeypatch):
 def test_local_scores_point_to_the_estimator():
     with pytest.raises(ValueError, match=r"PolytreeEstimator\(missing='em'\)"):
         local_scores(pd.DataFrame({"a": [1]}), missing="em")
+
+
+@pytest.mark.parametrize(
+    ("method", "n_states", "n_rows", "share"),
+    [
+        ("bdeu", 50, 1000, 0.1),
+        ("bdeu", 50, 1000, 0.5),
+        ("aic", 30, 1000, 0.4),
+        ("bic", 20, 1000, 0.4),
+    ],
+)
+def test_columns_of_many_states_keep_their_dependence(method, n_states, n_rows, share):
+    code = np.random.default_rng(0).integers(n_states, size=n_rows)
+    df = pd.DataFrame({"code": [f"c{at}" for at in code], "name": [f"n{at}" for at in code]})
+    gaps = df.assign(name=df["name"].mask(df.index < share * n_rows))
+    assert PolytreeEstimator(scoring_method=method, missing="em").fit(gaps).edges_ == [
+        ("code", "name")
+    ]
+    assert PolytreeImputer(scoring_method=method).fit_transform(gaps).equals(df)
+
+
+@pytest.mark.parametrize("method", ["aic", "bic", "bdeu"])
+def test_noise_of_many_states_gains_no_arc(method):
+    df = pd.DataFrame(np.random.default_rng(0).integers(15, size=(600, 6)))
+    assert (
+        PolytreeEstimator(scoring_method=method, missing="em").fit(hidden(df, 1, 0.3)).edges_ == []
+    )

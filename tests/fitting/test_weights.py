@@ -47,9 +47,28 @@ def test_weighted_scores_follow_the_naive_formula(method, choices):
         ([0, 0, 0], "Every sample_weight is zero"),
         ([1, 1], "has 3 rows"),
         (["a", "b", "c"], "must hold numbers"),
-        ([1 / 3] * 3, "rescale"),
+        ([1 / 4] * 3, "rescale"),
     ],
 )
 def test_bad_weights(weights, message):
     with pytest.raises(ValueError, match=message):
         PolytreeEstimator().fit(dependent_table(0, 3), sample_weight=weights)
+
+
+@pytest.mark.parametrize("method", ["aic", "bic", "bdeu"])
+def test_weights_that_sum_to_one_are_shares(method):
+    df, counts = dependent_table(0), np.tile([0.5, 1.5], 150)
+    shares, rows = (
+        PolytreeEstimator(scoring_method=method).fit(df, sample_weight=w)
+        for w in (counts / 300, counts)
+    )
+    assert (shares.edges_, shares.structure_score_) == (
+        rows.edges_,
+        pytest.approx(rows.structure_score_),
+    )
+
+
+@pytest.mark.parametrize("method", ["aic", "bdeu"])
+def test_a_smaller_sum_warns(method):
+    with pytest.warns(UserWarning, match="sums to 0.3 over 300 rows.*rescale"):
+        PolytreeEstimator(scoring_method=method).fit(dependent_table(0), sample_weight=0.001)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pgmpy.inference import VariableElimination
 
-from skpolytree import PolytreeEstimator, PolytreeImputer
+from skpolytree import PolytreeEstimator, PolytreeImputer, UnseenValueWarning
 from skpolytree._network._inference import _inference
 from skpolytree.datasets import make_polytree
 
@@ -123,7 +123,8 @@ def test_typing_mistakes_in_evidence_raise():
     for variable, evidence in [("y", None), ("x2", {"y": 1}), ("x2", rows.assign(y=1))]:
         with pytest.raises(ValueError, match="no column 'y'"):
             estimator.query(variable, evidence)
-    unseen = estimator.query("x2", pd.DataFrame({"x0": [7]}))
+    with pytest.warns(UnseenValueWarning):
+        unseen = estimator.query("x2", pd.DataFrame({"x0": [7]}))
     np.testing.assert_allclose(unseen.iloc[0], estimator.query("x2"))
 
 
@@ -141,7 +142,7 @@ def test_samples_and_evidence_hold_the_users_values():
     estimator = PolytreeEstimator(n_bins=2, max_states=3).fit(df)
     draws = estimator.sample(300, random_state=0)
     assert set(draws["number"]) == {12, 37}
-    assert set(draws["pooled"]) == set("abc")
+    assert set(draws["pooled"]) == set("abcd")
     assert 100 < draws["gaps"].isna().sum() < 200
     assert draws.dtypes[["level", "flag"]].equals(df.dtypes[["level", "flag"]])
     assert set(draws["day"]) == set(df["day"])

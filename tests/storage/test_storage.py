@@ -42,6 +42,7 @@ def test_what_earlier_releases_stored_opens_whole(stored, form):
     assert found["text"] == expected["text"]
     assert found["parameters"].items() >= expected["parameters"].items()
     assert found["numbers"] == pytest.approx(expected["numbers"], rel=1e-10)
+    assert found["values"] == pytest.approx(expected.get("values", found["values"]), rel=1e-10)
 
 
 def test_the_current_format_has_fixtures():

@@ -1,0 +1,18 @@
+"""What a fitted model answers, in the user's own labels and values.
+
+Read `_fitted` first: it joins a model to its inference, and reads the tables in question.
+"""
+
+from ._fitted import Fitted, check_possible
+from ._imputing import find_fills
+from ._likelihood import log_probability_of_states, log_probability_of_values
+from ._sampling import draw_sample
+
+__all__ = [
+    "Fitted",
+    "check_possible",
+    "draw_sample",
+    "find_fills",
+    "log_probability_of_states",
+    "log_probability_of_values",
+]
