@@ -1,17 +1,17 @@
-"""Export the network, and ask pgmpy for what `query` does not give: a joint posterior."""
+"""Export the network, and hand pgmpy raw values by way of `discretize`."""
 
 from pgmpy.inference import VariableElimination
 from pgmpy.readwrite import BIFWriter
+from sklearn.datasets import load_iris
 
 from skpolytree import PolytreeEstimator
-from skpolytree.datasets import make_polytree
 
-df, _ = make_polytree(2000, 6, random_state=0)
-df = df.map({0: "no", 1: "yes"}.get)
-estimator = PolytreeEstimator().fit(df)
-model = estimator.to_pgmpy()
+iris = load_iris(as_frame=True)
+df = iris.data.set_axis(["sepal_length", "sepal_width", "petal_length", "petal_width"], axis=1)
+df["species"] = iris.target_names[iris.target]
+estimator = PolytreeEstimator(n_bins=3).fit(df)
+model, flower = estimator.to_pgmpy(), {"petal_length": 4.9, "sepal_width": 2.8}
 
-print(model.get_cpds("x5"))
-print(VariableElimination(model).query(["x2", "x3"], {"x5": "yes"}, show_progress=False))
-print(estimator.query("x2", {"x5": "yes"}))
+print(VariableElimination(model).query(["species"], estimator.discretize(flower)))
+print(estimator.query("species", flower))
 print(str(BIFWriter(model))[:200])

@@ -12,7 +12,7 @@ planted = sorted(random.choice(len(df), 5, replace=False).tolist())
 for row in planted:
     df.loc[row] = [random.choice(df[column]) for column in df]
 
-scores = pd.Series(PolytreeEstimator().fit(df).score_samples(df), df.index)
+scores = pd.Series(PolytreeEstimator().fit(df).score_values(df), df.index)
 
 print(f"Planted rows:        {planted}")
 print(f"Least probable rows: {sorted(scores.nsmallest(5).index)}")

@@ -10,10 +10,11 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from ._asking import QuestionsMixin
 from ._encoding import Encoded, Table, Target, check_columns, check_not_one_row, read_table
 from ._fitting import Model, Parameters, encode_training_table, fit_model, warn_unless_optimal
-from ._network import to_linear_gaussian, to_networkx, to_pgmpy
-from ._questions import Fitted
+from ._network import to_networkx
+from ._questions import Fitted, export
 from ._storage import VERSION, check_version, model_from_state, pack, state_of_model, write_state
 from ._utils._compile import announcing_compilation
 from ._utils._files import FilePath
@@ -23,19 +24,18 @@ from ._utils._typing import Edge, Ints
 from ._utils._warn import one_call
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from networkx import DiGraph
     from pgmpy.models import DiscreteBayesianNetwork, LinearGaussianBayesianNetwork
 
 # What `_adopt` sets, and so what a pickle need not hold.
 _DERIVED = {
     "_model", "_fitted", "edges_", "parents_", "structure_score_", "upper_bound_", "optimal_",
-    "solver_", "n_iter_", "states_", "bin_edges_", "classes_", "n_features_in_",
+    "solver_", "n_iter_", "states_", "bin_edges_", "bins_", "classes_", "n_features_in_",
     "feature_names_in_",
 }  # fmt: skip
 
 
-class BasePolytree(BaseEstimator):
+class BasePolytree(QuestionsMixin, BaseEstimator):
     """Subclasses declare the parameters, and add what they do with the network."""
 
     @one_call()
@@ -81,6 +81,11 @@ class BasePolytree(BaseEstimator):
             for label, coding in codings.items()
             if coding.edges is not None
         }
+        self.bins_ = {
+            label: dict(zip(coding.states, coding.intervals, strict=False))
+            for label, coding in codings.items()
+            if coding.edges is not None
+        }
         if model.target is not None:
             self.classes_ = model.target.classes
         self.n_features_in_ = len(labels)
@@ -95,7 +100,7 @@ class BasePolytree(BaseEstimator):
         check_not_one_row(X, labels := self._model.encoder.labels)
         table = read_table(X)
         check_columns(self, labels, self._model.has_labels, table)
-        return table, self._fitted.encode(dict(enumerate(table.columns)), len(table.index))
+        return table, self._fitted.encode(table)
 
     def to_pgmpy(self) -> "DiscreteBayesianNetwork | LinearGaussianBayesianNetwork":
         """Export the network and its distributions, with the table's own labels and states.
@@ -109,14 +114,7 @@ class BasePolytree(BaseEstimator):
             so there the continuous columns get ``n_bins`` bins, under the same arcs.
         """
         check_is_fitted(self)
-        encoder, target = self._model.encoder.binned, self._model.target
-        if encoder.scalings:
-            means = np.array([scaling.mean for scaling in encoder.scalings.values()])
-            return to_linear_gaussian(self._model.network, encoder.labels, means, encoder.scales)
-        labels, states = encoder.labels, [coding.states for coding in encoder.discrete.values()]
-        if target is not None:
-            labels, states = [*labels, target.label], [*states, pd.Index(target.classes).tolist()]
-        return to_pgmpy(self._model.binned_network(), labels, states, self._model.prior)
+        return export(self._fitted)
 
     def to_networkx(self) -> "DiGraph":
         """Export the graph of ``edges_``, with every column as a node.
@@ -147,25 +145,6 @@ class BasePolytree(BaseEstimator):
                 "compelled": np.array(self._model.compelled, dtype=bool),
             }
         )
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw ``edges_`` in layers. Thicker arcs gain more, and dashed ones are not compelled.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes or None, default=None
-            The drawing shrinks to fit it. By default, a new figure takes the size it needs.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        check_is_fitted(self)
-        from ._network._pictures import draw  # matplotlib is optional
-
-        model = self._model
-        names = [str(label) for label in model.encoder.labels]
-        return draw(names, model.network.arcs, model.gains(), model.compelled, ax)
 
     def save(self, path: FilePath) -> None:
         """Write the fitted estimator as versioned JSON, which :func:`load` opens.

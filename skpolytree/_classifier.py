@@ -40,7 +40,7 @@ class PolytreeClassifier(ClassifierMixin, BasePolytree):
         The arcs between features.
     structure_score_, upper_bound_
         Of the whole network, the class included.
-    optimal_, solver_, states_, bin_edges_, n_features_in_, feature_names_in_, n_iter_
+    optimal_, solver_, states_, bin_edges_, bins_, n_features_in_, feature_names_in_, n_iter_
         As in :class:`PolytreeEstimator`.
 
     Examples
@@ -134,7 +134,7 @@ class PolytreeClassifier(ClassifierMixin, BasePolytree):
         prior = self._model.prior
         joint = np.full((len(table.index), len(prior)), -np.inf)
         for stratum in np.flatnonzero(prior).tolist():
-            joint[:, stratum] = self._fitted.inference.log_evidence(Evidence(rows, stratum))
+            joint[:, stratum] = self._fitted.given_class.log_evidence(Evidence(rows, stratum))
             joint[:, stratum] += np.log(prior[stratum])
         check_possible(joint.max(axis=1), table.index)
         return joint - logsumexp(joint, axis=1, keepdims=True)

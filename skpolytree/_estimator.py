@@ -12,22 +12,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._base import BasePolytree
 from ._encoding import (
-    columns_by_variable,
-    encode_case,
-    is_single,
-    locate,
-    read_table,
     read_weights,
 )
 from ._fitting import check_parameters
-from ._network import Evidence
 from ._questions import (
-    check_possible,
     draw_sample,
     log_probability_of_states,
     log_probability_of_values,
 )
 from ._utils._typing import Binning, Continuous, Edge, Floats
+from ._utils._warn import one_call
 
 
 class PolytreeEstimator(DensityMixin, BasePolytree):
@@ -101,6 +95,9 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         Each discrete column's list of states.
     bin_edges_ : dict
         For each binned column, the lowest value of each bin and then the highest value.
+    bins_ : dict
+        For each binned column, a dict of its states' names to ``pd.Interval`` objects. Later values
+        beyond the ends fall into the outer bins.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Defined when every column label is text.
@@ -239,55 +236,7 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
             return float(scores.mean())
         return float(np.average(scores[weights > 0], weights=weights[weights > 0]))
 
-    def query(self, variable: Hashable, evidence: Any = None) -> pd.Series | pd.DataFrame:
-        """The exact posterior of one column.
-
-        Parameters
-        ----------
-        variable : column label
-        evidence : dict, DataFrame or None, default=None
-            Values of any of the columns. In a dict, a value that ``fit`` never saw raises. In a
-            frame it is summed out, and the column of ``variable`` is ignored.
-
-        Returns
-        -------
-        Series or DataFrame
-            For a dict, a Series over the states. For a frame, a frame with its index and one
-            column for each state. A continuous column has ``mean`` and ``std`` instead.
-
-        Examples
-        --------
-        >>> import pandas as pd
-        >>> from skpolytree import PolytreeEstimator
-        >>> df = pd.DataFrame({"rain": [0, 0, 1, 1] * 50, "sprinkler": [0, 1, 0, 1] * 50})
-        >>> df["wet"] = df["rain"] | df["sprinkler"]
-        >>> PolytreeEstimator(alpha=0).fit(df).query("rain", {"wet": 1}).round(2).to_dict()
-        {0: 0.33, 1: 0.67}
-        """
-        check_is_fitted(self)
-        encoder = self._model.encoder
-        focus = locate(encoder, variable)
-        table = None if is_single(evidence) else read_table(evidence, may_lack_columns=True)
-        rows = (
-            encode_case(encoder, evidence).rows
-            if table is None
-            else self._fitted.encode(
-                {v: c for v, c in columns_by_variable(encoder, table).items() if v != focus},
-                len(table.index),
-            )
-        )
-        (posterior,), log_evidence = self._fitted.inference.posteriors(Evidence(rows), [focus])
-        check_possible(log_evidence, None if table is None else table.index)
-        if scaling := encoder.scalings.get(focus):
-            names = pd.Index(["mean", "std"])
-            mean, variance = posterior.T
-            posterior = np.column_stack([scaling.in_own_unit(mean), scaling.scale * variance**0.5])
-        else:
-            names = pd.Index(encoder.discrete[focus].states, tupleize_cols=False)
-        if table is None:
-            return pd.Series(posterior[0], names, name=variable)
-        return pd.DataFrame(posterior, table.index, names, copy=False)
-
+    @one_call()
     def sample(
         self,
         n_samples: int = 1,
@@ -302,6 +251,7 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         ----------
         n_samples : int, default=1
         evidence : dict or None, default=None
+            As for :meth:`query`, with sets, ranges and likelihoods.
         random_state : int, RandomState or None, default=None
         spread : bool, default=False
             Whether to draw each binned value from inside its bin. Otherwise a bin gives its lower

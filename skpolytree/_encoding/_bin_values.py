@@ -40,7 +40,7 @@ class BinValues:
         resolution = axis.grain or least_step(np.sort(axis.positions(values)))
         return cls(axis, resolution, np.arange(len(at)), at, at, at, np.ones(len(at)))
 
-    def take(self, pieces: Bools) -> "BinValues":
+    def take(self, pieces: Bools | Ints) -> "BinValues":
         parts = {
             name: getattr(self, name)[pieces] for name in ("bin", "low", "mean", "high", "weight")
         }

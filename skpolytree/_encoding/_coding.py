@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._utils._typing import Bools, Floats, Ints
 from ._bin_values import BinValues
-from ._cells import Cells, common_scale, positions_on, read_as, scale_of
+from ._cells import Cells, common_scale, plain, positions_on, read_as, scale_of
 from ._recognition import Recogniser, roundings_below
 
 MISSING = -1  # the code of a missing cell, where the column has no state for it
@@ -71,7 +71,7 @@ class Coding:
 
     @cached_property
     def recogniser(self) -> Recogniser:
-        return Recogniser(list(self.labels))
+        return Recogniser(self._label_list)
 
     @cached_property
     def pool(self) -> Pool | None:
@@ -93,6 +93,30 @@ class Coding:
         return (
             np.append(self.codes_of_values(cells), self.missing).astype(np.int16).take(cells.codes)
         )
+
+    def own_value(self, value: Any) -> Any:
+        """A known value in the column's own terms, or None if it only names a state."""
+        if pd.api.types.is_scalar(value) and pd.isna(value):
+            return None
+        if self.edges is not None:
+            return (
+                value if type(value) is type(self.edges[0]) else read_as(self._scale, plain(value))
+            )
+        found = self.recogniser.find(plain(value))
+        return None if found is None else self._label_list[found]
+
+    def describe(self) -> str:
+        """A sentence for messages."""
+        if self.edges is None:
+            return f"Its states are {', '.join(map(repr, self.states))}."
+        ranges = [
+            f"{name!r} for {each}" for name, each in zip(self.states, self.intervals, strict=False)
+        ]
+        ranges += map(repr, self.states[self.n_values :])
+        return f"It takes a {self._scale}, a slice(low, high), or a state: {', '.join(ranges)}."
+
+    def refuse(self, label: Hashable, value: Any) -> NoReturn:
+        raise ValueError(f"Column {label!r} has no state {value!r}. {self.describe()}")
 
     def codes_of_values(self, cells: Cells) -> Ints:
         """The code of each distinct value."""
@@ -140,6 +164,10 @@ class Coding:
     @property
     def _scale(self) -> str:
         return str(scale_of((self.edges or [None])[0]))
+
+    @cached_property
+    def _label_list(self) -> list[Any]:
+        return list(self.labels)
 
     @cached_property
     def _label_codes(self) -> NDArray[np.int64]:

@@ -55,27 +55,35 @@ class Encoder:
         bins = {at: each.bins for at, each in self.scalings.items() if each.bins is not None}
         return Encoder(self.labels, [bins.get(at, each) for at, each in enumerate(self.codings)])
 
+    def with_labels(self, label: Hashable, values: list[Any], dtype: str | None) -> "Encoder":
+        """With one more column, whose states are these values."""
+        codes = {value: code for code, value in enumerate(values)}
+        coding = Coding(values, values, codes, None, MISSING, None, dtype)
+        return Encoder([*self.labels, label], [*self.codings, coding])
+
     def unknown_rows(self, n_rows: int) -> Rows:
         """Rows in which no cell is known."""
         codes = np.full((len(self.labels), n_rows), MISSING, np.int16)
         continuous = np.array(list(self.scalings), np.int64)
         return Rows(codes, np.zeros((len(continuous), n_rows)), continuous)
 
-    def encode_column(self, variable: int, column: Any, rows: Rows) -> None:
+    def encode_column(self, variable: int, column: Any, rows: Rows, missing_as: str) -> None:
         """Write one column into the rows."""
         coding, label = self.codings[variable], self.labels[variable]
         if isinstance(coding, Coding):
-            rows.codes[variable] = coding.encode(read_cells(column, label))
+            rows.codes[variable] = coding.encode(cells := read_cells(column, label))
+            if missing_as == "unknown":
+                rows.codes[variable, cells.codes < 0] = MISSING
         else:
             rows.codes[variable], rows.numbers[self.line_of[variable]] = coding.encode(
                 column, label
             )
 
-    def encode(self, columns: Mapping[int, Any], n_rows: int) -> Rows:
+    def encode(self, columns: Mapping[int, Any], n_rows: int, missing_as: str = "state") -> Rows:
         """Encode the columns of some variables. The others stay unknown."""
         rows = self.unknown_rows(n_rows)
         for variable, column in columns.items():
-            self.encode_column(variable, column, rows)
+            self.encode_column(variable, column, rows, missing_as)
         return rows
 
     def log_jacobian(self, rows: Rows) -> Floats:
@@ -92,12 +100,13 @@ class Encoder:
             codes[variable] = scaling.bin_of(numbers)
         return codes
 
-    def frame_of(self, arrays: list[Any]) -> pd.DataFrame:
-        """A frame with the encoder's labels, and one array for each."""
-        frame = pd.DataFrame(
-            {at: pd.Series(array, dtype=array.dtype) for at, array in enumerate(arrays)}
-        )
-        lengths = {len(label) if isinstance(label, tuple) else 0 for label in self.labels}
-        dtype = object if any(label is None for label in self.labels) else None
-        frame.columns = pd.Index(self.labels, dtype, tupleize_cols=len(lengths) == 1)
+    def frame_of(self, arrays: Mapping[int, Any], index: pd.Index | None = None) -> pd.DataFrame:
+        """A frame with the arrays of some variables, under their labels."""
+        index = pd.RangeIndex(len(next(iter(arrays.values())))) if index is None else index
+        columns = {at: pd.Series(array, dtype=array.dtype) for at, array in arrays.items()}
+        frame = pd.DataFrame(columns, pd.RangeIndex(len(index))).set_axis(index)
+        labels = [self.labels[variable] for variable in arrays]
+        lengths = {len(label) if isinstance(label, tuple) else 0 for label in labels}
+        dtype = object if any(label is None for label in labels) else None
+        frame.columns = pd.Index(labels, dtype, tupleize_cols=len(lengths) == 1)
         return frame

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from .._utils._rows import Rows
+from .._utils._typing import Floats
 from ._cells import plain, read_as
 from ._coding import MISSING, UNSEEN, Coding
 from ._columns import shown
+from ._conditions import Condition, is_condition, read_condition
 from ._encoder import Encoder
 from ._table import Table, plain_label
 
@@ -19,6 +21,11 @@ class Case(NamedTuple):
 
     rows: Rows  # one
     given: dict[int, Any]  # the variables that have a value, and not only a state
+    conditions: dict[int, Condition]
+
+    @property
+    def likelihoods(self) -> dict[int, Floats]:
+        return {variable: each.likelihood for variable, each in self.conditions.items()}
 
 
 def is_single(evidence: Any) -> bool:
@@ -36,47 +43,48 @@ def locate(encoder: Encoder, label: Hashable) -> int:
         ) from None
 
 
-def encode_case(encoder: Encoder, evidence: Any) -> Case:
+def encode_case(encoder: Encoder, evidence: Any, missing_as: str = "state") -> Case:
     """Someone typed a dict, so a value that `fit` never saw is an error."""
     if not is_single(evidence):
         raise TypeError(
             f"evidence must be a dict of columns to values, not {type(evidence).__name__}."
         )
-    case = Case(encoder.unknown_rows(1), {})
+    case = Case(encoder.unknown_rows(1), {}, {})
     for label, value in () if evidence is None else evidence.items():
         variable = locate(encoder, label)
-        encoder.encode_column(variable, np.fromiter([value], dtype=object, count=1), case.rows)
-        coding, code = encoder.codings[variable], case.rows.codes[variable, 0]
-        if code == UNSEEN and not isinstance(coding, Coding):
-            raise ValueError(f"Column {label!r} is continuous, and takes a number, not {value!r}.")
-        if code == UNSEEN and isinstance(coding, Coding):
-            raise ValueError(
-                f"Column {label!r} has no state {value!r}. "
-                f"Its states are {', '.join(map(repr, coding.states))}."
-            )
-        if code != MISSING and (own := _own_value(coding, plain(value))) is not None:
-            case.given[variable] = own
+        coding, code = encoder.codings[variable], UNSEEN
+        if not is_condition(value) or _is_hashable_label(value):  # a label always wins
+            cell = np.fromiter([value], dtype=object, count=1)
+            encoder.encode_column(variable, cell, case.rows, missing_as)
+            code = case.rows.codes[variable, 0]
+        if not isinstance(coding, Coding):
+            if code == UNSEEN:
+                raise ValueError(
+                    f"Column {label!r} is continuous, and takes a single number, not {value!r}. "
+                    "For sets, ranges and likelihoods, bin it by leaving it out of continuous."
+                )
+            if code != MISSING:
+                case.given[variable] = read_as("number", plain(value))
+        elif code != UNSEEN:
+            if (own := coding.own_value(value)) is not None:
+                case.given[variable] = own
+        elif is_condition(value):
+            case.rows.codes[variable] = MISSING
+            case.conditions[variable] = read_condition(coding, label, value)
+        else:
+            coding.refuse(label, value)
     return case
 
 
-def _own_value(coding: Any, value: Any) -> Any:
-    """The value in the column's terms, or None if it only names a state."""
-    if pd.api.types.is_scalar(value) and pd.isna(value):
-        return None
-    if not isinstance(coding, Coding):
-        return read_as("number", value)
-    if coding.edges is not None:
-        is_like = type(value) is type(coding.edges[0])
-        return value if is_like else read_as(coding.bin_values.axis.scale, value)
-    found = coding.recogniser.find(value)
-    return None if found is None else list(coding.labels)[found]
+def _is_hashable_label(value: Any) -> bool:
+    return not isinstance(value, slice) and pd.api.types.is_hashable(value)
 
 
-def columns_by_variable(encoder: Encoder, table: Table) -> dict[int, Any]:
+def columns_by_variable(encoder: Encoder, table: Table, n_features: int) -> dict[int, Any]:
     """The columns of a table of evidence."""
-    if not table.has_labels and len(table.labels) != len(encoder.labels):
+    if not table.has_labels and len(table.labels) not in (n_features, len(encoder.labels)):
         raise ValueError(
-            f"An array of evidence needs all {len(encoder.labels)} columns, and this has "
+            f"An array of evidence needs all {n_features} columns, and this has "
             f"{len(table.labels)}. Pass a DataFrame to name only some."
         )
     if not table.has_labels:

@@ -44,17 +44,8 @@ class Scaling:
     bins: Coding | None = None
 
     def encode(self, column: Any, label: Hashable) -> tuple[Ints, Floats]:
-        """Each cell's code and its standardised number. Text counts if it spells a number."""
-        numbers, codes = as_numbers(column), np.zeros(len(column), np.int16)
-        if numbers is None:
-            cells = read_cells(column, label)
-            readings = [read_as("number", value) for value in cells.labels()]
-            numbers = np.array([*readings, None], np.float64)[cells.codes]
-            codes[np.isnan(numbers)] = UNSEEN
-            codes[cells.codes < 0] = MISSING
-        else:
-            codes[np.isnan(numbers)] = MISSING
-        check_finite(numbers, label)
+        """Each cell's code and its standardised number."""
+        codes, numbers = read_numbers(column, label)
         standard = self.standardise(numbers).clip(-_FARTHEST, _FARTHEST)
         return codes, np.where(codes < 0, 0.0, standard)
 
@@ -94,6 +85,21 @@ def as_numbers(column: Any) -> Floats | None:
     if any(scale_of(cell) != "number" or isinstance(cell, bool | np.bool_) for cell in examples):
         return None
     return np.where(is_known, cells, np.nan).astype(np.float64)
+
+
+def read_numbers(column: Any, label: Hashable) -> tuple[Ints, Floats]:
+    """Each cell's code and its number, or NaN. Text counts if it spells a number."""
+    numbers, codes = as_numbers(column), np.zeros(len(column), np.int16)
+    if numbers is None:
+        cells = read_cells(column, label)
+        readings = [read_as("number", value) for value in cells.labels()]
+        numbers = np.array([*readings, None], np.float64)[cells.codes]
+        codes[np.isnan(numbers)] = UNSEEN
+        codes[cells.codes < 0] = MISSING
+    else:
+        codes[np.isnan(numbers)] = MISSING
+    check_finite(numbers, label)
+    return codes, numbers
 
 
 def check_finite(numbers: Floats, label: Hashable) -> None:

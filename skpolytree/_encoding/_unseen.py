@@ -74,4 +74,7 @@ def warn_of_unseen(
 
 def _is_given(encoder: Encoder, variable: int, codes: Ints) -> Bools:
     coding = encoder.codings[variable]
-    return codes[variable] != (coding.missing if isinstance(coding, Coding) else MISSING)
+    is_given = codes[variable] != MISSING
+    return (
+        is_given & (codes[variable] != coding.missing) if isinstance(coding, Coding) else is_given
+    )

@@ -33,8 +33,7 @@ class Model:
 
     def gains(self) -> list[float]:
         """For each arc, the score that the network would lose without it."""
-        network, children = self.network, range(len(self.network.parents))
-        return [gain for child in children for gain in network.gains(child, self.score)]
+        return [self.network.gain(child, parent, self.score) for parent, child in self.network.arcs]
 
     def binned_network(self) -> Network:
         """The same arcs, with bins for the continuous variables of a mixed network."""

@@ -60,6 +60,7 @@ _RULES: dict[str, Rule] = {
     ),
     "max_states": _integer(2),
     "missing": _one_of(["state", "em"]),
+    "missing_as": _one_of(["state", "unknown"]),
     "max_iter": _integer(1),
     "tol": _between(0, 1e15),
     "random_state": _or_none(

@@ -86,21 +86,18 @@ class Network:
                 own[is_empty] = overall[(0,) * is_empty.ndim]
         return fitted
 
-    def gains(self, child: int, score: Score) -> list[float]:
-        """For each parent, what the child's local score would lose without it."""
-        counts, axes = self.counts[child], range(1, 1 + len(self.parents[child]))
+    def gain(self, child: int, parent: int | None, score: Score) -> float:
+        """What a local score would lose without one parent, or for None without the strata."""
+        counts = self.counts[child]
+        axis = 0 if parent is None else 1 + self.parents[child].index(parent)
         if child not in self.moments:
-            whole = family_score(counts, score)
-            return [whole - family_score(counts.sum(axis), score) for axis in axes]
+            return family_score(counts, score) - family_score(counts.sum(axis), score)
         moments, columns = self.moments[child], [*self.continuous_parents(child), child]
-        without = (
-            moments.of_columns([at for at, each in enumerate(columns) if each != parent])
-            if parent in columns
-            else moments.pooled(axis)
-            for axis, parent in zip(axes, self.parents[child], strict=True)
-        )
-        whole = gaussian_score(moments, score)
-        return [whole - gaussian_score(each, score) for each in without]
+        if parent in columns:
+            without = moments.of_columns([at for at, each in enumerate(columns) if each != parent])
+        else:
+            without = moments.pooled(axis)
+        return gaussian_score(moments, score) - gaussian_score(without, score)
 
 
 def _regression_of(moments: Moments) -> Regression:

@@ -6,13 +6,23 @@ Read `_fitted` first: it joins a model to its inference, and reads the tables in
 from ._fitted import Fitted, check_possible
 from ._imputing import find_fills
 from ._likelihood import log_probability_of_states, log_probability_of_values
-from ._sampling import draw_sample
+from ._picture import plot
+from ._posteriors import expectation, query
+from ._sampling import draw_sample, most_probable
+from ._tables import cpd, discretize, export
 
 __all__ = [
     "Fitted",
     "check_possible",
+    "cpd",
+    "discretize",
     "draw_sample",
+    "expectation",
+    "export",
     "find_fills",
     "log_probability_of_states",
     "log_probability_of_values",
+    "most_probable",
+    "plot",
+    "query",
 ]

@@ -19,7 +19,7 @@ def _unseen_cost(fitted: Fitted) -> float:
 
 def log_probability_of_states(fitted: Fitted, rows: Rows) -> Floats:
     """With continuous columns, a log-density in their own units."""
-    scores = fitted.inference.log_evidence(Evidence(rows)) + fitted.encoder.log_jacobian(rows)
+    scores = fitted.given_class.log_evidence(Evidence(rows)) + fitted.encoder.log_jacobian(rows)
     n_unseen = np.zeros(len(scores), np.int64)
     for column in rows.codes:
         n_unseen += column == UNSEEN
@@ -29,7 +29,7 @@ def log_probability_of_states(fitted: Fitted, rows: Rows) -> Floats:
 
 def log_probability_of_values(fitted: Fitted, table: Table, rows: Rows) -> Floats:
     """Each number counts as an interval as wide as its column's resolution."""
-    scores, cost = fitted.inference.log_evidence(Evidence(rows)), _unseen_cost(fitted)
+    scores, cost = fitted.given_class.log_evidence(Evidence(rows)), _unseen_cost(fitted)
     for variable, coding in fitted.encoder.discrete.items():
         if coding.edges is not None or coding.pool or rows.codes[variable].min() == UNSEEN:
             cells = read_cells(table.columns[variable], table.labels[variable])

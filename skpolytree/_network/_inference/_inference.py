@@ -68,23 +68,11 @@ class Inference:
         return np.split(found, np.cumsum(n_slots)[:-1], axis=1), log_evidence
 
     def most_probable(self, evidence: Evidence) -> tuple[Rows, Floats]:
-        """Each row with the jointly most probable states for its unknown cells.
-
-        With continuous variables, each unknown cell gets its own mode or mean instead, and the
-        log-probability is that of the evidence.
+        """Each row of a discrete network, with the jointly most probable states for its unknown
+        cells, and the log-probability of that.
         """
-        rows = evidence.rows
-        if not self.network.moments:
-            answers = self._run(evidence, n_draws=1)
-            return rows._replace(codes=answers.codes[:, :, 0]), answers.log_evidence
-        best, lines = rows.take(slice(None)), iter(range(len(rows.numbers)))
-        posteriors, log_evidence = self.posteriors(evidence, range(len(rows.codes)))
-        for variable, posterior in enumerate(posteriors):
-            if variable in self.network.moments:
-                best.codes[variable], best.numbers[next(lines)] = 0, posterior[:, 0]
-            else:
-                best.codes[variable] = posterior.argmax(axis=1)
-        return best, log_evidence
+        answers = self._run(evidence, n_draws=1)
+        return evidence.rows._replace(codes=answers.codes[:, :, 0]), answers.log_evidence
 
     def draw(self, evidence: Evidence, n_draws: int, random: Random) -> tuple[Rows, Floats]:
         """Exact draws of the unknown cells: ``n_draws`` rows for each row, one after another."""

@@ -1,8 +1,9 @@
-"""Pictures of a polytree. Importing this needs matplotlib.
+"""Pictures of a polytree.
 
-Read `_drawing` first. `_layers` decides where each variable goes.
+Read `_content` first: it is what there is to show. `_layers` decides where each variable goes, and
+`_drawing` puts the `_nodes` and `_arrows` on a `_canvas`. Importing those needs matplotlib.
 """
 
-from ._drawing import draw
+from ._content import Arc, Bar, Node, Picture
 
-__all__ = ["draw"]
+__all__ = ["Arc", "Bar", "Node", "Picture"]

@@ -15,8 +15,12 @@ _N_ORDERINGS, _N_SWEEPS = 4, 20
 _SPACING = 6.0
 
 
-def arrange(n_variables: int, arcs: list[tuple[int, int]]) -> tuple[Ints, Floats]:
-    """Each variable's layer and its row. Rows within a layer are at least 1 apart."""
+def arrange(arcs: list[tuple[int, int]], spans: Floats, n_layers: int) -> tuple[Ints, Floats]:
+    """Each variable's layer and its row: the middle of its span, which overlaps no other there.
+
+    The variables without arcs come last, in ``n_layers`` or as many as the others need.
+    """
+    n_variables = len(spans)
     steps: list[list[tuple[int, int]]] = [[] for _ in range(n_variables)]
     for parent, child in arcs:
         steps[parent].append((child, 1))
@@ -31,13 +35,15 @@ def arrange(n_variables: int, arcs: list[tuple[int, int]]) -> tuple[Ints, Floats
     for component in sorted(components, key=len, reverse=True):
         # The order of a walk decides which crossings remain, so try a few.
         starts = component[:: max(1, len(component) // 6)][: 6 if len(component) < 300 else 1]
-        options = [_straighten(steps, _walk(steps, start)) for start in starts]
+        options = [_straighten(steps, _walk(steps, start), spans) for start in starts]
         _, variables, own_layer, own_row = min(options, key=lambda option: option[0])
         layer[variables], row[variables] = own_layer, top + own_row
-        top += own_row.max() + 1.5
-    alone = [variable for variable in range(n_variables) if variable not in seen]
-    width = max(int(layer.max()) + 1, math.isqrt(len(alone) // 4))
-    row[alone], layer[alone] = top + np.arange(len(alone)) // width, np.arange(len(alone)) % width
+        top += (own_row + spans[variables] / 2).max() + 2 * _SPACING
+    ends = np.full(max(int(layer.max()) + 1, n_layers), top)
+    for variable in sorted(set(range(n_variables)) - seen):
+        layer[variable] = shortest = ends.argmin()
+        row[variable] = ends[shortest] + spans[variable] / 2
+        ends[shortest] += spans[variable]
     return layer, row
 
 
@@ -53,7 +59,7 @@ def _walk(steps: list[list[tuple[int, int]]], first: int) -> dict[int, int]:
 
 
 def _straighten(
-    steps: list[list[tuple[int, int]]], layers: dict[int, int]
+    steps: list[list[tuple[int, int]]], layers: dict[int, int], spans: Floats
 ) -> tuple[tuple[int, float], list[int], Ints, Floats]:
     """Move each variable towards its neighbours. Returns the untidiness, and the positions."""
     variables = list(layers)
@@ -62,7 +68,8 @@ def _straighten(
     arcs = [(number[v], number[near]) for v in variables for near, step in steps[v] if step > 0]
     tail, head = np.array(arcs).T
     groups = [np.flatnonzero(layer == each) for each in range(layer.max() + 1)]
-    row = np.arange(len(variables), dtype=np.float64)
+    spans = spans[variables]
+    row = np.cumsum(spans)
 
     def sweep(own: Ints, other: Ints, layers: list[Ints], *, may_reorder: bool) -> None:
         degree = np.bincount(own, minlength=len(row)) + 1e-3  # without neighbours, stay put
@@ -70,7 +77,7 @@ def _straighten(
             wanted = ((np.bincount(own, row[other], len(row)) + 1e-3 * row) / degree)[group]
             order = np.argsort(wanted if may_reorder else row[group], kind="stable")
             # The nearest rows to the wanted ones that keep their distance.
-            gaps = np.arange(len(group))
+            gaps = np.cumsum(spans[group[order]]) - spans[group[order]] / 2
             fitted = isotonic_regression(wanted[order] - gaps, weights=degree[group[order]]).x
             row[group[order]] = fitted + gaps
 
@@ -86,10 +93,13 @@ def _straighten(
             sweep(own, other, groups[::way], may_reorder=True)
             tried.append((n_crossings(), row.copy()))
     fewest, row[:] = min(tried, key=lambda option: option[0])
+    for group in groups:  # keep the order, and start again from layers without holes
+        ordered = group[np.argsort(row[group], kind="stable")]
+        row[ordered] = np.cumsum(spans[ordered]) - spans[ordered] / 2 - spans[group].sum() / 2
     for number_of_sweep in range(_N_SWEEPS):
         way = 1 if number_of_sweep % 2 else -1
         sweep(np.append(head, tail), np.append(tail, head), groups[::way], may_reorder=False)
-    return (fewest, float(np.ptp(row))), variables, layer, row - row.min()
+    return (fewest, float(np.ptp(row))), variables, layer, row - (row - spans / 2).min()
 
 
 class Boxes(NamedTuple):
@@ -104,21 +114,37 @@ class Boxes(NamedTuple):
         return (self.centre + self.size / 2).max(axis=0)
 
 
-def place(arcs: list[tuple[int, int]], widths: Floats, height: float, aspect: float) -> Boxes:
-    """Run the layers across or down, whichever fits a page of this aspect at the larger scale."""
-    layer, row = arrange(len(widths), arcs)
+def place(
+    arcs: list[tuple[int, int]],
+    sizes: Floats,
+    page: Floats,
+    gutter: float,
+    *,
+    is_loose: bool,
+    may_run_down: bool,
+) -> Boxes:
+    """Run the layers across or down, whichever fits the page at the larger scale.
+
+    All boxes of a layer are equally deep, so that no arc can touch a neighbour. A loose drawing
+    leaves room between them for lines and figures.
+    """
     tail, head = np.array(arcs, np.int64).reshape(-1, 2).T
-    layer_width = np.zeros(layer.max() + 1)
-    np.maximum.at(layer_width, layer, widths)
-    options = []
-    for axis, own_widths in enumerate([layer_width[layer], widths]):
-        size = np.column_stack([own_widths, np.full(len(widths), height)])
-        centre, slot = np.empty_like(size), size[:, 1 - axis].max()
-        centre[:, 1 - axis] = aside = slot / 2 + row * (slot + _SPACING)
-        depth, slant = np.zeros((2, len(layer_width)))
-        depth[layer] = size[:, axis]
-        np.maximum.at(slant, layer[tail], np.abs(aside[tail] - aside[head]))
-        gutter = np.minimum(36 + slant / (4, 8)[axis], 160)  # deeper where arcs slant far
-        centre[:, axis] = (np.cumsum(depth + gutter) - depth / 2 - gutter)[layer]
+    options, is_alone = [], ~np.isin(np.arange(len(sizes)), arcs)
+    for axis in range(1 + may_run_down):
+        spans, usual_depth = (
+            sizes[:, 1 - axis] + _SPACING * (4 if is_loose else 1),
+            sizes[:, axis].mean() + gutter,
+        )
+        n_layers = math.sqrt(spans[is_alone].sum() / usual_depth * page[axis] / page[1 - axis])
+        layer, row = arrange(arcs, spans, int(n_layers))
+        depth, slant = np.zeros((2, layer.max() + 1))
+        np.maximum.at(depth, layer, sizes[:, axis])
+        np.maximum.at(slant, layer[tail], np.abs(row[tail] - row[head]))
+        gutters = gutter + np.minimum(
+            slant * gutter / (150, 300)[axis], 3.5 * gutter
+        )  # for far slants
+        centre, size = np.empty_like(sizes), sizes.copy()
+        centre[:, axis] = (np.cumsum(depth + gutters) - depth / 2 - gutters)[layer]
+        centre[:, 1 - axis], size[:, axis] = row, depth[layer]
         options.append(Boxes(centre, size, axis))
-    return min(options, key=lambda boxes: float(np.max(boxes.extent / (aspect, 1.0))))
+    return min(options, key=lambda boxes: float(np.max(boxes.extent / page)))

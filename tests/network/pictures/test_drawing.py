@@ -1,11 +1,13 @@
 import itertools
 
 import matplotlib.pyplot as plt
+import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.patches import FancyArrowPatch
 
-from skpolytree import PolytreeEstimator
+from skpolytree import PolytreeClassifier, PolytreeEstimator, edge_confidence
 from skpolytree.datasets import make_polytree
 
 
@@ -40,3 +42,87 @@ def test_arcs_show_their_gain_and_whether_they_are_compelled():
         np.argsort(table["gain"])
     )
     assert "compelled" in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def assert_tidy(ax):
+    ax.figure.canvas.draw()
+    boxes = np.array(
+        [artist.get_window_extent().extents for artist in (*ax.texts, ax.get_legend())]
+    )
+    assert (boxes[:, :2] >= ax.bbox.min).all()
+    assert (boxes[:, 2:] <= ax.bbox.max).all()
+    overlaps = ((boxes[:, None, :2] < boxes[:, 2:]) & (boxes[:, :2] < boxes[:, None, 2:])).all(
+        axis=2
+    )
+    assert overlaps.sum() == len(boxes)
+    assert min(text.get_fontsize() for text in ax.texts) >= 6.99
+
+
+def texts(ax):
+    return [text.get_text() for text in ax.texts]
+
+
+@pytest.mark.parametrize("own_axes", [False, True])
+@pytest.mark.parametrize("kind", [PolytreeEstimator, PolytreeClassifier])
+@pytest.mark.parametrize("n", [7, 37])
+def test_posteriors_and_strengths_overlap_nothing(n, kind, own_axes):
+    df, _ = make_polytree(400, n, continuous=0.4, random_state=n)
+    df.columns = [f"{'long name ' * (at % 3)}{at}" for at in range(n)]
+    df, y = (
+        df.assign(many=np.arange(400) % 20, more=np.arange(400) % 40).astype({"more": "category"}),
+        df.iloc[:, 0] > 0,
+    )
+    estimator = kind(continuous="auto").fit(df, y)
+    confidence = edge_confidence(estimator, df, y=y, n_resamples=4, random_state=0)
+    ax = plt.subplots()[1] if own_axes else None
+    assert_tidy(estimator.plot(ax, evidence={"many": [3, 4]}, confidence=confidence))
+
+
+def test_a_node_shows_its_posterior():
+    df = pd.DataFrame(
+        {"rain": [True, False, False, False] * 50, "mm": np.arange(200) % 4 + np.arange(200) / 400}
+    )
+    estimator = PolytreeEstimator(alpha=0, n_bins=2).fit(df)
+    assert texts(estimator.plot(evidence={}))[:5] == ["rain", "False", "75%", "True", "25%"]
+    assert texts(estimator.plot(evidence={"rain": True}))[5:] == [
+        "mm",
+        "[0, 2.005)",
+        "100%",
+        "[2.005, 3.498]",
+        "0%",
+    ]
+    mean, std = estimator.set_params(continuous="auto").fit(df).query("mm")
+    assert texts(estimator.plot(evidence={}))[-1] == f"{mean:.2f} ± {std:.2f}"
+
+
+def test_around_keeps_two_arcs():
+    df, edges = make_polytree(3000, 25, random_state=0)
+    near = nx.ego_graph(nx.Graph(edges), "x3", 2)
+    assert set(texts(PolytreeEstimator().fit(df).plot(around="x3"))) == set(near) != set(df)
+
+
+def test_a_classifier_shows_its_class_with_an_arc_to_each_feature():
+    df, _ = make_polytree(500, 5, random_state=0)
+    classifier = PolytreeClassifier().fit(df.drop(columns="x0"), df["x0"])
+    ax = classifier.plot()
+    assert "x0" in texts(ax)
+    assert (
+        sum(isinstance(each, FancyArrowPatch) for each in ax.patches) == len(classifier.edges_) + 4
+    )
+
+
+def test_confidence_shows_strengths_and_strong_pairs_that_are_left_out():
+    df = pd.DataFrame(dict.fromkeys("abc", np.arange(50) % 2))
+    estimator = PolytreeEstimator(required_edges=[("a", "b"), ("b", "c")]).fit(df)
+    confidence = pd.DataFrame(
+        {"parent": list("aba"), "child": list("bcc"), "strength": [1, 0.6, 0.4]}
+    )
+    assert texts(estimator.plot(confidence=confidence))[3:] == ["100%", "60%", "40%"]
+    with pytest.raises(TypeError, match="edge_confidence"):
+        estimator.plot(confidence=df)
+
+
+def test_a_small_network_leaves_the_users_figure_as_it_is():
+    figure, axes = plt.subplots(1, 2, figsize=(8, 4))
+    assert_tidy(PolytreeEstimator().fit(make_polytree(500, 7, random_state=0)[0]).plot(axes[0]))
+    assert figure.get_size_inches().tolist() == [8, 4]

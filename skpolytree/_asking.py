@@ -1,0 +1,168 @@
+"""The questions that all three estimators answer. A classifier's class counts as a column."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from . import _questions
+from ._utils._warn import one_call
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class QuestionsMixin:
+    """The public contracts of `_questions`."""
+
+    _fitted: _questions.Fitted
+
+    @one_call()
+    def query(
+        self, variable: Any, evidence: Any = None, *, missing_as: str = "state"
+    ) -> pd.Series | pd.DataFrame:
+        """The exact posterior of one column, or the joint posterior of several.
+
+        Parameters
+        ----------
+        variable : column label, or list of labels of discrete columns
+            A classifier's class goes by the name of ``y``, or else by ``"class"``. A joint
+            posterior may have up to a million cells.
+        evidence : dict, DataFrame or None, default=None
+            Values of any of the columns. In a frame, a value that ``fit`` never saw is summed out,
+            and the columns of ``variable`` are ignored. In a dict such a value raises, and a
+            discrete column also takes:
+
+            - a list or set: any of these values;
+            - ``slice(low, high)``, with both ends included and None for no end, or a
+              ``pd.Interval``: a range;
+            - a dict of values to numbers: a likelihood, which is 0 for the others.
+        missing_as : {"state", "unknown"}, default="state"
+            With ``"unknown"``, a missing cell is summed out even if its column has a state for it.
+
+        Returns
+        -------
+        Series or DataFrame
+            For a dict, a Series over the states. For a frame, a frame with its index and one
+            column for each state. A continuous column has ``mean`` and ``std`` instead, and a list
+            of columns a MultiIndex.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from skpolytree import PolytreeEstimator
+        >>> df = pd.DataFrame({"rain": [0, 0, 1, 1] * 50, "sprinkler": [0, 1, 0, 1] * 50})
+        >>> df["wet"] = df["rain"] | df["sprinkler"]
+        >>> PolytreeEstimator(alpha=0).fit(df).query("rain", {"wet": 1}).round(2).to_dict()
+        {0: 0.33, 1: 0.67}
+        """
+        check_is_fitted(self)
+        return _questions.query(self._fitted, variable, evidence, missing_as)
+
+    @one_call()
+    def expectation(
+        self, variable: Hashable, evidence: Any = None, *, missing_as: str = "state"
+    ) -> Any:
+        """The posterior mean of a column of numbers or times, given that it is not missing.
+
+        Parameters
+        ----------
+        variable : column label
+        evidence, missing_as
+            As for :meth:`query`.
+
+        Returns
+        -------
+        scalar or Series
+            In the column's own unit: one value for a dict, and one for each row of a frame.
+        """
+        check_is_fitted(self)
+        return _questions.expectation(self._fitted, variable, evidence, missing_as)
+
+    @one_call()
+    def most_probable(
+        self, evidence: Any = None, *, missing_as: str = "state"
+    ) -> pd.Series | pd.DataFrame:
+        """The jointly most probable states of all columns: the likeliest explanation.
+
+        With continuous columns, each unknown cell gets its own mode or mean instead.
+
+        Parameters
+        ----------
+        evidence, missing_as
+            As for :meth:`query`.
+
+        Returns
+        -------
+        Series or DataFrame
+            A Series for a dict, and a frame for a frame. Known values come back as they were. A
+            bin shows as its median, and the pooled state as its commonest member.
+        """
+        check_is_fitted(self)
+        return _questions.most_probable(self._fitted, evidence, missing_as)
+
+    def cpd(self, variable: Hashable) -> pd.DataFrame:
+        """The distribution of one column given its parents.
+
+        Parameters
+        ----------
+        variable : column label
+
+        Returns
+        -------
+        DataFrame
+            One row for each joint state of the discrete parents, and one column for each state.
+            A continuous column has ``intercept``, a slope for each continuous parent, and ``std``
+            instead. Bins show as intervals.
+        """
+        check_is_fitted(self)
+        return _questions.cpd(self._fitted, variable)
+
+    def discretize(self, X: Any) -> Any:
+        """Turn raw values into the states that :meth:`to_pgmpy` knows.
+
+        Parameters
+        ----------
+        X : DataFrame, array or dict
+            Any of the columns.
+
+        Returns
+        -------
+        DataFrame or dict
+            A cell that has no state is NaN in a frame, and is left out of a dict. If every column
+            is continuous, the numbers stay.
+        """
+        check_is_fitted(self)
+        return _questions.discretize(self._fitted, X)
+
+    @one_call()
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        evidence: Any = None,
+        around: Hashable | None = None,
+        confidence: pd.DataFrame | None = None,
+    ) -> "Axes":
+        """Draw the network in layers. Thicker arcs gain more, and dashed ones are not compelled.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or None, default=None
+            The drawing shrinks to fit it, but its text no further than to 7 points: then the
+            figure grows. By default, a new figure takes the size it needs.
+        evidence : dict or None, default=None
+            As for :meth:`query`, and it may be empty. Each node then shows its posterior.
+        around : column label or None, default=None
+            Draw only what lies within two arcs of this column.
+        confidence : DataFrame or None, default=None
+            The result of :func:`edge_confidence`. Each arc then shows its strength, and dotted
+            lines show the pairs of a strength of at least 0.3 that the polytree left out.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        check_is_fitted(self)
+        return _questions.plot(self._fitted, ax, evidence, around, confidence)

@@ -1,0 +1,136 @@
+"""What a picture of the network shows."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._encoding import Coding, is_single, locate
+from .._network._pictures import Arc, Bar, Node, Picture
+from .._utils._typing import Floats
+from ._fitted import Asked, Fitted
+from ._posteriors import posteriors_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_BARS = 21  # twenty states and the missing one
+_LEAST_STRENGTH = 0.3  # of a pair that is shown though the polytree left it out
+
+
+def plot(
+    fitted: Fitted, ax: "Axes | None", evidence: Any, around: Hashable | None, confidence: Any
+) -> "Axes":
+    """Draw the columns, and a classifier's class before them."""
+    from .._network._pictures._drawing import draw  # matplotlib is optional
+
+    model, network, encoder = fitted.model, fitted.network, fitted.encoder
+    shown = _variables_around(fitted, around)
+    classes = list(range(len(network.parents), len(encoder.labels)))
+    nodes = _nodes(fitted, shown + classes, evidence)
+    number, strengths = {v: at for at, v in enumerate(shown)}, _strengths(fitted, confidence)
+    arcs = []
+    for (parent, child), is_compelled in zip(network.arcs, model.compelled, strict=True):
+        strength = strengths.pop((min(parent, child), max(parent, child)), 0.0)
+        if parent in number and child in number:
+            gain, told = (
+                network.gain(child, parent, model.score),
+                None if confidence is None else strength,
+            )
+            arcs.append(Arc(number[parent], number[child], gain, is_compelled, told))
+    left_out = [
+        (number[one], number[other], strength)
+        for (one, other), strength in strengths.items()
+        if strength >= _LEAST_STRENGTH and one in number and other in number
+    ]
+    class_gains = [network.gain(variable, None, model.score) for variable in shown if classes]
+    class_node = nodes.pop() if classes else None
+    return draw(Picture(nodes, arcs, left_out, class_node, class_gains), ax)
+
+
+def _variables_around(fitted: Fitted, around: Hashable | None) -> list[int]:
+    n_features = len(fitted.network.parents)
+    centre = n_features if around is None else locate(fitted.encoder, around)
+    if centre == n_features:  # every feature is next to the class
+        return list(range(n_features))
+    near = {centre}
+    for _ in range(2):
+        near |= {end for arc in fitted.network.arcs if not near.isdisjoint(arc) for end in arc}
+    return sorted(near)
+
+
+def _strengths(fitted: Fitted, confidence: Any) -> dict[tuple[int, int], float]:
+    if confidence is None:
+        return {}
+    if not isinstance(confidence, pd.DataFrame) or not {"parent", "child", "strength"} <= set(
+        confidence
+    ):
+        raise TypeError("confidence must be the frame that edge_confidence returns.")
+    strengths = {}
+    for parent, child, strength in confidence[["parent", "child", "strength"]].itertuples(
+        index=False
+    ):
+        ends = locate(fitted.encoder, parent), locate(fitted.encoder, child)
+        strengths[min(ends), max(ends)] = float(strength)
+    return strengths
+
+
+def _nodes(fitted: Fitted, variables: list[int], evidence: Any) -> list[Node]:
+    if evidence is None:
+        return [Node(str(fitted.encoder.labels[variable]), [], False) for variable in variables]
+    if not is_single(evidence):
+        raise TypeError(
+            f"evidence must be a dict of columns to values, not {type(evidence).__name__}."
+        )
+    asked = fitted.ask(evidence, "state")
+    posteriors = posteriors_of(fitted, asked, variables)
+    return [_node(fitted, asked, v, each[0]) for v, each in zip(variables, posteriors, strict=True)]
+
+
+def _node(fitted: Fitted, asked: Asked, variable: int, posterior: Floats) -> Node:
+    coding, name = fitted.encoder.codings[variable], str(fitted.encoder.labels[variable])
+    is_known = asked.case.rows.codes[variable, 0] >= 0
+    if isinstance(coding, Coding):
+        return Node(name, _bars(coding, posterior), is_known or variable in asked.case.conditions)
+    # The track spans three of the column's deviations to either side of its mean.
+    mean, std = posterior
+    low, high = (0.5 + coding.standardise(np.array([mean - std, mean + std])) / 6).clip(0.02, 0.98)
+    decimals = max(0, 2 - int(np.floor(np.log10(std or coding.scale))))
+    text = f"= {mean:.10g}" if is_known else f"{mean:,.{decimals}f} ± {std:,.{decimals}f}"
+    if len(text) > 30:
+        text = f"{mean:.6g} ± {std:.3g}"
+    return Node(name, [Bar(text, low - 0.02, high + 0.02, "")], is_known)
+
+
+def _bars(coding: Coding, posterior: Floats) -> list[Bar]:
+    names = _names_of_bins(coding) + [
+        " ".join(str(state).split()) for state in coding.states[len(coding.intervals) :]
+    ]
+    shares = list(zip(names, posterior.tolist(), strict=True))
+    if len(shares) > _MOST_BARS:
+        order = np.argsort(-posterior, kind="stable")
+        kept, rest = np.sort(order[: _MOST_BARS - 1]), order[_MOST_BARS - 1 :]
+        shares = [*(shares[at] for at in kept), (f"{len(rest)} more", float(posterior[rest].sum()))]
+    return [Bar(name, 0.0, share, f"{share:.0%}") for name, share in shares]
+
+
+def _names_of_bins(coding: Coding) -> list[str]:
+    """With the fewest digits that keep the edges apart."""
+    edges = [each.left for each in coding.intervals] + [
+        each.right for each in coding.intervals[-1:]
+    ]
+    for digits in range(4, 18):
+        texts = [_short(edge, digits) for edge in edges]
+        if len(set(texts)) == len(set(edges)):
+            break
+    closings = [")"] * (len(texts) - 2) + ["]"]
+    return [
+        f"[{low}, {high}{end}" for low, high, end in zip(texts, texts[1:], closings, strict=False)
+    ]
+
+
+def _short(edge: Any, digits: int) -> str:
+    if isinstance(edge, pd.Timestamp) and digits == 4:
+        return str(edge.date())
+    return f"{float(f'{edge:.{digits}g}'):.15g}" if isinstance(edge, float) else str(edge)
