@@ -76,7 +76,7 @@ def read_cells(column: Any, label: Hashable) -> Cells:
 def _read_small_range(column: NDArray[Any]) -> Cells | None:
     """Integers within a small range need no hashing. Not every value need then occur."""
     lowest, highest = int(column.min()), int(column.max())
-    if highest - lowest >= min(len(column) // 16, 127):
+    if highest - lowest >= min(max(len(column) // 16, 5), 127):
         return None
     values = np.array(range(lowest, highest + 1), column.dtype)
     return Cells(np.subtract(column, values[0], dtype=np.int8, casting="unsafe"), values, None)

@@ -59,6 +59,10 @@ def find_parity_cuts(point: Point, support: Families, sets: Words, n_variables: 
                 return
         found[row] = weight
 
+    for row in rows[n_variables:]:  # a set of even size is a cut by itself, as in a one-hot group
+        if row & is_odd:
+            consider(row)
+
     # The same matrix by columns, so that the rows that hold a column are found at once.
     order = np.argsort(-weights, kind="stable")[: weighty.bit_count()].tolist()
     holders_of = dict.fromkeys(order, 0)
@@ -77,7 +81,7 @@ def find_parity_cuts(point: Point, support: Families, sets: Words, n_variables: 
                     consider(rows[index])
 
     best = sorted(found, key=lambda row: (round(found[row], 3), row.bit_count()))
-    best = best[: 10 + n_variables // 10]
+    best = best[: 10 + n_variables // 3]
     n_bytes = (n_sets + n_variables) // 8 + 1
     packed = b"".join((row >> n_families).to_bytes(n_bytes, "little") for row in best)
     flags = np.unpackbits(
