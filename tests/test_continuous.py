@@ -64,7 +64,10 @@ def test_bins_for_each_column(df):
 
 
 def test_a_bin_without_rows_is_sampled_within_its_range():
-    estimator = PolytreeEstimator(n_bins={0: [0, 2.5, 2.75, 10]}, alpha=50).fit([[1.0], [2], [3.5]])
+    with pytest.warns(UserWarning, match="enclose all its values.*inner cut points only"):
+        estimator = PolytreeEstimator(n_bins={0: [0, 2.5, 2.75, 10]}, alpha=50).fit(
+            [[1.0], [2], [3.5]]
+        )
     sample = estimator.sample(200, random_state=0)[0]
     assert set(np.searchsorted([0, 2.5, 2.75, 10], sample, side="right")) == set(range(5))
 

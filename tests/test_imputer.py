@@ -158,3 +158,14 @@ def test_polars_columns_keep_their_cells_and_widen_only_if_they_must():
             df.with_columns(x=x, level=pl.Series([None, *"bbb"], dtype=level))
         )
         assert (found.row(0)[1:], found.dtypes[1:]) == ((1.5, "a"), dtypes)
+
+
+@pytest.mark.parametrize("continuous", [None, "auto"])
+def test_decimals_stay_decimals(continuous):
+    pa = pytest.importorskip("pyarrow")
+    values = [Decimal(number) / 4 for number in range(50)] + [None]
+    for dtype in (object, pd.ArrowDtype(pa.decimal128(4, 2))):
+        df = pd.DataFrame({"v": pd.Series(values, dtype=dtype), "other": 0})
+        found = PolytreeImputer(continuous=continuous).fit_transform(df)["v"]
+        assert (type(found[50]), found.dtype) == (Decimal, dtype)
+        assert float(found[50]) == pytest.approx(6.125, abs=0.1)

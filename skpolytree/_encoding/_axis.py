@@ -34,7 +34,7 @@ class Axis:
     def of(cls, example: Any, values: Any) -> "Axis":
         """The axis of these values, of which ``example`` is a finite one, if any is."""
         if isinstance(example, Decimal) and example.is_finite():
-            exponents = [Decimal(value).as_tuple().exponent for value in values]
+            exponents = [each.as_tuple().exponent for each in values if isinstance(each, Decimal)]
             return cls(example, 10.0 ** max(-15, min(e for e in exponents if isinstance(e, int))))
         for grain in (1,) if scale_of(example) == "number" else _TIME_GRAINS:
             positions = cls(example, grain).positions(values)

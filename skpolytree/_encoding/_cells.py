@@ -175,6 +175,6 @@ def read_as(scale: str, value: Any) -> Any:
         elif scale == "duration":
             reading = pd.Timedelta(value)
         else:
-            reading = pd.Timestamp(datetime.datetime.fromisoformat(value))
+            return read_as(scale, datetime.datetime.fromisoformat(value))
         return reading if reading == reading and scale_of(reading) == scale else None
     return None

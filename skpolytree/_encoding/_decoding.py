@@ -1,6 +1,7 @@
 """From states and standardised numbers back to values like the user's own."""
 
 from contextlib import suppress
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._utils._typing import Floats, Ints
-from ._cells import read_as, read_cells, scale_of
+from ._axis import Axis
+from ._cells import common_scale, read_as, read_cells, scale_of
 from ._coding import Coding
 from ._scaling import Scaling
 
@@ -42,7 +44,7 @@ def in_dtype(array: Any, name: str | None) -> Any:
 def values_of_numbers(scaling: Scaling, standard: Floats) -> Any:
     """Whole numbers stay whole, and within what their dtype can hold."""
     numbers = scaling.decode(standard)
-    with suppress(ImportError, TypeError, ValueError):
+    with suppress(ImportError, NotImplementedError, TypeError, ValueError):
         dtype = pd.api.types.pandas_dtype(scaling.dtype)
         limits = np.iinfo(getattr(dtype, "numpy_dtype", dtype))
         numbers = numbers.clip(limits.min, np.nextafter(limits.max + 1.0, 0) // 1)
@@ -99,7 +101,13 @@ def in_the_form_of(column: Any, values: list[Any]) -> NDArray[Any]:
     """An object array of values to be written into a column whose type may have changed since
     `fit`.
     """
-    examples = read_cells(column, None).labels(slice(1))
+    cells = read_cells(column, None)
+    examples = cells.labels(slice(1))
+    if examples and isinstance(examples[0], Decimal) and common_scale(cells.values) == "number":
+        axis = Axis.of(examples[0], cells.values)
+        values = [
+            axis.values(axis.rounded(np.array([v])))[0] if type(v) is float else v for v in values
+        ]
     form = _form_of(examples[0]) if examples else None
     if form is not None and form not in map(_form_of, values):
         values = [_converted(value, form, examples[0]) for value in values]

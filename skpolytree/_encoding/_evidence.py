@@ -35,6 +35,8 @@ def is_single(evidence: Any) -> bool:
 
 def locate(encoder: Encoder, label: Hashable) -> int:
     """The number of a column."""
+    if isinstance(label, list):
+        raise ValueError(f"One column is needed here, not the list {label!r}. Ask for each alone.")
     try:
         return encoder.position[plain_label(label)]
     except (KeyError, TypeError):
@@ -68,6 +70,11 @@ def encode_case(encoder: Encoder, evidence: Any, missing_as: str = "state") -> C
         elif code != UNSEEN:
             if (own := coding.own_value(value)) is not None:
                 case.given[variable] = own
+        elif isinstance(value, tuple):
+            raise ValueError(
+                f"Column {label!r} has no state {value!r}. Write a range as slice(low, high), and "
+                "several values as a list."
+            )
         elif is_condition(value):
             case.rows.codes[variable] = MISSING
             case.conditions[variable] = read_condition(coding, label, value)

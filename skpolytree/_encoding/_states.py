@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._utils._typing import Floats, Ints
+from .._utils._warn import warn
 from ._axis import Axis, least_step
 from ._bin_values import summarise
 from ._bins import lower_medians, quantile_bins
@@ -91,6 +92,11 @@ def _bin(
     finite = order[np.isfinite(positions)]
     axis = Axis.of(cells.labels(finite[:1])[0] if len(finite) else 0.0, cells.values[order])
     on_axis = axis.positions(cells.values[order])
+    if cuts is not None and not (is_filled[0] or is_filled[-1]):
+        warn(
+            f"The cut points of column {label!r} enclose all its values, so the first and the last "
+            "bin are empty. Unlike pd.cut, n_bins takes the inner cut points only: drop the ends."
+        )
     if cuts is not None:
         step = axis.grain or least_step(on_axis)
         # A bin without rows stands for its lowest possible value; the first, for its highest.

@@ -76,7 +76,10 @@ def read_class_prior(prior: Any, classes: NDArray[Any], counts: Floats) -> Float
         prior = counts if prior is None else np.ones(len(counts))
     elif isinstance(prior, Mapping | pd.Series):
         if lacking := [name for name in names if name not in prior]:
-            raise ValueError(f"class_prior lacks {shown(lacking)}. Give every class a share.")
+            raise ValueError(
+                f"class_prior lacks {shown(lacking)}. Give every class a share. Inside an "
+                "ensemble, which numbers the classes anew, pass an array or 'uniform'."
+            )
         prior = [prior[name] for name in names]
     try:
         shares = np.array(prior, np.float64)

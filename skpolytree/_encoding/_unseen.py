@@ -20,9 +20,9 @@ _MOST_NAMED = 10
 class UnseenValueWarning(UserWarning):
     """Much of the evidence matched no state, and was left out.
 
-    It is given when most of a column or of a row is new, or when a column's labels have changed
-    their case or their spacing. A few rare labels cause none, and neither do columns that the
-    network makes no use of.
+    It is given when most of a column or of a row is new, when labels have changed their case or
+    their spacing, or when numbers cannot be read. A few rare labels cause none, and
+    neither do columns that the network makes no use of.
     """
 
     __module__ = "skpolytree"
@@ -54,8 +54,10 @@ def warn_of_unseen(
         )
         positions, counts = np.unique(cells.codes[is_unseen], return_counts=True)
         values, coding = cells.labels(positions), encoder.codings[variable]
-        known = set(map(loosely, coding.labels)) if isinstance(coding, Coding) else set()
-        n_misspelt = counts[[loosely(value) in known for value in values]].sum()
+        n_misspelt = counts.sum()  # where any number would do, none of these is a rare label
+        if isinstance(coding, Coding) and coding.edges is None:
+            known = set(map(loosely, coding.labels))
+            n_misspelt = counts[[loosely(value) in known for value in values]].sum()
         is_mostly_new = counts.sum() >= max(_FEWEST_CELLS, (total + 1) / 2)
         if is_mostly_new or n_misspelt >= _LEAST_SHARE * total or (is_unseen & is_strange).any():
             share = counts.sum() / total

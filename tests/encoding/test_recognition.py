@@ -67,6 +67,8 @@ def pair(column):
         ),
         (pd.period_range("2020Q1", periods=2, freq="Q"), "2020Q2", 1),
         (["a", None], "missing", 1),
+        (pd.date_range("2024-01-01", periods=2, tz="UTC"), "2024-01-02", 1),
+        (pd.date_range("2024-01-01", periods=2), "2024-01-02T00:00:00Z", 1),
     ],
 )
 def test_what_is_recognised_in_a_dict_and_in_a_frame(column, value, code):
@@ -112,6 +114,8 @@ def test_decimal_commas_get_one_warning():
         ) as caught:
             classifier.predict(commas)
         assert len(caught) == 1
+        with pytest.warns(UnseenValueWarning, match="'proline'"):
+            classifier.predict(X[:1].assign(proline="1,065"))
 
 
 @pytest.fixture

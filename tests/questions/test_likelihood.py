@@ -17,7 +17,9 @@ from skpolytree import PolytreeClassifier, PolytreeEstimator, value_score
 from ..generators import dependent_table
 from ..public_data import ROOT, needs_data
 
-pytestmark = pytest.mark.filterwarnings("ignore::skpolytree.UnseenValueWarning", "ignore:Column")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::skpolytree.UnseenValueWarning", "ignore:Column", "ignore:The cut points"
+)
 
 
 @pytest.mark.parametrize(

@@ -254,6 +254,8 @@ def test_the_likeliest_rows_keep_their_known_cells(people):
         (lambda e: e.query(["age", "town", "age"]), "'age' is named twice"),
         (lambda e: e.query(["age", "income"]), "'income' is continuous.*alone"),
         (lambda e: e.query([]), "empty"),
+        (lambda e: e.query("retired", {"age": (20, 60)}), r"'age'.*range as slice\(low, high\)"),
+        (lambda e: e.expectation(["age", "kids"]), "One column is needed"),
         (lambda e: e.query("age", missing_as="drop"), "missing_as must be one of"),
         (lambda e: e.expectation("retired"), "'retired' holds labels.*numbers or times"),
         (lambda e: e.expectation("kids", {"kids": None}), "'kids' is always missing"),

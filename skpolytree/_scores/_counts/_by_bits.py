@@ -95,6 +95,22 @@ def _term(
     return untabulated_term(prior, n_cells, unit * count)
 
 
+@inlined
+def _sum_of_terms(terms: Floats, states: Ints, first: int, n_counted: int, total: int) -> float:
+    """Of one column's states, where every count is tabulated. Two at a time halve the waiting."""
+    rest, even, odd = total, 0.0, 0.0
+    for pair in range(n_counted >> 1):
+        one, other = states[np.uint64(first + 2 * pair)], states[np.uint64(first + 2 * pair + 1)]
+        rest -= one + other
+        even += terms[np.uint64(one)]
+        odd += terms[np.uint64(other)]
+    if n_counted & 1:
+        one = states[np.uint64(first + n_counted - 1)]
+        rest -= one
+        even += terms[np.uint64(one)]
+    return even + (odd + terms[np.uint64(rest)])
+
+
 @subroutine
 def add_cell_terms(
     table: CountTable,
@@ -109,7 +125,8 @@ def add_cell_terms(
     """Split one cell by each column in a range, and add the terms of the parts to ``sums``.
 
     The cell holds ``total`` rows, ``counts[state]`` of them in each state but the commonest.
-    It is one of ``n_cells``.
+    It is one of ``n_cells``. Where a sum is minus infinity, the counts of a column of more than two
+    states are not read.
     """
     prior, unit = formula.prior, formula.unit
     while first < end:
@@ -123,8 +140,16 @@ def add_cell_terms(
             for column in range(len(run)):
                 count = states[column]
                 run[column] += terms[np.uint64(count)] + terms[np.uint64(total - count)]
+        elif total < n_tabulated:
+            for column in range(len(run)):
+                if run[column] > -np.inf:
+                    run[column] += _sum_of_terms(
+                        terms, states, column * n_counted, n_counted, total
+                    )
         else:
             for column in range(len(run)):
+                if run[column] == -np.inf:
+                    continue
                 rest, subtotal = total, 0.0
                 for state in range(n_counted):
                     count = states[np.uint64(column * n_counted + state)]

@@ -16,7 +16,7 @@ from ..._utils._compile import (
     zeros,
 )
 from ..._utils._runtime import Clock
-from ..._utils._typing import Floats, Ints, Words
+from ..._utils._typing import Bools, Floats, Ints, Words
 from .._formulas import Formula
 from ._by_bits import add_cell_terms, count_block, select_cell
 from ._repack import repack
@@ -98,6 +98,38 @@ def _subtract(target: Ints, left: Ints, right: Ints, first: int, end: int) -> No
 
 
 @subroutine
+def _mark_needed(
+    table: CountTable,
+    low: int,
+    high: int,
+    ends: Ints,
+    origins: Ints,
+    sums: Floats,
+    is_needed: Bools,
+) -> None:
+    """For the blocks of the middle columns from ``low`` on, mark those that they must meet."""
+    for line in range(len(is_needed)):
+        for block in range(is_needed.shape[1]):
+            is_needed[line, block] = False
+    offset, run_end = table.bits.offset, table.run_end
+    first_block = offset[low] // WIDTH
+    for middle in range(low, high):
+        own, last, end = sums[origins[middle - low] :], middle + 1, ends[middle - low]
+        while last < end:
+            start = last
+            if offset[last + 1] - offset[last] == 1:  # binary columns are never ruled out
+                last = min(run_end[last], end)
+            while last < end and own[last] > -np.inf:
+                last += 1
+            for line in range(offset[middle] // WIDTH, -(-offset[middle + 1] // WIDTH)):
+                for block in range(
+                    offset[start] // WIDTH, -(-offset[last] // WIDTH) if start < last else 0
+                ):
+                    is_needed[line - first_block, block] = True
+            last += 1
+
+
+@subroutine
 def add_triple_terms(
     table: CountTable,
     formula: Formula,
@@ -117,6 +149,7 @@ def add_triple_terms(
     counts = empty((2, MOST_PACKED_STATES + 2 * WIDTH, width), np.int32)
     fresh, left_over = counts[0], counts[1]
     rest = empty(width, np.int32)
+    is_needed = empty((len(fresh) // WIDTH, width // WIDTH + 1), np.bool_)
     low = first
     while low < first + len(ends):
         # A strip of middle columns, whose states are the lines of `counts`.
@@ -126,16 +159,21 @@ def add_triple_terms(
             end = max(end, ends[high - first])
             high += 1
         end_block = -(-offset[end] // WIDTH)
+        _mark_needed(table, low, high, ends[low - first :], origins[low - first :], sums, is_needed)
         is_untouched = True
         for group in range(len(sizes) - 1 if end > low + 1 else -1, -1, -1):
             if sizes[group] == 0:
                 continue
             if group > 0 or len(totals) == 0:
                 for block in range(first_block, min(-(-offset[high] // WIDTH), end_block)):
-                    line = WIDTH * block - top
-                    count_block(
-                        packed, block, packed, block, end_block, segments[group], fresh, line
-                    )
+                    line, own, start = WIDTH * block - top, is_needed[block - first_block], block
+                    for stop in range(block, end_block + 1):
+                        if stop == end_block or not own[stop]:
+                            if start < stop:
+                                count_block(
+                                    packed, block, packed, start, stop, segments[group], fresh, line
+                                )
+                            start = stop + 1
             if group > 0 and len(totals) > 0:
                 for state in range(offset[low], offset[high]):
                     line = state - top

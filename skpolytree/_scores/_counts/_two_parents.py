@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils._compile import compiled, compiled_scalar, empty, inlined
+from ..._utils._compile import compiled, empty
 from ..._utils._typing import Floats, Ints
 from .._enumeration import AllowedSets, allows
 from .._enumeration._blocks import NS_PER_BLOCK, SETS_PER_BLOCK, cut_into_blocks
 from .._formulas import Formula
 from ._base_scores import Singles
+from ._hopeless import mark_hopeless
 from ._set_scores import NS_PER_ROW, NS_PER_TERM, NS_PER_WORD, score_many_extended_sets
 from ._table import CountTable
 from ._triples import add_triple_terms, ends_of_bits, split_into_groups
@@ -60,19 +61,6 @@ def plan_triples(table: CountTable, allowed: AllowedSets) -> TriplePlan:
     return TriplePlan(n_triples, (by_bits + by_rows) * (n_triples > 0), ends)
 
 
-@inlined
-def _is_hopeless(
-    n_states: Ints, base: Floats, gain: Floats, cell_cost: float, i: int, j: int, k: int
-) -> bool:
-    """Whether, for each member as the child, the penalty alone loses to a smaller set."""
-    cost = cell_cost * n_states[i] * n_states[j] * n_states[k]
-    for child, one, other in ((i, j, k), (j, i, k), (k, i, j)):
-        ceiling = -base[child] - cost * (1 - 1 / n_states[child])
-        if ceiling > max(0.0, max(gain[one, child], gain[other, child])):
-            return False
-    return True
-
-
 class _Triples(NamedTuple):
     """The triples ``i < j < k`` of one block, as one line for each pair ``i, j``."""
 
@@ -80,7 +68,7 @@ class _Triples(NamedTuple):
     end: Ints  # of each line's k; the later ones are hopeless
     end_of_bits: Ints  # of the k that are counted by bits
     origin: Ints  # ``h[origin[line] + k]`` belongs to the triple
-    h: Floats
+    h: Floats  # minus infinity where it is hopeless
 
 
 def score_triples(
@@ -104,7 +92,11 @@ def score_triples(
         np.empty(origin[-1] + n_columns),
     )
     cell_cost = formula.cell_cost * table.n_states[table.given].prod(dtype=np.float64)
-    _start_from_costs(table.n_states, allowed.base, gain, cell_cost, triples)
+    free = table.n_states.astype(np.float64) - 1
+    entropy = singles.h_given - singles.h_single - cell_cost * free
+    # Without a penalty nothing is hopeless, and binary columns are counted as fast as tested.
+    first_tested = np.searchsorted(free, 2) if cell_cost > 0 else n_columns
+    _start_from_costs(entropy, free, gain, cell_cost, int(first_tested), triples)
     if (block[:, 1] + 1 < block[:, 3]).any():
         _add_terms_by_bits(table, formula, totals, block, triples)
     spans = np.column_stack([np.maximum(j + 1, triples.end_of_bits), triples.end, origin])
@@ -115,20 +107,27 @@ def score_triples(
     return members[:n_found], gains[:n_found]
 
 
-@compiled_scalar
+@compiled
 def _start_from_costs(
-    n_states: Ints, base: Floats, gain: Floats, cell_cost: float, triples: _Triples
+    entropy: Floats,
+    free: Floats,
+    gain: Floats,
+    cell_cost: float,
+    first_tested: int,
+    triples: _Triples,
 ) -> None:
-    """Find the end of each line, and set ``h`` to the cost of the cells."""
+    """Set ``h`` to the cost of the cells, and find the end of each line."""
     for line in range(len(triples.pairs)):
-        i, j, end = triples.pairs[line, 0], triples.pairs[line, 1], len(n_states)
-        while end > j + 1 and _is_hopeless(n_states, base, gain, cell_cost, i, j, end - 1):
+        i, j, end = triples.pairs[line, 0], triples.pairs[line, 1], len(free)
+        h, cost = triples.h[triples.origin[line] :], cell_cost * (free[i] + 1) * (free[j] + 1)
+        own, later = h[j + 1 : end], free[j + 1 :]
+        for k in range(len(later)):
+            own[k] = -cost * (later[k] + 1)
+        first = max(j + 1, first_tested)
+        mark_hopeless(entropy, free, gain, cell_cost, i, j, first, h[first:end])
+        while end > first and h[end - 1] == -np.inf:
             end -= 1
         triples.end[line], triples.end_of_bits[line] = end, min(end, triples.end_of_bits[line])
-        cost = cell_cost * n_states[i] * n_states[j]
-        h, later = triples.h[triples.origin[line] + j + 1 :], n_states[j + 1 : end]
-        for k in range(len(later)):
-            h[k] = -cost * later[k]
 
 
 @compiled
@@ -149,7 +148,7 @@ def _add_terms_by_bits(
         line += end - first
 
 
-@compiled_scalar
+@compiled
 def _collect(
     variable: Ints,
     allowed: AllowedSets,
@@ -165,18 +164,21 @@ def _collect(
     parents gain as a pair.
     """
     n_found, slack, h_single = 0, allowed.slack, singles.h_single
+    winners = empty(len(h_single), np.uint8)  # one bit for each member that wins as the child
     for line in range(len(triples.pairs)):
-        i, j, h = triples.pairs[line, 0], triples.pairs[line, 1], triples.h[triples.origin[line] :]
-        ij, with_i, with_j = gain[i, j], gain[i], gain[j]
-        apart = h_single[i] + h_single[j] - 2 * singles.h_given
-        for k in range(j + 1, triples.end[line]):
-            at = np.uint64(k)
-            ik, jk, joint = with_i[at], with_j[at], h[at] - (h_single[at] + apart)
-            to_i = joint - slack - jk > max(0.0, max(ij, ik))
-            to_j = joint - slack - ik > max(0.0, max(ij, jk))
-            to_k = joint - slack - ij > max(0.0, max(ik, jk))
-            if not (to_i | to_j | to_k):
+        i, j, end = triples.pairs[line, 0], triples.pairs[line, 1], triples.end[line]
+        h, alone = triples.h[triples.origin[line] + j + 1 :], h_single[j + 1 : end]
+        ij, with_i, with_j = gain[i, j], gain[i, j + 1 :], gain[j, j + 1 :]
+        apart, least = h_single[i] + h_single[j] - 2 * singles.h_given, max(0.0, ij)
+        for at in range(len(alone)):
+            ik, jk, joint = with_i[at], with_j[at], h[at] - (alone[at] + apart) - slack
+            to_i, to_j = joint - jk > max(least, ik), joint - ik > max(least, jk)
+            winners[at] = to_i + 2 * to_j + 4 * (joint - ij > max(0.0, max(ik, jk)))
+        for at in range(len(alone)):
+            if winners[at] == 0:
                 continue
+            k, ik, jk, joint = j + 1 + at, with_i[at], with_j[at], h[at] - (alone[at] + apart)
+            to_i, to_j, to_k = winners[at] & 1, winners[at] & 2, winners[at] & 4
             for wins, child, one, other, pair in (
                 (to_i, i, j, k, jk),
                 (to_j, j, i, k, ik),
