@@ -28,8 +28,9 @@ class TriplePlan(NamedTuple):
     def blocks(self) -> Iterator[Ints]:
         """Yield blocks, whose rows are (i, first j, end of j, end of bits)."""
         n_columns = len(self.n_triples)
-        n_parts = np.maximum(self.nanoseconds / NS_PER_BLOCK, self.n_triples / SETS_PER_BLOCK)
-        for span in cut_into_blocks(self.nanoseconds, self.n_triples):
+        n_sets = self.n_triples / 4  # few triples are ever written out
+        n_parts = np.maximum(self.nanoseconds / NS_PER_BLOCK, n_sets / SETS_PER_BLOCK)
+        for span in cut_into_blocks(self.nanoseconds, n_sets):
             rows: list[tuple[int, int, int, int]] = []
             for i in span.start + np.flatnonzero(self.n_triples[span]):
                 # The triples from j on form a triangle, which these cuts divide evenly.

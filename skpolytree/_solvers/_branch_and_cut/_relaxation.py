@@ -2,13 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._scores import Families
-from ..._utils._typing import Bools, Floats, Ints
+from ..._utils._typing import Bools, Floats, Ints, Words
 from .._greedy import offer_greedy
 from .._search import Search
 from ._duals import Duals
@@ -24,6 +25,7 @@ _SMALL_POOL = 20_000
 _SHORTLIST_PER_CHILD = 25
 _ROUNDS_PER_PRICING = 8
 _STALLED_ROUNDS = 3
+_MOST_TIES = 8
 
 
 class Outcome(NamedTuple):
@@ -108,6 +110,7 @@ class Relaxation:
         scale = float(np.abs(pool.families.gain).max()) or 1.0
         bound, lowest, highest = math.inf, math.inf, -math.inf
         values: list[float] = []
+        ties: deque[Point] = deque(maxlen=_MOST_TIES)
         for round_number in itertools.count(1):
             search.runtime.clock.check()
             columns = pool.families[model.columns]
@@ -116,9 +119,13 @@ class Relaxation:
             if point is None:
                 break
             self._round(point, columns)
-            is_real = ~self._is_empty(point.support)
-            support, weights = pool.families[point.support[is_real]], point.weights[is_real]
-            sets = model.unknown(find_overloaded(support, weights, point.duals.prices))
+            if ties and abs(ties[-1].value - point.value) > search.tolerance:
+                ties.clear()
+            ties.append(point)
+            sets = self._find_overloaded([point])
+            if len(ties) >= _STALLED_ROUNDS and len(sets):
+                sets = np.concatenate([sets, self._find_overloaded(ties)])
+            sets = model.unknown(sets)
             wanted = np.setdiff1d(self._price_shortlist(point.duals, is_allowed), model.columns)
             values.append(point.value)
             is_stalled = (
@@ -151,6 +158,23 @@ class Relaxation:
             model.add_sets(sets)
             model.add_columns(wanted)
         return Outcome(bound, point)
+
+    def _find_overloaded(self, points: Sequence[Point]) -> Words:
+        """The sets that the mean of some solutions overloads.
+
+        Among ties, each solution closes other small cycles, and forbidding them gains nothing. In
+        the mean those cancel, and the set that holds the value up remains.
+        """
+        support, place = np.unique(
+            np.concatenate([each.support for each in points]), return_inverse=True
+        )
+        weights = np.bincount(place, np.concatenate([each.weights for each in points])) / len(
+            points
+        )
+        is_real = ~self._is_empty(support)
+        return find_overloaded(
+            self.pool.families[support[is_real]], weights[is_real], points[-1].duals.prices
+        )
 
     def _is_empty(self, families: Ints) -> Bools:
         return self.pool.families.members[families, 1] < 0
