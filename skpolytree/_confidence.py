@@ -12,7 +12,8 @@ from sklearn.utils import check_random_state
 
 from ._base import BasePolytree
 from ._encoding import Encoded, Target
-from ._fitting import Parameters, check_parameters, fit_model
+from ._fitting import Parameters, check_parameters, explain_gap, fit_model
+from ._solvers import Stop
 from ._utils._runtime import Runtime, make_parallel
 from ._utils._typing import Ints
 from ._utils._warn import one_call, warn
@@ -72,10 +73,10 @@ def edge_confidence(
     fits = make_parallel(n_jobs)(
         delayed(_fit_resample)(encoded, target, strata, parameters, seed) for seed in seeds
     )
-    if n_unproved := sum(not is_optimal for _, is_optimal in fits):
+    if stops := [stop for _, stop in fits if stop is not None]:
         warn(
-            f"{n_unproved} of {n_resamples} fits ended without a proof. Raise the estimator's "
-            "time_limit, or lower its max_parents.",
+            f"{len(stops)} of {n_resamples} fits ended without a proof. "
+            + explain_gap(Counter(stops).most_common(1)[0][0], parameters.time_limit),
             ConvergenceWarning,
         )
     halves: Counter[tuple[int, int]] = Counter()
@@ -99,8 +100,8 @@ def _fit_resample(
     strata: Ints | None,
     parameters: Parameters,
     seed: int,
-) -> tuple[dict[tuple[int, int], bool], bool]:
-    """Whether each arc of one fit is compelled, and whether the fit was proved."""
+) -> tuple[dict[tuple[int, int], bool], Stop | None]:
+    """Whether each arc of one fit is compelled, and why it has no proof, if it has none."""
     n_rows = encoded.rows.n_rows
     weights = np.bincount(np.random.default_rng(seed).integers(n_rows, size=n_rows))
     rows = np.flatnonzero(weights)
@@ -115,4 +116,6 @@ def _fit_resample(
             target,
             None if strata is None else strata[rows],
         )
-    return dict(zip(model.network.arcs, model.compelled, strict=True)), model.result.optimal
+    return dict(
+        zip(model.network.arcs, model.compelled, strict=True)
+    ), None if model.result.optimal else model.result.stop

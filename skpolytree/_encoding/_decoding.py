@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from decimal import Decimal
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,12 @@ from ._scaling import Scaling
 def name_of_dtype(column: Any) -> str | None:
     """The name under which `in_dtype` finds the dtype of a column, or of its categories."""
     dtype = column.dtype.categories.dtype if isinstance(column, pd.Categorical) else column.dtype
-    return None if isinstance(dtype, np.dtype) and dtype.kind in "SUT" else str(dtype)
+    return _name_of(dtype) if isinstance(dtype, np.dtype) else str(dtype)
+
+
+@cache  # numpy is slow to spell it
+def _name_of(dtype: np.dtype[Any]) -> str | None:
+    return None if dtype.kind in "SUT" else str(dtype)
 
 
 def in_dtype(array: Any, name: str | None) -> Any:

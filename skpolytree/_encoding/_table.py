@@ -51,7 +51,16 @@ def read_table(X: Any, *, may_lack_columns: bool = False) -> Table:
             f"Duplicate column labels: {', '.join(map(repr, repeated))}. Rename or drop the "
             "repeats, so that each label names one variable."
         )
-    return Table(labels, [column.array for _, column in X.items()], X.index, True)
+    return Table(labels, _arrays_of(X), X.index, True)
+
+
+def _arrays_of(frame: pd.DataFrame) -> list[Any]:
+    """A Series for each column costs more than encoding a small one, so pandas' own way round is
+    taken where it exists.
+    """
+    if iterate := getattr(frame, "_iter_column_arrays", None):
+        return list(iterate())
+    return [column.array for _, column in frame.items()]
 
 
 def plain_label(label: Any) -> Any:

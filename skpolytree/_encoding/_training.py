@@ -162,7 +162,14 @@ def _fit_coding(
     coding, code_of = choose_states(
         cells, mass[1:], label, choice, max_states=max_states, has_missing_state=has_missing_state
     )
-    np.concatenate([code_of[-1:], code_of[:-1]]).take(shifted, out=out, mode="clip")
+    if (
+        code_of[-1] == MISSING
+        and len(code_of) < 100
+        and code_of[:-1].tolist() == [*range(len(mass) - 1)]
+    ):
+        out[:] = cells.codes[used.rows]
+    else:
+        np.concatenate([code_of[-1:], code_of[:-1]]).take(shifted, out=out, mode="clip")
     return coding, mass[1:]
 
 

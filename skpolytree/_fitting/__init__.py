@@ -8,6 +8,7 @@ runs one search. Where cells are unknown, `_em` repeats that from a `_first_gues
 from ._learning import (
     constraints_for,
     encode_training_table,
+    explain_gap,
     score_for,
     warn_unless_optimal,
 )
@@ -20,6 +21,7 @@ __all__ = [
     "check_parameters",
     "constraints_for",
     "encode_training_table",
+    "explain_gap",
     "fit_model",
     "score_for",
     "warn_unless_optimal",

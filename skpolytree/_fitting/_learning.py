@@ -6,7 +6,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._encoding import Encoded, as_row_counts, fit_encoder, read_choices, read_table, read_weights
 from .._scores import SCORES, Constraints, Score, read_constraints
-from .._solvers import Result
+from .._solvers import Result, Stop
 from .._utils._warn import warn, warn_once
 from ._parameters import Parameters
 
@@ -65,16 +65,28 @@ def score_for(encoded: Encoded, parameters: Parameters) -> Score:
     return SCORES[method](total, parameters.equivalent_sample_size, parameters.penalty)
 
 
+def explain_gap(stop: Stop, time_limit: float | None) -> str:
+    """Why there is no proof, and what helps."""
+    if stop is Stop.TIME:
+        return (
+            f"The time was up. Raise time_limit={time_limit:g} or n_jobs, lower max_parents, or "
+            "name the children."
+        )
+    if stop is Stop.TOO_MANY_CANDIDATES:
+        return (
+            "More parent sets are nearly as good as the chosen ones than the solver can hold, so "
+            "more time would not help. Lower max_parents, raise the penalty, name the children, or "
+            "drop columns that repeat others."
+        )
+    return "Floating point is too coarse: bring extreme weights, priors or scores closer."
+
+
 def warn_unless_optimal(result: Result, time_limit: float | None) -> None:
     """Give the gap of a search that ended without a proof."""
     if not result.optimal:
-        remedy = "Lower" if time_limit is None else f"Raise time_limit={time_limit:g}, or lower"
-        remedy += " max_parents."
-        if result.rounding > (result.upper_bound - result.score) / 4:
-            remedy = "Floating point is too coarse: bring extreme weights, priors or scores closer."
         warn(
             f"The search ended without a proof. The best polytree found scores "
             f"{result.score:.4f} and none scores above {result.upper_bound:.4f}: a gap of "
-            f"{result.upper_bound - result.score:.6g}. {remedy}",
+            f"{result.upper_bound - result.score:.6g}. {explain_gap(result.stop, time_limit)}",
             ConvergenceWarning,
         )

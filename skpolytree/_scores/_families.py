@@ -73,7 +73,11 @@ class Families:
     @property
     def n_parents(self) -> Ints:
         """The number of parents in each family."""
-        return np.count_nonzero(self.members[:, 1:] >= 0, axis=1)
+        # numpy is slow to sum along so short an axis.
+        sizes = (self.members[:, 1] >= 0).astype(np.int64)
+        for slot in range(2, self.members.shape[1]):
+            sizes += self.members[:, slot] >= 0
+        return sizes
 
     def parents(self, index: int) -> tuple[int, ...]:
         """The parents in one family."""

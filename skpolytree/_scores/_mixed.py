@@ -21,7 +21,7 @@ def table_source(
 ) -> CandidateSource:
     """The source for complete rows. Variables beyond the constrained ones are parents of all."""
     n_variables, sources = len(constraints.is_child), list[CandidateSource]()
-    is_continuous = np.isin(np.arange(n_variables), rows.continuous)
+    is_continuous = constraints.is_continuous
     if not is_continuous.all():
         # Among the codes, a continuous column is constant, and so takes no part.
         table = pack_table(rows.codes, weights, np.arange(n_variables, len(rows.codes)))

@@ -4,7 +4,6 @@ Read `_search` first: it is the state that every solver improves.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import NamedTuple
 
 from .._scores import CandidateSource, Outline
@@ -12,9 +11,9 @@ from .._utils._runtime import Runtime, TimeUp
 from . import _branch_and_cut, _brute_force, _dp
 from ._greedy import offer_best_first, offer_forest
 from ._parameterised import fpt, kernel
-from ._search import Search, tolerance_of
+from ._search import Search, Stop, tolerance_of
 
-__all__ = ["SOLVERS", "Result", "find_polytree", "kernel", "tolerance_of"]
+__all__ = ["SOLVERS", "Result", "Stop", "find_polytree", "kernel", "tolerance_of"]
 
 
 class Solver(NamedTuple):
@@ -41,6 +40,7 @@ class Result(NamedTuple):
     upper_bound: float
     solver: str
     rounding: float = 0.0  # the part of the bound that allows for lost digits
+    stop: Stop = Stop.TIME  # if it is not optimal
 
     @property
     def optimal(self) -> bool:
@@ -52,12 +52,14 @@ def find_polytree(source: CandidateSource, solver: str, runtime: Runtime) -> Res
     name = "branch-and-cut" if solver == "auto" else solver
     SOLVERS[name].check(source.outline)
     search = Search(source.outline, runtime)
-    with suppress(TimeUp):
+    try:
         offer_best_first(search, source.listed())
         seed = source.seed(runtime)
         offer_forest(search, seed)
         offer_best_first(search, seed)
         SOLVERS[name].solve(source, search)
+    except TimeUp:
+        search.stop = Stop.TIME
     if search.choice is None:
         if search.is_closed:
             raise ValueError(
@@ -75,4 +77,5 @@ def find_polytree(source: CandidateSource, solver: str, runtime: Runtime) -> Res
     score, bound = search.base + search.gain, search.base + max(search.bound, search.gain)
     # Rounding within the tolerance is what the tolerance is for. Any more must show in the bound.
     rounding = search.rounding if search.rounding > tolerance_of(score) / 2 else 0.0
-    return Result(parents, score, bound + rounding, name, rounding)
+    stop = Stop.ROUNDING if rounding > (bound - score) / 3 else search.stop
+    return Result(parents, score, bound + rounding, name, rounding, stop)

@@ -1,6 +1,7 @@
 """The state that every solver improves: the best polytree so far, and a bound on all others."""
 
 import math
+from enum import Enum, auto
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from .._utils._runtime import Runtime
 def tolerance_of(score: float) -> float:
     """How close a score and a bound must be for the score to count as optimal."""
     return 1e-6 + 1e-9 * abs(score)
+
+
+class Stop(Enum):
+    """Why a search ended with a gap."""
+
+    TIME = auto()
+    TOO_MANY_CANDIDATES = auto()
+    ROUNDING = auto()
 
 
 class Search:
@@ -26,6 +35,7 @@ class Search:
         self.gain = -math.inf
         self.bound = float(outline.most_gain.sum())
         self.base = math.fsum(outline.base)
+        self.stop = Stop.ROUNDING  # what else is left, if a solver returns and the gap is open
         self._worst_gain = float(outline.least_gain.sum())
         self._span = self.bound - self._worst_gain
 

@@ -20,7 +20,7 @@ def count_family(
     counts = np.zeros((_N_COPIES if n_cells <= _ROWS_PER_STEP else 1, n_cells))
     axes = np.array([columns, sizes], np.int64)
     _count(codes, axes, np.empty(0) if weights is None else weights, len(counts), counts.ravel())
-    return counts.sum(axis=0).reshape(sizes)
+    return np.add.reduce(counts).reshape(sizes)
 
 
 @compiled

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from ..._utils._compile import ONE, compiled, compiled_scalar, empty, mix, zeros
-from ..._utils._contingency import count_family
 from ..._utils._typing import Floats, Ints, Words
 from ._simd import WIDTH, equal_bits
 
@@ -51,16 +50,10 @@ def pack_table(codes: Ints, weights: Floats | None = None, given: Ints | None = 
     """
     unit, weights, whole = _in_units(np.ones(codes.shape[1]) if weights is None else weights)
     codes, weights = _merge_repeated_rows(np.ascontiguousarray(codes, np.int16), weights, whole)
-    masses = [
-        count_family(codes, [column], [size], weights)
-        for column, size in enumerate((codes.max(axis=1) + 1).tolist())
-    ]
-    n_states = np.array([np.count_nonzero(mass) for mass in masses], np.int64)
-    variable = np.argsort(n_states, kind="stable")
     renumbered = np.empty_like(codes)
-    for target, column in zip(renumbered, variable, strict=True):
-        _renumber_states(codes[column], masses[column], target)
-    codes, n_states = renumbered, n_states[variable]
+    n_states = _renumber_states(codes, weights, int(codes.max()) + 1, renumbered)
+    variable = np.argsort(n_states, kind="stable")
+    codes, n_states = _in_order(renumbered, variable), n_states[variable]
     return CountTable(
         codes=codes,
         weights=weights,
@@ -72,6 +65,10 @@ def pack_table(codes: Ints, weights: Floats | None = None, given: Ints | None = 
         n_units=int(weights.sum()) if whole else -1,
         bits=_pack_bits(codes, n_states, weights if whole else weights[:0]),
     )
+
+
+def _in_order(codes: Ints, order: Ints) -> Ints:
+    return codes if (np.diff(order) > 0).all() else codes[order]
 
 
 def _in_units(weights: Floats) -> tuple[float, Floats, bool]:
@@ -130,16 +127,29 @@ def _hash_rows(codes: Ints) -> Words:
 
 
 @compiled_scalar
-def _renumber_states(codes: Ints, mass: Floats, target: Ints) -> None:
-    new_code = empty(len(mass), np.int16)
-    commonest, n_states = 0, 1
-    for code in range(len(mass)):
-        commonest = code if mass[code] > mass[commonest] else commonest
-    for code in range(len(mass)):
-        new_code[code] = 0 if code == commonest else n_states
-        n_states += code != commonest and mass[code] > 0
-    for row in range(len(codes)):
-        target[row] = new_code[np.uint16(codes[row])]
+def _renumber_states(codes: Ints, weights: Floats, n_codes: int, target: Ints) -> Ints:
+    """Number each column's occurring states, the commonest first, and return how many they are."""
+    n_states, new_code = empty(len(codes), np.int64), empty(n_codes, np.int16)
+    masses = zeros((4, n_codes), np.float64)  # copies, so that equal rows do not wait for one sum
+    for column in range(len(codes)):
+        own, out, mass, n_own = codes[column], target[column], masses[0], 0
+        for row in range(len(own)):
+            masses[row & 3, np.uint16(own[row])] += weights[row]
+            n_own = max(n_own, own[row] + 1)
+        commonest, n_found = 0, 1
+        for code in range(n_own):
+            for copy in range(1, 4):
+                mass[code] += masses[copy, code]
+                masses[copy, code] = 0.0
+            commonest = code if mass[code] > mass[commonest] else commonest
+        for code in range(n_own):
+            new_code[code] = 0 if code == commonest else n_found
+            n_found += code != commonest and mass[code] > 0
+            mass[code] = 0.0
+        for row in range(len(own)):
+            out[row] = new_code[np.uint16(own[row])]
+        n_states[column] = n_found
+    return n_states
 
 
 @compiled

@@ -29,12 +29,14 @@ class TriplePlan(NamedTuple):
         """Yield blocks, whose rows are (i, first j, end of j, end of bits)."""
         n_columns = len(self.n_triples)
         n_sets = self.n_triples / 4  # few triples are ever written out
-        n_parts = np.maximum(self.nanoseconds / NS_PER_BLOCK, n_sets / SETS_PER_BLOCK)
+        n_parts = np.maximum(self.nanoseconds / NS_PER_BLOCK, n_sets / SETS_PER_BLOCK).tolist()
         for span in cut_into_blocks(self.nanoseconds, n_sets):
             rows: list[tuple[int, int, int, int]] = []
-            for i in span.start + np.flatnonzero(self.n_triples[span]):
+            for i in (span.start + np.flatnonzero(self.n_triples[span])).tolist():
+                if (n_pieces := round(n_parts[i])) <= 1:
+                    rows.append((i, i + 1, n_columns - 1, self.ends_of_bits[i]))
+                    continue
                 # The triples from j on form a triangle, which these cuts divide evenly.
-                n_pieces = max(1, round(n_parts[i]))
                 shares = (((n_pieces - piece) / n_pieces) ** 0.5 for piece in range(n_pieces + 1))
                 cuts = sorted({n_columns - 1 - round((n_columns - 2 - i) * s) for s in shares})
                 for piece, (low, high) in enumerate(pairwise(cuts)):

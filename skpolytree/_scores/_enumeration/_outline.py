@@ -47,7 +47,7 @@ def make_outline(
         n_sets=np.array([counts[shape] for shape in shapes]) + is_forced,
         max_parents=n_required + room,
         n_joined=int(is_joined.sum()),
-        rounding=allowed.slack * int(np.count_nonzero(n_required + room)),
+        rounding=allowed.slack * int(np.count_nonzero((column_of >= allowed.first) | is_forced)),
     )
 
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..._scores import CandidateSource, Outline
-from .._search import Search
+from .._search import Search, Stop
 from ._duals import Duals
 from ._relaxation import Relaxation
 from ._sets import single_linkage
@@ -51,7 +51,10 @@ def solve(source: CandidateSource, search: Search) -> None:
             return
         if outside <= root.bound + search.tolerance or is_last:
             tree.branch(root.bound)
-            if outside <= search.cutoff or is_last:
+            if outside <= search.cutoff:
+                return
+            if is_last:
+                search.stop = Stop.TOO_MANY_CANDIDATES
                 return
             capacity *= 4
         duals, gap = root.point.duals, max(root.bound - search.gain, 0.0) + search.tolerance

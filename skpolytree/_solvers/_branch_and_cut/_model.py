@@ -24,6 +24,7 @@ class Point(NamedTuple):
 
     value: float
     support: Ints  # the pool's families that have weight
+    places: Ints  # theirs among the columns
     weights: Floats
     slacks: Floats  # of the sets
     duals: Duals
@@ -63,9 +64,16 @@ class Model:
         self._child_is_basic = np.zeros(n_variables, dtype=bool)
         self._is_feasible = False  # the basis, for the rows and columns as they now are
 
+    def absent(self, families: Ints) -> Ints:
+        """The families that are no columns, once each and in ascending order."""
+        present, wanted = np.sort(np.append(self.columns, -1)), np.sort(families)
+        is_new = present[np.searchsorted(present, wanted, side="right") - 1] != wanted
+        is_new[1:] &= wanted[1:] != wanted[:-1]
+        return wanted[is_new]
+
     def add_columns(self, families: Ints, *, is_basic: bool = False) -> None:
         """Add the families that are not there yet."""
-        new = np.setdiff1d(families, self.columns)
+        new = self.absent(families)
         self.columns = np.append(self.columns, new)
         self._column_track.add(len(new), is_basic=is_basic)
 
@@ -158,6 +166,7 @@ class Model:
         return Point(
             float((weights * families.gain).sum()),
             self.columns[support],
+            support,
             weights[support],
             slacks,
             Duals.of(duals[:n_variables], self.sets, set_price, self.cuts, reward),

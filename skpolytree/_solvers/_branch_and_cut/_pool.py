@@ -34,8 +34,9 @@ class Pool:
         keys = np.where(is_empty, keys >> 42 << 42, keys | 1)
         order = np.argsort(keys, kind="stable")
         members = families.members.take(order, axis=0)
-        is_new = np.ones(len(order), dtype=bool)
-        is_new[1:] = (members[1:] != members[:-1]).any(axis=1)
+        is_new = np.arange(len(order)) == 0
+        for column in members.T:
+            is_new[1:] |= column[1:] != column[:-1]
         index = np.empty(len(order), np.int64)
         index[order] = np.cumsum(is_new) - 1
         return Pool(families[order[is_new]], len(self.empty)), index

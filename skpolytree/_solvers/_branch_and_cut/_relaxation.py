@@ -126,7 +126,7 @@ class Relaxation:
             if len(ties) >= _STALLED_ROUNDS and len(sets):
                 sets = np.concatenate([sets, self._find_overloaded(ties)])
             sets = model.unknown(sets)
-            wanted = np.setdiff1d(self._price_shortlist(point.duals, is_allowed), model.columns)
+            wanted = model.absent(self._price_shortlist(point.duals, is_allowed))
             values.append(point.value)
             is_stalled = (
                 len(values) >= _STALLED_ROUNDS
@@ -141,7 +141,7 @@ class Relaxation:
                 or round_number % _ROUNDS_PER_PRICING == 0
             ):
                 best, wanted = self.price(point.duals, is_allowed)
-                wanted = np.setdiff1d(wanted, model.columns)
+                wanted = model.absent(wanted)
                 bound = min(bound, point.duals.value + float(best.sum()))
                 on_bound(bound)
             if len(sets) + len(wanted) == 0 or (bound <= search.cutoff and not to_the_end):
@@ -165,12 +165,14 @@ class Relaxation:
         Among ties, each solution closes other small cycles, and forbidding them gains nothing. In
         the mean those cancel, and the set that holds the value up remains.
         """
-        support, place = np.unique(
-            np.concatenate([each.support for each in points]), return_inverse=True
-        )
-        weights = np.bincount(place, np.concatenate([each.weights for each in points])) / len(
-            points
-        )
+        support, weights = points[0].support, points[0].weights
+        if len(points) > 1:
+            support, place = np.unique(
+                np.concatenate([each.support for each in points]), return_inverse=True
+            )
+            weights = np.bincount(place, np.concatenate([each.weights for each in points])) / len(
+                points
+            )
         is_real = ~self._is_empty(support)
         return find_overloaded(
             self.pool.families[support[is_real]], weights[is_real], points[-1].duals.prices
@@ -182,6 +184,6 @@ class Relaxation:
     def _round(self, point: Point, columns: Families) -> None:
         """Offer a greedy polytree that prefers what the LP prefers."""
         weights = np.zeros(len(columns))
-        weights[np.isin(self.model.columns, point.support)] = np.round(point.weights, 6)
+        weights[point.places] = np.round(point.weights, 6)
         per_arc = columns.gain / np.maximum(columns.n_parents, 1)
         offer_greedy(self.search, columns, np.lexsort((-per_arc, -weights)))

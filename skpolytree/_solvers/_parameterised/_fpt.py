@@ -5,12 +5,13 @@ polytrees that max-represents all of them against the arcs that are still to com
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..._scores import CandidateSource, Families, Outline
 from ..._utils._typing import Floats, Ints
-from .._options import list_options
+from .._options import Options, list_options
 from .._search import Search
 from ._products import acyclic_products
 from ._representative import Representatives, is_reducible, pad, random_points
@@ -18,6 +19,7 @@ from ._representative import Representatives, is_reducible, pad, random_points
 MOST_RANK = 15  # the largest d * p at which every family can be reduced
 MOST_DIGITS = 15  # beyond that rank, of the number of combinations; the bounds drop most
 _MOST_KEPT = 2_000_000
+_BEAM = 200
 
 _ADVICE = (
     "On a full table nearly every column is dependent: name a few with children=, lower "
@@ -48,7 +50,17 @@ def solve(source: CandidateSource, search: Search) -> None:
 
 def solve_families(families: Families, search: Search) -> None:
     """Run the algorithm, dropping the partial polytrees that cannot beat the incumbent."""
-    families, start, ceiling = list_options(families, search)
+    options = list_options(families, search)
+    _add_children(options, search, beam=_BEAM)
+    _add_children(options, search, beam=None)
+    search.close()
+
+
+def _add_children(options: Options, search: Search, beam: int | None) -> None:
+    """With a ``beam``, only so many partial polytrees go on. That proves nothing, but gives an
+    incumbent which lets the real run drop many more.
+    """
+    families, start, ceiling = options
     n_variables, clock = search.outline.n_variables, search.runtime.clock
     n_arcs = np.maximum.reduceat(families.n_parents, start[:-1]).tolist() if len(families) else []
     rank = sum(n_arcs)
@@ -59,38 +71,67 @@ def solve_families(families: Families, search: Search) -> None:
         own_tails = pad(own, own_arcs, n_variables + len(heads))
         heads = np.append(heads, np.full(own_arcs, own.child[0]))
         floor = search.cutoff - float(ceiling[step + 1])
-        n_products = int(np.searchsorted(-own.gain, gain - floor).sum())
-        basis = None
-        if len(heads) < rank and _is_worth_reducing(rank, len(heads), n_products):
-            basis = Representatives(random_points(n_variables + rank, rank), heads, clock)
-
-        kept: list[Ints] = [np.zeros((0, 2), np.int64)]
-        n_kept = 0
-        for old, new in acyclic_products(
-            tails, gain, own_tails, own.gain, heads, n_variables + rank, floor, clock
-        ):
-            pairs = np.column_stack([old, new])
-            kept.append(
-                pairs[basis.pick(np.hstack([tails[old], own_tails[new]]))] if basis else pairs
-            )
-            n_kept += len(kept[-1])
-            # With no arcs to come, the best forest represents all.
-            if basis.is_complete if basis else len(heads) == rank and n_kept > 0:
-                break
-            if n_kept > _MOST_KEPT:
-                raise ValueError(
-                    f"More than {_MOST_KEPT:,} partial polytrees remain, and d * p = {rank} is "
-                    f"above {MOST_RANK}, too high to reduce them. {_ADVICE}"
-                )
-        old, new = np.concatenate(kept).T
+        products = acyclic_products(
+            tails, gain, own_tails, own.gain, heads, n_variables, n_variables + rank, floor, clock
+        )
+        if beam is None:
+            old, new = _represent(products, tails, own_tails, heads, rank, search).T
+        else:
+            old, new = _heaviest(products, beam).T
         tails, gain = np.hstack([tails[old], own_tails[new]]), gain[old] + own.gain[new]
         chosen = np.column_stack([chosen[old], start[step] + new])
         if len(gain) == 0:
             break
-        search.tighten(float(gain[0] + ceiling[step + 1]))
+        if beam is None:
+            search.tighten(float(gain[0] + ceiling[step + 1]))
     else:
         search.offer(families[chosen[0]])
-    search.close()
+
+
+def _heaviest(products: Iterator[tuple[Ints, Ints]], n_kept: int) -> Ints:
+    kept = np.zeros((0, 2), np.int64)
+    for batch in products:
+        if len(kept := np.concatenate([kept, np.column_stack(batch)])) >= n_kept:
+            break
+    return kept[:n_kept]
+
+
+def _represent(
+    products: Iterator[tuple[Ints, Ints]],
+    tails: Ints,
+    new_tails: Ints,
+    heads: Ints,
+    rank: int,
+    search: Search,
+) -> Ints:
+    """Those of the pairs, heaviest first, that max-represent all against the arcs to come."""
+    kept: list[Ints] = [np.zeros((0, 2), np.int64)]
+    basis, n_offered = None, 0
+    for batch in products:
+        pairs = np.column_stack(batch)
+        n_offered += len(pairs)
+        if len(heads) == rank and len(pairs):  # with no arcs to come, the best represents all
+            return pairs[:1]
+        if basis is None and _is_worth_reducing(rank, len(heads), n_offered):
+            points = random_points(search.outline.n_variables + rank, rank)
+            basis = Representatives(points, heads, search.runtime.clock)
+            pairs, kept = np.concatenate([*kept, pairs]), kept[:1]
+        if basis is not None:
+            pairs = pairs[basis.pick(np.hstack([tails[pairs[:, 0]], new_tails[pairs[:, 1]]]))]
+        kept.append(pairs)
+        if basis is not None and basis.is_complete:
+            break
+        if basis is None and n_offered > _MOST_KEPT:
+            raise ValueError(
+                f"More than {_MOST_KEPT:,} partial polytrees remain, and d * p = {rank} is "
+                f"above {MOST_RANK}, too high to reduce them. {_ADVICE}"
+            )
+    if basis is not None:
+        search.runtime.progress.say(
+            f"fpt: {n_offered:,} partial polytrees of {len(heads)} arcs before, "
+            f"{sum(map(len, kept)):,} after"
+        )
+    return np.concatenate(kept)
 
 
 def _is_worth_reducing(rank: int, n_arcs: int, n_sets: int) -> bool:
@@ -98,4 +139,4 @@ def _is_worth_reducing(rank: int, n_arcs: int, n_sets: int) -> bool:
     if not is_reducible(rank, n_arcs):
         return False
     dimension = math.comb(rank, n_arcs)
-    return n_sets > dimension * max(1, dimension // 200)
+    return n_sets > dimension * max(1, dimension // 200, dimension**2 // 30_000)
