@@ -62,3 +62,14 @@ def mixed_table(seed, n_rows=200, n_discrete=2, n_continuous=4):
             values = values * (1 + 0.2 * (cause > 0)) + random.uniform(-1.5, 1.5) * cause
         df[f"c{at}"] = values * 10 ** random.uniform(-2, 2) + random.normal(0, 5)
     return df[random.permutation(list(df))]
+
+
+def parity_table(seed, n_rows=300, n_columns=9):
+    """Noisy sums modulo 2 of a few coins. No pair shows any association."""
+    random = np.random.default_rng(seed)
+    columns = list(random.integers(2, size=(4, n_rows)))
+    while len(columns) < n_columns:
+        chosen = random.permutation(len(columns))[: random.integers(2, 4)]
+        noise = random.random(n_rows) < random.uniform(0, 0.2)
+        columns.append((sum(columns[at] for at in chosen) + noise) % 2)
+    return pd.DataFrame(np.array(columns).T)

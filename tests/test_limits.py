@@ -40,6 +40,11 @@ def test_verbose_reports_and_the_default_is_silent(capfd):
     [
         ({}, [1e15, 3, 2, 1], -295.35),
         ({"scoring_method": "bdeu", "equivalent_sample_size": 1e15}, None, -12 * np.log(2)),
+        (
+            {"scoring_method": "bdeu", "equivalent_sample_size": 1e15, "max_parents": 0},
+            None,
+            -12 * np.log(2),
+        ),
     ],
 )
 def test_no_proof_is_claimed_where_floating_point_cannot_give_one(options, weights, optimum):

@@ -12,6 +12,7 @@ from pathlib import Path
 SECTIONS = [
     "heuristics",
     "reference",
+    "ties",
     "counting",
     "startup",
     "likelihood",

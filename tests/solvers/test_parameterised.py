@@ -78,6 +78,7 @@ def test_the_kernel_reports_its_sizes(capsys):
 @pytest.mark.parametrize("solver", ["fpt", "kernel+fpt"])
 def test_representative_families_suffice_without_any_bound(monkeypatch, solver):
     monkeypatch.setattr(_fpt.Search, "cutoff", -1e9)
+    monkeypatch.setattr(_fpt, "_BEAM", 0)
     sizes, pick = [], Representatives.pick
     monkeypatch.setattr(
         Representatives,
