@@ -89,6 +89,17 @@ def test_a_set_that_only_just_wins_is_listed(name, way, monkeypatch):
         assert (parents in found.to_dict()["y"]) == is_listed
 
 
+def test_parents_whose_own_required_parents_leave_them_nothing_to_gain():
+    coins = pd.DataFrame(list(itertools.product([0, 1], repeat=3)) * 20)
+    df = pd.concat([coins.add_prefix("a"), coins.add_prefix("b")], axis=1)
+    df.insert(0, "y", coins.sum(axis=1) % 2)
+    required, penalty = [(f"a{at}", f"b{at}") for at in range(3)], 0.99 * 160 * math.log(2) / 7
+    found = local_scores(
+        df, scoring_method="aic", penalty=penalty, max_parents=3, required_edges=required
+    )
+    assert ("b0", "b1", "b2") in found.to_dict()["y"]
+
+
 @pytest.mark.parametrize("required", [(), ("c1",), ("x1",)])
 def test_a_single_parent_is_no_rival_where_another_is_required(required):
     df = mixed_table(3, 150, 0, 5).join(dependent_table(3, 150))

@@ -68,8 +68,9 @@ def test_cutting_and_branching_never_bound_the_optimum_away(cuts, monkeypatch):
     for seed in range(40):
         scores = LocalScores.from_dict(random_scores(seed, 11, 2 + seed % 3, n_sets=12))
         optimum = solve(scores, solver="dp").score
-        _, bounds = bounds_of(lambda own=scores: solve(own), optimum)
-        assert min(bounds) >= optimum - 1e-9
+        for below in (1e-3, 0.5):
+            _, bounds = bounds_of(lambda own=scores: solve(own), optimum, below)
+            assert min(bounds) >= optimum - 1e-9
 
 
 @pytest.mark.parametrize("max_parents", [2, 3, None])
