@@ -9,6 +9,7 @@ import numpy as np
 from .._utils._runtime import Runtime
 from .._utils._typing import Bools, Floats, Ints
 from ._families import Families
+from ._prices import Prices
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,10 @@ class Scan(NamedTuple):
 
 class Pricer(Protocol):
     """A solver's valuation of families. Below ``floor``, any upper bound on a value will do."""
+
+    @property
+    def discounted(self) -> Prices:
+        """Plain prices that charge no family more than this valuation does."""
 
     def reduced_gains(self, families: Families, floor: float) -> Floats:
         """What each family gains, net of its price."""

@@ -55,7 +55,9 @@ def _triples_task(
     problem: Problem, pairs: Pairs, pricer: Pricer, totals: Ints, task: tuple[Ints, float]
 ) -> tuple[PricedFamilies, float]:
     block, floor = task
-    families = Families(*score_triples(*problem, pairs.gain, totals, block))
+    families = Families(
+        *score_triples(*problem, pairs.gain, totals, block, pricer.discounted, floor)
+    )
     first, end = block[:, 1], block[:, 2]
     n_triples = (end - first) * (len(pairs.row_of) - (first + end + 1) / 2)
     return price(families, pricer, floor), float(n_triples.sum())

@@ -11,8 +11,9 @@ from ..._utils._typing import Floats, Ints
 from .._enumeration import AllowedSets, allows
 from .._enumeration._blocks import NS_PER_BLOCK, SETS_PER_BLOCK, cut_into_blocks
 from .._formulas import Formula
+from .._prices import Prices
 from ._base_scores import Singles
-from ._hopeless import mark_hopeless
+from ._hopeless import Hurdles, make_hurdles, mark_hopeless
 from ._set_scores import NS_PER_ROW, NS_PER_TERM, NS_PER_WORD, score_many_extended_sets
 from ._table import CountTable
 from ._triples import add_triple_terms, ends_of_bits, split_into_groups
@@ -82,8 +83,13 @@ def score_triples(
     gain: Floats,
     totals: Ints,
     block: Ints,
+    prices: Prices,
+    floor: float,
 ) -> tuple[Ints, Floats]:
-    """The members, as variables, and the gains of the two-parent families of one block."""
+    """The members, as variables, and the gains of the two-parent families of one block.
+
+    Those whose reduced gains at ``prices`` are below ``floor`` may be missing.
+    """
     n_columns, n_lines = len(table.n_states), block[:, 2] - block[:, 1]
     j = np.arange(n_lines.sum()) + np.repeat(block[:, 2] - np.cumsum(n_lines), n_lines)
     origin = np.cumsum(n_columns - 1 - j)
@@ -94,12 +100,8 @@ def score_triples(
         origin,
         np.empty(origin[-1] + n_columns),
     )
-    cell_cost = formula.cell_cost * table.n_states[table.given].prod(dtype=np.float64)
-    free = table.n_states.astype(np.float64) - 1
-    entropy = singles.h_given - singles.h_single - cell_cost * free
-    # Without a penalty nothing is hopeless, and binary columns are counted as fast as tested.
-    first_tested = np.searchsorted(free, 2) if cell_cost > 0 else n_columns
-    _start_from_costs(entropy, free, gain, cell_cost, int(first_tested), triples)
+    hurdles = make_hurdles(table, formula, singles, prices, floor - allowed.slack)
+    _start_from_costs(hurdles, gain, triples)
     if (block[:, 1] + 1 < block[:, 3]).any():
         _add_terms_by_bits(table, formula, totals, block, triples)
     spans = np.column_stack([np.maximum(j + 1, triples.end_of_bits), triples.end, origin])
@@ -111,23 +113,17 @@ def score_triples(
 
 
 @compiled
-def _start_from_costs(
-    entropy: Floats,
-    free: Floats,
-    gain: Floats,
-    cell_cost: float,
-    first_tested: int,
-    triples: _Triples,
-) -> None:
+def _start_from_costs(hurdles: Hurdles, gain: Floats, triples: _Triples) -> None:
     """Set ``h`` to the cost of the cells, and find the end of each line."""
+    free, cell_cost = hurdles.free, hurdles.cell_cost
     for line in range(len(triples.pairs)):
         i, j, end = triples.pairs[line, 0], triples.pairs[line, 1], len(free)
         h, cost = triples.h[triples.origin[line] :], cell_cost * (free[i] + 1) * (free[j] + 1)
         own, later = h[j + 1 : end], free[j + 1 :]
         for k in range(len(later)):
             own[k] = -cost * (later[k] + 1)
-        first = max(j + 1, first_tested)
-        mark_hopeless(entropy, free, gain, cell_cost, i, j, first, h[first:end])
+        first = max(j + 1, hurdles.first_tested)
+        mark_hopeless(hurdles, gain, i, j, first, h[first:end])
         while end > first and h[end - 1] == -np.inf:
             end -= 1
         triples.end[line], triples.end_of_bits[line] = end, min(end, triples.end_of_bits[line])
@@ -173,11 +169,14 @@ def _collect(
         h, alone = triples.h[triples.origin[line] + j + 1 :], h_single[j + 1 : end]
         ij, with_i, with_j = gain[i, j], gain[i, j + 1 :], gain[j, j + 1 :]
         apart, least = h_single[i] + h_single[j] - 2 * singles.h_given, max(0.0, ij)
+        n_winners = 0
         for at in range(len(alone)):
             ik, jk, joint = with_i[at], with_j[at], h[at] - (alone[at] + apart) - slack
             to_i, to_j = joint - jk > max(least, ik), joint - ik > max(least, jk)
             winners[at] = to_i + 2 * to_j + 4 * (joint - ij > max(0.0, max(ik, jk)))
         for at in range(len(alone)):
+            n_winners += winners[at]
+        for at in range(len(alone) if n_winners else 0):
             if winners[at] == 0:
                 continue
             k, ik, jk, joint = j + 1 + at, with_i[at], with_j[at], h[at] - (alone[at] + apart)

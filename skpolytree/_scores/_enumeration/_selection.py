@@ -30,7 +30,8 @@ def price(families: Families, pricer: Pricer, floor: float) -> PricedFamilies:
 class BestCandidates:
     """Collects priced families, and raises its floor whenever it holds too many.
 
-    What it keeps in the end does not depend on how early a block learnt of a higher floor.
+    A complete list spares every later scan, so it is kept up to three times the capacity.
+    What is kept in the end does not depend on how early a block learnt of a higher floor.
     """
 
     def __init__(self, capacity: int) -> None:
@@ -44,11 +45,11 @@ class BestCandidates:
         self._families.append(priced.families)
         self._values.append(priced.values)
         self._size += len(priced.values)
-        if self._size > 2 * self._capacity:
+        if self._size > (3 if self.floor == -math.inf else 2) * self._capacity:
             self._shrink()
 
     def result(self) -> Scan:
-        if self._size > self._capacity:
+        if self._size > self._capacity and self.floor > -math.inf:
             self._shrink()
         return Scan(Families.join(self._families), self.floor)
 

@@ -11,6 +11,7 @@ from ..._utils._typing import Floats, Ints
 from .._constraints import Constraints
 from .._dominance import drop_dominated
 from .._families import Families
+from .._prices import Prices
 from .._source import Pricer, Scan
 from ._allowed import AllowedSets
 from ._arcs import Pairs, forest_arcs
@@ -94,7 +95,8 @@ class ScanningSource(ABC):
 
     def everything(self, runtime: Runtime) -> Families:
         selection = AllCandidates()
-        self._fill(selection, runtime, _AtFaceValue(), -math.inf, self._allowed.max_parents)
+        pricer = _AtFaceValue(self.outline.n_variables)
+        self._fill(selection, runtime, pricer, -math.inf, self._allowed.max_parents)
         families = Families.join([self._required, selection.result().families])
         if self._allowed.max_parents > 2:
             families = drop_dominated(families, runtime.clock, self._allowed.slack)
@@ -126,6 +128,12 @@ class ScanningSource(ABC):
 
 class _AtFaceValue:
     """The pricer that charges nothing."""
+
+    def __init__(self, n_variables: int) -> None:
+        atom, sets_of = np.zeros(n_variables, np.int64), np.zeros((1, 1), np.uint64)
+        self.discounted = Prices(
+            np.zeros(n_variables), atom, np.zeros((1, 1)), sets_of, np.zeros(0)
+        )
 
     def reduced_gains(self, families: Families, floor: float) -> Floats:
         return families.gain
