@@ -89,6 +89,7 @@ def _scan(
     if search.runtime.clock.expired():
         search.runtime.clock.grant_grace()
     relaxation.extend(families)
+    del families
     best, wanted = relaxation.price(duals, relaxation.everything())
     relaxation.model.add_columns(wanted)
     if floor == math.inf:

@@ -16,7 +16,7 @@ class Pool:
 
     def __init__(self, families: Families, n_variables: int) -> None:
         self.families = families
-        self.start = np.searchsorted(families.child, np.arange(n_variables + 1))
+        self.start = np.searchsorted(families.child, np.arange(n_variables + 1, dtype=np.int32))
         self.empty = self.start[:-1]
 
     @classmethod
@@ -29,17 +29,9 @@ class Pool:
     def extended(self, more: Families) -> tuple["Pool", Ints]:
         """The union, and the new index of each old family and then of each of ``more``."""
         families = Families.join([self.families, more])
-        keys = families.fingerprints()
-        is_empty = families.members[:, 1] < 0
-        keys = np.where(is_empty, keys >> 42 << 42, keys | 1)
-        order = np.argsort(keys, kind="stable")
-        members = families.members.take(order, axis=0)
-        is_new = np.arange(len(order)) == 0
-        for column in members.T:
-            is_new[1:] |= column[1:] != column[:-1]
-        index = np.empty(len(order), np.int64)
-        index[order] = np.cumsum(is_new) - 1
-        return Pool(families[order[is_new]], len(self.empty)), index
+        index, firsts = _number_distinct(families.members, _fixed_order(families))
+        families = families[firsts]
+        return Pool(families, len(self.empty)), index
 
     def restricted(self, keep: Bools) -> tuple["Pool", Ints]:
         """The kept families and the empty sets, and the new index of each old family or -1."""
@@ -51,6 +43,25 @@ class Pool:
     def best_of_each_child(self, values: Floats, is_allowed: Bools, n_best: int) -> Ints:
         """``[child, rank]``: the allowed families of the highest values, then -1."""
         return _best_of_each(values, is_allowed, self.start, n_best)
+
+
+def _fixed_order(families: Families) -> Ints:
+    keys, is_empty = families.fingerprints(), families.members[:, 1] < 0
+    keys |= 1
+    keys[is_empty] = keys[is_empty] >> 42 << 42
+    return np.argsort(keys, kind="stable")
+
+
+def _number_distinct(members: Ints, order: Ints) -> tuple[Ints, Ints]:
+    """Each family's number along ``order``, which equal ones share, and the first of each."""
+    is_new = np.zeros(len(order), dtype=bool)
+    for column in members.T:
+        ordered = column[order]
+        is_new[1:] |= ordered[1:] != ordered[:-1]
+    index = np.empty(len(order), np.int64)
+    index[order] = np.cumsum(is_new, dtype=np.int32)
+    is_new[0] = True
+    return index, order[is_new]
 
 
 @compiled_scalar

@@ -72,11 +72,9 @@ class Relaxation:
         values = duals.reduced_gains(self.pool.families, -self.search.tolerance)
         n_listed = _SHORTLIST_PER_CHILD * len(self.pool.empty)
         if len(values) > max(4 * n_listed, _SMALL_POOL):
-            ranked = np.where(is_allowed, values, -np.inf)
-            is_listed = np.zeros(len(values), dtype=bool)
-            is_listed[np.argpartition(ranked, -n_listed)[-n_listed:]] = True
-            pool, index = self.pool.restricted(is_listed)
-            self._shortlist = pool, np.flatnonzero(index >= 0)
+            values[~is_allowed] = -np.inf
+            listed = np.union1d(np.argpartition(values, -n_listed)[-n_listed:], self.pool.empty)
+            self._shortlist = Pool(self.pool.families[listed], len(self.pool.empty)), listed
         return self._best(self.pool, values, is_allowed)
 
     def _price_shortlist(self, duals: Duals, is_allowed: Bools) -> Ints:
