@@ -20,6 +20,8 @@ def warm_up() -> None:
     uneven = np.random.default_rng(0).uniform(1, 2, len(df))
     PolytreeEstimator(time_limit=None).fit(df, sample_weight=uneven).sample()
     PolytreeEstimator(time_limit=None, max_parents=3, required_edges=[("x0", "x1")]).fit(df)
+    many_states = np.random.default_rng(0).integers(12, size=(1000, 40)).astype(str)
+    PolytreeEstimator(time_limit=None, penalty=0.3).fit(many_states)
     PolytreeImputer(time_limit=None).fit_transform(df.mask(np.eye(len(df), df.shape[1]) > 0))
     mixed, _ = make_polytree(100, 6, continuous=0.5, random_state=0)
     PolytreeEstimator(time_limit=None, continuous="auto", max_parents=None).fit(mixed).sample()

@@ -14,7 +14,8 @@ import pytest
 from skpolytree import local_scores
 from skpolytree._fitting import Parameters, constraints_for, encode_training_table, score_for
 from skpolytree._scores import table_source
-from skpolytree._scores._counts import _by_size
+from skpolytree._scores._counts import _by_size, _two_parents
+from skpolytree._scores._enumeration import _blocks
 from skpolytree._solvers._branch_and_cut._duals import Duals
 from skpolytree._solvers._branch_and_cut._rows import pack_bits
 from skpolytree._utils._runtime import Runtime
@@ -143,20 +144,24 @@ def test_many_states_of_which_most_triples_are_hopeless(seed, method):
         assert found[child] == pytest.approx(undominated(sets))
 
 
+def source_of(df, max_parents):
+    parameters = Parameters(
+        scoring_method="aic", equivalent_sample_size=1, penalty=0.5, max_parents=max_parents,
+        children=None, required_edges=None, forbidden_edges=None, continuous="auto", n_bins=5,
+        max_states=100, n_jobs=None, verbose=False,
+    )  # fmt: skip
+    encoded = encode_training_table(df, None, parameters)
+    score, constraints = score_for(encoded, parameters), constraints_for(encoded, parameters)
+    return table_source(encoded.rows, None, encoded.encoder.scales, score, constraints)
+
+
 @pytest.mark.parametrize("max_parents", [2, 3, None])
 @pytest.mark.parametrize("seed", range(6))
 def test_a_scan_bounds_all_that_it_leaves_out(seed, max_parents):
     df = parity_table(seed) if seed % 2 else mixed_table(seed, 150, 3, 5)
     if seed % 2 == 0:  # densities far above 1
         df = df.assign(copy=df["c0"] + df["c1"])
-    parameters = Parameters(
-        scoring_method="aic", equivalent_sample_size=1, penalty=0.5, max_parents=max_parents,
-        children=None, required_edges=None, forbidden_edges=None, continuous="auto", n_bins=5,
-        max_states=100, n_jobs=None, verbose=False,
-    )  # fmt: skip
-    encoded, runtime = encode_training_table(df, None, parameters), Runtime()
-    score, constraints = score_for(encoded, parameters), constraints_for(encoded, parameters)
-    source = table_source(encoded.rows, None, encoded.encoder.scales, score, constraints)
+    source, runtime = source_of(df, max_parents), Runtime()
     random, n, everything = np.random.default_rng(seed), df.shape[1], source.everything(runtime)
     assert (everything.gain <= source.outline.most_gain[everything.child]).all()
     duals = Duals.of(
@@ -168,3 +173,25 @@ def test_a_scan_bounds_all_that_it_leaves_out(seed, max_parents):
         scan = source.scan(runtime, duals, capacity, floor, depth)
         is_left_out = ~np.isin(everything.fingerprints(), scan.families.fingerprints())
         assert (values[is_left_out] <= scan.floor + 1e-7).all()
+
+
+@pytest.mark.parametrize("capacity", [1, 8, 30])
+@pytest.mark.parametrize("seed", range(4))
+def test_triples_that_cannot_pay_their_price(seed, capacity, monkeypatch):
+    """Every column is determined by any two others, so the entropies bound each gain exactly."""
+    monkeypatch.setattr(_two_parents, "SETS_PER_BLOCK", 1)
+    monkeypatch.setattr(_blocks, "SETS_PER_BLOCK", 1)
+    a, b = np.array(list(itertools.product(range(7), repeat=2)) * 30).T
+    df = pd.DataFrame({f"x{slope}": (a + slope * b) % 7 for slope in range(7)}).astype("category")
+    source, runtime, random = source_of(df, 2), Runtime(), np.random.default_rng(seed)
+    duals = Duals.of(
+        random.uniform(0, 20, 7), pack_bits(random.random((6, 7)) < 0.5), random.uniform(0, 20, 6)
+    )
+    everything = source.everything(runtime)
+    values = np.sort(duals.reduced_gains(everything, -math.inf))
+    scan = source.scan(runtime, duals, capacity, -math.inf, 2)
+    assert len(everything) == 105
+    assert np.sort(duals.reduced_gains(scan.families, -math.inf)) == pytest.approx(
+        values[-capacity:]
+    )
+    assert scan.floor == pytest.approx(values[-capacity])

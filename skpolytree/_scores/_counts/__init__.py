@@ -3,6 +3,7 @@
 Read `_source` first, which chooses among three ways through the sets: `_two_parents` scores each
 triple once, `_by_size` each larger set once, and `_extensions` grows one child's sets at a time.
 Below them, `_set_scores` counts a packed `_table` either `_by_bits` or `_by_rows`.
+Triples have faster ways of their own: `_triples` by bits, and `_by_tally` for many states.
 """
 
 from ._source import TableSource

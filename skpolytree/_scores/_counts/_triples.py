@@ -29,20 +29,32 @@ _STATES_PER_STRIP = 32
 
 
 def count_totals(table: CountTable, clock: Clock) -> Ints:
-    """The rows that each two states share, or an empty array where that would not help."""
+    """The rows that each two states share, as a triangle; or nothing, where that would not help."""
     bits, n_blocks = table.bits, len(table.bits.blocks)
     if len(table.given) > 0 or WIDTH * n_blocks > _MOST_TOTALS:
         n_blocks = 0
-    totals = np.zeros((WIDTH * n_blocks, WIDTH * n_blocks), np.int32)
+    totals = np.empty(WIDTH * n_blocks * (WIDTH * n_blocks + 1) // 2, np.int32)
     for block in range(n_blocks):
         clock.check()
         _count_totals_of_block(bits.blocks, block, bits.segments, totals)
     return totals
 
 
+@inlined
+def _line_of(totals: Ints, state: int, n_states: int) -> Ints:
+    """One state's totals, indexed by the other state. Only those from ``state`` on are its own."""
+    return totals[state * n_states - state * (state + 1) // 2 :]
+
+
 @compiled
 def _count_totals_of_block(blocks: Words, block: int, segments: Ints, totals: Ints) -> None:
-    count_block(blocks, block, blocks, block, len(blocks), segments, totals, WIDTH * block)
+    n_states = WIDTH * len(blocks)
+    counts = empty((WIDTH, n_states), np.int32)
+    count_block(blocks, block, blocks, block, len(blocks), segments, counts, wide(0))
+    for state in range(WIDTH * block, WIDTH * (block + 1)):
+        line, counted = _line_of(totals, state, n_states)[state:], counts[state % WIDTH, state:]
+        for other in range(len(counted)):
+            line[other] = counted[other]
 
 
 def ends_of_bits(table: CountTable) -> Ints:
@@ -145,7 +157,7 @@ def add_triple_terms(
     ``j`` runs over ``len(ends)`` columns from ``first``, and ``k`` up to ``ends[j - first]``.
     """
     packed, segments, sizes, margins = groups
-    offset, width = table.bits.offset, margins.shape[1]
+    offset, width, n_totals = table.bits.offset, margins.shape[1], WIDTH * len(table.bits.blocks)
     counts = empty((2, MOST_PACKED_STATES + 2 * WIDTH, width), np.int32)
     fresh, left_over = counts[0], counts[1]
     rest = empty(width, np.int32)
@@ -177,7 +189,7 @@ def add_triple_terms(
             if group > 0 and len(totals) > 0:
                 for state in range(offset[low], offset[high]):
                     line = state - top
-                    before = totals[state] if is_untouched else left_over[line]
+                    before = _line_of(totals, state, n_totals) if is_untouched else left_over[line]
                     _subtract(left_over[line], before, fresh[line], state, offset[end])
                 is_untouched = False
             lines = fresh if group > 0 or len(totals) == 0 else left_over

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._utils._compile import compiled, empty
-from ..._utils._typing import Floats, Ints
+from ..._utils._typing import Bools, Floats, Ints
 from .._enumeration import AllowedSets, allows
 from .._enumeration._blocks import NS_PER_BLOCK, SETS_PER_BLOCK, cut_into_blocks
 from .._formulas import Formula
 from .._prices import Prices
 from ._base_scores import Singles
+from ._by_tally import add_terms_by_tally, choose_lines
 from ._hopeless import Hurdles, make_hurdles, mark_hopeless
 from ._set_scores import NS_PER_ROW, NS_PER_TERM, NS_PER_WORD, score_many_extended_sets
 from ._table import CountTable
@@ -101,15 +102,34 @@ def score_triples(
         np.empty(origin[-1] + n_columns),
     )
     hurdles = make_hurdles(table, formula, singles, prices, floor - allowed.slack)
+    is_tallied = choose_lines(table, formula, triples.pairs, triples.end_of_bits)
     _start_from_costs(hurdles, gain, triples)
-    if (block[:, 1] + 1 < block[:, 3]).any():
-        _add_terms_by_bits(table, formula, totals, block, triples)
-    spans = np.column_stack([np.maximum(j + 1, triples.end_of_bits), triples.end, origin])
-    if (is_left := spans[:, 0] < spans[:, 1]).any():
-        score_many_extended_sets(table, formula, triples.pairs[is_left], spans[is_left], triples.h)
+    _count(table, formula, totals, block, triples, is_tallied)
     members, gains = np.empty((3 * origin[-1], 3), np.int32), np.empty(3 * origin[-1])
     n_found = _collect(table.variable, allowed, singles, gain, triples, members, gains)
     return members[:n_found], gains[:n_found]
+
+
+def _count(
+    table: CountTable,
+    formula: Formula,
+    totals: Ints,
+    block: Ints,
+    triples: _Triples,
+    is_tallied: Bools,
+) -> None:
+    """Complete ``h``: each line's packed columns by tally or by bits, and then its other ones."""
+    pairs, end, end_of_bits, origin, h = triples
+    first = pairs[:, 1] + 1
+    spans = np.column_stack([np.maximum(first, end_of_bits), end, origin])
+    if (lines := is_tallied & (first < end_of_bits)).any():
+        packed = np.column_stack([first, end_of_bits, origin])
+        add_terms_by_tally(table, formula, pairs[lines], packed[lines], h)
+        end_of_bits[lines] = 0
+    if (first < end_of_bits).any():
+        _add_terms_by_bits(table, formula, totals, block, triples)
+    if (lines := spans[:, 0] < spans[:, 1]).any():
+        score_many_extended_sets(table, formula, pairs[lines], spans[lines], h)
 
 
 @compiled
