@@ -17,7 +17,7 @@ from skpolytree._scores import table_source
 from skpolytree._scores._counts import _by_size, _two_parents
 from skpolytree._scores._enumeration import _blocks
 from skpolytree._solvers._branch_and_cut._duals import Duals
-from skpolytree._solvers._branch_and_cut._rows import pack_bits
+from skpolytree._solvers._branch_and_cut._rows import ParityCuts, pack_bits
 from skpolytree._utils._runtime import Runtime
 
 from ..gaussian_oracles import gaussian_score, is_continuous
@@ -175,23 +175,23 @@ def test_a_scan_bounds_all_that_it_leaves_out(seed, max_parents):
         assert (values[is_left_out] <= scan.floor + 1e-7).all()
 
 
-@pytest.mark.parametrize("capacity", [1, 8, 30])
-@pytest.mark.parametrize("seed", range(4))
-def test_triples_that_cannot_pay_their_price(seed, capacity, monkeypatch):
+@pytest.mark.parametrize("n_cuts", [0, 2])
+@pytest.mark.parametrize("capacity", [1, 8])
+def test_triples_that_cannot_pay_their_price(capacity, n_cuts, monkeypatch):
     """Every column is determined by any two others, so the entropies bound each gain exactly."""
     monkeypatch.setattr(_two_parents, "SETS_PER_BLOCK", 1)
     monkeypatch.setattr(_blocks, "SETS_PER_BLOCK", 1)
     a, b = np.array(list(itertools.product(range(7), repeat=2)) * 30).T
     df = pd.DataFrame({f"x{slope}": (a + slope * b) % 7 for slope in range(7)}).astype("category")
-    source, runtime, random = source_of(df, 2), Runtime(), np.random.default_rng(seed)
-    duals = Duals.of(
-        random.uniform(0, 20, 7), pack_bits(random.random((6, 7)) < 0.5), random.uniform(0, 20, 6)
-    )
+    source, runtime, random = source_of(df, 2), Runtime(), np.random.default_rng(0)
     everything = source.everything(runtime)
-    values = np.sort(duals.reduced_gains(everything, -math.inf))
-    scan = source.scan(runtime, duals, capacity, -math.inf, 2)
     assert len(everything) == 105
-    assert np.sort(duals.reduced_gains(scan.families, -math.inf)) == pytest.approx(
-        values[-capacity:]
-    )
-    assert scan.floor == pytest.approx(values[-capacity])
+    for _ in range(30):
+        sets = pack_bits(random.random((6, 7)) < random.uniform(0.3, 0.9))
+        cuts = ParityCuts(random.random((n_cuts, 7)) < 0.5, random.random((n_cuts, 6)) < 0.5)
+        prices, rewards = random.uniform(0, 20, 6), random.uniform(0, 20, n_cuts)
+        duals = Duals.of(random.uniform(0, 40, 7), sets, prices, cuts, rewards)
+        best = np.sort(duals.reduced_gains(everything, -math.inf))[-capacity:]
+        scan = source.scan(runtime, duals, capacity, -math.inf, 2)
+        assert np.sort(duals.reduced_gains(scan.families, -math.inf)) == pytest.approx(best)
+        assert scan.floor == pytest.approx(best[0])
