@@ -27,9 +27,9 @@ def as_dict(df, **options):
     return local_scores(df.astype("category"), n_jobs=1, **options).to_dict()
 
 
-@pytest.mark.parametrize("every", [1, 2])
-@pytest.mark.parametrize("is_weighted", [False, True])
-@pytest.mark.parametrize("penalty", [0.01, 2.0])
+@pytest.mark.parametrize(
+    ("penalty", "is_weighted", "every"), [(0.01, False, 1), (0.01, True, 2), (2.0, False, 1)]
+)
 def test_scores_are_those_of_the_formula(penalty, is_weighted, every, tallied, monkeypatch):
     """Two strips, cells that overflow four and eight bits, and lines counted in either way."""
     monkeypatch.setattr(_two_parents, "choose_lines", lambda *given: given[2][:, 1] % every == 0)

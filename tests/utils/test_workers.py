@@ -25,6 +25,7 @@ CLUSTER = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per
 @pytest.fixture(autouse=True)
 def many_blocks(monkeypatch):
     monkeypatch.setattr(_workers, "_SECONDS_WORTH_THREADS", 0)
+    monkeypatch.setattr(_workers, "_SECONDS_WORTH_JOBLIB", 0)
     monkeypatch.setattr(_branch_and_cut, "FIRST_CAPACITY", 200)
     for module in (_blocks, _two_parents):
         monkeypatch.setattr(module, "SETS_PER_BLOCK", 100)

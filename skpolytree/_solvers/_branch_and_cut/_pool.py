@@ -60,7 +60,7 @@ def _number_distinct(members: Ints, order: Ints) -> tuple[Ints, Ints]:
         is_new[1:] |= ordered[1:] != ordered[:-1]
     index = np.empty(len(order), np.int64)
     index[order] = np.cumsum(is_new, dtype=np.int32)
-    is_new[0] = True
+    is_new[:1] = True
     return index, order[is_new]
 
 

@@ -1,18 +1,21 @@
-"""Spreading blocks of work over threads, processes or a Dask cluster, through joblib."""
+"""Spreading blocks of work over threads, processes or a Dask cluster, as joblib is configured."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import islice
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
-from joblib.parallel import get_active_backend
+from joblib.parallel import ThreadingBackend, get_active_backend
 
 from ._clock import Clock, TimeUp
 
 Result = TypeVar("Result")
 
-# joblib polls for results every 10 ms, so threads would only slow shorter work down.
-_SECONDS_WORTH_THREADS = 0.04
+# joblib polls for results every 10 ms. So threads are run here, and short work stays off it.
+_SECONDS_WORTH_THREADS = 0.002
+_SECONDS_WORTH_JOBLIB = 0.04
 _BLOCKS_PER_JOB = 4  # whose results wait in memory, where a backend returns them all at once
 
 
@@ -51,7 +54,9 @@ class Workers:
         """
         backend, _ = get_active_backend(prefer="threads")
         client, n_jobs = getattr(backend, "client", None), _jobs_wanted(self._n_jobs)
-        if client is None and (n_jobs in (None, 1) or seconds < _SECONDS_WORTH_THREADS):
+        has_threads = type(backend) is ThreadingBackend
+        least_seconds = _SECONDS_WORTH_THREADS if has_threads else _SECONDS_WORTH_JOBLIB
+        if client is None and (n_jobs in (None, 1) or seconds < least_seconds):
             for block in blocks:
                 clock.check()
                 yield _run(function, block, *shared)
@@ -68,7 +73,9 @@ class Workers:
                     return
                 yield delayed(_run)(function, block, *shared)
 
-        if backend.supports_return_generator:
+        if has_threads:
+            yield from _on_threads(tasks(), backend.effective_n_jobs(n_jobs))
+        elif backend.supports_return_generator:
             yield from make_parallel(n_jobs, batch_size=1, return_as="generator")(tasks())
         else:
             with make_parallel(n_jobs, batch_size=1) as parallel:
@@ -77,6 +84,20 @@ class Workers:
                     yield from parallel(wave)
         if is_cut_short:
             raise TimeUp
+
+
+def _on_threads(tasks: Iterator[Any], n_threads: int) -> Iterator[Any]:
+    """The results of joblib's delayed calls, in order."""
+    executor, under_way = ThreadPoolExecutor(n_threads), deque[Future[Any]]()
+    try:
+        for function, arguments, _ in tasks:
+            under_way.append(executor.submit(function, *arguments))
+            if len(under_way) > 2 * n_threads:
+                yield under_way.popleft().result()
+        while under_way:
+            yield under_way.popleft().result()
+    finally:
+        executor.shutdown(wait=False, cancel_futures=True)
 
 
 def make_parallel(n_jobs: int | None, **options: Any) -> Parallel:
