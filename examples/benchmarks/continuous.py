@@ -128,7 +128,7 @@ def run(data):
     tables = list(numeric_tables(data))
     print_table(
         f"Error in imputing, over {N_MASKS} choices of the hidden cells",
-        ["table", "mean", "`KNNImputer`", "`IterativeImputer`", "bins", "continuous"],
+        ["table", "the column's mean", "`KNNImputer`", "`IterativeImputer`", "bins", "continuous"],
         _with_mean(
             {
                 name: np.mean([list(imputation_errors(X, seed)) for seed in range(N_MASKS)], axis=0)
