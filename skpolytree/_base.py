@@ -10,11 +10,11 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._asking import QuestionsMixin
 from ._encoding import Encoded, Table, Target, check_columns, check_not_one_row, read_table
 from ._fitting import Model, Parameters, encode_training_table, fit_model, warn_unless_optimal
 from ._network import to_networkx
 from ._questions import Fitted, export
+from ._questions_mixin import QuestionsMixin
 from ._storage import VERSION, check_version, model_from_state, pack, state_of_model, write_state
 from ._utils._compile import announcing_compilation
 from ._utils._files import FilePath

@@ -10,9 +10,9 @@ import pandas as pd
 
 from .._utils._rows import Rows
 from .._utils._typing import Floats, Ints
-from ._cells import read_cells
-from ._coding import MISSING, Coding
-from ._scaling import Scaling
+from ._columns._continuous import Scaling
+from ._columns._discrete import MISSING, Coding
+from ._input._factorize import read_cells
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,19 @@
 """The stations in order: from checked parameters and a table to a fitted model.
 
-Read `_model` first. `_learning` turns a table into a problem for the solvers, and `_learner`
-runs one search. Where cells are unknown, `_em` repeats that from a `_first_guess` or a
-`_dense_start`.
+Read `_model` first. `_setup` turns a table into a problem for the solvers, and `_structure_search`
+runs one search. Where cells are unknown, `_structural_em` repeats that from a `_first_guess` or
+a `_dense_start`.
 """
 
-from ._learning import (
+from ._model import Model, fit_model
+from ._parameters import Parameters, check_parameters
+from ._setup import (
     constraints_for,
     encode_training_table,
     explain_gap,
     score_for,
     warn_unless_optimal,
 )
-from ._model import Model, fit_model
-from ._parameters import Parameters, check_parameters
 
 __all__ = [
     "Model",

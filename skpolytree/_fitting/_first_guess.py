@@ -13,17 +13,17 @@ from .._utils._contingency import count_family
 from .._utils._rows import Rows
 from .._utils._scatter import Moments
 from .._utils._typing import Floats, Ints
-from ._learner import Learner
+from ._structure_search import StructureSearch
 
 _FEWEST_ROWS = 10  # of a regression; a perfect fit to fewer would never be left again
 
 
-def first_guess(rows: Rows, weights: Floats, learner: Learner) -> Network:
+def first_guess(rows: Rows, weights: Floats, search: StructureSearch) -> Network:
     """Rows that end in their class give one stratum for each."""
-    n_states, n_variables, score = learner.n_states, learner.n_variables, learner.score
+    n_states, n_variables, score = search.n_states, search.n_variables, search.score
     strata, is_continuous = (
         list(range(n_variables, len(n_states))),
-        learner.constraints.is_continuous,
+        search.constraints.is_continuous,
     )
     shifted = rows.codes + np.int16(1)  # a missing cell is 0
     shifted[rows.continuous] = 0
@@ -43,7 +43,7 @@ def first_guess(rows: Rows, weights: Floats, learner: Learner) -> Network:
         )
         return moments if strata else Moments(*(part[None] for part in moments))
 
-    parents = learner.find_forest(_without_gaps(rows, shifted), weights)
+    parents = search.find_forest(_without_gaps(rows, shifted), weights)
     tables, moments = [], {}
     for child, own in enumerate(parents):
         if n_states[[*strata, *own, child]].prod() * n_variables > MOST_CELLS:

@@ -11,9 +11,9 @@ from .._scores import Score, family_score
 from .._solvers import Result
 from .._utils._runtime import Runtime
 from .._utils._typing import Floats, Ints
-from ._em import structural_em
-from ._learner import Learner
 from ._parameters import Parameters
+from ._structural_em import structural_em
+from ._structure_search import StructureSearch
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,9 @@ def fit_model(
     strata: Ints | None = None,
 ) -> Model:
     """Search and count. With a target, ``strata`` holds each row's class."""
-    learner = Learner(encoded, parameters, runtime, None if target is None else len(target.classes))
+    search = StructureSearch(
+        encoded, parameters, runtime, None if target is None else len(target.classes)
+    )
     rows, prior = encoded.rows, np.ones(1)
     if target is not None and strata is not None:
         counts = np.bincount(strata, encoded.weights, len(target.classes)).astype(np.float64)
@@ -64,19 +66,19 @@ def fit_model(
         )
     if rows.codes.min() < 0:
         seed = check_random_state(parameters.random_state).randint(2**31 - 1)
-        (result, network, binned), n_iter = structural_em(rows, encoded.weights, learner, seed)
+        (result, network, binned), n_iter = structural_em(rows, encoded.weights, search, seed)
     else:
-        (result, network, binned), n_iter = learner.fit(rows, encoded.weights), 1
+        (result, network, binned), n_iter = search.fit(rows, encoded.weights), 1
     if target is not None:
-        own = family_score(network.stratum_counts, learner.score)
+        own = family_score(network.stratum_counts, search.score)
         result = result._replace(score=result.score + own, upper_bound=result.upper_bound + own)
-    compelled = find_compelled(result.parents, learner.constraints.may_turn)
+    compelled = find_compelled(result.parents, search.constraints.may_turn)
     return Model(
         encoded.encoder,
         encoded.has_labels,
         target,
         network,
-        learner.score,
+        search.score,
         result,
         n_iter,
         compelled,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._encoding import Axis, Coding, Scaling, common_scale, first_finite, locate, shown
+from .._encoding import Coding, NumberLine, Scaling, common_quantity, first_finite, locate, shown
 from .._utils._typing import Floats
 from ._fitted import Asked, Fitted, check_possible
 
@@ -124,22 +124,22 @@ def expectation(fitted: Fitted, label: Hashable, evidence: Any, missing_as: str)
             with np.errstate(invalid="ignore"):  # an infinity counts only where it is possible
                 positions = np.where(posterior > 0, posterior / known * of_states, 0.0).sum(axis=1)
         means = pd.Series(
-            axis.values(positions), dtype=np.float64 if axis.scale == "number" else None
+            axis.values(positions), dtype=np.float64 if axis.quantity == "number" else None
         )
     return means.tolist()[0] if asked.index is None else means.set_axis(asked.index).rename(label)
 
 
-def _means_of_states(coding: Coding, label: Hashable) -> tuple[Axis, Floats]:
+def _means_of_states(coding: Coding, label: Hashable) -> tuple[NumberLine, Floats]:
     if coding.edges is not None:
         inside = coding.bin_values
         return inside.axis, np.bincount(inside.bin, inside.weight * inside.mean) / inside.totals
     values = np.fromiter(coding.labels, object, len(coding.labels))
-    if common_scale(values) is None:
+    if common_quantity(values) is None:
         raise ValueError(
             f"Column {label!r} holds labels, which have no mean. expectation takes a column of "
             "numbers or times; for labels, use query or most_probable."
         )
-    axis = Axis.of(first_finite(values.tolist()), values)
+    axis = NumberLine.of(first_finite(values.tolist()), values)
     positions, means = axis.positions(values), np.empty(coding.n_values)
     means[list(coding.labels.values())] = positions
     if pool := coding.pool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._encoding import MISSING, Axis, BinValues, Coding, Scaling
+from .._encoding import MISSING, BinValues, Coding, NumberLine, Scaling
 from ._values import pack, unpack
 
 
@@ -58,7 +58,9 @@ def _bins_from_state(state: list[Any], n_bins: int) -> BinValues:
     low, mean, high, weight = np.array(parts, np.float64).reshape(4, len(bins))
     is_whole = sorted(bins) == bins and set(bins) == set(range(n_bins))
     require(is_whole and resolution > 0 and (weight > 0).all(), "the content of a bin")
-    return BinValues(Axis(example, grain), resolution, np.array(bins), low, mean, high, weight)
+    return BinValues(
+        NumberLine(example, grain), resolution, np.array(bins), low, mean, high, weight
+    )
 
 
 def column_from_state(column: dict[str, Any]) -> Coding | Scaling:

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._utils._compile import inlined, subroutine
 from ..._utils._typing import Floats
-from ._mixtures import absorb
 from ._numbers import BARREN, KNOWN, OPEN, Numbers, find_cell, load_state, residual_without
+from ._potentials import absorb
 from ._schedule import Schedule
 from ._table_messages import Beliefs, advance
 

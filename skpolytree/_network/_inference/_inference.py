@@ -11,8 +11,8 @@ from ..._utils._rows import Rows
 from ..._utils._typing import Floats, Ints
 from ..._utils._warn import warn_once
 from .._network import Network
-from ._mixtures import MOST_COMPONENTS
 from ._numbers import Numbers
+from ._potentials import MOST_COMPONENTS
 from ._propagation import Answers, Batch, propagate
 from ._schedule import Regressions, Schedule, Tables, flatten, make_schedule
 from ._table_messages import Beliefs

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._utils._compile import inlined, subroutine
 from ..._utils._typing import Bools, Floats, Ints
-from ._mixtures import (
+from ._potentials import (
     COMPONENT,
     LOG_2PI,
     MOST_COMPONENTS,

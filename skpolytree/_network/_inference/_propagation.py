@@ -12,8 +12,8 @@ import numpy as np
 from ..._utils._compile import compiled, inlined, subroutine, wide
 from ..._utils._typing import Bools, Floats, Ints
 from ._barren import draw_barren, finish_moments, is_dropped, pick_alone, spread_alone, total_mass
-from ._mixtures import hand_back
 from ._numbers import Numbers, observe_numbers
+from ._potentials import hand_back
 from ._regression_messages import (
     pick_through_regression,
     send_through_regression,

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..._utils._compile import inlined, subroutine, wide
 from ..._utils._typing import Floats
-from ._mixtures import (
+from ._numbers import OPEN, Numbers, find_cell, load_state, log_density, residual_without
+from ._potentials import (
     MOST_COMPONENTS,
     absorb,
     hand_back,
@@ -20,7 +21,6 @@ from ._mixtures import (
     room_beside,
     set_component,
 )
-from ._numbers import OPEN, Numbers, find_cell, load_state, log_density, residual_without
 from ._schedule import Schedule
 from ._table_messages import Beliefs, advance
 

@@ -8,11 +8,12 @@ import math
 
 import numpy as np
 
-from .._utils._typing import Bools, Floats, Ints
-from ._axis import Axis, least_step
+from ..._utils._typing import Bools, Floats, Ints
+from .._input._factorize import Cells
+from .._input._quantities import common_quantity, read_as
 from ._bin_values import BinValues, first_finite
-from ._cells import Cells, common_scale, read_as
-from ._coding import UNSEEN, Coding
+from ._discrete import UNSEEN, Coding
+from ._number_line import NumberLine, least_step
 
 # So many of a piece's rows stand for values near it that the training rows lack. Half of their
 # weight covers the ground up to the neighbouring pieces, and half the whole bin.
@@ -51,12 +52,12 @@ def _charge_new_numbers(
 ) -> None:
     """Their probability falls with the distance to the nearest known number."""
     known = np.array(list(coding.labels), object)
-    if known.ndim != 1 or (scale := common_scale(known)) is None:
+    if known.ndim != 1 or (quantity := common_quantity(known)) is None:
         return
-    axis = Axis.of(first_finite(known.tolist()), known)
+    axis = NumberLine.of(first_finite(known.tolist()), known)
     points = np.sort(axis.positions(known))
     points = points[np.isfinite(points)]
-    readings = {at: read_as(scale, labels[at]) for at in np.flatnonzero(is_new)}
+    readings = {at: read_as(quantity, labels[at]) for at in np.flatnonzero(is_new)}
     readings = {at: value for at, value in readings.items() if value is not None}
     if readings and len(points):
         positions, step = (

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._utils._typing import Floats, Ints
-from ._axis import least_step
-from ._cells import read_as, read_cells, scale_of
-from ._coding import MISSING, UNSEEN, Coding
+from ..._utils._typing import Floats, Ints
+from .._input._factorize import read_cells
+from .._input._quantities import quantity_of, read_as
+from ._discrete import MISSING, UNSEEN, Coding
+from ._number_line import least_step
 
 # Training numbers are rounded to this grid. The same column in another unit then has the same
 # bits, so that rounding cannot break a tie another way.
@@ -82,7 +83,7 @@ def as_numbers(column: Any) -> Floats | None:
     cells = np.asarray(column, dtype=object)
     is_known = ~pd.isna(cells)
     examples = {type(cell): cell for cell in cells[is_known]}.values()
-    if any(scale_of(cell) != "number" or isinstance(cell, bool | np.bool_) for cell in examples):
+    if any(quantity_of(cell) != "number" or isinstance(cell, bool | np.bool_) for cell in examples):
         return None
     return np.where(is_known, cells, np.nan).astype(np.float64)
 

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._utils._typing import Floats
-from ._bin_values import BinValues
-from ._cells import common_scale, plain, read_as, scale_of
-from ._coding import Coding
+from ..._utils._typing import Floats
+from .._columns._bin_values import BinValues
+from .._columns._discrete import Coding
+from .._input._factorize import plain
+from .._input._quantities import common_quantity, quantity_of, read_as
 
 
 class _Range(NamedTuple):
@@ -46,19 +47,19 @@ def weights_within(
     labels, weights = list(coding.labels), list[float]()
     if coding.edges is not None:
         return _pieces_within(coding, label, ends)
-    scale = common_scale(np.fromiter(labels, object, len(labels)))
+    quantity = common_quantity(np.fromiter(labels, object, len(labels)))
     is_plain = (
-        coding.is_ordered is None and scale and not all(type(each) is bool for each in labels)
+        coding.is_ordered is None and quantity and not all(type(each) is bool for each in labels)
     )
     if is_plain:
-        ends = _read_ends(ends, str(scale), label)
-        weights = [bool(ends.holds(read_as(str(scale), each))) for each in labels]
+        ends = _read_ends(ends, str(quantity), label)
+        weights = [bool(ends.holds(read_as(str(quantity), each))) for each in labels]
     elif (
         labels
         and all(isinstance(each, pd.Interval) for each in labels)
         and not any(isinstance(end, pd.Interval) for end in ends[:2])
     ):
-        ends = _read_ends(ends, str(scale_of(labels[0].left)), label)
+        ends = _read_ends(ends, str(quantity_of(labels[0].left)), label)
         weights = [_share_of_interval(each, ends) for each in labels]
     elif coding.is_ordered:
         found = [None if end is None else coding.recogniser.find(end) for end in ends[:2]]
@@ -74,12 +75,12 @@ def weights_within(
     return np.array(weights, np.float64)
 
 
-def _read_ends(ends: _Range, scale: str, label: Hashable) -> _Range:
-    low, high = (None if end is None else read_as(scale, plain(end)) for end in ends[:2])
+def _read_ends(ends: _Range, quantity: str, label: Hashable) -> _Range:
+    low, high = (None if end is None else read_as(quantity, plain(end)) for end in ends[:2])
     for end, reading in zip(ends, (low, high), strict=False):
         if end is not None and (reading is None or reading != reading):
             raise ValueError(
-                f"A range on column {label!r} ends in a {scale} or None, not in {end!r}."
+                f"A range on column {label!r} ends in a {quantity} or None, not in {end!r}."
             )
     return ends._replace(low=low, high=high)
 
@@ -101,7 +102,7 @@ def _pieces_within(coding: Coding, label: Hashable, ends: _Range) -> BinValues:
         for side, end in enumerate(ends[:2])
     )
     has_high = ends.has_high and (high is ends.high or ends.high == names[-1])
-    ends = _read_ends(_Range(low, high, ends.has_low, has_high), inside.axis.scale, label)
+    ends = _read_ends(_Range(low, high, ends.has_low, has_high), inside.axis.quantity, label)
     low, high = (
         default if end is None else float(inside.axis.positions(np.array([end], object))[0])
         for end, default in zip(ends, (-np.inf, np.inf), strict=False)

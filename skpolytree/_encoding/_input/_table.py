@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from .._utils._typing import Floats
+from ..._utils._typing import Floats
 from ._frames import as_pandas_or_numpy
 
 

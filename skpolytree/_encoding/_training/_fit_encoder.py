@@ -7,24 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._utils._rows import Rows
-from .._utils._typing import Bools, Floats, Ints
-from .._utils._warn import warn
-from ._cells import Cells, read_cells
-from ._choices import DEFAULT_BINS, MOST_UNBINNED, Choice
-from ._coding import MISSING, Coding
-from ._decoding import name_of_dtype
-from ._doubts import (
+from ..._utils._rows import Rows
+from ..._utils._typing import Bools, Floats, Ints
+from ..._utils._warn import warn
+from .._columns._continuous import Scaling, as_numbers, check_finite, fit_scaling
+from .._columns._discrete import MISSING, Coding
+from .._encoder import Encoder
+from .._input._factorize import Cells, read_cells
+from .._input._table import Table
+from .._output._decoding import name_of_dtype
+from ._options import DEFAULT_BINS, MOST_UNBINNED, ColumnOptions
+from ._states import choose_states
+from ._warnings import (
     doubt_about_bins,
     doubt_about_labels,
     doubt_about_lines,
     doubt_about_numbers,
     is_identifier,
 )
-from ._encoder import Encoder
-from ._scaling import Scaling, as_numbers, check_finite, fit_scaling
-from ._states import choose_states
-from ._table import Table
 
 
 class Encoded(NamedTuple):
@@ -49,7 +49,7 @@ class _Used(NamedTuple):
 def fit_encoder(
     table: Table,
     weights: Floats | None,
-    choices: list[Choice],
+    all_options: list[ColumnOptions],
     *,
     max_states: int,
     missing: str,
@@ -63,16 +63,16 @@ def fit_encoder(
     rows = slice(None) if is_used.all() else np.flatnonzero(is_used)
     used = _Used(rows, None if weights is None else weights[rows])
     codes = np.zeros((len(table.labels), np.count_nonzero(is_used)), np.int16)
-    n_lines = sum(each.must_be_continuous or each.continuous_above < np.inf for each in choices)
+    n_lines = sum(each.must_be_continuous or each.continuous_above < np.inf for each in all_options)
     numbers = np.empty((n_lines, codes.shape[1]))  # the lines that stay unused are never touched
     codings: list[Coding | Scaling] = []
     continuous: list[int] = []
     excluded: list[int] = []
     for variable, (label, column) in enumerate(zip(table.labels, table.columns, strict=True)):
-        choice = choices[variable]
+        options = all_options[variable]
         # An array of objects says nothing of its columns' types.
         dtype = name_of_dtype(column) if table.has_labels or column.dtype != object else None
-        if found := _continuous_numbers(column, label, choice, rows):
+        if found := _continuous_numbers(column, label, options, rows):
             own, ascending = found
             scaling = fit_scaling(own, ascending, used.weights, numbers[len(continuous)])
             codings.append(replace(scaling, dtype=dtype))
@@ -81,7 +81,9 @@ def fit_encoder(
             continuous.append(variable)
             continue
         cells = read_cells(column, label)
-        coding, mass = _fit_coding(cells, label, choice, used, max_states, missing, codes[variable])
+        coding, mass = _fit_coding(
+            cells, label, options, used, max_states, missing, codes[variable]
+        )
         codings.append(replace(coding, dtype=dtype))
         if cells.is_ordered is None:  # a category is taken at its word
             n_rows = (
@@ -92,21 +94,21 @@ def fit_encoder(
             if is_excluded := is_identifier(len(coding.labels), n_rows, max_states):
                 excluded.append(variable)
             if coding.edges is None:
-                values, has_bins = list(coding.labels), choice.bins is not None
+                values, has_bins = list(coding.labels), options.bins is not None
                 doubt = doubt_about_numbers(label, values, n_rows) or doubt_about_labels(
                     label, values, is_excluded, has_bins
                 )
             else:
                 occurring = cells.values[mass > 0]
                 doubt = (
-                    None if choice.must_bin else doubt_about_bins(label, occurring, coding.edges)
+                    None if options.must_bin else doubt_about_bins(label, occurring, coding.edges)
                 )
             if doubt := doubt_about_lines(table, coding) or doubt:
                 warn(doubt)
     encoder = Encoder(table.labels, codings)
     if has_target or len(continuous) < len(codings):
         for variable, scaling in encoder.scalings.items():
-            bins = _bins_for_export(table, variable, choices[variable], used)
+            bins = _bins_for_export(table, variable, all_options[variable], used)
             codings[variable] = replace(scaling, bins=bins)
     return Encoded(
         Encoder(table.labels, codings),
@@ -120,16 +122,16 @@ def fit_encoder(
 
 
 def _continuous_numbers(
-    column: Any, label: Hashable, choice: Choice, rows: Ints | slice
+    column: Any, label: Hashable, options: ColumnOptions, rows: Ints | slice
 ) -> tuple[Floats, Floats] | None:
     """The numbers of a column that is to be continuous, and the known ones in ascending order."""
-    if not choice.must_be_continuous and choice.continuous_above == np.inf:
+    if not options.must_be_continuous and options.continuous_above == np.inf:
         return None
     numbers = as_numbers(column)
     ascending = np.empty(0) if numbers is None else np.sort(numbers[rows])
     ascending = ascending[: np.searchsorted(ascending, np.nan)]
     if numbers is None or len(ascending) == 0:
-        if choice.must_be_continuous:
+        if options.must_be_continuous:
             raise ValueError(
                 f"continuous names column {label!r}, which holds no numbers: it is empty, or its "
                 "cells are text, booleans, categories or times. Convert it with pd.to_numeric or "
@@ -137,7 +139,7 @@ def _continuous_numbers(
             )
         return None
     n_distinct = 1 + np.count_nonzero(ascending[1:] != ascending[:-1])
-    if not choice.must_be_continuous and n_distinct <= choice.continuous_above:
+    if not options.must_be_continuous and n_distinct <= options.continuous_above:
         return None
     if np.isinf(ascending[[0, -1]]).any():
         is_used = np.zeros(len(numbers), dtype=bool)
@@ -149,7 +151,7 @@ def _continuous_numbers(
 def _fit_coding(
     cells: Cells,
     label: Hashable,
-    choice: Choice,
+    options: ColumnOptions,
     used: _Used,
     max_states: int,
     missing: str,
@@ -160,7 +162,7 @@ def _fit_coding(
     mass = np.bincount(shifted, used.weights, minlength=len(cells.values) + 1).astype(np.float64)
     has_missing_state = mass[0] > 0 and (missing == "state" or not mass[1:].any())
     coding, code_of = choose_states(
-        cells, mass[1:], label, choice, max_states=max_states, has_missing_state=has_missing_state
+        cells, mass[1:], label, options, max_states=max_states, has_missing_state=has_missing_state
     )
     if (
         code_of[-1] == MISSING
@@ -173,12 +175,12 @@ def _fit_coding(
     return coding, mass[1:]
 
 
-def _bins_for_export(table: Table, variable: int, choice: Choice, used: _Used) -> Coding:
+def _bins_for_export(table: Table, variable: int, options: ColumnOptions, used: _Used) -> Coding:
     label = table.labels[variable]
     cells = read_cells(table.columns[variable], label)
-    choice = choice._replace(bins=choice.bins or DEFAULT_BINS, must_bin=True)
+    options = options._replace(bins=options.bins or DEFAULT_BINS, must_bin=True)
     unused = np.empty(len(cells.codes[used.rows]), np.int16)
-    return _fit_coding(cells, label, choice, used, 2, "em", unused)[0]
+    return _fit_coding(cells, label, options, used, 2, "em", unused)[0]
 
 
 def _n_rows(cells: Cells, used: _Used) -> float:

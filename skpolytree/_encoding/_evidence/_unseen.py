@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._utils._typing import Bools, Ints
-from .._utils._warn import warn
-from ._cells import read_cells
-from ._coding import MISSING, UNSEEN, Coding
-from ._doubts import loosely
-from ._encoder import Encoder
+from ..._utils._typing import Bools, Ints
+from ..._utils._warn import warn
+from .._columns._discrete import MISSING, UNSEEN, Coding
+from .._encoder import Encoder
+from .._input._factorize import read_cells
+from .._training._warnings import loosely
 
 _FEWEST_CELLS = 3  # fewer may be rare labels that happen to meet
 _LEAST_SHARE = 0.05  # of misspelt cells in a column, or of strange rows

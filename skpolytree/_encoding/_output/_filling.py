@@ -8,9 +8,9 @@ import pandas as pd
 from narwhals.dependencies import is_polars_dataframe
 from numpy.typing import NDArray
 
-from .._utils._typing import Ints
-from ._cells import scale_of
-from ._frames import as_pandas_or_numpy, is_arrow
+from ..._utils._typing import Ints
+from .._input._frames import as_pandas_or_numpy, is_arrow
+from .._input._quantities import quantity_of
 
 #: For some columns, by position: the rows to fill, and an object array of their values.
 Fills = dict[int, tuple[Ints, NDArray[Any]]]
@@ -41,7 +41,7 @@ def filled(X: Any, fills: Fills) -> Any:
 
 
 def _are_numbers(values: NDArray[Any]) -> bool:
-    return all(scale_of(value) == "number" and type(value) is not bool for value in set(values))
+    return all(quantity_of(value) == "number" and type(value) is not bool for value in set(values))
 
 
 def _filled_column(column: Any, rows: Ints, values: NDArray[Any]) -> Any:

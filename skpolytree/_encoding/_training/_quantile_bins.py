@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._utils._typing import Floats, Ints
+from ..._utils._typing import Floats, Ints
 
 
 def quantile_bins(mass: Floats, n_bins: int) -> Ints:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._cells import read_as, scale_of
+from .._input._quantities import quantity_of, read_as
 
 #: A rounded number lies at most this share as far from its label as from any other.
 FAR_NEARER = 0.05
@@ -32,10 +32,10 @@ class Recogniser:
         return None
 
     def _in_another_type(self, value: Hashable) -> int | None:
-        for scale in self._scales:
-            if (reading := read_as(scale, value)) in self._native:
+        for quantity in self._quantities:
+            if (reading := read_as(quantity, value)) in self._native:
                 return self._native[reading]
-        if own := scale_of(value):
+        if own := quantity_of(value):
             return self._texts(own).get(read_as(own, value))
         # Intervals, periods and the like come back from a file as their text.
         return (
@@ -61,38 +61,40 @@ class Recogniser:
     def _in_an_interval(self, value: Hashable) -> int | None:
         holders = []
         for at, interval in self._intervals:
-            reading = read_as(str(scale_of(interval.left)), value)
+            reading = read_as(str(quantity_of(interval.left)), value)
             if reading is not None and type(reading) is not bool and reading in interval:
                 holders.append(at)
         return holders[0] if len(holders) == 1 else None
 
     @cached_property
-    def _scales(self) -> list[str]:
-        return sorted({scale for label in self._labels if (scale := scale_of(label))})
+    def _quantities(self) -> list[str]:
+        return sorted({quantity for label in self._labels if (quantity := quantity_of(label))})
 
     @cached_property
     def _native(self) -> dict[Any, int]:
         """The labels that are numbers or times; floats also as they are after float32."""
         positions: dict[Any, int] = {}
         for at, label in enumerate(self._labels):
-            if scale := scale_of(label):
+            if quantity := quantity_of(label):
                 if type(label) is float and abs(label) < 1e38:
                     narrow = np.float32(label)
                     positions.setdefault(float(narrow), at)
                     positions.setdefault(float(str(narrow)), at)
-                positions[read_as(scale, label)] = at
+                positions[read_as(quantity, label)] = at
         return positions
 
-    def _texts(self, scale: str) -> dict[Any, int]:
-        if scale not in self._texts_read_as:
+    def _texts(self, quantity: str) -> dict[Any, int]:
+        if quantity not in self._texts_read_as:
             texts = [item for item in self._position.items() if isinstance(item[0], str)]
-            self._texts_read_as[scale] = {read_as(scale, text): at for text, at in texts[::-1]}
-        return self._texts_read_as[scale]
+            self._texts_read_as[quantity] = {
+                read_as(quantity, text): at for text, at in texts[::-1]
+            }
+        return self._texts_read_as[quantity]
 
     @cached_property
     def _spelled(self) -> dict[str, int]:
         items = self._position.items()
-        return {str(label): at for label, at in items if not scale_of(label)}
+        return {str(label): at for label, at in items if not quantity_of(label)}
 
     @cached_property
     def _numbers(self) -> tuple[Any, Any]:
@@ -101,7 +103,7 @@ class Recogniser:
         pairs = sorted(
             (float(label), at)
             for label, at in items
-            if scale_of(label) == "number" and abs(label) < 2**53
+            if quantity_of(label) == "number" and abs(label) < 2**53
         )
         return np.array([number for number, _ in pairs]), np.array([at for _, at in pairs])
 

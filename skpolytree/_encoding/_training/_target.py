@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, column_or_1d
 
-from .._utils._typing import Floats, Ints
-from .._utils._warn import warn
-from ._columns import shown
-from ._training import Encoded
+from ..._utils._typing import Floats, Ints
+from ..._utils._warn import warn
+from .._input._schema import shown
+from ._fit_encoder import Encoded
 
 _MOST_CLASSES = np.iinfo(np.int16).max
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ._columns import shown
-from ._table import plain_label
+from .._input._schema import shown
+from .._input._table import plain_label
 
 DEFAULT_BINS = 5
 MOST_UNBINNED = 20  # distinct values
@@ -17,7 +17,7 @@ MOST_UNBINNED = 20  # distinct values
 Bins = int | list[Any] | None
 
 
-class Choice(NamedTuple):
+class ColumnOptions(NamedTuple):
     """How to treat one column."""
 
     bins: Bins
@@ -26,7 +26,7 @@ class Choice(NamedTuple):
     continuous_above: float  # a number column with more distinct values is continuous
 
 
-def read_choices(labels: list[Hashable], n_bins: Any, continuous: Any) -> list[Choice]:
+def read_options(labels: list[Hashable], n_bins: Any, continuous: Any) -> list[ColumnOptions]:
     """Check the columns that the two parameters name."""
     is_listed = continuous is not None and not isinstance(continuous, str)
     listed = set(_known(continuous if is_listed else (), labels, "continuous"))
@@ -37,9 +37,9 @@ def read_choices(labels: list[Hashable], n_bins: Any, continuous: Any) -> list[C
         n_bins = DEFAULT_BINS
     above = {"auto": MOST_UNBINNED, "all": 1}[continuous] if isinstance(continuous, str) else np.inf
     return [
-        Choice(named[label], True, label in listed, np.inf)
+        ColumnOptions(named[label], True, label in listed, np.inf)
         if label in named
-        else Choice(n_bins, False, label in listed, above)
+        else ColumnOptions(n_bins, False, label in listed, above)
         for label in labels
     ]
 

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._utils._typing import Bools, Floats, Ints
+from ..._utils._typing import Bools, Floats, Ints
+from .._input._factorize import Cells, plain
+from .._input._quantities import common_quantity, positions_on, quantity_of, read_as
 from ._bin_values import BinValues
-from ._cells import Cells, common_scale, plain, positions_on, read_as, scale_of
 from ._recognition import Recogniser, roundings_below
 
 MISSING = -1  # the code of a missing cell, where the column has no state for it
@@ -100,7 +101,9 @@ class Coding:
             return None
         if self.edges is not None:
             return (
-                value if type(value) is type(self.edges[0]) else read_as(self._scale, plain(value))
+                value
+                if type(value) is type(self.edges[0])
+                else read_as(self._quantity, plain(value))
             )
         found = self.recogniser.find(plain(value))
         return None if found is None else self._label_list[found]
@@ -113,7 +116,7 @@ class Coding:
             f"{name!r} for {each}" for name, each in zip(self.states, self.intervals, strict=False)
         ]
         ranges += map(repr, self.states[self.n_values :])
-        return f"It takes a {self._scale}, a slice(low, high), or a state: {', '.join(ranges)}."
+        return f"It takes a {self._quantity}, a slice(low, high), or a state: {', '.join(ranges)}."
 
     def refuse(self, label: Hashable, value: Any) -> NoReturn:
         raise ValueError(f"Column {label!r} has no state {value!r}. {self.describe()}")
@@ -132,17 +135,17 @@ class Coding:
         return codes
 
     def place(self, cells: Cells) -> tuple[Any, Bools]:
-        """The distinct values that can be read on a binned column's scale, and which they are."""
-        if common_scale(cells.values) == self._scale:
+        """The values that can be read as a binned column's quantity, and which they are."""
+        if common_quantity(cells.values) == self._quantity:
             return cells.values, np.ones(len(cells.values), dtype=bool)
-        readings = [read_as(self._scale, label) for label in cells.labels()]
+        readings = [read_as(self._quantity, label) for label in cells.labels()]
         is_placed = np.array([value is not None for value in readings], dtype=bool)
         return np.array([value for value in readings if value is not None], dtype=object), is_placed
 
     def bins_of(self, values: Any) -> Ints:
-        """The bin of each value of the column's scale."""
-        positions = positions_on(self._scale, values)
-        inner = positions_on(self._scale, (self.edges or [])[1:-1])
+        """The bin of each value of the column's quantity."""
+        positions = positions_on(self._quantity, values)
+        inner = positions_on(self._quantity, (self.edges or [])[1:-1])
         if positions.dtype.kind != "f":
             return np.searchsorted(inner, positions, side="right")
         bins = np.searchsorted(inner.astype(positions.dtype), positions, side="right")
@@ -162,8 +165,8 @@ class Coding:
         return [each for each in found if each[0]]
 
     @property
-    def _scale(self) -> str:
-        return str(scale_of((self.edges or [None])[0]))
+    def _quantity(self) -> str:
+        return str(quantity_of((self.edges or [None])[0]))
 
     @cached_property
     def _label_list(self) -> list[Any]:
@@ -192,9 +195,9 @@ class Coding:
     @cached_property
     def intervals(self) -> list[pd.Interval]:
         """The range of each bin's training values. The last includes its upper end."""
-        edges = [read_as(self._scale, edge) for edge in self.edges or ()]
+        edges = [read_as(self._quantity, edge) for edge in self.edges or ()]
         edges = [int(edge) if type(edge) is bool else edge for edge in edges]
-        if self._scale == "zoned time":
+        if self._quantity == "zoned time":
             edges = [edge.tz_convert(edges[0].tz) for edge in edges]
         closed = ["left"] * (len(edges) - 2) + ["both"]
         return [pd.Interval(*each) for each in zip(edges, edges[1:], closed, strict=False)]

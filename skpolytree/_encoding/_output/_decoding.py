@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._utils._typing import Floats, Ints
-from ._axis import Axis
-from ._cells import common_scale, read_as, read_cells, scale_of
-from ._coding import Coding
-from ._scaling import Scaling
+from ..._utils._typing import Floats, Ints
+from .._columns._continuous import Scaling
+from .._columns._discrete import Coding
+from .._columns._number_line import NumberLine
+from .._input._factorize import read_cells
+from .._input._quantities import common_quantity, quantity_of, read_as
 
 
 def name_of_dtype(column: Any) -> str | None:
@@ -109,8 +110,8 @@ def in_the_form_of(column: Any, values: list[Any]) -> NDArray[Any]:
     """
     cells = read_cells(column, None)
     examples = cells.labels(slice(1))
-    if examples and isinstance(examples[0], Decimal) and common_scale(cells.values) == "number":
-        axis = Axis.of(examples[0], cells.values)
+    if examples and isinstance(examples[0], Decimal) and common_quantity(cells.values) == "number":
+        axis = NumberLine.of(examples[0], cells.values)
         values = [
             axis.values(axis.rounded(np.array([v])))[0] if type(v) is float else v for v in values
         ]
@@ -123,11 +124,13 @@ def in_the_form_of(column: Any, values: list[Any]) -> NDArray[Any]:
 def _converted(value: Any, form: str, example: Any) -> Any:
     if form == "text":
         return None if value is None else str(value)
-    reading = read_as(str(scale_of(example)), value)
+    reading = read_as(str(quantity_of(example)), value)
     if form in ("flag", "number") and reading in (0, 1):
         return bool(reading) if form == "flag" else int(reading)
     return value if reading is None else reading
 
 
 def _form_of(value: Any) -> str | None:
-    return "text" if isinstance(value, str) else "flag" if type(value) is bool else scale_of(value)
+    return (
+        "text" if isinstance(value, str) else "flag" if type(value) is bool else quantity_of(value)
+    )

@@ -16,7 +16,7 @@ from .._utils._typing import Bools, Floats, Ints
 from .._utils._warn import warn
 from ._dense_start import fit_dense_gaussian
 from ._first_guess import first_guess
-from ._learner import Learner, Round
+from ._structure_search import Round, StructureSearch
 
 # Draws for each unit of weight. Powers of two keep the completed table countable by bits.
 _MOST_DRAWS, _FEWEST_DRAWS = 16, 4
@@ -27,10 +27,10 @@ _CELLS_PER_NUMBER = 8  # it takes four times the bytes of a code, and the search
 
 
 def structural_em(
-    rows: Rows, weights: Floats | None, learner: Learner, seed: int
+    rows: Rows, weights: Floats | None, search: StructureSearch, seed: int
 ) -> tuple[Round, int]:
     """The last round and its number."""
-    parameters, runtime, n_variables = learner.parameters, learner.runtime, learner.n_variables
+    parameters, runtime, n_variables = search.parameters, search.runtime, search.n_variables
     rows, weights = _distinct_rows(rows, np.ones(rows.n_rows) if weights is None else weights)
     is_complete = (rows.codes >= 0).all(axis=0)
     n_cells = len(rows.codes) + _CELLS_PER_NUMBER * len(rows.numbers)
@@ -43,10 +43,10 @@ def structural_em(
         _as_evidence(rows, n_variables),
         _as_evidence(rows.take(open_rows), n_variables),
     )
-    occurs = [np.isin(np.arange(learner.n_states[v]), rows.codes[v]) for v in range(n_variables)]
+    occurs = [np.isin(np.arange(search.n_states[v]), rows.codes[v]) for v in range(n_variables)]
     dense = fit_dense_gaussian(rows, weights, runtime.clock)
     if dense is None:
-        inference = _smoothed(first_guess(rows, weights, learner), occurs, parameters.alpha or 1.0)
+        inference = _smoothed(first_guess(rows, weights, search), occurs, parameters.alpha or 1.0)
     log_likelihood, previous = -math.inf, None
     for number in range(1, parameters.max_iter + 1):
         # The same chances in each round, so that the draws change only where the network does.
@@ -58,7 +58,7 @@ def structural_em(
         completed.codes[:n_variables, n_complete:] = drawn.codes
         completed.numbers[:, n_complete:] = drawn.numbers
         del drawn
-        latest = learner.fit(completed, all_weights)
+        latest = search.fit(completed, all_weights)
         if runtime.clock.expired() and not latest.result.optimal:
             if previous is None:
                 return latest, number

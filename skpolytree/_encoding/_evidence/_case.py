@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._utils._rows import Rows
-from .._utils._typing import Floats
-from ._cells import plain, read_as
-from ._coding import MISSING, UNSEEN, Coding
-from ._columns import shown
+from ..._utils._rows import Rows
+from ..._utils._typing import Floats
+from .._columns._discrete import MISSING, UNSEEN, Coding
+from .._encoder import Encoder
+from .._input._factorize import plain
+from .._input._quantities import read_as
+from .._input._schema import shown
+from .._input._table import Table, plain_label
 from ._conditions import Condition, is_condition, read_condition
-from ._encoder import Encoder
-from ._table import Table, plain_label
 
 
 class Case(NamedTuple):

@@ -2,16 +2,14 @@
 
 import datetime
 from collections.abc import Hashable
-from contextlib import suppress
-from decimal import Decimal
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._utils._typing import Ints
+from ..._utils._typing import Ints
+from ._quantities import quantity_of
 
 
 class Cells(NamedTuple):
@@ -110,41 +108,11 @@ def plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def scale_of(value: Any) -> str | None:
-    """The line on which a value lies, if it is of a kind that can be binned."""
-    if isinstance(value, np.timedelta64 | datetime.timedelta):
-        return "duration"
-    if isinstance(value, np.datetime64 | datetime.date):
-        return "time" if getattr(value, "tzinfo", None) is None else "zoned time"
-    return "number" if isinstance(value, Real | Decimal | np.bool_) else None
-
-
-def common_scale(values: NDArray[Any] | pd.Index) -> str | None:
-    """The scale that all the values share, if there is one."""
-    scale = scale_of(values[0]) if len(values) else None
-    if scale and values.dtype == object and any(scale_of(value) != scale for value in values):
-        return None
-    return scale
-
-
-def positions_on(scale: str, values: Any) -> NDArray[Any]:
-    """Numbers that sort as these values do. Times are placed to the microsecond."""
-    if scale == "number":
-        numbers = np.asarray(values)
-        if numbers.dtype == object:
-            numbers = np.array(numbers.tolist())
-        return numbers.astype(np.float64) if numbers.dtype.kind in "bO" else numbers
-    if isinstance(values, pd.Index):
-        return values.as_unit("us").asi8
-    read = pd.Timedelta if scale == "duration" else pd.Timestamp
-    return np.array([read(value).as_unit("us").asm8.astype(np.int64) for value in values], np.int64)
-
-
 def sort_order(labels: list[Any]) -> list[int]:
     """Sort labels of any types: numbers first, then each other type by itself."""
 
     def kind(label: Any) -> str:
-        return "" if scale_of(label) == "number" else type(label).__name__
+        return "" if quantity_of(label) == "number" else type(label).__name__
 
     positions = range(len(labels))
     for key in (labels.__getitem__, lambda at: (kind(labels[at]), labels[at])):
@@ -153,28 +121,3 @@ def sort_order(labels: list[Any]) -> list[int]:
         except TypeError:
             continue
     return sorted(positions, key=lambda at: (kind(labels[at]), repr(labels[at])))
-
-
-def read_as(scale: str, value: Any) -> Any:
-    """The value as one of the scale, or None. Text counts if it spells one without doubt."""
-    if not isinstance(value, str):
-        if {scale, scale_of(value)} == {"time", "zoned time"}:  # without a zone, it is UTC
-            time = pd.Timestamp(value)
-            return time.tz_convert(None) if scale == "time" else time.tz_localize("UTC")
-        if scale_of(value) != scale:
-            return None
-        if scale == "number":
-            return value if isinstance(value, int | float) else float(value)
-        return pd.Timedelta(value) if scale == "duration" else pd.Timestamp(value)
-    if scale == "number" and value.lower() in ("false", "true"):
-        return value.lower() == "true"
-    reading: Any
-    with suppress(ValueError, OverflowError):
-        if scale == "number":
-            reading = int(value) if value.lstrip("+-").isdigit() else float(value)
-        elif scale == "duration":
-            reading = pd.Timedelta(value)
-        else:
-            return read_as(scale, datetime.datetime.fromisoformat(value))
-        return reading if reading == reading and scale_of(reading) == scale else None
-    return None

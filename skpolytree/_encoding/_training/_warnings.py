@@ -6,10 +6,10 @@ import unicodedata
 from collections.abc import Hashable
 from typing import Any
 
-from ._cells import scale_of
-from ._choices import MOST_UNBINNED
-from ._coding import Coding
-from ._table import Table
+from .._columns._discrete import Coding
+from .._input._quantities import quantity_of
+from .._input._table import Table
+from ._options import MOST_UNBINNED
 
 _NEARLY_ALL = 0.8
 _NUMBER = re.compile(
@@ -40,7 +40,7 @@ def doubt_about_bins(label: Hashable, values: Any, edges: list[Any]) -> str | No
 def doubt_about_numbers(label: Hashable, values: list[Any], n_rows: float) -> str | None:
     """Numbers without bins say nothing about other columns if hardly any of them repeats."""
     is_sparse = len(values) > MOST_UNBINNED and len(values) >= n_rows / 2
-    if is_sparse and all(scale_of(value) == "number" for value in values):
+    if is_sparse and all(quantity_of(value) == "number" for value in values):
         return (
             f"Column {label!r} has {len(values):,} distinct numbers in {n_rows:,.0f} rows and no "
             "bins. As labels, they repeat so seldom that no arc pays for its table. Model it as a "
@@ -80,7 +80,9 @@ def doubt_about_labels(
     effect = "takes no part in the search" if is_excluded else "has each as a label of its own"
     if texts:
         others = [text for text in texts if not _NUMBER.fullmatch(text.strip())]
-        n_numbers = len(texts) - len(others) + sum(scale_of(value) == "number" for value in values)
+        n_numbers = (
+            len(texts) - len(others) + sum(quantity_of(value) == "number" for value in values)
+        )
         n_to_bin = max(MOST_UNBINNED + 1, _NEARLY_ALL * len(values)) if bins_numbers else math.inf
         # A few plain numbers are the same states as text. Markers and commas change their meaning.
         signs = others or [text for text in texts if "," in text]

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._utils._typing import Floats
-from ._bin_values import BinValues
-from ._cells import read_cells
-from ._coding import Coding
+from ..._utils._typing import Floats
+from .._columns._bin_values import BinValues
+from .._columns._discrete import Coding
+from .._columns._value_shares import log_shares
+from .._input._factorize import read_cells
 from ._ranges import weights_within
-from ._value_shares import log_shares
 
 
 class Condition(NamedTuple):

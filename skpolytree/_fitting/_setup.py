@@ -4,7 +4,7 @@ from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
-from .._encoding import Encoded, as_row_counts, fit_encoder, read_choices, read_table, read_weights
+from .._encoding import Encoded, as_row_counts, fit_encoder, read_options, read_table, read_weights
 from .._scores import SCORES, Constraints, Score, read_constraints
 from .._solvers import Result, Stop
 from .._utils._warn import warn, warn_once
@@ -26,7 +26,7 @@ def encode_training_table(
     return fit_encoder(
         table,
         as_row_counts(read_weights(sample_weight, len(table.index))),
-        read_choices(table.labels, parameters.n_bins, parameters.continuous),
+        read_options(table.labels, parameters.n_bins, parameters.continuous),
         max_states=parameters.max_states,
         missing=parameters.missing,
         has_target=has_target,

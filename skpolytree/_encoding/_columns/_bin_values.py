@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._utils._typing import Bools, Floats, Ints
-from ._axis import Axis, least_step
+from ..._utils._typing import Bools, Floats, Ints
+from ._number_line import NumberLine, least_step
 
 _N_QUANTILES = 32
 _MOST_KEPT_APART = 64  # distinct values of a bin
@@ -23,7 +23,7 @@ _WITHOUT_ROWS = 1e-9  # the weight of the one value that stands for an empty bin
 class BinValues:
     """The pieces of all bins, in ascending order. Every bin has at least one."""
 
-    axis: Axis
+    axis: NumberLine
     resolution: float
     bin: Ints
     low: Floats
@@ -35,7 +35,7 @@ class BinValues:
     def of_points(cls, points: list[Any], others: list[Any]) -> "BinValues":
         """Where one value is known of each bin, and some others of the column."""
         values = np.array([*points, *others], object)
-        axis = Axis.of(first_finite(values.tolist()), values)
+        axis = NumberLine.of(first_finite(values.tolist()), values)
         at = axis.positions(values[: len(points)])
         resolution = axis.grain or least_step(np.sort(axis.positions(values)))
         return cls(axis, resolution, np.arange(len(at)), at, at, at, np.ones(len(at)))
@@ -88,7 +88,7 @@ def first_finite(values: list[Any]) -> Any:
 
 
 def summarise(
-    axis: Axis, positions: Floats, mass: Floats, bins: Ints, stand_ins: Floats
+    axis: NumberLine, positions: Floats, mass: Floats, bins: Ints, stand_ins: Floats
 ) -> BinValues:
     """From the distinct positions in ascending order, with their masses and their bins.
 

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._utils._typing import Floats
-from ._cells import positions_on, scale_of
+from ..._utils._typing import Floats
+from .._input._quantities import positions_on, quantity_of
 
 _DAY = 86_400_000_000  # microseconds
 _TIME_GRAINS = (_DAY, _DAY // 24, 60_000_000, 1_000_000, 1000, 1)
 
 
 @dataclass(frozen=True)
-class Axis:
+class NumberLine:
     """Maps values to *positions* and back. Times are microseconds.
 
     Attributes
@@ -31,25 +31,25 @@ class Axis:
     grain: float
 
     @classmethod
-    def of(cls, example: Any, values: Any) -> "Axis":
+    def of(cls, example: Any, values: Any) -> "NumberLine":
         """The axis of these values, of which ``example`` is a finite one, if any is."""
         if isinstance(example, Decimal) and example.is_finite():
             exponents = [each.as_tuple().exponent for each in values if isinstance(each, Decimal)]
             return cls(example, 10.0 ** max(-15, min(e for e in exponents if isinstance(e, int))))
-        for grain in (1,) if scale_of(example) == "number" else _TIME_GRAINS:
+        for grain in (1,) if quantity_of(example) == "number" else _TIME_GRAINS:
             positions = cls(example, grain).positions(values)
             if not (positions[np.isfinite(positions)] % grain).any():
                 return cls(example, float(grain))
         return cls(example, 0.0)
 
     @property
-    def scale(self) -> str:
-        return str(scale_of(self.example))
+    def quantity(self) -> str:
+        return str(quantity_of(self.example))
 
     @property
     def _is_on_wall_clock(self) -> bool:
         """Local midnights are not whole days apart where the clocks change."""
-        return self.scale == "zoned time" and self.grain == _DAY
+        return self.quantity == "zoned time" and self.grain == _DAY
 
     @property
     def _origin(self) -> int:
@@ -57,14 +57,14 @@ class Axis:
         return self.example if is_huge else 0
 
     def positions(self, values: Any) -> Floats:
-        """Where values of the axis' scale lie."""
-        if self.scale == "number":
+        """Where values of the axis' quantity lie."""
+        if self.quantity == "number":
             numbers = positions_on("number", values)
             if self._origin and numbers.dtype.kind in "iu":
                 return (numbers.astype(object) - self._origin).astype(np.float64)
             return numbers.astype(np.float64) - self._origin
         ticks = np.append(
-            positions_on(self.scale, values), positions_on(self.scale, [self.example])
+            positions_on(self.quantity, values), positions_on(self.quantity, [self.example])
         )
         if self._is_on_wall_clock:
             times = pd.DatetimeIndex(ticks.astype("M8[us]"), tz="UTC")
@@ -78,7 +78,7 @@ class Axis:
     def values(self, positions: Floats) -> Any:
         """An array of the values at these positions, of the example's type where they are whole."""
         example = self.example
-        if self.scale == "number":
+        if self.quantity == "number":
             if isinstance(example, Decimal) and self.grain:
                 unit = Decimal(f"{self.grain:.0e}")
                 steps = (positions / self.grain).tolist()
@@ -88,7 +88,7 @@ class Axis:
                 return positions.astype(np.int64) + self._origin
             return positions + self._origin
         spans = pd.TimedeltaIndex(np.rint(positions).astype(np.int64).astype("m8[us]"))
-        if self.scale == "duration":
+        if self.quantity == "duration":
             return (spans + pd.Timedelta(example).as_unit("us")).array
         start = pd.Timestamp(example).as_unit("us")
         if self._is_on_wall_clock:

@@ -13,8 +13,8 @@ from .._utils._contingency import count_family
 from .._utils._rows import Rows
 from .._utils._runtime import Progress, Runtime
 from .._utils._typing import Floats, Ints
-from ._learning import constraints_for, score_for
 from ._parameters import Parameters
+from ._setup import constraints_for, score_for
 
 
 class Round(NamedTuple):
@@ -25,7 +25,7 @@ class Round(NamedTuple):
     binned_counts: dict[int, Floats]
 
 
-class Learner:
+class StructureSearch:
     """What stays the same in all searches of one fit. A classifier's rows end in their class."""
 
     def __init__(

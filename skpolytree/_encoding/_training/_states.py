@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._utils._typing import Floats, Ints
-from .._utils._warn import warn
-from ._axis import Axis, least_step
-from ._bin_values import summarise
-from ._bins import lower_medians, quantile_bins
-from ._cells import Cells, common_scale, plain, positions_on, read_as, sort_order
-from ._choices import MOST_UNBINNED, Choice
-from ._coding import MISSING, Coding
+from ..._utils._typing import Floats, Ints
+from ..._utils._warn import warn
+from .._columns._bin_values import summarise
+from .._columns._discrete import MISSING, Coding
+from .._columns._number_line import NumberLine, least_step
+from .._input._factorize import Cells, plain, sort_order
+from .._input._quantities import common_quantity, positions_on, read_as
+from ._options import MOST_UNBINNED, ColumnOptions
+from ._quantile_bins import lower_medians, quantile_bins
 
 _MOST_STATES = np.iinfo(np.int16).max - 1
 
@@ -22,7 +23,7 @@ def choose_states(
     cells: Cells,
     mass: Floats,
     label: Hashable,
-    choice: Choice,
+    options: ColumnOptions,
     *,
     max_states: int,
     has_missing_state: bool,
@@ -30,16 +31,16 @@ def choose_states(
     """The coding for values of these masses, and the code of each value and of a missing cell."""
     codes = np.zeros(len(mass) + 1, np.int64)
     occurring = np.flatnonzero(mass)
-    scale, fewest = None, 1 if choice.must_bin else MOST_UNBINNED + 1
-    if choice.bins is not None and len(occurring) >= fewest:
-        scale = common_scale(cells.values[occurring]) if cells.is_ordered is None else None
-        if choice.must_bin and not scale:
+    quantity, fewest = None, 1 if options.must_bin else MOST_UNBINNED + 1
+    if options.bins is not None and len(occurring) >= fewest:
+        quantity = common_quantity(cells.values[occurring]) if cells.is_ordered is None else None
+        if options.must_bin and not quantity:
             raise ValueError(
                 f"n_bins names column {label!r}, but only numbers and times can be binned, and "
                 "never a category. Convert it, for example with pd.to_numeric, or leave it out."
             )
-    if scale:
-        coding, codes[occurring] = _bin(cells, occurring, mass, label, scale, choice.bins)
+    if quantity:
+        coding, codes[occurring] = _bin(cells, occurring, mass, label, quantity, options.bins)
     else:
         if cells.is_ordered is None:
             values = cells.labels(occurring)
@@ -70,17 +71,17 @@ def choose_states(
 
 
 def _bin(
-    cells: Cells, occurring: Ints, mass: Floats, label: Hashable, scale: str, bins: Any
+    cells: Cells, occurring: Ints, mass: Floats, label: Hashable, quantity: str, bins: Any
 ) -> tuple[Coding, Ints]:
     """Quantile bins or those between given cut points, and the bin of each occurring value."""
     # Distinct objects may share a position, as a date and its midnight do.
     positions, first, rank = np.unique(
-        positions_on(scale, cells.values[occurring]), return_index=True, return_inverse=True
+        positions_on(quantity, cells.values[occurring]), return_index=True, return_inverse=True
     )
     order, mass = occurring[first], np.bincount(rank, mass[occurring]).astype(np.float64)
     if isinstance(bins, list):
-        cuts = _read_cut_points(bins, scale, label)
-        inner = positions_on(scale, cuts)
+        cuts = _read_cut_points(bins, quantity, label)
+        inner = positions_on(quantity, cuts)
         inner = inner.astype(positions.dtype) if positions.dtype.kind == "f" else inner
         starts = np.append(0, np.searchsorted(positions, inner))
     else:
@@ -90,7 +91,7 @@ def _bin(
     marks = cells.labels(order[np.concatenate([filled, [-1], lower_medians(mass, filled)])])
     edges, typical = marks[: len(filled) + 1], marks[len(filled) + 1 :]
     finite = order[np.isfinite(positions)]
-    axis = Axis.of(cells.labels(finite[:1])[0] if len(finite) else 0.0, cells.values[order])
+    axis = NumberLine.of(cells.labels(finite[:1])[0] if len(finite) else 0.0, cells.values[order])
     on_axis = axis.positions(cells.values[order])
     if cuts is not None and not (is_filled[0] or is_filled[-1]):
         warn(
@@ -117,15 +118,15 @@ def _bin(
     return Coding(states, typical, {}, edges, MISSING, None, inside=inside), codes[rank]
 
 
-def _read_cut_points(given: list[Any], scale: str, label: Hashable) -> list[Any]:
-    cuts = [read_as(scale, plain(cut)) for cut in given]
+def _read_cut_points(given: list[Any], quantity: str, label: Hashable) -> list[Any]:
+    cuts = [read_as(quantity, plain(cut)) for cut in given]
     for cut, original in zip(cuts, given, strict=True):
         if cut is None or cut != cut or cut in (np.inf, -np.inf):
             raise ValueError(
                 f"n_bins gives column {label!r} the cut point {original!r}, which is no finite "
-                f"{scale}. List the inner cut points only: the outer bins have no end."
+                f"{quantity}. List the inner cut points only: the outer bins have no end."
             )
-    if not (np.diff(positions_on(scale, cuts)) > 0).all():
+    if not (np.diff(positions_on(quantity, cuts)) > 0).all():
         raise ValueError(
             f"n_bins gives column {label!r} the cut points {given!r}, which do not ascend. "
             "Sort them, and name each once."

@@ -1,0 +1,1 @@
+"""Back into the user's own dtypes and frames."""

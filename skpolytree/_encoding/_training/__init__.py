@@ -1,0 +1,5 @@
+"""Choosing and fitting each column's kind, and warning about columns that look wrong.
+
+Read `_fit_encoder` first. `_options` reads what the parameters ask for. `_states` fits labels and
+`_quantile_bins`, and `_target` a classifier's class.
+"""
