@@ -10,8 +10,23 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._encoding import Encoded, Table, Target, check_columns, check_not_one_row, read_table
-from ._fitting import Model, Parameters, encode_training_table, fit_model, warn_unless_optimal
+from ._encoding import (
+    BinnedColumn,
+    Encoded,
+    Table,
+    Target,
+    check_columns,
+    check_not_one_row,
+    read_table,
+)
+from ._fitting import (
+    Model,
+    Parameters,
+    encode_training_table,
+    fit_model,
+    warn_of_pools,
+    warn_unless_optimal,
+)
 from ._network import to_networkx
 from ._questions import Fitted, export
 from ._questions_mixin import QuestionsMixin
@@ -46,6 +61,7 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         with announcing_compilation(parameters.verbose):
             self._adopt(fit_model(encoded, parameters, runtime, target, strata))
         warn_unless_optimal(self._model.result, self.time_limit)
+        warn_of_pools(encoded.encoder, [self._model.network])
 
     def _checked_parameters(self) -> Parameters:
         names = (field.name for field in fields(Parameters))
@@ -67,7 +83,6 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         """Set the fitted attributes."""
         self._model, self._fitted = model, Fitted(model)
         labels, result = model.encoder.labels, model.result
-        codings = {labels[variable]: coding for variable, coding in model.encoder.discrete.items()}
         self.edges_: list[Edge] = [(labels[u], labels[v]) for u, v in model.network.arcs]
         self.parents_: dict[Hashable, tuple[Hashable, ...]] = {
             label: tuple(labels[parent] for parent in parents)
@@ -75,16 +90,15 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         }
         self.structure_score_, self.upper_bound_ = result.score, result.upper_bound
         self.optimal_, self.solver_, self.n_iter_ = result.optimal, result.solver, model.n_iter
-        self.states_ = {label: list(coding.states) for label, coding in codings.items()}
+        discrete = {labels[at]: each for at, each in model.encoder.discrete.items()}
+        binned = {labels[at]: each for at, each in model.encoder.of_kind(BinnedColumn).items()}
+        self.states_ = {label: list(column.states) for label, column in discrete.items()}
         self.bin_edges_ = {
-            label: pd.Index(coding.edges).to_numpy(copy=True)
-            for label, coding in codings.items()
-            if coding.edges is not None
+            label: pd.Index(column.edges).to_numpy(copy=True) for label, column in binned.items()
         }
         self.bins_ = {
-            label: dict(zip(coding.states, coding.intervals, strict=False))
-            for label, coding in codings.items()
-            if coding.edges is not None
+            label: dict(zip(column.states, column.intervals, strict=False))
+            for label, column in binned.items()
         }
         if model.target is not None:
             self.classes_ = model.target.classes

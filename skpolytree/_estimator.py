@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.base import DensityMixin
 from sklearn.pipeline import Pipeline
 from sklearn.utils import check_random_state
+from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import BasePolytree
@@ -230,11 +231,7 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         -------
         float
         """
-        scores = self.score_samples(X)
-        weights = read_weights(sample_weight, len(scores))
-        if weights is None:
-            return float(scores.mean())
-        return float(np.average(scores[weights > 0], weights=weights[weights > 0]))
+        return _weighted_mean(self.score_samples(X), sample_weight)
 
     @one_call()
     def sample(
@@ -270,7 +267,14 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         )
 
 
-def value_score(estimator: Any, X: Any, y: Any = None) -> float:
+def _weighted_mean(scores: Floats, sample_weight: Any) -> float:
+    weights = read_weights(sample_weight, len(scores))
+    if weights is None:
+        return float(scores.mean())
+    return float(np.average(scores[weights > 0], weights=weights[weights > 0] / weights.max()))
+
+
+def value_score(estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
     """The mean of :meth:`PolytreeEstimator.score_values`, as a scorer for a grid search.
 
     Parameters
@@ -279,6 +283,8 @@ def value_score(estimator: Any, X: Any, y: Any = None) -> float:
         Behind other steps, the values are those that the steps put out.
     X : DataFrame or array of shape (n_samples, n_features)
     y : ignored
+    sample_weight : array of shape (n_samples,), default=None
+        A search passes on the weights that its ``fit`` got, with metadata routing too.
 
     Returns
     -------
@@ -300,4 +306,14 @@ def value_score(estimator: Any, X: Any, y: Any = None) -> float:
             "value_score needs a PolytreeEstimator, or a pipeline that ends in one, not "
             f"{type(estimator).__name__}."
         )
-    return float(estimator.score_values(X).mean())
+    return _weighted_mean(estimator.score_values(X), sample_weight)
+
+
+def _request_weights() -> MetadataRequest:
+    request = MetadataRequest(owner="value_score")
+    request.score.add_request(param="sample_weight", alias=True)
+    return request
+
+
+# scikit-learn asks a scorer in these two ways whether it takes weights.
+vars(value_score).update(get_metadata_routing=_request_weights, _accept_sample_weight=lambda: True)

@@ -112,7 +112,7 @@ def local_scores(
         )
     encoded = encode_training_table(X, sample_weight, parameters)
     score, constraints = score_for(encoded, parameters), constraints_for(encoded, parameters)
-    for variable in encoded.encoder.scalings:
+    for variable in encoded.encoder.continuous:
         if encoded.rows.codes[variable].min() < 0:
             raise ValueError(
                 f"Column {encoded.encoder.labels[variable]!r} is continuous and has missing cells, "

@@ -53,7 +53,8 @@ def test_a_lone_row_gets_dtypes_that_can_hold_its_values(full):
 def test_unseen_values_and_empty_columns_stay():
     df = pd.DataFrame({"a": [1.0, 1.0, 2.0], "b": np.nan, "c": pd.Categorical(list("xxy"))})
     later = pd.DataFrame({"a": [9.0, np.nan], "b": np.nan, "c": pd.Categorical([None, "z"])})
-    found = PolytreeImputer(max_parents=0).fit(df).transform(later)
+    with pytest.warns(UserWarning, match="Column 'b' was empty in fit, so its gaps stay"):
+        found = PolytreeImputer(max_parents=0).fit(df).transform(later)
     assert (found["a"].tolist(), found["c"].tolist()) == ([9, 1], ["x", "z"])
     assert found["b"].isna().all()
 

@@ -12,7 +12,7 @@ from skpolytree import PolytreeEstimator, load
 from .public_data import ROOT
 
 DOUBTFUL = {
-    "hypothyroid": 6,  # numbers with a "?" marker
+    "hypothyroid": 1,  # numbers with a "?" marker
     "splice": 1,  # an identifier
 }
 

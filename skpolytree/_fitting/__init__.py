@@ -10,10 +10,9 @@ from ._parameters import Parameters, check_parameters
 from ._setup import (
     constraints_for,
     encode_training_table,
-    explain_gap,
     score_for,
-    warn_unless_optimal,
 )
+from ._warnings import explain_gap, warn_of_pools, warn_unless_optimal
 
 __all__ = [
     "Model",
@@ -24,5 +23,6 @@ __all__ = [
     "explain_gap",
     "fit_model",
     "score_for",
+    "warn_of_pools",
     "warn_unless_optimal",
 ]

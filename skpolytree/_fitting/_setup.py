@@ -1,13 +1,10 @@
-"""From an encoded table to a problem for the solvers, and what to say when no proof came."""
+"""From an encoded table to a problem for the solvers."""
 
 from typing import Any
 
-from sklearn.exceptions import ConvergenceWarning
-
 from .._encoding import Encoded, as_row_counts, fit_encoder, read_options, read_table, read_weights
 from .._scores import SCORES, Constraints, Score, read_constraints
-from .._solvers import Result, Stop
-from .._utils._warn import warn, warn_once
+from .._utils._warn import warn_once
 from ._parameters import Parameters
 
 MOST_COLUMNS = 20_000  # the gains of all arcs then take 3.2 GB
@@ -42,7 +39,7 @@ def constraints_for(encoded: Encoded, parameters: Parameters) -> Constraints:
         parameters.required_edges,
         parameters.forbidden_edges,
         encoded.excluded,
-        encoded.encoder.scalings,
+        encoded.encoder.continuous,
     )
 
 
@@ -56,37 +53,10 @@ def score_for(encoded: Encoded, parameters: Parameters) -> Score:
         if method.startswith("bic"):
             raise ValueError(f"{fault}, which leaves BIC without a penalty. {remedy}")
         warn_once(f"{fault}, which counts as less than one row. {remedy}")
-    if method == "bdeu" and encoded.encoder.scalings:
-        label = encoded.encoder.labels[min(encoded.encoder.scalings)]
+    if method == "bdeu" and encoded.encoder.is_continuous.any():
+        label = encoded.encoder.labels[encoded.encoder.is_continuous.argmax()]
         raise ValueError(
             f"BDeu scores discrete columns only, and column {label!r} is continuous. Use "
             "scoring_method='bic' or 'aic', or continuous=None to bin the numbers."
         )
     return SCORES[method](total, parameters.equivalent_sample_size, parameters.penalty)
-
-
-def explain_gap(stop: Stop, time_limit: float | None) -> str:
-    """Why there is no proof, and what helps."""
-    if stop is Stop.TIME:
-        return (
-            f"The time was up. Raise time_limit={time_limit:g} or n_jobs, lower max_parents, or "
-            "name the children."
-        )
-    if stop is Stop.TOO_MANY_CANDIDATES:
-        return (
-            "More parent sets are nearly as good as the chosen ones than the solver can hold, so "
-            "more time would not help. Lower max_parents, raise the penalty, name the children, or "
-            "drop columns that repeat others."
-        )
-    return "Floating point is too coarse: bring extreme weights, priors or scores closer."
-
-
-def warn_unless_optimal(result: Result, time_limit: float | None) -> None:
-    """Give the gap of a search that ended without a proof."""
-    if not result.optimal:
-        warn(
-            f"The search ended without a proof. The best polytree found scores "
-            f"{result.score:.4f} and none scores above {result.upper_bound:.4f}: a gap of "
-            f"{result.upper_bound - result.score:.6g}. {explain_gap(result.stop, time_limit)}",
-            ConvergenceWarning,
-        )

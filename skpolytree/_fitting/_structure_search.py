@@ -63,14 +63,14 @@ class StructureSearch:
     ) -> dict[int, Floats]:
         """The tables that stand in for the regressions in the export of a mixed network."""
         encoder = self.encoder
-        if not encoder.scalings or encoder.binned.scalings:
+        if encoder.binned.continuous.keys() == encoder.continuous.keys():
             return {}
         n_states: Ints = np.append(encoder.binned.n_states, self._classes)
         if sum(count_cells(parents, n_states)) > MOST_CELLS:
             return {}
         codes, strata = encoder.in_bins(rows), range(self.n_variables, len(n_states))
         tables = {}
-        for child in encoder.scalings:
+        for child in encoder.continuous:
             family = [*strata, *parents[child], child]
             table = count_family(codes, family, n_states[family].tolist(), weights)
             tables[child] = table if strata else table[None]

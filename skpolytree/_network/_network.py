@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._scores import Score, family_moments, family_score, gaussian_score, regre
 from .._utils._contingency import count_family
 from .._utils._rows import Rows
 from .._utils._scatter import Moments
-from .._utils._typing import Floats, Ints
+from .._utils._typing import Bools, Floats, Ints
 
 MOST_CELLS = 30_000_000  # in all tables together
 
@@ -56,6 +57,10 @@ class Network:
     @property
     def n_states(self) -> Ints:
         return np.array([counts.shape[-1] for counts in self.counts], np.int64)
+
+    @cached_property
+    def is_continuous(self) -> Bools:
+        return np.isin(np.arange(len(self.parents)), list(self.moments))
 
     @property
     def stratum_counts(self) -> Floats:

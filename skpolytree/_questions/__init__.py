@@ -4,11 +4,12 @@ Read `_fitted` first: it joins a model to its inference, and reads the tables in
 """
 
 from ._fitted import Fitted, check_possible
-from ._imputing import find_fills
+from ._imputing import find_fills, warn_of_sparse_columns
 from ._likelihood import log_probability_of_states, log_probability_of_values
+from ._most_probable import most_probable
 from ._picture import plot
 from ._posteriors import expectation, query
-from ._sampling import draw_sample, most_probable
+from ._sampling import draw_sample
 from ._tables import cpd, discretize, export
 
 __all__ = [
@@ -25,4 +26,5 @@ __all__ = [
     "most_probable",
     "plot",
     "query",
+    "warn_of_sparse_columns",
 ]

@@ -1,17 +1,21 @@
 """A model that is ready for questions."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+from sklearn.utils import gen_batches
 
 from .._encoding import (
+    MISSING,
     MOST_UNBINNED,
     Case,
     Encoder,
+    LabelColumn,
     Table,
     columns_by_variable,
     encode_case,
@@ -24,6 +28,8 @@ from .._fitting import Model, check_parameters
 from .._network import Evidence, Inference, InferenceWithClass
 from .._utils._rows import Rows
 from .._utils._typing import Bools, Floats
+
+_CELLS_PER_BATCH = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,11 @@ class Fitted:
             )
             self.inference = InferenceWithClass(self.given_class, model.prior)
 
+    @property
+    def has_joint_mode(self) -> bool:
+        """Whether inference can maximise over all variables at once."""
+        return not self.encoder.is_continuous.any()
+
     def encode(self, table: Table) -> Rows:
         """Encode a table that has the columns of `fit`."""
         return self._encode(self.model.encoder, dict(enumerate(table.columns)), table, "state")
@@ -79,6 +90,33 @@ class Fitted:
             table.index,
         )
 
+    def batches(self, n_rows: int, variables: Collection[int]) -> Iterator[slice]:
+        """Spans of rows that are few enough to hold these variables' posteriors at once."""
+        n_cells = len(self.encoder.labels) + int(self.encoder.n_states[list(variables)].sum())
+        return gen_batches(n_rows, 1 + _CELLS_PER_BATCH // (n_cells * len(self.model.prior)))
+
+    def summarise(
+        self,
+        evidence: Evidence,
+        index: pd.Index | None,
+        summaries: Mapping[int, Callable[[Any], NDArray[Any]]],
+        *,
+        only_missing: bool = False,
+    ) -> dict[int, NDArray[Any]]:
+        """What some functions make of their variables' posteriors: in all rows, or in those where
+        the variable is missing.
+        """
+        parts: dict[int, list[NDArray[Any]]] = {variable: [] for variable in summaries}
+        for span in self.batches(evidence.rows.n_rows, summaries) if summaries else ():
+            some = evidence._replace(rows=evidence.rows.take(span))
+            posteriors, log_evidence = self.inference.posteriors(some, list(summaries))
+            check_possible(log_evidence, None if index is None else index[span])
+            for (variable, summary), posterior in zip(summaries.items(), posteriors, strict=True):
+                if only_missing:
+                    posterior = posterior[some.rows.codes[variable] == MISSING]
+                parts[variable].append(summary(posterior))
+        return {variable: np.concatenate(own) for variable, own in parts.items()}
+
     def _encode(
         self, encoder: Encoder, columns: dict[int, Any], table: Table, missing_as: str
     ) -> Rows:
@@ -91,9 +129,9 @@ class Fitted:
         """Which variables tell anything about another, or about the class."""
         matters = np.full(len(self.encoder.labels), self.model.target is not None)
         n_rows = float(self.network.stratum_counts.sum())
-        for variable, coding in self.model.encoder.discrete.items():
-            is_name = is_identifier(len(coding.labels), n_rows, MOST_UNBINNED)
-            matters[variable] &= len(coding.states) > 1 and not is_name
+        for variable, column in self.model.encoder.of_kind(LabelColumn).items():
+            is_name = is_identifier(len(column.labels), n_rows, MOST_UNBINNED)
+            matters[variable] &= column.n_states > 1 and not is_name
         matters[np.array(self.network.arcs, np.int64).ravel()] = True
         return matters
 

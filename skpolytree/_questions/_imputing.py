@@ -1,79 +1,77 @@
 """The best guess for each missing cell: a number's posterior mean, a label's likeliest value."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
-from .._encoding import MISSING, Coding, Fills, Scaling, Table, in_the_form_of, values_of_numbers
+from .._encoding import (
+    MISSING,
+    Encoded,
+    Fills,
+    LabelColumn,
+    Table,
+    as_objects,
+    in_the_form_of,
+)
 from .._network import Evidence
 from .._utils._rows import Rows
-from .._utils._typing import Floats
-from ._fitted import Fitted, check_possible
+from .._utils._warn import warn_of_columns
+from ._fitted import Fitted
+from ._most_probable import joint_mode
 
-_CELLS_PER_STEP = 4_000_000  # of the posteriors that are held at once
+_LEAST_KNOWN = 0.08  # the share of a column's cells
+_NEARLY_EMPTY = (
+    "[is|are] nearly all gaps: only {n_known:,} of {n_rows:,} cells are known in {sparsest!r}. The "
+    "imputer fills all the others from those few, as if they were missing at random. If a gap "
+    "means 'none', say so first with fillna; otherwise consider dropping the [column|columns]."
+)
+_EMPTY = (
+    "[was|were] empty in fit, so [its|their] gaps stay. Drop [it|them], or fill [it|them] with "
+    "fillna."
+)
 
 
 def find_fills(fitted: Fitted, table: Table, rows: Rows) -> Fills:
-    """In a discrete network the labels of a row are jointly the most probable ones."""
-    codings, is_missing = fitted.encoder.codings, rows.codes == MISSING
+    """Where the network allows it, the labels of a row are jointly the most probable ones."""
+    encoder, is_missing = fitted.encoder, rows.codes == MISSING
+    _warn_of_empty_columns(fitted, table)
     incomplete = np.flatnonzero(is_missing.any(axis=0))
+    evidence, index = Evidence(rows.take(incomplete)), table.index[incomplete]
     variables = np.flatnonzero(is_missing.any(axis=1)).tolist()
-    labelled = [v for v, own in fitted.encoder.discrete.items() if own.edges is None]
-    jointly = [] if fitted.encoder.scalings else sorted(set(labelled) & set(variables))
-    apart = sorted(set(variables) - set(jointly))
-    pooled = {v: own for v, own in fitted.encoder.discrete.items() if own.pool}
-    likelihoods = {variable: best_shares(coding) for variable, coding in pooled.items()}
-
-    guesses: dict[int, list[NDArray[Any]]] = {variable: [] for variable in variables}
-    step = max(1, _CELLS_PER_STEP // (len(codings) + int(fitted.encoder.n_states[apart].sum())))
-    for first in range(0, len(incomplete), step):
-        own = incomplete[first : first + step]
-        some = rows.take(own)
-        if jointly:
-            best, log_evidence = fitted.inference.most_probable(Evidence(some, 0, likelihoods))
-            check_possible(log_evidence, table.index[own])
-            for variable in jointly:
-                guesses[variable].append(best.codes[variable, is_missing[variable, own]])
-        if apart:
-            posteriors, log_evidence = fitted.inference.posteriors(Evidence(some), apart)
-            check_possible(log_evidence, table.index[own])
-            for variable, posterior in zip(apart, posteriors, strict=True):
-                guesses[variable].append(
-                    _guess(codings[variable], posterior[is_missing[variable, own]])
-                )
+    labelled = encoder.of_kind(LabelColumn) if fitted.has_joint_mode else {}
+    summaries = {v: encoder.columns[v].best_guesses for v in variables if v not in labelled}
+    guesses = fitted.summarise(evidence, index, summaries, only_missing=True)
+    if jointly := [variable for variable in variables if variable in labelled]:
+        best = joint_mode(fitted, encoder.columns, evidence, index)
+        for variable in jointly:
+            codes = best.codes[variable, is_missing[variable, incomplete]]
+            guesses[variable] = as_objects(labelled[variable].typical)[codes]
     return {
         variable: (
             np.flatnonzero(is_missing[variable]),
-            _values(codings[variable], np.concatenate(parts), table.columns[variable]),
+            in_the_form_of(table.columns[variable], guesses[variable].tolist()),
         )
-        for variable, parts in guesses.items()
+        for variable in variables
     }
 
 
-def best_shares(coding: Coding) -> Floats:
-    """For each state, the share of its commonest value."""
-    shares = np.ones(len(coding.states))
-    if coding.pool:
-        shares[coding.pool.state] = coding.pool.shares.max()
-    return shares
+def _warn_of_empty_columns(fitted: Fitted, table: Table) -> None:
+    empty = [
+        fitted.encoder.labels[variable]
+        for variable, column in fitted.encoder.of_kind(LabelColumn).items()
+        if column.missing != MISSING and pd.isna(table.columns[variable]).any()
+    ]
+    warn_of_columns(_EMPTY, empty)
 
 
-def _guess(coding: Coding | Scaling, posterior: Floats) -> NDArray[Any]:
-    """A standardised number, a position on the column's axis, or a code."""
-    if isinstance(coding, Scaling):
-        return posterior[:, 0]
-    if coding.edges is not None:
-        return coding.bin_values.means(posterior)
-    return (posterior * best_shares(coding)).argmax(axis=1)
-
-
-def _values(coding: Coding | Scaling, guesses: NDArray[Any], column: Any) -> NDArray[Any]:
-    if isinstance(coding, Scaling):
-        values = values_of_numbers(coding, guesses).tolist()
-        is_exact = coding.is_whole and max(map(abs, values)) <= 2**53
-        return in_the_form_of(column, list(map(int, values)) if is_exact else values)
-    if coding.edges is None:
-        return in_the_form_of(column, coding.typical)[guesses]
-    axis = coding.bin_values.axis
-    return in_the_form_of(column, axis.values(axis.rounded(guesses)).tolist())
+def warn_of_sparse_columns(encoded: Encoded) -> None:
+    """Name the training columns in which hardly any cell is known."""
+    is_known = [codes != MISSING for codes in encoded.rows.codes]
+    shares = np.array([np.average(own, weights=encoded.weights) for own in is_known])
+    labels, sparsest = encoded.encoder.labels, int(shares.argmin())
+    warn_of_columns(
+        _NEARLY_EMPTY,
+        [labels[variable] for variable in np.flatnonzero(shares < _LEAST_KNOWN)],
+        n_known=np.count_nonzero(is_known[sparsest]),
+        n_rows=encoded.rows.n_rows,
+        sparsest=labels[sparsest],
+    )

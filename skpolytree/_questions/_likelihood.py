@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import log_ndtr
 
-from .._encoding import UNSEEN, Table, log_shares, read_cells
+from .._encoding import UNSEEN, Table
 from .._network import Evidence
 from .._utils._rows import Rows
 from .._utils._typing import Floats
@@ -30,37 +30,30 @@ def log_probability_of_states(fitted: Fitted, rows: Rows) -> Floats:
 def log_probability_of_values(fitted: Fitted, table: Table, rows: Rows) -> Floats:
     """Each number counts as an interval as wide as its column's resolution."""
     scores, cost = fitted.given_class.log_evidence(Evidence(rows)), _unseen_cost(fitted)
-    for variable, coding in fitted.encoder.discrete.items():
-        if coding.edges is not None or coding.pool or rows.codes[variable].min() == UNSEEN:
-            cells = read_cells(table.columns[variable], table.labels[variable])
-            scores += log_shares(coding, cells, cost)
-    for variable in fitted.encoder.scalings:
+    for variable, column in enumerate(fitted.encoder.columns):
+        scores += column.log_shares(table.columns[variable], rows.codes[variable], cost)
+    for variable in fitted.encoder.continuous:
         scores += _from_density_to_interval(fitted, rows, variable)
-        scores[rows.codes[variable] == UNSEEN] += cost
     return scores
 
 
 def _from_density_to_interval(fitted: Fitted, rows: Rows, child: int) -> Floats:
-    """The width serves as the factor, but not where it is large beside the deviation. So given all
+    """A density times the width is off where the width is large beside the deviation. So given all
     its parents, a number gets the exact probability of its interval.
     """
-    network, line_of, scaling = (
-        fitted.network,
-        fitted.encoder.line_of,
-        fitted.encoder.scalings[child],
-    )
-    width, family = scaling.resolution / scaling.scale, [*network.parents[child], child]
-    log_factors = np.where(rows.codes[child] >= 0, math.log(width), 0.0)
+    network, column = fitted.network, fitted.encoder.continuous[child]
+    width, family = column.resolution / column.std, [*network.parents[child], child]
+    log_factors = np.zeros(rows.n_rows)
     known = np.flatnonzero((rows.codes[family] >= 0).all(axis=0))
     cell = (0, *rows.codes[family][:, known])
     intercept, slopes, variance = (part[cell] for part in network.regression(child))
-    lines = [line_of[member] for member in family if member in line_of]
-    *causes, own = rows.numbers[lines][:, known]
+    *causes, own = (rows.encoded(v)[known] for v in (*network.continuous_parents(child), child))
     residual = own - intercept - sum(slopes[:, at] * cause for at, cause in enumerate(causes))
     distance, half = np.abs(residual) / np.sqrt(variance), width / 2 / np.sqrt(variance)
     is_wide = (half > 1e-4) & (distance < 1e6)
     distance, half = distance[is_wide], half[is_wide]
     near, far = log_ndtr(half - distance), log_ndtr(-half - distance)
     log_density = -(np.log(2 * np.pi * variance[is_wide]) + distance**2) / 2
-    log_factors[known[is_wide]] = near + np.log(-np.expm1(far - near)) - log_density
+    log_mass = near + np.log(-np.expm1(far - near))
+    log_factors[known[is_wide]] = log_mass - log_density - math.log(width)
     return log_factors

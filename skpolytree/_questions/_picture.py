@@ -1,12 +1,13 @@
 """What a picture of the network shows."""
 
 from collections.abc import Hashable
+from functools import singledispatch
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._encoding import Coding, is_single, locate
+from .._encoding import Column, ContinuousColumn, DiscreteColumn, is_single, locate
 from .._network._pictures import Arc, Bar, Node, Picture
 from .._utils._typing import Floats
 from ._fitted import Asked, Fitted
@@ -89,23 +90,34 @@ def _nodes(fitted: Fitted, variables: list[int], evidence: Any) -> list[Node]:
 
 
 def _node(fitted: Fitted, asked: Asked, variable: int, posterior: Floats) -> Node:
-    coding, name = fitted.encoder.codings[variable], str(fitted.encoder.labels[variable])
+    column, name = fitted.encoder.columns[variable], str(fitted.encoder.labels[variable])
     is_known = asked.case.rows.codes[variable, 0] >= 0
-    if isinstance(coding, Coding):
-        return Node(name, _bars(coding, posterior), is_known or variable in asked.case.conditions)
+    bars = _bars(column, posterior, is_known)
+    return Node(name, bars, is_known or variable in asked.case.conditions)
+
+
+@singledispatch
+def _bars(column: Column, posterior: Floats, is_known: bool) -> list[Bar]:
+    """The lines that show a posterior in a node."""
+    raise NotImplementedError
+
+
+@_bars.register
+def _(column: ContinuousColumn, posterior: Floats, is_known: bool) -> list[Bar]:
     # The track spans three of the column's deviations to either side of its mean.
     mean, std = posterior
-    low, high = (0.5 + coding.standardise(np.array([mean - std, mean + std])) / 6).clip(0.02, 0.98)
-    decimals = max(0, 2 - int(np.floor(np.log10(std or coding.scale))))
+    low, high = (0.5 + column.standardise(np.array([mean - std, mean + std])) / 6).clip(0.02, 0.98)
+    decimals = max(0, 2 - int(np.floor(np.log10(std or column.std))))
     text = f"= {mean:.10g}" if is_known else f"{mean:,.{decimals}f} ± {std:,.{decimals}f}"
     if len(text) > 30:
         text = f"{mean:.6g} ± {std:.3g}"
-    return Node(name, [Bar(text, low - 0.02, high + 0.02, "")], is_known)
+    return [Bar(text, low - 0.02, high + 0.02, "")]
 
 
-def _bars(coding: Coding, posterior: Floats) -> list[Bar]:
-    names = _names_of_bins(coding) + [
-        " ".join(str(state).split()) for state in coding.states[len(coding.intervals) :]
+@_bars.register
+def _(column: DiscreteColumn, posterior: Floats, is_known: bool) -> list[Bar]:
+    names = _names_of_bins(column) + [
+        " ".join(str(state).split()) for state in column.states[len(column.intervals) :]
     ]
     shares = list(zip(names, posterior.tolist(), strict=True))
     if len(shares) > _MOST_BARS:
@@ -115,10 +127,10 @@ def _bars(coding: Coding, posterior: Floats) -> list[Bar]:
     return [Bar(name, 0.0, share, f"{share:.0%}") for name, share in shares]
 
 
-def _names_of_bins(coding: Coding) -> list[str]:
+def _names_of_bins(column: DiscreteColumn) -> list[str]:
     """With the fewest digits that keep the edges apart."""
-    edges = [each.left for each in coding.intervals] + [
-        each.right for each in coding.intervals[-1:]
+    edges = [each.left for each in column.intervals] + [
+        each.right for each in column.intervals[-1:]
     ]
     for digits in range(4, 18):
         texts = [_short(edge, digits) for edge in edges]

@@ -3,55 +3,43 @@
 import math
 from collections import Counter
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._encoding import Coding, NumberLine, Scaling, common_quantity, first_finite, locate, shown
+from .._encoding import as_objects, locate, shown
 from .._utils._typing import Floats
 from ._fitted import Asked, Fitted, check_possible
 
 MOST_JOINT_STATES = 1_000_000
 MOST_JOINT_CELLS = 100_000_000  # for all rows together
-_CELLS_PER_STEP = 4_000_000
 
 
 def query(fitted: Fitted, label: Any, evidence: Any, missing_as: str) -> pd.Series | pd.DataFrame:
     """The posterior of a column, or the joint posterior of a list of columns."""
-    encoder, name = fitted.encoder, None
+    columns, name = fitted.encoder.columns, None
     if isinstance(label, list | pd.Index | np.ndarray):
         variables = _locate_all(fitted, list(label))
         asked = fitted.ask(evidence, missing_as, variables)
         posterior = _joint_posterior(fitted, asked, variables)
-        names = pd.MultiIndex.from_product(
-            [_index_of_states(encoder.discrete[each]) for each in variables], names=list(label)
-        )
+        levels = [columns[variable].headings() for variable in variables]
+        names = pd.MultiIndex.from_product(levels, names=list(label))
     else:
-        variable, name = locate(encoder, label), label
+        variable, name = locate(fitted.encoder, label), label
         asked = fitted.ask(evidence, missing_as, [variable])
-        (posterior,), coding = posteriors_of(fitted, asked, [variable]), encoder.codings[variable]
-        names = (
-            _index_of_states(coding) if isinstance(coding, Coding) else pd.Index(["mean", "std"])
-        )
+        (posterior,), names = posteriors_of(fitted, asked, [variable]), columns[variable].headings()
     if asked.index is None:
         return pd.Series(posterior[0], names, name=name)
     return pd.DataFrame(posterior, asked.index, names, copy=False)
 
 
 def posteriors_of(fitted: Fitted, asked: Asked, variables: list[int]) -> list[Floats]:
-    """Each variable's ``[row, state]``, or its mean and deviation in its own unit."""
-    posteriors, log_evidence = fitted.inference.posteriors(asked.evidence, variables)
-    check_possible(log_evidence, asked.index)
-    for variable, posterior in zip(variables, posteriors, strict=True):
-        if scaling := fitted.encoder.scalings.get(variable):
-            posterior[:, 0] = asked.case.given.get(variable, scaling.in_own_unit(posterior[:, 0]))
-            posterior[:, 1] = scaling.scale * np.sqrt(posterior[:, 1])
-    return posteriors
-
-
-def _index_of_states(coding: Coding) -> pd.Index:
-    return pd.Index(coding.states, tupleize_cols=False)
+    """Each variable's ``[row, heading]``."""
+    columns, given = fitted.encoder.columns, asked.case.given
+    summaries = {v: partial(columns[v].summarise, given=given.get(v)) for v in variables}
+    return list(fitted.summarise(asked.evidence, asked.index, summaries).values())
 
 
 def _locate_all(fitted: Fitted, labels: list[Hashable]) -> list[int]:
@@ -62,7 +50,7 @@ def _locate_all(fitted: Fitted, labels: list[Hashable]) -> list[int]:
         label = fitted.encoder.labels[variable]
         if count > 1:
             raise ValueError(f"Column {label!r} is named twice. Name each column once.")
-        if variable in fitted.encoder.scalings:
+        if fitted.encoder.is_continuous[variable]:
             raise ValueError(
                 f"Column {label!r} is continuous, and a joint posterior takes discrete columns "
                 "only. Ask for it alone, or leave it out of continuous, so that it is binned."
@@ -83,16 +71,15 @@ def _joint_posterior(fitted: Fitted, asked: Asked, variables: list[int]) -> Floa
     last = int(np.argmax(sizes))
     others, shape = np.delete(variables, last), [rows.n_rows, *sizes[:last], *sizes[last + 1 :]]
     joint, log_weight = np.empty((math.prod(shape), sizes[last])), np.empty(math.prod(shape))
-    step = 1 + _CELLS_PER_STEP // (len(rows.codes) + sizes[last])
-    for first in range(0, len(joint), step):
-        span = slice(first, min(first + step, len(joint)))
+    for span in fitted.batches(len(joint), [variables[last]]):
         row, *states = np.unravel_index(np.arange(span.start, span.stop), shape)
         some, is_ruled_out = rows.take(row), np.zeros(len(row), dtype=bool)
         for variable, own in zip(others, states, strict=True):
             is_ruled_out |= (some.codes[variable] >= 0) & (some.codes[variable] != own)
             some.codes[variable] = own
         evidence = asked.evidence._replace(rows=some)
-        (joint[span],), log_evidence = fitted.inference.posteriors(evidence, [variables[last]])
+        posteriors, log_evidence = fitted.inference.posteriors(evidence, [variables[last]])
+        joint[span] = posteriors[0] if posteriors else 0.0
         log_weight[span] = np.where(is_ruled_out, -np.inf, log_evidence)
     by_row = log_weight.reshape(rows.n_rows, -1)
     check_possible(by_row.max(axis=1), asked.index)
@@ -104,44 +91,16 @@ def _joint_posterior(fitted: Fitted, asked: Asked, variables: list[int]) -> Floa
 def expectation(fitted: Fitted, label: Hashable, evidence: Any, missing_as: str) -> Any:
     """The posterior mean of a column of numbers or times, given that it is not missing."""
     variable = locate(fitted.encoder, label)
-    coding, asked = fitted.encoder.codings[variable], fitted.ask(evidence, missing_as, [variable])
-    (posterior,) = posteriors_of(fitted, asked, [variable])
-    if isinstance(coding, Scaling):
-        means = pd.Series(posterior[:, 0])
-    else:
-        coding = (
-            asked.case.conditions[variable].coding if variable in asked.case.conditions else coding
-        )
-        axis, of_states = _means_of_states(coding, label)
-        posterior = posterior[:, : coding.n_values]
-        if not (known := posterior.sum(axis=1, keepdims=True)).all():
-            raise ValueError(
-                f"Given this evidence, column {label!r} is always missing, and has no mean."
-            )
-        if variable in asked.case.given:
-            positions = axis.positions(np.array([asked.case.given[variable]], object))
-        else:
-            with np.errstate(invalid="ignore"):  # an infinity counts only where it is possible
-                positions = np.where(posterior > 0, posterior / known * of_states, 0.0).sum(axis=1)
-        means = pd.Series(
-            axis.values(positions), dtype=np.float64 if axis.quantity == "number" else None
-        )
-    return means.tolist()[0] if asked.index is None else means.set_axis(asked.index).rename(label)
-
-
-def _means_of_states(coding: Coding, label: Hashable) -> tuple[NumberLine, Floats]:
-    if coding.edges is not None:
-        inside = coding.bin_values
-        return inside.axis, np.bincount(inside.bin, inside.weight * inside.mean) / inside.totals
-    values = np.fromiter(coding.labels, object, len(coding.labels))
-    if common_quantity(values) is None:
+    asked = fitted.ask(evidence, missing_as, [variable])
+    column = asked.case.columns(fitted.encoder)[variable]
+    if (line := column.line) is None:
         raise ValueError(
             f"Column {label!r} holds labels, which have no mean. expectation takes a column of "
             "numbers or times; for labels, use query or most_probable."
         )
-    axis = NumberLine.of(first_finite(values.tolist()), values)
-    positions, means = axis.positions(values), np.empty(coding.n_values)
-    means[list(coding.labels.values())] = positions
-    if pool := coding.pool:
-        means[pool.state] = pool.shares[pool.shares > 0] @ positions[pool.members[pool.shares > 0]]
-    return axis, means
+    summary = {variable: partial(column.means, label=label)}
+    positions = fitted.summarise(asked.evidence, asked.index, summary)[variable]
+    if variable in asked.case.given:
+        positions = line.positions(as_objects([asked.case.given[variable]]))
+    means = pd.Series(line.values(positions), dtype=float if line.quantity == "number" else None)
+    return means.tolist()[0] if asked.index is None else means.set_axis(asked.index).rename(label)

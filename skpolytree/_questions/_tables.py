@@ -6,43 +6,52 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._encoding import Coding, Scaling, locate, read_numbers
+from .._encoding import locate
 from .._network import to_linear_gaussian, to_pgmpy
+from .._utils._typing import Floats
+from .._utils._warn import warn_of_columns
 from ._fitted import Fitted
 
-
-def readable_states(coding: Coding) -> list[Any]:
-    """The states, with intervals for the bins."""
-    return [*coding.intervals, *coding.states[len(coding.intervals) :]]
+_LEAST_EXPORTED_STD = 0.003  # a variance of a thousand units in the eighth decimal
+_ROUNDED = (
+    "[varies|vary] too little for pgmpy, which rounds covariances to eight decimals: its "
+    "predictions may be wrong, or raise. Standardise the table before fit, as with "
+    "(X - X.mean()) / X.std(), and drop columns that others determine; or use query, which is "
+    "exact."
+)
 
 
 def cpd(fitted: Fitted, label: Hashable) -> pd.DataFrame:
     """A row for each joint state of the discrete parents, of which a class is the first."""
     encoder, network = fitted.encoder, fitted.network
     child, n_features = locate(encoder, label), len(network.parents)
-    coding, parents = encoder.codings[child], []
+    discrete, parents = encoder.discrete, []
     if child < n_features:
         parents = [*range(n_features, len(encoder.labels)), *network.parents[child]]
-    if isinstance(coding, Coding):
-        table = network.probabilities(child) if child < n_features else fitted.model.prior.copy()
-        columns = _index(readable_states(coding), label)
+    if encoder.is_continuous[child]:
+        table, columns = _regression_table(fitted, child)
     else:
-        causes = network.continuous_parents(child)
-        scalings = [encoder.scalings[each] for each in (*causes, child)]
-        means, scales = np.array([(each.mean, each.scale) for each in scalings]).T
-        intercept, slopes, std = network.regression(child).in_units(means, scales)
-        table = np.concatenate([intercept[..., None], slopes, std[..., None]], axis=-1)
-        columns = _index(["intercept", *(encoder.labels[each] for each in causes), "std"], label)
+        table = network.probabilities(child) if child < n_features else fitted.model.prior.copy()
+        columns = discrete[child].readable_states
     levels = [
-        _index(readable_states(encoder.discrete[each]), encoder.labels[each])
-        for each in parents
-        if each in encoder.discrete
+        _index(column.readable_states, encoder.labels[parent])
+        for parent in parents
+        if (column := discrete.get(parent))
     ]
     index = levels[0] if len(levels) == 1 else None
     if len(levels) > 1:  # from_product would try to sort intervals among text
         codes = np.indices(list(map(len, levels))).reshape(len(levels), -1)
         index = pd.MultiIndex(levels, codes, names=[level.name for level in levels])
-    return pd.DataFrame(table.reshape(-1, len(columns)), index, columns)
+    return pd.DataFrame(table.reshape(-1, len(columns)), index, _index(columns, label))
+
+
+def _regression_table(fitted: Fitted, child: int) -> tuple[Floats, list[Any]]:
+    encoder, causes = fitted.encoder, fitted.network.continuous_parents(child)
+    family = [encoder.continuous[each] for each in (*causes, child)]
+    means, stds = np.array([(each.mean, each.std) for each in family]).T
+    intercept, slopes, std = fitted.network.regression(child).in_units(means, stds)
+    table = np.concatenate([intercept[..., None], slopes, std[..., None]], axis=-1)
+    return table, ["intercept", *(encoder.labels[each] for each in causes), "std"]
 
 
 def _index(values: list[Any], name: Hashable) -> pd.Index:
@@ -63,16 +72,10 @@ def discretize(fitted: Fitted, X: Any) -> Any:
         columns = {
             locate(encoder, label): np.fromiter([value], object, 1) for label, value in items
         }
-    if fitted.encoder.scalings:
-        rows = encoder.encode(columns, rows.n_rows)
-    arrays = {}
-    for variable, column in columns.items():
-        coding = encoder.codings[variable]
-        if isinstance(coding, Scaling):
-            arrays[variable] = read_numbers(column, encoder.labels[variable])[1].copy()
-        else:
-            states = np.fromiter([*coding.states, np.nan, np.nan], object)  # for the two unknowns
-            arrays[variable] = states[rows.codes[variable]]
+    arrays = {
+        variable: encoder.columns[variable].exported_cells(array, encoder.labels[variable])
+        for variable, array in columns.items()
+    }
     if asked.index is not None:
         return encoder.frame_of(arrays, asked.index)
     known = (variable for variable in arrays if rows.codes[variable, 0] >= 0)
@@ -82,8 +85,19 @@ def discretize(fitted: Fitted, X: Any) -> Any:
 def export(fitted: Fitted) -> Any:
     """The network as pgmpy's, with bins if it is mixed."""
     encoder, model = fitted.encoder.binned, fitted.model
-    if encoder.scalings:
-        means = np.array([scaling.mean for scaling in encoder.scalings.values()])
+    if encoder.is_continuous.any():
+        means = np.array([column.mean for column in encoder.continuous.values()])
+        _warn_of_rounding(fitted)
         return to_linear_gaussian(model.network, encoder.labels, means, encoder.scales)
-    states = [coding.states for coding in encoder.discrete.values()]
+    states = [column.states for column in encoder.discrete.values()]
     return to_pgmpy(model.binned_network(), encoder.labels, states, model.prior)
+
+
+def _warn_of_rounding(fitted: Fitted) -> None:
+    """pgmpy's rounding matters where a column hardly varies once all the others are known."""
+    network, precision = fitted.network, np.zeros(len(fitted.encoder.labels))
+    for child, parents in enumerate(network.parents):
+        _, slopes, variance = network.regression(child)
+        precision[[*parents, child]] += np.append(slopes, 1.0) ** 2 / variance.item()
+    is_tight = fitted.encoder.scales / np.sqrt(precision) < _LEAST_EXPORTED_STD
+    warn_of_columns(_ROUNDED, [fitted.encoder.labels[each] for each in np.flatnonzero(is_tight)])

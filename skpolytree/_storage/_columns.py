@@ -1,12 +1,22 @@
-"""The stored form of one column's coding or scaling."""
+"""The stored form of one column."""
 
 import math
 from dataclasses import replace
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
 
-from .._encoding import MISSING, BinValues, Coding, NumberLine, Scaling
+from .._encoding import (
+    MISSING,
+    BinnedColumn,
+    BinValues,
+    Column,
+    ContinuousColumn,
+    DiscreteColumn,
+    LabelColumn,
+    NumberLine,
+)
 from ._values import pack, unpack
 
 
@@ -15,39 +25,62 @@ def require(condition: Any, what: str) -> None:
         raise ValueError(f"{what} is not valid")
 
 
-def state_of_column(coding: Coding | Scaling, *, for_pickle: bool) -> dict[str, Any]:
-    if isinstance(coding, Scaling):
-        bins = coding.bins and state_of_column(coding.bins, for_pickle=for_pickle)
-        numbers = {name: getattr(coding, name) for name in ("mean", "scale", "resolution")}
-        return {
-            "scaling": {
-                **numbers,
-                "is_whole": bool(coding.is_whole),
-                "dtype": coding.dtype,
-                "bins": bins,
-            }
-        }
+@singledispatch
+def state_of_column(column: Column, for_pickle: bool) -> dict[str, Any]:
+    """The column as plain data. `column_from_state` tells the kinds apart by their keys."""
+    raise NotImplementedError
+
+
+@state_of_column.register
+def _(column: ContinuousColumn, for_pickle: bool) -> dict[str, Any]:
     own = {
-        "states": coding.states,
-        "typical": coding.typical,
-        "values": list(coding.labels),
-        "edges": coding.edges,
-        "pooled_weights": None if coding.pooled_weights is None else coding.pooled_weights.tolist(),
-        "inside": coding.inside and _state_of_bins(coding.inside),
+        "mean": column.mean,
+        "scale": column.std,
+        "resolution": column.resolution,
+        "is_whole": bool(column.is_whole),
+        "dtype": column.dtype,
+        "bins": column.bins and state_of_column(column.bins, for_pickle),
     }
-    return {key: pack(value, for_pickle=for_pickle) for key, value in own.items()} | {
-        "value_states": list(coding.labels.values()),
-        "missing_state": coding.missing,
-        "is_ordered": coding.is_ordered,
-        "dtype": coding.dtype,
+    return {"scaling": own}
+
+
+@state_of_column.register
+def _(column: LabelColumn, for_pickle: bool) -> dict[str, Any]:
+    weights = column.pooled_weights
+    return _shared_state(column, for_pickle) | {
+        "values": pack(list(column.labels), for_pickle=for_pickle),
+        "value_states": list(column.labels.values()),
+        "is_ordered": column.is_ordered,
+        "pooled_weights": None if weights is None else weights.tolist(),
+    }
+
+
+@state_of_column.register
+def _(column: BinnedColumn, for_pickle: bool) -> dict[str, Any]:
+    return _shared_state(column, for_pickle) | {
+        "edges": pack(column.edges, for_pickle=for_pickle),
+        "inside": pack(column.inside and _state_of_bins(column.inside), for_pickle=for_pickle),
+    }
+
+
+def _shared_state(column: DiscreteColumn, for_pickle: bool) -> dict[str, Any]:
+    return {
+        "states": pack(column.states, for_pickle=for_pickle),
+        "typical": pack(column.typical, for_pickle=for_pickle),
+        "missing_state": column.missing,
+        "dtype": column.dtype,
+        "edges": None,
+        "values": [],
+        "value_states": [],
+        "is_ordered": None,
     }
 
 
 def _state_of_bins(inside: BinValues) -> list[Any]:
     pieces = (inside.bin, inside.low, inside.mean, inside.high, inside.weight)
     return [
-        inside.axis.example,
-        inside.axis.grain,
+        inside.line.example,
+        inside.line.grain,
         inside.resolution,
         *(each.tolist() for each in pieces),
     ]
@@ -58,40 +91,50 @@ def _bins_from_state(state: list[Any], n_bins: int) -> BinValues:
     low, mean, high, weight = np.array(parts, np.float64).reshape(4, len(bins))
     is_whole = sorted(bins) == bins and set(bins) == set(range(n_bins))
     require(is_whole and resolution > 0 and (weight > 0).all(), "the content of a bin")
-    return BinValues(
-        NumberLine(example, grain), resolution, np.array(bins), low, mean, high, weight
+    line = NumberLine(example, grain)
+    return BinValues(line, resolution, np.array(bins), low, mean, high, weight).with_decimals()
+
+
+def column_from_state(state: dict[str, Any]) -> Column:
+    if "scaling" in state:
+        return _continuous_column(state["scaling"])
+    return _label_column(state) if state["edges"] is None else _binned_column(state)
+
+
+def _continuous_column(state: dict[str, Any]) -> ContinuousColumn:
+    mean, std, resolution = (float(state[name]) for name in ("mean", "scale", "resolution"))
+    require(math.isfinite(mean) and std > 0 and resolution > 0, "a scale")
+    return ContinuousColumn(
+        mean=mean,
+        std=std,
+        resolution=resolution,
+        is_whole=state["is_whole"],
+        dtype=state["dtype"],
+        bins=state["bins"] and _binned_column(state["bins"]),
     )
 
 
-def column_from_state(column: dict[str, Any]) -> Coding | Scaling:
-    if "scaling" not in column:
-        return _coding(column)
-    own = column["scaling"]
-    mean, scale, resolution = (float(own[name]) for name in ("mean", "scale", "resolution"))
-    require(math.isfinite(mean) and scale > 0 and resolution > 0, "a scale")
-    return Scaling(
-        mean, scale, resolution, own["is_whole"], own["dtype"], own["bins"] and _coding(own["bins"])
-    )
+def _label_column(state: dict[str, Any]) -> LabelColumn:
+    labels = dict(zip(unpack(state["values"]), state["value_states"], strict=True))
+    column = LabelColumn(**_shared_fields(state), labels=labels, is_ordered=state["is_ordered"])
+    require(set(labels.values()) <= set(range(column.n_states)), "a code")
+    if (weights := state.get("pooled_weights")) is None:
+        return column
+    pool = column.pool
+    require(pool and len(pool.members) == len(weights) and min(weights) >= 0, "a pool")
+    return replace(column, pooled_weights=np.array(weights, np.float64))
 
 
-def _coding(column: dict[str, Any]) -> Coding:
-    states, typical, values, edges = (
-        unpack(column[key]) for key in ("states", "typical", "values", "edges")
-    )
-    codes, missing = column["value_states"], column["missing_state"]
-    require(len(states) == len(typical) and len(edges or ()) <= len(states) + 1, "a list of states")
-    require(
-        set(codes) <= set(range(len(states))) and missing in (MISSING, len(states) - 1), "a code"
-    )
-    labels = dict(zip(values, codes, strict=True))
-    coding = Coding(
-        states, typical, labels, edges, missing, column["is_ordered"], column.get("dtype")
-    )
-    if (weights := column.get("pooled_weights")) is not None:
-        require(
-            coding.pool and len(coding.pool.members) == len(weights) and min(weights) >= 0, "a pool"
-        )
-        coding = replace(coding, pooled_weights=np.array(weights, np.float64))
-    if (inside := unpack(column.get("inside"))) is not None:
-        coding = replace(coding, inside=_bins_from_state(inside, coding.n_values))
-    return coding
+def _binned_column(state: dict[str, Any]) -> BinnedColumn:
+    column = BinnedColumn(**_shared_fields(state), edges=unpack(state["edges"]))
+    require(len(column.edges) <= column.n_states + 1, "a list of states")
+    if (inside := unpack(state.get("inside"))) is None:
+        return column
+    return replace(column, inside=_bins_from_state(inside, column.n_values))
+
+
+def _shared_fields(state: dict[str, Any]) -> dict[str, Any]:
+    states, typical = unpack(state["states"]), unpack(state["typical"])
+    require(len(states) == len(typical), "a list of states")
+    require((missing := state["missing_state"]) in (MISSING, len(states) - 1), "a code")
+    return {"states": states, "typical": typical, "missing": missing, "dtype": state.get("dtype")}

@@ -37,11 +37,11 @@ def check_version(version: Any, source: str) -> None:
 def state_of_model(model: Model, *, for_pickle: bool) -> dict[str, Any]:
     """The model as dicts, lists, numbers and text."""
     network, compelled, columns = model.network, iter(model.compelled), []
-    for variable, (label, coding) in enumerate(
-        zip(model.encoder.labels, model.encoder.codings, strict=True)
+    for variable, (label, fitted) in enumerate(
+        zip(model.encoder.labels, model.encoder.columns, strict=True)
     ):
         try:
-            column = state_of_column(coding, for_pickle=for_pickle)
+            column = state_of_column(fitted, for_pickle)
             column["label"] = pack(label, for_pickle=for_pickle)
         except TypeError as error:
             raise TypeError(f"Column {label!r} cannot be saved. {error}") from None
@@ -81,10 +81,10 @@ def model_from_state(state: dict[str, Any]) -> Model:
     counts, moments, binned_counts = [], {}, {}
     for child, column in enumerate(columns):
         family = [*parents[child], child]
-        shape, width = (n_strata, *n_states[family]), sum(v in encoder.scalings for v in family)
+        shape, width = (n_strata, *n_states[family]), encoder.is_continuous[family].sum()
         counts.append(_read_array(column["counts"], shape, least=0))
         require(len(column["compelled"]) == len(parents[child]), "a list of arcs")
-        require(width == 0 or child in encoder.scalings, "a continuous parent")
+        require(width == 0 or encoder.is_continuous[child], "a continuous parent")
         if width:
             mean = _read_array(column["means"], (*shape, width))
             scatter = _read_array(column["scatter"], (*shape, width, width))

@@ -6,6 +6,8 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from sklearn.datasets import load_wine
 from sklearn.model_selection import KFold, cross_val_score
 
@@ -193,3 +195,33 @@ def test_distinct_numbers_without_bins_point_to_continuous(n_rows):
     df = pd.DataFrame({"x": np.sqrt(np.arange(n_rows)), "y": np.arange(n_rows) // 25 % 2})
     with pytest.warns(UserWarning, match="'x' has.*distinct numbers.*no arc.*continuous='auto'"):
         assert PolytreeEstimator(n_bins=None).fit(df).edges_ == []
+
+
+TRIPS = {
+    "JSON": lambda df, digits: pd.read_json(io.StringIO(df.to_json(double_precision=digits))),
+    "CSV": lambda df, digits: pd.read_csv(io.StringIO(df.round(digits).to_csv(index=False))),
+    "whole CSV": lambda df, _: pd.read_csv(io.StringIO(df.to_csv(index=False))),
+    "float32": lambda df, digits: df.round(digits).astype(np.float32),
+    "widened float32": lambda df, digits: df.round(digits).astype(np.float32).astype(float),
+}
+
+
+@settings(max_examples=150)
+@given(
+    st.sampled_from(list(TRIPS)),
+    st.integers(4, 15),
+    st.sampled_from([17, 40]),
+    st.sampled_from([3, 7, 11, 13, 32, 97, 100]),
+    st.integers(-50, 50),
+)
+def test_a_rounded_number_keeps_its_state(trip, digits, n_values, divisor, first):
+    df = pd.DataFrame({"x": (first + np.arange(n_values).repeat(3)) / divisor})
+    estimator = PolytreeEstimator(n_bins=13).fit(df)
+    assert estimator.discretize(TRIPS[trip](df, digits)).equals(estimator.discretize(df))
+
+
+def test_a_classifier_is_right_on_numbers_that_were_read_a_float_off():
+    random = np.random.default_rng(0)
+    X = pd.DataFrame({"x": random.integers(17, size=2000) / 7})
+    y = random.permutation(17)[(X["x"] * 7).round().astype(int)] % 2
+    assert PolytreeClassifier().fit(X, y).score(TRIPS["JSON"](X, 5), y) == 1

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from pgmpy.inference import VariableElimination
 from pgmpy.readwrite import BIFReader, BIFWriter, XMLBIFReader, XMLBIFWriter
+from sklearn.datasets import load_breast_cancer
 
 from skpolytree import PolytreeEstimator
 
@@ -72,3 +73,16 @@ def test_the_network_survives_pgmpys_files(writer, reader):
         assert twin.state_names == {v: list(map(str, s)) for v, s in cpd.state_names.items()}
         assert twin.variables == cpd.variables
         np.testing.assert_allclose(twin.values, cpd.values)
+
+
+def test_a_gaussian_export_that_pgmpy_would_round_gets_a_warning_whose_advice_works():
+    X = load_breast_cancer(as_frame=True).data
+    for table, named in ((X, "'fractal dimension error'"), (X.iloc[:, :2] * 1e-4, "'mean radius'")):
+        estimator = PolytreeEstimator(continuous="all").fit(table)
+        with pytest.warns(UserWarning, match=f"{named}.*eight decimals.*Standardise") as caught:
+            estimator.to_pgmpy()
+        assert len(caught) == 1
+    X = (X - X.mean()) / X.std()
+    estimator, known = PolytreeEstimator(continuous="all").fit(X), X.iloc[:5, 1:]
+    _, mean, _ = estimator.to_pgmpy().predict_probability(known)
+    assert mean.ravel() == pytest.approx(estimator.expectation("mean radius", known), abs=1e-4)

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from sklearn.datasets import load_breast_cancer, load_wine
 from sklearn.ensemble import IsolationForest
 from sklearn.metrics import roc_auc_score
@@ -114,3 +115,14 @@ def test_the_scorer_takes_a_pipeline_and_no_classifier():
     assert value_score(pipeline, X) == pipeline[-1][0].score_values(pipeline[0].transform(X)).mean()
     with pytest.raises(TypeError, match="not PolytreeClassifier"):
         value_score(PolytreeClassifier().fit(X, y), X)
+
+
+@pytest.mark.parametrize("scoring", [value_score, {"score": value_score}], ids=["one", "several"])
+def test_the_scorer_gets_routed_weights(scoring):
+    df, weights = dependent_table(0), np.random.default_rng(0).uniform(0, 3, 300)
+    with sklearn.config_context(enable_metadata_routing=True):
+        estimator = PolytreeEstimator().set_fit_request(sample_weight=True)
+        search = GridSearchCV(estimator, {"alpha": [1]}, scoring=scoring, cv=KFold(2), refit=False)
+        found = search.fit(df, sample_weight=weights).cv_results_["split0_test_score"][0]
+    fitted = PolytreeEstimator().fit(df[150:], sample_weight=weights[150:])
+    assert found == pytest.approx(np.average(fitted.score_values(df[:150]), weights=weights[:150]))

@@ -109,3 +109,23 @@ def test_a_large_sample_has_the_tables_margins(name):
         else:
             found, expected = (each[column].value_counts(normalize=True) for each in (sample, df))
             assert found.sub(expected, fill_value=0).abs().max() < 0.01
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32", "Float64"])
+@pytest.mark.parametrize("decimals", [1, 2, 3])
+def test_draws_from_a_bin_keep_the_decimals(decimals, dtype, tmp_path):
+    prices = np.random.default_rng(0).lognormal(3, 1, 2000).round(decimals)
+    PolytreeEstimator().fit(pd.DataFrame({"price": prices}, dtype=dtype)).save(tmp_path / "model")
+    drawn = load(tmp_path / "model").sample(50_000, random_state=0, spread=True)["price"]
+    assert max(len(str(value).split(".")[1]) for value in drawn.to_numpy()) == decimals
+    assert drawn.mean() == pytest.approx(prices.mean(), rel=0.02)
+
+
+@pytest.mark.parametrize("continuous", [None, "auto"])
+@pytest.mark.parametrize("column", [2**60 + ROW * 1000, 2.0**60 + ROW * 1024, ROW / 7])
+def test_a_large_integer_comes_back_as_it_was_given(column, continuous):
+    estimator = PolytreeEstimator(continuous=continuous).fit(pd.DataFrame({"n": column}))
+    assert estimator.sample(2, {"n": 2**60 + 1})["n"].tolist() == [2**60 + 1] * 2
+    assert estimator.most_probable({"n": 2**60 + 1})["n"] == 2**60 + 1
+    later = pd.DataFrame({"n": pd.array([2**60 + 1, None])})
+    assert estimator.most_probable(later)["n"].tolist()[0] == 2**60 + 1

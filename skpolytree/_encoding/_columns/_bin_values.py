@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._utils._typing import Bools, Floats, Ints
-from ._number_line import NumberLine, least_step
+from ._number_line import NumberLine, count_decimals, first_finite, least_step
 
 _N_QUANTILES = 32
 _MOST_KEPT_APART = 64  # distinct values of a bin
@@ -23,22 +23,30 @@ _WITHOUT_ROWS = 1e-9  # the weight of the one value that stands for an empty bin
 class BinValues:
     """The pieces of all bins, in ascending order. Every bin has at least one."""
 
-    axis: NumberLine
+    line: NumberLine
     resolution: float
     bin: Ints
     low: Floats
     mean: Floats
     high: Floats
     weight: Floats
+    decimals: int | None = None  # of a column of numbers, which its draws keep
+
+    def with_decimals(self) -> "BinValues":
+        """The ends of the pieces are values of the column, so they show its decimals."""
+        if self.line.grain:
+            return self
+        ends = np.append(self.low, self.high)[np.tile(self.weight != _WITHOUT_ROWS, 2)]
+        return replace(self, decimals=count_decimals(ends))
 
     @classmethod
     def of_points(cls, points: list[Any], others: list[Any]) -> "BinValues":
         """Where one value is known of each bin, and some others of the column."""
         values = np.array([*points, *others], object)
-        axis = NumberLine.of(first_finite(values.tolist()), values)
-        at = axis.positions(values[: len(points)])
-        resolution = axis.grain or least_step(np.sort(axis.positions(values)))
-        return cls(axis, resolution, np.arange(len(at)), at, at, at, np.ones(len(at)))
+        line = NumberLine.of(first_finite(values.tolist()), values)
+        at = line.positions(values[: len(points)])
+        resolution = line.grain or least_step(np.sort(line.positions(values)))
+        return cls(line, resolution, np.arange(len(at)), at, at, at, np.ones(len(at)))
 
     def take(self, pieces: Bools | Ints) -> "BinValues":
         parts = {
@@ -50,6 +58,11 @@ class BinValues:
     def totals(self) -> Floats:
         """The weight of each bin."""
         return np.bincount(self.bin, self.weight).astype(np.float64)
+
+    @property
+    def is_empty(self) -> Bools:
+        """Which bins have no training rows."""
+        return self.totals == _WITHOUT_ROWS
 
     def means(self, posterior: Floats) -> Floats:
         """The mean position under each row's ``posterior[row, bin]``. Infinities count only where
@@ -64,7 +77,7 @@ class BinValues:
     def medians(self) -> Floats:
         """Roughly each bin's median."""
         piece = self._pick(np.arange(len(self.totals)), np.full(len(self.totals), 0.5 - 1e-9))
-        return self.axis.rounded(self.mean[piece])
+        return self.line.rounded(self.mean[piece])
 
     def draw(self, bins: Ints, random: np.random.RandomState) -> Floats:
         """A position inside each of these bins. The draws from a piece have its mean."""
@@ -73,8 +86,11 @@ class BinValues:
         low, mean, high = (each[piece[wide]] for each in (self.low, self.mean, self.high))
         side, depth, jitter = random.random((3, len(wide)))
         end = np.where(side * (high - low) < high - mean, low, high)
-        between = mean + depth * (end - mean) + (jitter - 0.5) * self.axis.grain
-        positions[wide] = self.axis.rounded(between).clip(low, high)
+        step = self.line.grain if self.decimals is None else 10.0**-self.decimals
+        between = self.line.rounded(mean + depth * (end - mean) + (jitter - 0.5) * step)
+        if self.decimals is not None:
+            between = between.round(self.decimals)
+        positions[wide] = between.clip(low, high)
         return positions
 
     def _pick(self, bins: Ints, chances: Floats) -> Ints:
@@ -83,12 +99,8 @@ class BinValues:
         return np.searchsorted(ends, bins + chances, side="right").clip(first, end - 1)
 
 
-def first_finite(values: list[Any]) -> Any:
-    return next((value for value in values if value not in (np.inf, -np.inf)), 0.0)
-
-
 def summarise(
-    axis: NumberLine, positions: Floats, mass: Floats, bins: Ints, stand_ins: Floats
+    line: NumberLine, positions: Floats, mass: Floats, bins: Ints, stand_ins: Floats
 ) -> BinValues:
     """From the distinct positions in ascending order, with their masses and their bins.
 
@@ -115,4 +127,4 @@ def summarise(
     weight = np.add.reduceat(mass, starts)
     inner = mass / np.repeat(weight, np.diff(starts, append=len(bins)))
     mean = np.add.reduceat(positions * inner, starts).clip(low, high)
-    return BinValues(axis, resolution, bins[starts], low, mean, high, weight)
+    return BinValues(line, resolution, bins[starts], low, mean, high, weight).with_decimals()

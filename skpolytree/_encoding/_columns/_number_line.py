@@ -12,6 +12,7 @@ from ..._utils._typing import Floats
 from .._input._quantities import positions_on, quantity_of
 
 _DAY = 86_400_000_000  # microseconds
+_MOST_DECIMALS = 15
 _TIME_GRAINS = (_DAY, _DAY // 24, 60_000_000, 1_000_000, 1000, 1)
 
 
@@ -32,7 +33,7 @@ class NumberLine:
 
     @classmethod
     def of(cls, example: Any, values: Any) -> "NumberLine":
-        """The axis of these values, of which ``example`` is a finite one, if any is."""
+        """The line of these values, of which ``example`` is a finite one, if any is."""
         if isinstance(example, Decimal) and example.is_finite():
             exponents = [each.as_tuple().exponent for each in values if isinstance(each, Decimal)]
             return cls(example, 10.0 ** max(-15, min(e for e in exponents if isinstance(e, int))))
@@ -57,7 +58,7 @@ class NumberLine:
         return self.example if is_huge else 0
 
     def positions(self, values: Any) -> Floats:
-        """Where values of the axis' quantity lie."""
+        """Where values of the line's quantity lie."""
         if self.quantity == "number":
             numbers = positions_on("number", values)
             if self._origin and numbers.dtype.kind in "iu":
@@ -108,3 +109,25 @@ def least_step(ascending: Floats) -> float:
         return 1.0
     ends = ascending[[0, -1]] if np.isfinite(ascending[[0, -1]]).all() else ascending[1:-1]
     return max(least, 2.0**-50 * float(np.abs(ends).max(initial=0)))  # half a step must show
+
+
+def first_finite(values: list[Any]) -> Any:
+    return next((value for value in values if value not in (np.inf, -np.inf)), 0.0)
+
+
+def count_decimals(numbers: Floats) -> int | None:
+    """The fewest decimals that spell all these numbers, unless they exhaust their precision."""
+    numbers = numbers[np.isfinite(numbers)]
+    largest = float(np.abs(numbers).max(initial=0))
+    with np.errstate(over="ignore"):
+        is_narrow = np.array_equal(numbers[:64].astype(np.float32), numbers[:64])
+    for precision in (2.0**-50, 2.0**-24)[: 1 + is_narrow]:
+        for decimals in range(_MOST_DECIMALS + 1):
+            if largest * precision > 0.1 * 10.0**-decimals:
+                break
+            if all(
+                (np.abs(part.round(decimals) - part) <= precision * np.abs(part)).all()
+                for part in (numbers[:16], numbers)
+            ):
+                return decimals
+    return None

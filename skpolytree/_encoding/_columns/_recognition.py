@@ -1,5 +1,6 @@
 """Which known label a later value means, when it has changed its form on the way."""
 
+import unicodedata
 from collections.abc import Hashable
 from decimal import Decimal
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._utils._typing import Floats
 from .._input._quantities import quantity_of, read_as
 
 #: A rounded number lies at most this share as far from its label as from any other.
@@ -112,14 +114,37 @@ class Recogniser:
         return [item for item in enumerate(self._labels) if isinstance(item[1], pd.Interval)]
 
 
+def loosely(value: Any) -> str:
+    """The same for labels that differ only in case, outer spaces, Unicode form or type."""
+    return unicodedata.normalize("NFC", str(value)).strip().casefold()
+
+
+def _as_written(number: float) -> float:
+    """The decimal that a number was read from. A parser may land a few floats beside it, and
+    float32 further off.
+    """
+    is_narrow = abs(number) < 1e38 and float(np.float32(number)) == number
+    return float(str(np.float32(number)) if is_narrow else f"{number:.14g}")
+
+
 def _last_digit(number: float) -> float:
     """The unit to which a number may have been rounded. A whole one passes for two decimals."""
+    number = _as_written(number)
     return 0.01 if number.is_integer() else 10.0 ** int(Decimal(repr(number)).as_tuple().exponent)
 
 
-def roundings_below(number: float, resolution: float) -> list[float]:
-    """What rounding can make of a number that is then lower, yet far nearer to it than others."""
-    rounded = {
-        float(format(number, f".{digits}{style}")) for digits in range(2, 14) for style in "fg"
+def rounded_down_from(value: float, numbers: Floats, resolution: float) -> list[int]:
+    """Which of the numbers are a column's value after rounding: lower, yet far nearer to it than
+    to the column's other values.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):
+        below = value - numbers.astype(np.float64, copy=False)
+    if len(near := np.flatnonzero((below > 0) & (below <= FAR_NEARER * resolution))) == 0:
+        return []
+    just_below = value - 1e-14 * abs(value)  # since a half may be rounded either way
+    roundings = {
+        float(format(just_below, f".{digits}{style}")) for digits in range(2, 14) for style in "fg"
     }
-    return [each for each in rounded if 0 < number - each <= FAR_NEARER * resolution]
+    if abs(value) < 1e38:
+        roundings |= {_as_written(float(np.float32(value))), _as_written(value)}
+    return [at for at in near.tolist() if _as_written(float(numbers[at])) in roundings]

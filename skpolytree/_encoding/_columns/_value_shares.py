@@ -5,14 +5,13 @@ in a bin add up to 1, the tails beyond the training range included.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..._utils._typing import Bools, Floats, Ints
-from .._input._factorize import Cells
-from .._input._quantities import common_quantity, read_as
-from ._bin_values import BinValues, first_finite
-from ._discrete import UNSEEN, Coding
+from .._input._quantities import read_as
+from ._bin_values import BinValues
 from ._number_line import NumberLine, least_step
 
 # So many of a piece's rows stand for values near it that the training rows lack. Half of their
@@ -24,51 +23,22 @@ _MOST_STRAY_ROWS, _FEWEST_PIECES = 10.0, 15
 _NEW_NUMBER = 1e-9  # the chance of one that a column without bins has never held
 
 
-def log_shares(coding: Coding, cells: Cells, unseen_cost: float) -> Floats:
-    """What each cell adds to the log-probability of its row's states."""
-    codes = coding.codes_of_values(cells)
-    shares = np.where(codes == UNSEEN, unseen_cost, 0.0)
-    if coding.edges is not None:
-        inside = coding.bin_values
-        values, is_placed = coding.place(cells)
-        positions, edges = inside.axis.positions(values), inside.axis.positions(coding.edges[1:-1])
-        shares[is_placed] = _log_shares_of_bins(
-            inside, edges, positions, codes[is_placed], unseen_cost
-        )
-    else:
-        labels = cells.labels()
-        if pool := coding.pool:
-            for at in np.flatnonzero(codes == pool.state):
-                if (found := coding.recogniser.find(labels[at])) is not None:
-                    share = pool.share_of(found)
-                    shares[at] = math.log(share) if share > 0 else unseen_cost
-        if (codes == UNSEEN).any() and coding.is_ordered is None:
-            _charge_new_numbers(coding, labels, codes == UNSEEN, shares)
-    return np.append(shares, 0.0)[cells.codes]
-
-
-def _charge_new_numbers(
-    coding: Coding, labels: list[object], is_new: Bools, shares: Floats
-) -> None:
-    """Their probability falls with the distance to the nearest known number."""
-    known = np.array(list(coding.labels), object)
-    if known.ndim != 1 or (quantity := common_quantity(known)) is None:
-        return
-    axis = NumberLine.of(first_finite(known.tolist()), known)
-    points = np.sort(axis.positions(known))
-    points = points[np.isfinite(points)]
-    readings = {at: read_as(quantity, labels[at]) for at in np.flatnonzero(is_new)}
+def log_shares_of_new_numbers(
+    line: NumberLine, known: Floats, values: list[Any], unseen_cost: float
+) -> Floats:
+    """In a column without bins, their probability falls with the distance to the ``known``."""
+    shares, points = np.full(len(values), unseen_cost), np.sort(known[np.isfinite(known)])
+    readings = {at: read_as(line.quantity, value) for at, value in enumerate(values)}
     readings = {at: value for at, value in readings.items() if value is not None}
     if readings and len(points):
-        positions, step = (
-            axis.positions(np.array(list(readings.values()), object)),
-            least_step(points),
-        )
+        positions = line.positions(np.array(list(readings.values()), object))
         right = np.searchsorted(points, positions).clip(0, len(points) - 1)
         distance = np.abs(positions - points[[np.maximum(right - 1, 0), right]]).min(axis=0)
+        step = least_step(points)
         spread = max(_deviation(points, np.ones(len(points))), step)
         log_cell = math.log(_NEW_NUMBER * min(step / spread, 1.0))
         shares[list(readings)] = log_cell - np.minimum(distance / spread, 1e100)
+    return shares
 
 
 def _deviation(positions: Floats, weights: Floats) -> float:
@@ -77,9 +47,10 @@ def _deviation(positions: Floats, weights: Floats) -> float:
     return unit * float(np.average(offsets**2, weights=weights)) ** 0.5
 
 
-def _log_shares_of_bins(
+def log_shares_of_bins(
     inside: BinValues, inner_edges: Floats, positions: Floats, bins: Ints, unseen_cost: float
 ) -> Floats:
+    """Of the values at these positions, within their bins."""
     is_finite, totals = np.isfinite(inside.mean), inside.totals
     log_masses = np.full(len(positions), -np.inf)
     if is_finite.any():

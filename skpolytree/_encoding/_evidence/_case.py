@@ -8,10 +8,8 @@ import pandas as pd
 
 from ..._utils._rows import Rows
 from ..._utils._typing import Floats
-from .._columns._discrete import MISSING, UNSEEN, Coding
+from .._columns import MISSING, UNSEEN, Column
 from .._encoder import Encoder
-from .._input._factorize import plain
-from .._input._quantities import read_as
 from .._input._schema import shown
 from .._input._table import Table, plain_label
 from ._conditions import Condition, is_condition, read_condition
@@ -27,6 +25,13 @@ class Case(NamedTuple):
     @property
     def likelihoods(self) -> dict[int, Floats]:
         return {variable: each.likelihood for variable, each in self.conditions.items()}
+
+    def columns(self, encoder: Encoder) -> list[Column]:
+        """The encoder's columns, with the values that the conditions leave inside their states."""
+        columns = list(encoder.columns)
+        for variable, condition in self.conditions.items():
+            columns[variable] = condition.column
+        return columns
 
 
 def is_single(evidence: Any) -> bool:
@@ -55,32 +60,19 @@ def encode_case(encoder: Encoder, evidence: Any, missing_as: str = "state") -> C
     case = Case(encoder.unknown_rows(1), {}, {})
     for label, value in () if evidence is None else evidence.items():
         variable = locate(encoder, label)
-        coding, code = encoder.codings[variable], UNSEEN
+        column, code = encoder.columns[variable], UNSEEN
         if not is_condition(value) or _is_hashable_label(value):  # a label always wins
             cell = np.fromiter([value], dtype=object, count=1)
             encoder.encode_column(variable, cell, case.rows, missing_as)
             code = case.rows.codes[variable, 0]
-        if not isinstance(coding, Coding):
-            if code == UNSEEN:
-                raise ValueError(
-                    f"Column {label!r} is continuous, and takes a single number, not {value!r}. "
-                    "For sets, ranges and likelihoods, bin it by leaving it out of continuous."
-                )
-            if code != MISSING:
-                case.given[variable] = read_as("number", plain(value))
-        elif code != UNSEEN:
-            if (own := coding.own_value(value)) is not None:
+        if code != UNSEEN:
+            if (own := column.own_value(value)) is not None:
                 case.given[variable] = own
-        elif isinstance(value, tuple):
-            raise ValueError(
-                f"Column {label!r} has no state {value!r}. Write a range as slice(low, high), and "
-                "several values as a list."
-            )
         elif is_condition(value):
             case.rows.codes[variable] = MISSING
-            case.conditions[variable] = read_condition(coding, label, value)
+            case.conditions[variable] = read_condition(column, label, value)
         else:
-            coding.refuse(label, value)
+            column.refuse(label, value)
     return case
 
 

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..._utils._typing import Floats
-from .._columns._bin_values import BinValues
-from .._columns._discrete import Coding
+from .._columns import BinnedColumn, BinValues, LabelColumn
 from .._input._factorize import plain
 from .._input._quantities import common_quantity, quantity_of, read_as
 
 
-class _Range(NamedTuple):
+class Range(NamedTuple):
     low: Any  # None for no end
     high: Any
     has_low: bool
@@ -34,22 +33,20 @@ class _Range(NamedTuple):
         return above & below & np.ones(np.shape(values), dtype=bool)
 
 
-def weights_within(
-    coding: Coding, label: Hashable, given: slice | pd.Interval
-) -> Floats | BinValues:
-    """The share of each label that lies in the range, or what it leaves of the bins."""
+def read_range(label: Hashable, given: slice | pd.Interval) -> Range:
     if isinstance(given, pd.Interval):
-        ends = _Range(given.left, given.right, given.closed_left, given.closed_right)
-    elif given.step is None:
-        ends = _Range(given.start, given.stop, True, True)
-    else:
+        return Range(given.left, given.right, given.closed_left, given.closed_right)
+    if given.step is not None:
         raise ValueError(f"A range on column {label!r} takes no step. Write slice(low, high).")
-    labels, weights = list(coding.labels), list[float]()
-    if coding.edges is not None:
-        return _pieces_within(coding, label, ends)
+    return Range(given.start, given.stop, True, True)
+
+
+def labels_within(column: LabelColumn, label: Hashable, ends: Range) -> Floats:
+    """The share of each label that lies in the range."""
+    labels, weights = list(column.labels), list[float]()
     quantity = common_quantity(np.fromiter(labels, object, len(labels)))
     is_plain = (
-        coding.is_ordered is None and quantity and not all(type(each) is bool for each in labels)
+        column.is_ordered is None and quantity and not all(type(each) is bool for each in labels)
     )
     if is_plain:
         ends = _read_ends(ends, str(quantity), label)
@@ -61,12 +58,12 @@ def weights_within(
     ):
         ends = _read_ends(ends, str(quantity_of(labels[0].left)), label)
         weights = [_share_of_interval(each, ends) for each in labels]
-    elif coding.is_ordered:
-        found = [None if end is None else coding.recogniser.find(end) for end in ends[:2]]
+    elif column.is_ordered:
+        found = [None if end is None else column.recogniser.find(end) for end in ends[:2]]
         for end, position in zip(ends, found, strict=False):
             if end is not None and position is None:
-                coding.refuse(label, end)
-        weights = _Range(found[0], found[1], *ends[2:]).holds(np.arange(len(labels)))
+                column.refuse(label, end)
+        weights = Range(found[0], found[1], *ends[2:]).holds(np.arange(len(labels)))
     else:
         raise ValueError(
             f"Column {label!r} has no order, so it takes no range. Pass a list of its values, or "
@@ -75,7 +72,7 @@ def weights_within(
     return np.array(weights, np.float64)
 
 
-def _read_ends(ends: _Range, quantity: str, label: Hashable) -> _Range:
+def _read_ends(ends: Range, quantity: str, label: Hashable) -> Range:
     low, high = (None if end is None else read_as(quantity, plain(end)) for end in ends[:2])
     for end, reading in zip(ends, (low, high), strict=False):
         if end is not None and (reading is None or reading != reading):
@@ -85,7 +82,7 @@ def _read_ends(ends: _Range, quantity: str, label: Hashable) -> _Range:
     return ends._replace(low=low, high=high)
 
 
-def _share_of_interval(interval: pd.Interval, ends: _Range) -> float:
+def _share_of_interval(interval: pd.Interval, ends: Range) -> float:
     """A category keeps no values inside its intervals, so they count by their length."""
     low = interval.left if ends.low is None else max(interval.left, ends.low)
     high = interval.right if ends.high is None else min(interval.right, ends.high)
@@ -94,23 +91,23 @@ def _share_of_interval(interval: pd.Interval, ends: _Range) -> float:
     return 1.0 if high - low == interval.length else float((high - low) / interval.length)
 
 
-def _pieces_within(coding: Coding, label: Hashable, ends: _Range) -> BinValues:
-    """A piece that an end cuts counts as evenly filled."""
-    inside, names, edges = coding.bin_values, coding.states[: coding.n_values], coding.edges or []
+def pieces_within(column: BinnedColumn, label: Hashable, ends: Range) -> BinValues:
+    """What the range leaves of the bins. A piece that an end cuts counts as evenly filled."""
+    inside, names, edges = column.bin_values, column.states[: column.n_values], column.edges
     low, high = (
         edges[names.index(end) + side] if isinstance(end, str) and end in names else end
         for side, end in enumerate(ends[:2])
     )
     has_high = ends.has_high and (high is ends.high or ends.high == names[-1])
-    ends = _read_ends(_Range(low, high, ends.has_low, has_high), inside.axis.quantity, label)
+    ends = _read_ends(Range(low, high, ends.has_low, has_high), inside.line.quantity, label)
     low, high = (
-        default if end is None else float(inside.axis.positions(np.array([end], object))[0])
+        default if end is None else float(inside.line.positions(np.array([end], object))[0])
         for end, default in zip(ends, (-np.inf, np.inf), strict=False)
     )
-    if "float32" in str(coding.dtype).lower():
+    if "float32" in str(column.dtype).lower():
         with np.errstate(over="ignore"):
             low, high = float(np.float32(low)), float(np.float32(high))
-    ends, grain = ends._replace(low=low, high=high), inside.axis.grain
+    ends, grain = ends._replace(low=low, high=high), inside.line.grain
     if grain:  # the first and the last value that the range allows
         low = grain * (
             np.ceil(low / grain - 1e-9) if ends.has_low else np.floor(low / grain + 1e-9) + 1

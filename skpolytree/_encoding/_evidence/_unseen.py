@@ -7,10 +7,9 @@ import numpy as np
 
 from ..._utils._typing import Bools, Ints
 from ..._utils._warn import warn
-from .._columns._discrete import MISSING, UNSEEN, Coding
+from .._columns import UNSEEN
 from .._encoder import Encoder
 from .._input._factorize import read_cells
-from .._training._warnings import loosely
 
 _FEWEST_CELLS = 3  # fewer may be rare labels that happen to meet
 _LEAST_SHARE = 0.05  # of misspelt cells in a column, or of strange rows
@@ -38,7 +37,7 @@ def warn_of_unseen(
         return
     n_given, n_unseen = np.zeros((2, codes.shape[1]), np.int64)
     for variable in variables:
-        n_given += _is_given(encoder, variable, codes)
+        n_given += encoder.columns[variable].is_given(codes[variable])
         n_unseen += codes[variable] == UNSEEN
     is_strange = (2 * n_unseen > n_given) & (n_unseen >= _FEWEST_CELLS)
     if is_strange.mean() < _LEAST_SHARE:  # many rows may well hold an odd one
@@ -48,16 +47,11 @@ def warn_of_unseen(
     reports = []
     for variable in suspects:
         is_unseen, label = codes[variable] == UNSEEN, encoder.labels[variable]
-        cells, total = (
-            read_cells(columns[variable], label),
-            _is_given(encoder, variable, codes).sum(),
-        )
+        cells = read_cells(columns[variable], label)
+        total = encoder.columns[variable].is_given(codes[variable]).sum()
         positions, counts = np.unique(cells.codes[is_unseen], return_counts=True)
-        values, coding = cells.labels(positions), encoder.codings[variable]
-        n_misspelt = counts.sum()  # where any number would do, none of these is a rare label
-        if isinstance(coding, Coding) and coding.edges is None:
-            known = set(map(loosely, coding.labels))
-            n_misspelt = counts[[loosely(value) in known for value in values]].sum()
+        values = cells.labels(positions)
+        n_misspelt = counts[encoder.columns[variable].are_misspelt(values)].sum()
         is_mostly_new = counts.sum() >= max(_FEWEST_CELLS, (total + 1) / 2)
         if is_mostly_new or n_misspelt >= _LEAST_SHARE * total or (is_unseen & is_strange).any():
             share = counts.sum() / total
@@ -72,11 +66,3 @@ def warn_of_unseen(
             "fit on rows that hold them.",
             UnseenValueWarning,
         )
-
-
-def _is_given(encoder: Encoder, variable: int, codes: Ints) -> Bools:
-    coding = encoder.codings[variable]
-    is_given = codes[variable] != MISSING
-    return (
-        is_given & (codes[variable] != coding.missing) if isinstance(coding, Coding) else is_given
-    )

@@ -1,30 +1,23 @@
 """Choosing how each column is encoded, from the table that `fit` gets."""
 
-from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
 from ..._utils._rows import Rows
 from ..._utils._typing import Bools, Floats, Ints
-from ..._utils._warn import warn
-from .._columns._continuous import Scaling, as_numbers, check_finite, fit_scaling
-from .._columns._discrete import MISSING, Coding
+from .._columns import MISSING, BinnedColumn, Column, ContinuousColumn, DiscreteColumn
 from .._encoder import Encoder
 from .._input._factorize import Cells, read_cells
+from .._input._numbers import as_numbers, check_finite
 from .._input._table import Table
-from .._output._decoding import name_of_dtype
-from ._options import DEFAULT_BINS, MOST_UNBINNED, ColumnOptions
+from .._output._dtypes import name_of_dtype
+from ._options import DEFAULT_BINS, ColumnOptions
+from ._standardising import fit_continuous
 from ._states import choose_states
-from ._warnings import (
-    doubt_about_bins,
-    doubt_about_labels,
-    doubt_about_lines,
-    doubt_about_numbers,
-    is_identifier,
-)
+from ._warnings import Inspection
 
 
 class Encoded(NamedTuple):
@@ -39,13 +32,6 @@ class Encoded(NamedTuple):
     excluded: list[int]  # columns that take no part in the search
 
 
-class _Used(NamedTuple):
-    """The rows that count."""
-
-    rows: Ints | slice
-    weights: Floats | None
-
-
 def fit_encoder(
     table: Table,
     weights: Floats | None,
@@ -55,140 +41,127 @@ def fit_encoder(
     missing: str,
     has_target: bool,
 ) -> Encoded:
-    """Choose the states or the scale of every column, and encode the table."""
+    """Choose the kind of every column, fit it, and encode the table."""
     has_content, has_weight = _has_content(table), True if weights is None else weights > 0
     is_used, is_empty = has_content & has_weight, ~has_content & has_weight
     if not is_used.any():
         raise ValueError("The table has no rows to fit: each is empty or has a weight of zero.")
-    rows = slice(None) if is_used.all() else np.flatnonzero(is_used)
-    used = _Used(rows, None if weights is None else weights[rows])
-    codes = np.zeros((len(table.labels), np.count_nonzero(is_used)), np.int16)
-    n_lines = sum(each.must_be_continuous or each.continuous_above < np.inf for each in all_options)
-    numbers = np.empty((n_lines, codes.shape[1]))  # the lines that stay unused are never touched
-    codings: list[Coding | Scaling] = []
-    continuous: list[int] = []
-    excluded: list[int] = []
-    for variable, (label, column) in enumerate(zip(table.labels, table.columns, strict=True)):
-        options = all_options[variable]
-        # An array of objects says nothing of its columns' types.
-        dtype = name_of_dtype(column) if table.has_labels or column.dtype != object else None
-        if found := _continuous_numbers(column, label, options, rows):
-            own, ascending = found
-            scaling = fit_scaling(own, ascending, used.weights, numbers[len(continuous)])
-            codings.append(replace(scaling, dtype=dtype))
-            if len(ascending) < len(own):
-                codes[variable, np.isnan(own)] = MISSING
-            continuous.append(variable)
-            continue
-        cells = read_cells(column, label)
-        coding, mass = _fit_coding(
-            cells, label, options, used, max_states, missing, codes[variable]
-        )
-        codings.append(replace(coding, dtype=dtype))
-        if cells.is_ordered is None:  # a category is taken at its word
-            n_rows = (
-                _n_rows(cells, used)
-                if len(coding.labels) > min(max_states, MOST_UNBINNED)
-                else np.inf
-            )
-            if is_excluded := is_identifier(len(coding.labels), n_rows, max_states):
-                excluded.append(variable)
-            if coding.edges is None:
-                values, has_bins = list(coding.labels), options.bins is not None
-                doubt = doubt_about_numbers(label, values, n_rows) or doubt_about_labels(
-                    label, values, is_excluded, has_bins
-                )
-            else:
-                occurring = cells.values[mass > 0]
-                doubt = (
-                    None if options.must_bin else doubt_about_bins(label, occurring, coding.edges)
-                )
-            if doubt := doubt_about_lines(table, coding) or doubt:
-                warn(doubt)
-    encoder = Encoder(table.labels, codings)
-    if has_target or len(continuous) < len(codings):
-        for variable, scaling in encoder.scalings.items():
-            bins = _bins_for_export(table, variable, all_options[variable], used)
-            codings[variable] = replace(scaling, bins=bins)
+    fitter = _ColumnFitter(table, all_options, is_used, weights, max_states, missing)
+    columns = [fitter.fit(variable) for variable in range(len(table.labels))]
+    continuous = Encoder(table.labels, columns).continuous
+    if has_target or len(continuous) < len(columns):
+        for variable, column in continuous.items():
+            columns[variable] = replace(column, bins=fitter.bins_for_export(variable))
+    rows = Rows(
+        fitter.codes, fitter.numbers[: len(continuous)], np.array(list(continuous), np.int64)
+    )
+    fitter.inspection.warn(rows, fitter.weights)
     return Encoded(
-        Encoder(table.labels, codings),
-        Rows(codes, numbers[: len(continuous)], np.array(continuous, np.int64)),
-        used.weights,
+        Encoder(table.labels, columns),
+        rows,
+        fitter.weights,
         is_used,
         is_empty,
         table.has_labels,
-        excluded,
+        fitter.inspection.identifiers,
     )
 
 
-def _continuous_numbers(
-    column: Any, label: Hashable, options: ColumnOptions, rows: Ints | slice
-) -> tuple[Floats, Floats] | None:
-    """The numbers of a column that is to be continuous, and the known ones in ascending order."""
-    if not options.must_be_continuous and options.continuous_above == np.inf:
-        return None
-    numbers = as_numbers(column)
-    ascending = np.empty(0) if numbers is None else np.sort(numbers[rows])
-    ascending = ascending[: np.searchsorted(ascending, np.nan)]
-    if numbers is None or len(ascending) == 0:
-        if options.must_be_continuous:
-            raise ValueError(
-                f"continuous names column {label!r}, which holds no numbers: it is empty, or its "
-                "cells are text, booleans, categories or times. Convert it with pd.to_numeric or "
-                "astype(float), or leave it out."
-            )
-        return None
-    n_distinct = 1 + np.count_nonzero(ascending[1:] != ascending[:-1])
-    if not options.must_be_continuous and n_distinct <= options.continuous_above:
-        return None
-    if np.isinf(ascending[[0, -1]]).any():
-        is_used = np.zeros(len(numbers), dtype=bool)
-        is_used[rows] = True
-        check_finite(np.where(is_used, numbers, 0.0), label)
-    return numbers[rows], ascending
+class _ColumnFitter:
+    """Fits one column after another to the used rows, and encodes it."""
 
+    def __init__(
+        self,
+        table: Table,
+        all_options: list[ColumnOptions],
+        is_used: Bools,
+        weights: Floats | None,
+        max_states: int,
+        missing: str,
+    ) -> None:
+        self._table, self._options, self._is_used = table, all_options, is_used
+        self._max_states, self._missing = max_states, missing
+        self._used: Ints | slice = slice(None) if is_used.all() else np.flatnonzero(is_used)
+        self.weights = None if weights is None else weights[self._used]
+        self.codes = np.zeros((len(table.labels), np.count_nonzero(is_used)), np.int16)
+        n_lines = sum(options.may_be_continuous for options in all_options)
+        self.numbers = np.empty((n_lines, self.codes.shape[1]))  # unused lines are never touched
+        self._n_lines = 0
+        self.inspection = Inspection(table, max_states)
 
-def _fit_coding(
-    cells: Cells,
-    label: Hashable,
-    options: ColumnOptions,
-    used: _Used,
-    max_states: int,
-    missing: str,
-    out: Ints,
-) -> tuple[Coding, Floats]:
-    """The column's states and the weight of each of its values. The codes go to ``out``."""
-    shifted = np.add(cells.codes[used.rows], 1, dtype=np.intp)  # a missing cell is 0
-    mass = np.bincount(shifted, used.weights, minlength=len(cells.values) + 1).astype(np.float64)
-    has_missing_state = mass[0] > 0 and (missing == "state" or not mass[1:].any())
-    coding, code_of = choose_states(
-        cells, mass[1:], label, options, max_states=max_states, has_missing_state=has_missing_state
-    )
-    if (
-        code_of[-1] == MISSING
-        and len(code_of) < 100
-        and code_of[:-1].tolist() == [*range(len(mass) - 1)]
-    ):
-        out[:] = cells.codes[used.rows]
-    else:
-        np.concatenate([code_of[-1:], code_of[:-1]]).take(shifted, out=out, mode="clip")
-    return coding, mass[1:]
+    def fit(self, variable: int) -> Column:
+        array = self._table.columns[variable]
+        column = self._as_continuous(variable) or self._as_discrete(variable)
+        # An array of objects says nothing of its columns' types.
+        has_dtype = self._table.has_labels or array.dtype != object
+        return replace(column, dtype=name_of_dtype(array)) if has_dtype else column
 
+    def bins_for_export(self, variable: int) -> BinnedColumn:
+        label, options = self._table.labels[variable], self._options[variable]
+        cells = read_cells(self._table.columns[variable], label)
+        options = options._replace(bins=options.bins or DEFAULT_BINS, must_bin=True)
+        mass = self._weigh(cells)[1][1:]
+        column, _ = choose_states(
+            cells, mass, label, options, max_states=2, has_missing_state=False
+        )
+        return cast(BinnedColumn, column)
 
-def _bins_for_export(table: Table, variable: int, options: ColumnOptions, used: _Used) -> Coding:
-    label = table.labels[variable]
-    cells = read_cells(table.columns[variable], label)
-    options = options._replace(bins=options.bins or DEFAULT_BINS, must_bin=True)
-    unused = np.empty(len(cells.codes[used.rows]), np.int16)
-    return _fit_coding(cells, label, options, used, 2, "em", unused)[0]
+    def _as_continuous(self, variable: int) -> ContinuousColumn | None:
+        label, options = self._table.labels[variable], self._options[variable]
+        if not options.may_be_continuous:
+            return None
+        numbers = as_numbers(self._table.columns[variable])
+        ascending = np.empty(0) if numbers is None else np.sort(numbers[self._used])
+        ascending = ascending[: np.searchsorted(ascending, np.nan)]
+        if numbers is None or len(ascending) == 0:
+            if options.must_be_continuous:
+                raise ValueError(
+                    f"continuous names column {label!r}, which holds no numbers: it is empty, or "
+                    "its cells are text, booleans, categories or times. Convert it with "
+                    "pd.to_numeric or astype(float), or leave it out."
+                )
+            return None
+        n_distinct = 1 + int(np.count_nonzero(ascending[1:] != ascending[:-1]))
+        if not options.must_be_continuous and n_distinct <= options.continuous_above:
+            return None
+        if np.isinf(ascending[[0, -1]]).any():
+            check_finite(np.where(self._is_used, numbers, 0.0), label)
+        numbers = numbers[self._used]
+        column = fit_continuous(numbers, ascending, self.weights, self.numbers[self._n_lines])
+        self._n_lines += 1
+        if len(ascending) < len(numbers):
+            self.codes[variable, np.isnan(numbers)] = MISSING
+        if not options.must_be_continuous:
+            self.inspection.of_numbers(variable, numbers, ascending, n_distinct)
+        return column
 
+    def _as_discrete(self, variable: int) -> DiscreteColumn:
+        label, options = self._table.labels[variable], self._options[variable]
+        cells = read_cells(self._table.columns[variable], label)
+        shifted, mass = self._weigh(cells)
+        has_state = mass[0] > 0 and (self._missing == "state" or not mass[1:].any())
+        column, code_of = choose_states(
+            cells,
+            mass[1:],
+            label,
+            options,
+            max_states=self._max_states,
+            has_missing_state=has_state,
+        )
+        used = cells._replace(codes=cells.codes[self._used])
+        if len(code_of) < 100 and code_of.tolist() == [*range(len(mass) - 1), MISSING]:
+            self.codes[variable] = used.codes
+        else:
+            np.roll(code_of, 1).take(shifted, out=self.codes[variable], mode="clip")
+        if cells.is_ordered is None:  # a category is taken at its word
+            self.inspection.of_states(variable, column, options, used, mass[1:], self.weights)
+        return column
 
-def _n_rows(cells: Cells, used: _Used) -> float:
-    """A whole weight stands for repeated rows, which no identifier has. Any other is one row."""
-    is_known = cells.codes[used.rows] >= 0
-    if used.weights is None:
-        return float(np.count_nonzero(is_known))
-    return float(np.where(used.weights % 1 == 0, used.weights, 1.0)[is_known].sum())
+    def _weigh(self, cells: Cells) -> tuple[Ints, Floats]:
+        """Each used cell's value and each value's weight, where 0 stands for a missing cell."""
+        shifted = np.add(cells.codes[self._used], 1, dtype=np.intp)
+        mass = np.bincount(shifted, self.weights, minlength=len(cells.values) + 1)
+        return shifted, mass.astype(np.float64)
 
 
 def _has_content(table: Table) -> Bools:

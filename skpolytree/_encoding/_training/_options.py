@@ -25,6 +25,10 @@ class ColumnOptions(NamedTuple):
     must_be_continuous: bool
     continuous_above: float  # a number column with more distinct values is continuous
 
+    @property
+    def may_be_continuous(self) -> bool:
+        return self.must_be_continuous or self.continuous_above < np.inf
+
 
 def read_options(labels: list[Hashable], n_bins: Any, continuous: Any) -> list[ColumnOptions]:
     """Check the columns that the two parameters name."""

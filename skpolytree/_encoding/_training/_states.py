@@ -7,10 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._utils._typing import Floats, Ints
-from ..._utils._warn import warn
-from .._columns._bin_values import summarise
-from .._columns._discrete import MISSING, Coding
-from .._columns._number_line import NumberLine, least_step
+from .._columns import BinnedColumn, DiscreteColumn, LabelColumn, NumberLine, least_step, summarise
 from .._input._factorize import Cells, plain, sort_order
 from .._input._quantities import common_quantity, positions_on, read_as
 from ._options import MOST_UNBINNED, ColumnOptions
@@ -27,8 +24,8 @@ def choose_states(
     *,
     max_states: int,
     has_missing_state: bool,
-) -> tuple[Coding, Ints]:
-    """The coding for values of these masses, and the code of each value and of a missing cell."""
+) -> tuple[DiscreteColumn, Ints]:
+    """The column for values of these masses, and the code of each value and of a missing cell."""
     codes = np.zeros(len(mass) + 1, np.int64)
     occurring = np.flatnonzero(mass)
     quantity, fewest = None, 1 if options.must_bin else MOST_UNBINNED + 1
@@ -39,40 +36,38 @@ def choose_states(
                 f"n_bins names column {label!r}, but only numbers and times can be binned, and "
                 "never a category. Convert it, for example with pd.to_numeric, or leave it out."
             )
+    column: DiscreteColumn
     if quantity:
-        coding, codes[occurring] = _bin(cells, occurring, mass, label, quantity, options.bins)
+        column, codes[occurring] = _bin(cells, occurring, mass, label, quantity, options.bins)
+        taken = []
     else:
         if cells.is_ordered is None:
             values = cells.labels(occurring)
             ranks = sort_order(values)
-            order, values = occurring[ranks], [values[rank] for rank in ranks]
+            order, taken = occurring[ranks], [values[rank] for rank in ranks]
         else:
-            order, values = np.arange(len(mass)), cells.labels()
-        states, typical, codes[order] = _pool(values, mass[order], max_states)
-        labels = dict(zip(values, codes[order].tolist(), strict=True))
-        coding = Coding(states, typical, labels, None, MISSING, cells.is_ordered)
-        if coding.pool:
-            coding = replace(coding, pooled_weights=mass[order][coding.pool.members])
+            order, taken = np.arange(len(mass)), cells.labels()
+        column, codes[order] = _pool(taken, mass[order], max_states, cells.is_ordered)
 
-    if has_missing_state or not coding.states:
-        coding = replace(
-            coding,
-            states=[*coding.states, _invent("missing", coding.labels)],
-            typical=[*coding.typical, None],
-            missing=len(coding.states),
+    if has_missing_state or not column.states:
+        column = replace(
+            column,
+            states=[*column.states, _invent("missing", set(taken))],
+            typical=[*column.typical, None],
+            missing=len(column.states),
         )
-    if len(coding.states) > _MOST_STATES:
+    if len(column.states) > _MOST_STATES:
         raise ValueError(
-            f"Column {label!r} would have {len(coding.states):,} states, and the limit is "
+            f"Column {label!r} would have {len(column.states):,} states, and the limit is "
             f"{_MOST_STATES:,}. Lower max_states or n_bins."
         )
-    codes[-1] = coding.missing
-    return coding, codes.astype(np.int16)
+    codes[-1] = column.missing
+    return column, codes.astype(np.int16)
 
 
 def _bin(
     cells: Cells, occurring: Ints, mass: Floats, label: Hashable, quantity: str, bins: Any
-) -> tuple[Coding, Ints]:
+) -> tuple[BinnedColumn, Ints]:
     """Quantile bins or those between given cut points, and the bin of each occurring value."""
     # Distinct objects may share a position, as a date and its midnight do.
     positions, first, rank = np.unique(
@@ -91,19 +86,14 @@ def _bin(
     marks = cells.labels(order[np.concatenate([filled, [-1], lower_medians(mass, filled)])])
     edges, typical = marks[: len(filled) + 1], marks[len(filled) + 1 :]
     finite = order[np.isfinite(positions)]
-    axis = NumberLine.of(cells.labels(finite[:1])[0] if len(finite) else 0.0, cells.values[order])
-    on_axis = axis.positions(cells.values[order])
-    if cuts is not None and not (is_filled[0] or is_filled[-1]):
-        warn(
-            f"The cut points of column {label!r} enclose all its values, so the first and the last "
-            "bin are empty. Unlike pd.cut, n_bins takes the inner cut points only: drop the ends."
-        )
+    line = NumberLine.of(cells.labels(finite[:1])[0] if len(finite) else 0.0, cells.values[order])
+    on_line = line.positions(cells.values[order])
     if cuts is not None:
-        step = axis.grain or least_step(on_axis)
+        step = line.grain or least_step(on_line)
         # A bin without rows stands for its lowest possible value; the first, for its highest.
-        lowest = axis.positions(cuts)
-        lowest = np.ceil(lowest / axis.grain) * axis.grain if axis.grain else lowest
-        stand_ins, medians = axis.values(np.append(lowest[0] - step, lowest)), iter(typical)
+        lowest = line.positions(cuts)
+        lowest = np.ceil(lowest / line.grain) * line.grain if line.grain else lowest
+        stand_ins, medians = line.values(np.append(lowest[0] - step, lowest)), iter(typical)
         typical = [
             next(medians) if has_rows else plain(stand_in)
             for has_rows, stand_in in zip(is_filled, stand_ins, strict=True)
@@ -114,8 +104,8 @@ def _bin(
         edges[1:-1] = [min(edge, float(np.float32(edge))) for edge in edges[1:-1]]
     states = [f"bin_{number}" for number in range(len(starts))]
     codes = np.searchsorted(starts, np.arange(len(mass)), side="right") - 1
-    inside = summarise(axis, on_axis, mass, codes, axis.positions(np.array(typical, object)))
-    return Coding(states, typical, {}, edges, MISSING, None, inside=inside), codes[rank]
+    inside = summarise(line, on_line, mass, codes, line.positions(np.array(typical, object)))
+    return BinnedColumn(states=states, typical=typical, edges=edges, inside=inside), codes[rank]
 
 
 def _read_cut_points(given: list[Any], quantity: str, label: Hashable) -> list[Any]:
@@ -134,17 +124,23 @@ def _read_cut_points(given: list[Any], quantity: str, label: Hashable) -> list[A
     return cuts
 
 
-def _pool(values: list[Any], mass: Floats, max_states: int) -> tuple[list[Any], list[Any], Ints]:
-    """The states, their typical values and each value's code, with the rarest values pooled."""
-    if len(values) <= max_states:
-        return values, values, np.arange(len(values))
-    # Where only a category's unused levels exceed the limit, only they are pooled.
-    cut_off = np.sort(mass)[-max_states] if np.count_nonzero(mass) > max_states else 0.0
-    is_kept = mass > cut_off * (1 + 1e-12)
-    kept = [values[at] for at in np.flatnonzero(is_kept)]
-    commonest = values[int(np.argmax(np.where(is_kept, -1.0, mass)))]
-    codes = np.where(is_kept, np.cumsum(is_kept) - 1, len(kept))
-    return [*kept, _invent("other", set(values))], [*kept, commonest], codes
+def _pool(
+    values: list[Any], mass: Floats, max_states: int, is_ordered: bool | None
+) -> tuple[LabelColumn, Ints]:
+    """A state for each value, but one for all the rarest; and each value's code."""
+    states, typical, codes, pooled = values, values, np.arange(len(values)), None
+    if len(values) > max_states:
+        # Where only a category's unused levels exceed the limit, only they are pooled.
+        cut_off = np.sort(mass)[-max_states] if np.count_nonzero(mass) > max_states else 0.0
+        is_kept = mass > cut_off * (1 + 1e-12)
+        kept = [values[at] for at in np.flatnonzero(is_kept)]
+        commonest = values[int(np.argmax(np.where(is_kept, -1.0, mass)))]
+        states, typical = [*kept, _invent("other", set(values))], [*kept, commonest]
+        codes, pooled = np.where(is_kept, np.cumsum(is_kept) - 1, len(kept)), mass[~is_kept]
+    labels = dict(zip(values, codes.tolist(), strict=True))
+    return LabelColumn(
+        states=states, typical=typical, labels=labels, is_ordered=is_ordered, pooled_weights=pooled
+    ), codes
 
 
 def _invent(name: str, taken: Container[Any]) -> str:

@@ -1,120 +1,167 @@
-"""Columns that probably do not mean what they say. Each gets one warning at most."""
+"""Columns that probably do not mean what they say.
+
+A column is doubted for one cause at most, and each cause gives one warning for all its columns.
+"""
 
 import math
-import re
-import unicodedata
 from collections.abc import Hashable
 from typing import Any
 
-from .._columns._discrete import Coding
+import numpy as np
+
+from ..._utils._rows import Rows
+from ..._utils._typing import Floats
+from ..._utils._warn import warn, warn_of_columns
+from .._columns import BinnedColumn, DiscreteColumn, LabelColumn
+from .._columns._recognition import loosely
+from .._input._factorize import Cells
 from .._input._quantities import quantity_of
 from .._input._table import Table
-from ._options import MOST_UNBINNED
+from ._codes import counts_up, find_quantities
+from ._options import MOST_UNBINNED, ColumnOptions
+from ._text import NEARLY_ALL, Disguise, dates_as_text, numbers_as_text, unsplit_separator
 
-_NEARLY_ALL = 0.8
-_NUMBER = re.compile(
-    r"[-+\u2212]?[$€£]?(\d{1,3}([,.'\s]\d{3})+([.,]\d+)?|\d*[.,]?\d+([eE][-+]?\d+)?)\s?[%€]?"
+_AS_IS = "If these are [its|their] labels, say so with astype('category')."
+_CODES = (
+    "[holds|hold] exactly the integers {example}, and [is|are] taken for a quantity. If they are "
+    "codes, use astype('category'); if row numbers, drop the [column|columns]; if a quantity, name "
+    "[it|each] in n_bins or continuous."
 )
-_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})([ T]\d\d?:\d\d.*)?")
-_MARKERS = {"", "?", "*", "-", "--", ".", "na", "n/a", "nan", "null", "#n/a"}
-_AS_IS = "If these are its labels, say so with astype('category')."
+_DISTINCT_NUMBERS = (
+    "[has|have] {example} and no bins. As labels, they repeat so seldom that no arc pays for its "
+    "table. Model [it|them] as numbers with continuous='auto', or bin [it|them] with n_bins; drop "
+    "an identifier."
+)
+_IDENTIFIER = (
+    "[has|have] {example} values, nearly all distinct, like an identifier or free text, so [it "
+    "takes|they take] no part in the search. Drop [it|them], bin [it|them], or raise max_states."
+)
+_LOOK_ALIKES = (
+    "[has|have] [the labels|labels such as] {example}, which look alike but are different states. "
+    "Unify them with `{code}`. " + _AS_IS
+)
+_UNIFY = "apply(lambda c: c.astype('string').str.normalize('NFC').str.strip().str.casefold())"
+_AS_TEXT = (
+    "[holds|hold] {what} as text, as in {{example}}, so [it is|they are] not binned: each value is "
+    "a label of its own, and a column whose values are nearly all distinct takes no part in the "
+    "search. Convert [it|them] with `{{code}}`{more}" + _AS_IS
+)
+_NUMBERS = _AS_TEXT.format(
+    what="numbers", more=", or pass na_values=, decimal= or thousands= to read_csv. "
+)
+_DATES = _AS_TEXT.format(what="dates", more=", or pass parse_dates= to read_csv. ")
+_OUTER_CUTS = (
+    "The cut points of {columns} enclose all [its|their] values, so the first and the last bin are "
+    "empty. Unlike pd.cut, n_bins takes the inner cut points only: drop the ends."
+)
 
 
 def is_identifier(n_values: int, n_rows: float, max_states: int) -> bool:
     """Whether a column of labels names its rows and does not describe them."""
-    return n_values > max_states and n_values >= _NEARLY_ALL * n_rows
+    return n_values > max_states and n_values >= NEARLY_ALL * n_rows
 
 
-def doubt_about_bins(label: Hashable, values: Any, edges: list[Any]) -> str | None:
-    """A binned column whose distinct values count up without a gap probably holds codes."""
-    has_the_range = edges[0] in (0, 1) and edges[-1] == edges[0] + len(values) - 1
-    if has_the_range and not (values % 1).any():
-        return (
-            f"Column {label!r} holds exactly the integers {edges[0]} to {edges[-1]}, and is binned "
-            "as a quantity. If they are codes, use astype('category'); if row numbers, drop it; "
-            "if a quantity, bin it with pd.qcut to avoid this warning."
-        )
-    return None
+class Inspection:
+    """Gathers the doubts while a table's columns are fitted, and tells them at the end."""
 
+    def __init__(self, table: Table, max_states: int) -> None:
+        self._table, self._max_states = table, max_states
+        self._doubts: dict[str, dict[Hashable, Disguise]] = {}
+        self._counters: dict[int, Floats] = {}  # columns that count up without a gap
+        self.identifiers: list[int] = []
 
-def doubt_about_numbers(label: Hashable, values: list[Any], n_rows: float) -> str | None:
-    """Numbers without bins say nothing about other columns if hardly any of them repeats."""
-    is_sparse = len(values) > MOST_UNBINNED and len(values) >= n_rows / 2
-    if is_sparse and all(quantity_of(value) == "number" for value in values):
-        return (
-            f"Column {label!r} has {len(values):,} distinct numbers in {n_rows:,.0f} rows and no "
-            "bins. As labels, they repeat so seldom that no arc pays for its table. Model it as a "
-            "number with continuous='auto', or bin it with n_bins; if it is an identifier, drop it."
-        )
-    return None
+    def of_numbers(
+        self, variable: int, numbers: Floats, ascending: Floats, n_distinct: int
+    ) -> None:
+        """Look at a column that is continuous without having been named."""
+        if counts_up(ascending, n_distinct):
+            self._counters[variable] = numbers
 
+    def of_states(
+        self,
+        variable: int,
+        column: DiscreteColumn,
+        options: ColumnOptions,
+        cells: Cells,
+        mass: Floats,
+        weights: Floats | None,
+    ) -> None:
+        """Look at a discrete column, whose distinct values have these masses."""
+        if isinstance(column, LabelColumn):
+            is_long = len(column.labels) > min(self._max_states, MOST_UNBINNED)
+            n_rows = _count_rows(cells, weights) if is_long else math.inf
+            self._of_labels(variable, list(column.labels), n_rows, options.bins is not None)
+        elif isinstance(column, BinnedColumn) and not self._is_unsplit([]):
+            inside = column.bin_values
+            if options.must_bin:
+                if isinstance(options.bins, list) and inside.is_empty[[0, -1]].all():
+                    self.doubt(_OUTER_CUTS, variable)
+            elif inside.line.quantity == "number" and column.edges[0] in (0, 1):
+                values = np.where(mass > 0, cells.values, 0).astype(np.float64)
+                if counts_up(np.sort(values[mass > 0]), int(np.count_nonzero(mass))):
+                    self._counters[variable] = np.append(values, np.nan)[cells.codes]
 
-def doubt_about_lines(table: Table, coding: Coding) -> str | None:
-    """A table of one column whose header or cells are full of separators was never split."""
-    if len(table.labels) > 1:
-        return None
-    (label,), texts = table.labels, [value for value in coding.labels if isinstance(value, str)]
-    for separator in ";\t|, ":
-        counts = [text.count(separator) for text in texts]
-        expected = label.count(separator) if isinstance(label, str) else max([2, *counts[:1]])
-        is_regular = counts.count(expected) >= _NEARLY_ALL * max(len(texts), 1)
-        # read_csv takes what stands before decimal commas for an index, which leaves the header.
-        is_telling = (
-            separator in ";\t|"
-            and isinstance(label, str)
-            and (expected > 1 or table.index.dtype.kind == "O")
-        )
-        if (is_regular or is_telling) and expected >= (2 if separator == " " else 1):
-            return (
-                f"The table's only column, {label!r}, looks like lines that were never split. "
-                f"Read the file with sep={separator!r}."
+    def _of_labels(self, variable: int, values: list[Any], n_rows: float, has_bins: bool) -> None:
+        texts = [value for value in values if isinstance(value, str)]
+        if is_excluded := is_identifier(len(values), n_rows, self._max_states):
+            self.identifiers.append(variable)
+        is_sparse = len(values) > MOST_UNBINNED and len(values) >= n_rows / 2
+        n_to_bin = max(MOST_UNBINNED + 1, NEARLY_ALL * len(values)) if has_bins else math.inf
+        if self._is_unsplit(texts):
+            return
+        if is_sparse and all(quantity_of(value) == "number" for value in values):
+            example = f"{len(values):,} distinct numbers in {n_rows:,.0f} rows"
+            self.doubt(_DISTINCT_NUMBERS, variable, example)
+        elif texts and (disguise := numbers_as_text(texts, values, n_to_bin)):
+            self.doubt(_NUMBERS, variable, *disguise)
+        elif disguise := dates_as_text(texts, n_to_bin):
+            self.doubt(_DATES, variable, *disguise)
+        elif is_excluded:
+            self.doubt(_IDENTIFIER, variable, f"{len(values):,}")
+        elif texts and (twins := _look_alikes(values)):
+            self.doubt(_LOOK_ALIKES, variable, f"{twins[0]!r} and {twins[1]!r}", _UNIFY)
+
+    def _is_unsplit(self, texts: list[str]) -> bool:
+        if separator := unsplit_separator(self._table, texts):
+            warn(
+                f"The table's only column, {self._table.labels[0]!r}, looks like lines that were "
+                f"never split. Read the file with sep={separator!r}."
             )
-    return None
+        return separator is not None
+
+    def doubt(self, cause: str, variable: int, example: str = "", conversion: str = "") -> None:
+        label = self._table.labels[variable]
+        self._doubts.setdefault(cause, {})[label] = Disguise(example, conversion)
+
+    def warn(self, rows: Rows, weights: Floats | None) -> None:
+        """Give one warning for each cause. ``rows`` are the encoded table."""
+        quantities = find_quantities(self._counters, rows, weights) if self._counters else ()
+        for variable, numbers in self._counters.items():
+            if variable not in quantities:
+                self.doubt(
+                    _CODES, variable, f"{np.nanmin(numbers):.0f} to {np.nanmax(numbers):.0f}"
+                )
+        for cause, found in self._doubts.items():
+            (first, (example, _)), *others = found.items()
+            if any(each.example != example for _, each in others):
+                example += f" (in {first!r})"
+            warn_of_columns(cause, list(found), example=example, code=_code_for(found))
 
 
-def doubt_about_labels(
-    label: Hashable, values: list[Any], is_excluded: bool, bins_numbers: bool
-) -> str | None:
-    """The likeliest thing that is wrong with the distinct values of a column that is not binned."""
-    texts = [value for value in values if isinstance(value, str)]
-    effect = "takes no part in the search" if is_excluded else "has each as a label of its own"
-    if texts:
-        others = [text for text in texts if not _NUMBER.fullmatch(text.strip())]
-        n_numbers = (
-            len(texts) - len(others) + sum(quantity_of(value) == "number" for value in values)
-        )
-        n_to_bin = max(MOST_UNBINNED + 1, _NEARLY_ALL * len(values)) if bins_numbers else math.inf
-        # A few plain numbers are the same states as text. Markers and commas change their meaning.
-        signs = others or [text for text in texts if "," in text]
-        is_marked = bool(signs) and all(text.strip().lower() in _MARKERS for text in others)
-        if n_numbers >= n_to_bin or (is_marked and n_numbers > 1):
-            return (
-                f"Column {label!r} holds numbers as text, as in {(signs or texts)[0]!r}, so it is "
-                f"not binned and {effect}. Convert it with pd.to_numeric, or pass na_values= or "
-                f"decimal= to read_csv. {_AS_IS}"
-            )
-        if sum(bool(_DATE.fullmatch(text)) for text in others) >= n_to_bin:
-            return (
-                f"Column {label!r} holds dates as text, so it is not binned and {effect}. "
-                f"Convert it with pd.to_datetime. {_AS_IS}"
-            )
-    if is_excluded:
-        return (
-            f"Column {label!r} has {len(values):,} values, nearly all distinct, like an identifier "
-            f"or free text, so it {effect}. Drop it, bin it, or raise max_states."
-        )
-    if texts and (twins := _look_alikes(values)):
-        return (
-            f"Column {label!r} has the labels {twins[0]!r} and {twins[1]!r}, which look alike but "
-            "are different states. Unify them, for example with .astype('string').str.strip()"
-            f".str.lower(). {_AS_IS}"
-        )
-    return None
+def _code_for(found: dict[Hashable, Disguise]) -> str:
+    """Statements that convert the columns of a frame ``X``."""
+    labels_of: dict[str, list[Hashable]] = {}
+    for label, (_, conversion) in found.items():
+        labels_of.setdefault(conversion, []).append(label)
+    return "; ".join(f"X[{own!r}] = X[{own!r}].{way}" for way, own in labels_of.items())
 
 
-def loosely(value: Any) -> str:
-    """The same for labels that differ only in case, outer spaces, Unicode form or type."""
-    return unicodedata.normalize("NFC", str(value)).strip().casefold()
+def _count_rows(cells: Cells, weights: Floats | None) -> float:
+    """A whole weight stands for repeated rows, which no identifier has. Any other is one row."""
+    is_known = cells.codes >= 0
+    if weights is None:
+        return float(np.count_nonzero(is_known))
+    return float(np.where(weights % 1 == 0, weights, 1.0)[is_known].sum())
 
 
 def _look_alikes(values: list[Any]) -> tuple[Any, Any] | None:

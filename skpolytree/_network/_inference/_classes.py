@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..._utils._posteriors import Posterior, mix
 from ..._utils._rows import Rows
 from ..._utils._typing import Floats
 from ._inference import Evidence, Inference
@@ -33,28 +34,25 @@ class InferenceWithClass:
 
     def posteriors(
         self, evidence: Evidence, variables: Sequence[int]
-    ) -> tuple[list[Floats], Floats]:
-        network, n_rows = self._inference.network, evidence.rows.n_rows
-        features, n_states = [each for each in variables if each != self._class], network.n_states
-        mixed = {
-            v: np.zeros((n_rows, 2 if v in network.moments else n_states[v])) for v in features
-        }
-        of_classes, total = np.full((n_rows, len(self._prior)), -np.inf), np.full(n_rows, -np.inf)
+    ) -> tuple[list[Posterior], Floats]:
+        features = [each for each in variables if each != self._class]
+        log_joint = np.full((evidence.rows.n_rows, len(self._prior)), -np.inf)
+        found: dict[int, list[Posterior]] = {}
         for stratum, own, log_weight in self._each_class(evidence):
             if features:
-                posteriors, log_evidence = self._inference.posteriors(own, features)
+                found[stratum], log_evidence = self._inference.posteriors(own, features)
             else:
-                posteriors, log_evidence = [], self._inference.log_evidence(own)
-            of_classes[:, stratum] = log_weight + log_evidence
-            total = np.logaddexp(total, of_classes[:, stratum])
-            share = _share(of_classes[:, [stratum]], total)
-            for variable, posterior in zip(features, posteriors, strict=True):
-                step = posterior - mixed[variable]
-                if variable in network.moments:  # the variance also holds that of the means
-                    step[:, 1] += (1 - share[:, 0]) * step[:, 0] ** 2
-                mixed[variable] += share * step
-        mixed[self._class] = _share(of_classes, total)
-        return [mixed[variable] for variable in variables], total
+                log_evidence = self._inference.log_evidence(own)
+            log_joint[:, stratum] = log_weight + log_evidence
+        total = np.logaddexp.reduce(log_joint, axis=1)
+        shares = np.exp(log_joint - np.where(np.isneginf(total), 0.0, total)[:, None])
+        if np.isneginf(total).all():
+            return [], total
+        mixed = {
+            variable: mix([each[at] for each in found.values()], shares[:, list(found)])
+            for at, variable in enumerate(features)
+        }
+        return [mixed.get(variable, shares) for variable in variables], total
 
     def most_probable(self, evidence: Evidence) -> tuple[Rows, Floats]:
         best, top = evidence.rows.take(slice(None)), np.full(evidence.rows.n_rows, -np.inf)
@@ -64,7 +62,3 @@ class InferenceWithClass:
             best.codes[:-1, wins], best.codes[-1, wins] = rows.codes[:, wins], stratum
             top[wins] = (log_weight + log_probability)[wins]
         return best, top
-
-
-def _share(log_parts: Floats, log_total: Floats) -> Floats:
-    return np.exp(log_parts - np.where(np.isneginf(log_total), 0.0, log_total)[:, None])

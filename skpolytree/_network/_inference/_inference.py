@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._utils._posteriors import Gaussians, Posterior
 from ..._utils._rows import Rows
 from ..._utils._typing import Floats, Ints
 from ..._utils._warn import warn_once
@@ -54,9 +55,10 @@ class Inference:
 
     def posteriors(
         self, evidence: Evidence, variables: Sequence[int]
-    ) -> tuple[list[Floats], Floats]:
-        """Each variable's ``[row, state]``; a continuous one's ``[row, (mean, variance)]``."""
-        is_at_root = len(variables) == 1 and variables[0] not in self.network.moments
+    ) -> tuple[list[Posterior], Floats]:
+        """That of a continuous variable is one Gaussian, with the exact mean and variance."""
+        is_continuous = self.network.is_continuous[list(variables)]
+        is_at_root = len(variables) == 1 and not is_continuous[0]
         log_evidence, found, _, _ = self._run(evidence, variables, spreads=not is_at_root)
         found[np.isneginf(log_evidence)] = 0.0
         if is_at_root:
@@ -65,7 +67,11 @@ class Inference:
             found /= found.sum(axis=1, keepdims=True)
             return [found], log_evidence
         n_slots = np.diff(self._schedule(variables[0])[0].first_state)[list(variables)]
-        return np.split(found, np.cumsum(n_slots)[:-1], axis=1), log_evidence
+        parts = np.split(found, np.cumsum(n_slots)[:-1], axis=1)
+        return [
+            Gaussians.single(*part.T) if has_moments else part
+            for part, has_moments in zip(parts, is_continuous, strict=True)
+        ], log_evidence
 
     def most_probable(self, evidence: Evidence) -> tuple[Rows, Floats]:
         """Each row of a discrete network, with the jointly most probable states for its unknown

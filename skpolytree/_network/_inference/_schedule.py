@@ -27,7 +27,7 @@ class Schedule(NamedTuple):
     start: Ints  # each factor's first entry in `member` and `stride`
     member: Ints
     points_outwards: Bools  # whether a factor's child is its second member, and not its first
-    stride: Ints  # of a member's state in `log_tables`; 0 for a continuous one
+    stride: Ints  # of a member's state in `log_tables`; 0 if it has only one
     origin: Ints  # each factor's first cell in `log_tables`
     stratum_stride: Ints
     first_state: Ints  # each variable's first entry among the beliefs; two for a continuous one
@@ -106,12 +106,12 @@ def make_schedule(
                 is_used[child] = True
                 strides, size = {variable: 0}, 1
                 for member in (child, *reversed(network.parents[child])):
-                    strides[member] = 0 if member in network.moments else size
+                    strides[member] = size if n_states[member] > 1 else 0
                     size *= n_states[member]
                 factors.append(_Factor(child, strides, tables.origins[child], size))
                 waiting.extend(list(strides)[1:])
     n_slots = np.array([*n_states, 1])
-    n_slots[list(network.moments)] = 2
+    n_slots[:-1][network.is_continuous] = 2
     children, members, origins, sizes = zip(*factors, strict=True)
     inner = np.array([next(iter(strides)) for strides in members])
     schedule = Schedule(
@@ -125,7 +125,7 @@ def make_schedule(
         first_message=np.append(0, np.cumsum(n_slots[inner])),
         log_tables=tables.log_tables,
     )
-    return schedule, _regressions(network, tables, factors) if network.moments else None
+    return schedule, _regressions(network, tables, factors) if network.is_continuous.any() else None
 
 
 def _regressions(network: Network, tables: Tables, factors: list[_Factor]) -> Regressions:
@@ -134,8 +134,8 @@ def _regressions(network: Network, tables: Tables, factors: list[_Factor]) -> Re
     children, columns, shifts = [], [], []
     for child, strides, origin, _ in factors:
         subject = list(strides)[1] if child < 0 else child
-        own = [child, *network.continuous_parents(child)] if child in network.moments else []
-        children.append(subject if subject in network.moments else -1)
+        children.append(subject if network.is_continuous[subject] else -1)
+        own = [child, *network.continuous_parents(child)] if child == children[-1] >= 0 else []
         columns += [CHILD + own.index(member) if member in own else -1 for member in strides]
         shifts.append(tables.first_rows.get(child, 0) - origin)
     factor_of = {factor.child: at for at, factor in enumerate(factors)}
