@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -53,14 +53,37 @@ _DERIVED = {
 class BasePolytree(QuestionsMixin, BaseEstimator):
     """Subclasses declare the parameters, and add what they do with the network."""
 
+    def _keep_parameters(self, arguments: dict[str, Any]) -> None:
+        """Store a constructor's ``locals()``. scikit-learn reads each signature, so those stay."""
+        for name, value in arguments.items():
+            if name not in ("self", "__class__"):
+                setattr(self, name, value)
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Find the best polytree and fit its probability tables.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_samples, n_features)
+        y : ignored
+        sample_weight : array of shape (n_samples,), default=None
+            Row counts. They may be fractional. Weights that sum to 1 are shares of the rows.
+
+        Returns
+        -------
+        self
+        """
+        self._fit(X, None, sample_weight)
+        return self
+
     @one_call()
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         parameters = self._checked_parameters()
-        runtime = Runtime.start(self.time_limit, self.n_jobs, self.verbose)
+        runtime = Runtime.start(parameters.time_limit, parameters.n_jobs, parameters.verbose)
         encoded, target, strata = self._encode(X, y, sample_weight, parameters)
         with announcing_compilation(parameters.verbose):
             self._adopt(fit_model(encoded, parameters, runtime, target, strata))
-        warn_unless_optimal(self._model.result, self.time_limit)
+        warn_unless_optimal(self._model.result, parameters.time_limit)
         warn_of_pools(encoded.encoder, [self._model.network])
 
     def _checked_parameters(self) -> Parameters:

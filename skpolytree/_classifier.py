@@ -77,28 +77,9 @@ class PolytreeClassifier(ClassifierMixin, BasePolytree):
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
-        self.scoring_method = scoring_method
-        self.equivalent_sample_size = equivalent_sample_size
-        self.penalty = penalty
-        self.max_parents = max_parents
-        self.solver = solver
-        self.children = children
-        self.required_edges = required_edges
-        self.forbidden_edges = forbidden_edges
-        self.alpha = alpha
-        self.class_prior = class_prior
-        self.continuous = continuous
-        self.n_bins = n_bins
-        self.max_states = max_states
-        self.missing = missing
-        self.max_iter = max_iter
-        self.tol = tol
-        self.random_state = random_state
-        self.time_limit = time_limit
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+        self._keep_parameters(locals())
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:  # type: ignore[override]
         """Find the best polytree given the class, and fit its probability tables.
 
         Parameters

@@ -1,7 +1,7 @@
 """The density estimator."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -139,42 +139,7 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
-        self.scoring_method = scoring_method
-        self.equivalent_sample_size = equivalent_sample_size
-        self.penalty = penalty
-        self.max_parents = max_parents
-        self.solver = solver
-        self.children = children
-        self.required_edges = required_edges
-        self.forbidden_edges = forbidden_edges
-        self.alpha = alpha
-        self.continuous = continuous
-        self.n_bins = n_bins
-        self.max_states = max_states
-        self.missing = missing
-        self.max_iter = max_iter
-        self.tol = tol
-        self.random_state = random_state
-        self.time_limit = time_limit
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Find the best polytree and fit its probability tables.
-
-        Parameters
-        ----------
-        X : DataFrame or array of shape (n_samples, n_features)
-        y : ignored
-        sample_weight : array of shape (n_samples,), default=None
-            Row counts. They may be fractional. Weights that sum to 1 are shares of the rows.
-
-        Returns
-        -------
-        self
-        """
-        self._fit(X, None, sample_weight)
-        return self
+        self._keep_parameters(locals())
 
     def score_samples(self, X: Any) -> Floats:
         """The log-probability of each row; with continuous columns, its log-density.

@@ -21,10 +21,7 @@ _FEWEST_ROWS = 10  # of a regression; a perfect fit to fewer would never be left
 def first_guess(rows: Rows, weights: Floats, search: StructureSearch) -> Network:
     """Rows that end in their class give one stratum for each."""
     n_states, n_variables, score = search.n_states, search.n_variables, search.score
-    strata, is_continuous = (
-        list(range(n_variables, len(n_states))),
-        search.constraints.is_continuous,
-    )
+    strata, is_continuous = list(range(n_variables, len(n_states))), rows.is_continuous
     shifted = rows.codes + np.int16(1)  # a missing cell is 0
     shifted[rows.continuous] = 0
 

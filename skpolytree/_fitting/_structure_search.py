@@ -63,7 +63,7 @@ class StructureSearch:
     ) -> dict[int, Floats]:
         """The tables that stand in for the regressions in the export of a mixed network."""
         encoder = self.encoder
-        if encoder.binned.continuous.keys() == encoder.continuous.keys():
+        if all(column.bins is None for column in encoder.continuous.values()):
             return {}
         n_states: Ints = np.append(encoder.binned.n_states, self._classes)
         if sum(count_cells(parents, n_states)) > MOST_CELLS:

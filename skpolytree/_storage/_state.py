@@ -84,8 +84,8 @@ def model_from_state(state: dict[str, Any]) -> Model:
         shape, width = (n_strata, *n_states[family]), encoder.is_continuous[family].sum()
         counts.append(_read_array(column["counts"], shape, least=0))
         require(len(column["compelled"]) == len(parents[child]), "a list of arcs")
-        require(width == 0 or encoder.is_continuous[child], "a continuous parent")
         if width:
+            require(encoder.is_continuous[child], "a continuous parent")
             mean = _read_array(column["means"], (*shape, width))
             scatter = _read_array(column["scatter"], (*shape, width, width))
             moments[child] = Moments(counts[child], mean, scatter)
