@@ -6,6 +6,7 @@ regression on the continuous parents, and a variance of its own. All columns are
 
 import math
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +17,23 @@ from .._formulas import Score
 
 RIDGE = 1e-9  # keeps the score of a column's copy finite
 LOG_2PI_E = math.log(2 * math.pi) + 1
+
+Weight = TypeVar("Weight", float, Floats)
+
+
+def smoothing(weight: Weight, is_split: bool) -> tuple[Weight, Weight]:
+    """What divides a group's scatter matrix M, and what is then added to its diagonal.
+
+    With a weight of m, its covariances are ``(M + pseudo_rows I) / (m + pseudo_rows) + ridge I``.
+    Several groups get a pseudo-row each, or a group of two rows would fit perfectly.
+
+    The bounds rely on this: among several groups, a heavier one never has more added.
+    Compiled code calls this too, so it must remain plain arithmetic.
+    """
+    pseudo_rows, ridge = (1.0, 0.0) if is_split else (0.0, RIDGE)
+    divisor = weight + pseudo_rows
+    divisor = divisor + (divisor == 0)  # a group without rows has no scatter either
+    return divisor, pseudo_rows / divisor + ridge
 
 
 def family_moments(
@@ -39,15 +57,8 @@ def count_groups(weight: Floats) -> int:
 
 
 def covariances(moments: Moments) -> tuple[Floats, Floats]:
-    """Each group's covariances, and what was added to their diagonal.
-
-    Several groups get a pseudo-row each, or a group of two rows would fit perfectly.
-    """
-    weight = moments.weight
-    if count_groups(weight) > 1:
-        divisor, added = weight + 1, 1 / (weight + 1)
-    else:
-        divisor, added = np.where(weight > 0, weight, 1.0), np.full_like(weight, RIDGE)
+    """Each group's covariances, and what was added to their diagonal."""
+    divisor, added = smoothing(moments.weight, count_groups(moments.weight) > 1)
     covariance, diagonal = moments.scatter / divisor[..., None, None], range(moments.mean.shape[-1])
     covariance[..., diagonal, diagonal] += added[..., None]
     return covariance, added

@@ -7,10 +7,12 @@ import numpy as np
 from ..._utils._compile import compiled, empty, inlined, subroutine, wide, zeros
 from ..._utils._scatter import Moments
 from ..._utils._typing import Floats, Ints
-from ._gaussian import covariances
+from ._gaussian import covariances, smoothing
 from ._table import MomentTable
 
 _ROWS_AT_ONCE = 4  # so that each sum is loaded and stored once for as many products
+
+_smoothing = inlined(smoothing)
 
 
 class Covariances(NamedTuple):
@@ -138,17 +140,18 @@ def sum_groups(
             for head in range(n_heads):
                 _subtract(products[rest, head], products[group, head], first, end)
 
-    # From sums to covariances, with the pseudo-row.
+    # From sums to covariances.
     head_of = zeros(n_lines, np.int64)
     for group in range(n_groups):
-        least[group] = shrink = 1 / (weight[group] + 1)
+        divisor, added = _smoothing(weight[group], n_groups > 1)
+        least[group], shrink = added, 1 / divisor
         sums, variance, inverse = (
             total[group, first:end],
             squares[group, first:end],
             1 / weight[group],
         )
         for line in range(len(sums)):
-            variance[line] = (variance[line] - sums[line] * sums[line] * inverse + 1) * shrink
+            variance[line] = (variance[line] - sums[line] * sums[line] * inverse) * shrink + added
         for head in range(n_heads):
             own, mean_of_head = (
                 products[group, head, first:end],

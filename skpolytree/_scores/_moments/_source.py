@@ -11,7 +11,7 @@ from ..._utils._typing import Floats
 from .._constraints import Constraints
 from .._enumeration import Pairs, PartialFamilies, ScanningSource, make_allowed_sets
 from .._formulas import Score
-from ._gaussian import LOG_2PI_E, RIDGE
+from ._gaussian import LOG_2PI_E, smoothing
 from ._group_sums import covariances_of_strata
 from ._growth import MomentGrowth, Problem, score_extensions
 from ._table import arrange_table, moments_within, score_family
@@ -41,7 +41,8 @@ class MomentSource(ScanningSource):
         for child in rows.continuous.tolist():
             family = column_of[[*constraints.required.get(child, ()), child]]
             base[family[-1]] = score_family(table, rows.numbers, weights, score, family)
-        log_least = min(math.log(RIDGE), -math.log1p(total))  # of any residual variance
+        least = min(smoothing(total, is_split)[1] for is_split in (False, True))
+        log_least = math.log(least)  # of any residual variance
         most_score[rows.continuous] = -total / 2 * (LOG_2PI_E + log_least)
         slack = _ROUNDING * max(float(np.abs(base).max()), -total / 2 * log_least, 1.0)
         varies = np.append(table.n_states > 1, np.ones(len(scales), dtype=bool))
