@@ -21,7 +21,8 @@ class Moments(NamedTuple):
     def pooled(self, axis: int | tuple[int, ...]) -> "Moments":
         """Merge the groups along some axes, which keep a length of 1."""
         weight, own = self.weight.sum(axis, keepdims=True), self.weight[..., None]
-        mean = (own * self.mean).sum(axis, keepdims=True) / _at_least_tiny(weight)[..., None]
+        share = own / np.where(weight > 0, weight, 1.0)[..., None]
+        mean = (share * self.mean).sum(axis, keepdims=True)
         offset = self.mean - mean
         between = (own * offset)[..., None] * offset[..., None, :]
         return Moments(weight, mean, (self.scatter + between).sum(axis, keepdims=True))
@@ -31,8 +32,10 @@ class Moments(NamedTuple):
         return Moments(self.weight, self.mean.take(columns, axis=-1), scatter)
 
 
-def _at_least_tiny(weight: Floats) -> Floats:
-    return np.maximum(weight, np.finfo(np.float64).tiny)
+def _weighted_mean(block: Floats, weights: Floats, total: float) -> Floats:
+    """Products with the tiniest weights would lose digits, and scaling by two loses none."""
+    fraction, exponent = math.frexp(total)
+    return block @ np.ldexp(weights, -exponent) / fraction
 
 
 def sum_moments(
@@ -59,7 +62,7 @@ def sum_moments(
             block = numbers[lines, span] if order is None else numbers[lines[:, None], order[span]]
             own = None if weights is None else weights[span if order is None else order[span]]
             added = block.shape[1] if own is None else own.sum()
-            centre = (block.sum(axis=1) if own is None else block @ own) / added
+            centre = block.sum(axis=1) / added if own is None else _weighted_mean(block, own, added)
             block -= centre[:, None]
             if own is not None:
                 block *= np.sqrt(own)

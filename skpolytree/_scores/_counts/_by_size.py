@@ -22,7 +22,7 @@ _MOST_BYTES = 1 << 28  # of the largest size that is kept
 class SetsOfSize(NamedTuple):
     """The sets of one size."""
 
-    h: Floats  # NaN where the penalty rules out the set and all its supersets
+    h: Floats  # infinity where the penalty rules out the set and all its supersets
     best: Floats  # [set, slot]: the highest gain of that member, with any of the others as parents
 
 
@@ -96,7 +96,7 @@ def score_next_size(
         cost = formula.cell_cost * count_cells(table, columns[:-1])
         for last in range(start, n_columns):
             own[width], inherited = last, best[at + last - start]
-            h[at + last - start] = np.nan
+            h[at + last - start] = np.inf
             for dropped in range(width + 1):
                 subset = without[dropped] + (last if dropped < width else 0)
                 for slot in range(width):
@@ -106,7 +106,7 @@ def score_next_size(
             is_needed = not is_last and cost * n_states[last] / 2 <= most_gain
             for slot in range(width + 1):
                 penalty = cost * n_states[last] * (1 - 1 / n_states[own[slot]])
-                is_needed = is_needed or -base[own[slot]] - penalty > inherited[slot]
+                is_needed = is_needed or not -base[own[slot]] - penalty <= inherited[slot]
             end = last + 1 if is_needed else end
         if start < end:
             score_extended_sets(table, formula, columns[:-1], start, end, values)
@@ -116,7 +116,7 @@ def score_next_size(
             for slot in range(width + 1):
                 child, parents = own[slot], without[slot] + (last if slot < width else 0)
                 gain = values[last] - smaller.h[parents] - base[child]
-                if not gain > inherited[slot] + allowed.slack or allowed.is_forced[child]:
+                if gain <= inherited[slot] + allowed.slack or allowed.is_forced[child]:
                     continue
                 is_allowed, members[n_found, 0] = True, child
                 for other in range(width):

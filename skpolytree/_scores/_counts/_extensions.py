@@ -106,11 +106,12 @@ def _extend(
             if size < allowed.max_parents and column + 1 < n_columns:
                 more_cells = n_cells * table.n_states[column] * table.n_states[column + 1]
                 ceiling = _ceiling(formula, more_cells, n_occupied, n_states) - allowed.base[child]
-            if max(gain, ceiling) > best + allowed.slack:
+            is_dominated = gain <= best + allowed.slack
+            if not (is_dominated and ceiling <= best + allowed.slack):
                 for slot in range(width + 1):
                     members[n_found, slot] = partial.members[index, slot] if slot < size else -1
                 members[n_found, size], starts[n_found] = column, column + 1
-                gains[n_found] = gain if gain > best + allowed.slack else -np.inf
+                gains[n_found] = -np.inf if is_dominated else gain
                 bests[n_found], ceilings[n_found] = max(best, gain), ceiling
                 n_found += 1
     longer = PartialFamilies(members[:n_found], starts[:n_found], bests[:n_found])

@@ -90,4 +90,4 @@ def mark_hopeless(hurdles: Hurdles, gain: Floats, i: int, j: int, first: int, h:
         to_i = _margin((h_i, h_j, h_k), (r_i, r_j, r_k), (jk, ik, ij), cost, least_i + paid)
         to_j = _margin((h_j, h_i, h_k), (r_j, r_i, r_k), (ik, jk, ij), cost, least_j + paid)
         to_k = _margin((h_k, h_i, h_j), (r_k, r_i, r_j), (ij, jk, ik), cost, least[k] + paid)
-        h[k] = h[k] if max(to_i, max(to_j, to_k)) > 0 else -np.inf
+        h[k] = -np.inf if (to_i <= 0) & (to_j <= 0) & (to_k <= 0) else h[k]

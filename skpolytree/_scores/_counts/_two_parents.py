@@ -192,8 +192,8 @@ def _collect(
         n_winners = 0
         for at in range(len(alone)):
             ik, jk, joint = with_i[at], with_j[at], h[at] - (alone[at] + apart) - slack
-            to_i, to_j = joint - jk > max(least, ik), joint - ik > max(least, jk)
-            winners[at] = to_i + 2 * to_j + 4 * (joint - ij > max(0.0, max(ik, jk)))
+            to_i, to_j = not joint - jk <= max(least, ik), not joint - ik <= max(least, jk)
+            winners[at] = to_i + 2 * to_j + 4 * (not joint - ij <= max(0.0, max(ik, jk)))
         for at in range(len(alone)):
             n_winners += winners[at]
         for at in range(len(alone) if n_winners else 0):

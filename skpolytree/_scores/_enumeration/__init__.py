@@ -2,7 +2,8 @@
 
 Read `_source` first: a way to score a table subclasses its `ScanningSource`. One scan is an
 `_enumerator`, which cuts the `_allowed` sets into `_blocks` for the workers, and hands what they
-find to a `_selection` of bounded size. `_arcs` holds the gains of single parents.
+find to a `_selection` of bounded size. `_arcs` holds the gains of single parents, and `_finite`
+guards all scores.
 """
 
 from ._allowed import AllowedSets, PartialFamilies, allows, make_allowed_sets

@@ -117,8 +117,8 @@ def _extend_task(
     """Extend a block of families. Prices only rise as a set grows, so they prune growth too."""
     growth, partial, slack, floor, floor_of_growth = task
     longer, families, ceiling = growth.extend(problem, pairs, partial)
-    priced = price(families[families.gain > -np.inf], pricer, floor)
-    hopeful = np.flatnonzero(ceiling > longer.best + slack)
+    priced = price(families[families.gain != -np.inf], pricer, floor)
+    hopeful = np.flatnonzero(~(ceiling <= longer.best + slack))
     hopes = pricer.ceilings(Families(families.members[hopeful], ceiling[hopeful]), floor_of_growth)
-    alive = hopeful[hopes >= floor_of_growth]
+    alive = hopeful[~(hopes < floor_of_growth)]
     return priced, longer.take(alive), len(alive) < len(hopeful)

@@ -9,6 +9,7 @@ import numpy as np
 from ..._utils._typing import Floats
 from .._families import Families
 from .._source import Pricer, Scan
+from ._finite import check_finite
 
 MOST_LISTED = 20_000_000  # families that a complete list may hold
 
@@ -23,6 +24,7 @@ class PricedFamilies(NamedTuple):
 def price(families: Families, pricer: Pricer, floor: float) -> PricedFamilies:
     """Keep the families whose reduced gain is at least ``floor``."""
     values = pricer.reduced_gains(families, floor)
+    check_finite(values)
     kept = np.flatnonzero(values >= floor)
     return PricedFamilies(families[kept], values[kept])
 

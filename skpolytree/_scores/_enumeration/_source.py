@@ -16,6 +16,7 @@ from .._source import Pricer, Scan
 from ._allowed import AllowedSets
 from ._arcs import Pairs, forest_arcs
 from ._enumerator import Enumerator, Growth
+from ._finite import check_finite
 from ._outline import check_number_of_sets, count_sets, make_outline
 from ._selection import AllCandidates, BestCandidates
 
@@ -49,6 +50,7 @@ class ScanningSource(ABC):
         constraints: Constraints,
         most_score: Floats,
     ) -> None:
+        check_finite(allowed.base)
         self._problem, self._allowed, self._variable = Shared(problem), allowed, variable
         self._column_of = np.argsort(variable)[: len(constraints.is_child)]
         self.outline = make_outline(allowed, self._column_of, constraints, most_score)
@@ -104,7 +106,9 @@ class ScanningSource(ABC):
 
     def _scored_pairs(self, runtime: Runtime) -> Shared:
         if self._pairs is None:
-            self._pairs = Shared(self._score_pairs(runtime))
+            pairs = self._score_pairs(runtime)
+            check_finite(pairs.gain)
+            self._pairs = Shared(pairs)
         return self._pairs
 
     def _fill(

@@ -105,7 +105,7 @@ def add_continuous_parent(
             for group in range(n_groups):
                 half = covariances.weight[group] / 2
                 exact -= half * (LOG_2PI_E + math.log(residuals[group, first + at]))
-            if exact > to_beat and (not has_rival or exact > rival[at]):
+            if not (exact <= to_beat or (has_rival and exact <= rival[at])):
                 families[n_found], columns[n_found] = family, n_discrete + first + at
                 gains[n_found] = exact
                 n_found += 1

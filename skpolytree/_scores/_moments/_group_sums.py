@@ -11,6 +11,7 @@ from ._gaussian import covariances, smoothing
 from ._table import MomentTable
 
 _ROWS_AT_ONCE = 4  # so that each sum is loaded and stored once for as many products
+_LIGHTEST = 1e-300  # one over this is finite, and a lighter group adds nothing to a score
 
 _smoothing = inlined(smoothing)
 
@@ -148,7 +149,7 @@ def sum_groups(
         sums, variance, inverse = (
             total[group, first:end],
             squares[group, first:end],
-            1 / weight[group],
+            1 / max(weight[group], _LIGHTEST),
         )
         for line in range(len(sums)):
             variance[line] = (variance[line] - sums[line] * sums[line] * inverse) * shrink + added

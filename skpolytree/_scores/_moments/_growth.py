@@ -95,7 +95,7 @@ class MomentGrowth:
         best = np.where(row >= 0, np.maximum(best, pairs.gain[row, column]), best)
         is_last = (size[family] >= allowed.max_parents) | (column + 1 == len(allowed.is_child))
         ceiling[is_last] = -np.inf
-        keep = (np.maximum(gain, ceiling) > best + allowed.slack) & allowed.is_parent[column]
+        keep = ~(np.maximum(gain, ceiling) <= best + allowed.slack) & allowed.is_parent[column]
         keep = np.flatnonzero(keep & (members[family] != column[:, None]).all(axis=1))
         if len(allowed.forbidden):
             arcs = child[family[keep]] * len(allowed.is_child) + column[keep]
@@ -105,7 +105,7 @@ class MomentGrowth:
         longer = np.full((len(keep), members.shape[1] + 1), -1, np.int32)
         longer[:, :-1] = members[family]
         longer[np.arange(len(keep)), size[family]] = column
-        families = Families(longer, np.where(gain > best + allowed.slack, gain, -np.inf))
+        families = Families(longer, np.where(gain <= best + allowed.slack, -np.inf, gain))
         if len(problem.table.n_states) or allowed.is_forced.any():  # else already in order
             families = families.renamed(problem.table.variable)
         return PartialFamilies(longer, column + 1, np.maximum(best, gain)), families, ceiling[keep]
@@ -184,7 +184,7 @@ class _Run:
             bounds = likelihood_with_all_later(
                 covariances, partial.members, bounded_from, self._n_discrete
             )
-            most = np.minimum(most, bounds[family, column - self._n_discrete])
+            most = np.fmin(most, bounds[family, column - self._n_discrete])
         return _Sets(family, column, gain, most + offset[family] - self._cost)
 
     def _covariances(self, all_from: int | None) -> Covariances:
