@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import Counter
+from decimal import Decimal, localcontext
 
 import numpy as np
 import pandas as pd
@@ -110,3 +111,41 @@ class DenseModel:
         mean = frame["p"] @ frame[column]
         variance = frame["p"] @ (frame[f"variance of {column}"] + (frame[column] - mean) ** 2)
         return np.array([mean, max(variance, 0) ** 0.5])
+
+
+def precise_score(df, child, parents, weights, cost):
+    """The local score of either kind of child under BIC or AIC, in 140 digits."""
+    numeric = [each for each in (*parents, child) if is_continuous(df, each)]
+    labels = [each for each in parents if each not in numeric]
+    n_groups = math.prod(df[each].nunique() for each in labels)
+    keys = np.unique(df[labels].to_numpy(int), axis=0, return_inverse=True)[1].ravel()
+    groups = [keys == key for key in set(keys)]
+    with localcontext(prec=140):
+        precise = np.vectorize(Decimal, otypes=[object])
+        weights = precise(weights)
+        if not numeric:
+            states = df[child].to_numpy()
+            likelihood = sum(
+                (n := weights[rows & (states == state)].sum()) * (n / weights[rows].sum()).ln()
+                for rows in groups
+                for state in set(states[rows])
+            )
+            return float(likelihood) - cost * n_groups * (len(set(states)) - 1)
+
+        def scatter(values, weights):
+            offsets = values - values[weights.argmax()]
+            offsets = offsets - weights @ offsets / weights.sum()
+            return (offsets.T * weights) @ offsets
+
+        values, likelihood = precise(df[numeric].to_numpy()), 0
+        units = np.diag((scatter(values, weights) / weights.sum()).diagonal())
+        for rows in groups:
+            weight, matrix = weights[rows].sum(), scatter(values[rows], weights[rows])
+            if len(groups) == 1:
+                matrix = matrix / weight + Decimal("1e-9") * units
+            else:
+                matrix = (matrix + units) / (weight + 1)
+            while len(matrix) > 1:
+                matrix = matrix[1:, 1:] - np.outer(matrix[0, 1:], matrix[0, 1:]) / matrix[0, 0]
+            likelihood -= weight / 2 * ((Decimal(2 * math.pi) * matrix[0, 0]).ln() + 1)
+        return float(likelihood) - cost * n_groups * (len(numeric) + 1)

@@ -11,7 +11,8 @@ from ..._utils._compile import compiled, empty, inlined
 from ..._utils._typing import Floats, Ints
 from ._gaussian import LOG_2PI_E
 from ._group_sums import Covariances
-from ._residuals import factorise, list_lines
+from ._precision import TRUSTED
+from ._residuals import at_least, factorise, list_lines, may_be_fragile, trace_of_inverse
 
 
 @inlined
@@ -54,6 +55,15 @@ def _regress_on_parents(
             shared[at] -= loading[at] * on_child
 
 
+@inlined
+def _mark_fragile(variance: Floats, shared: Floats, trusted: float, after: Floats) -> None:
+    """Set each residual variance to NaN unless it exceeds ``trusted * (1 + slope^2)``."""
+    for at in range(len(after)):
+        square = variance[at] * variance[at]
+        is_sound = after[at] * square > trusted * (square + shared[at] * shared[at])
+        after[at] = after[at] if is_sound else np.nan
+
+
 @compiled
 def add_continuous_parent(
     covariances: Covariances,
@@ -68,6 +78,7 @@ def add_continuous_parent(
 
     A set gains its log-likelihood plus the family's ``offset``. Returns the family, the column and
     the gain of each set that beats ``best`` and, unless its row is -1, ``rivals[row, column]``.
+    A fragile set is always returned, with a gain of NaN.
     """
     n_groups, n_lines = covariances.variance.shape
     n_discrete, width, room = rivals.shape[1] - n_lines, members.shape[1], 0
@@ -95,9 +106,13 @@ def add_continuous_parent(
             gain -= half * (LOG_2PI_E + math.log(before))
             variance, shared, after = work[0, first:], work[1, first:], residuals[group, first:]
             for at in range(len(after)):
-                explained = shared[at] * shared[at] / max(variance[at], least)
-                after[at] = max(before - explained, least)
+                explained = shared[at] * shared[at] / at_least(variance[at], least)
+                after[at] = at_least(before - explained, least)
                 margin[at] += half * (before / after[at] - 1)  # no less than the logarithm
+            if may_be_fragile(covariances, group):
+                magnified = covariances.noise * max(1.0, trace_of_inverse(factor, n_parents))
+                _mark_fragile(variance, shared, TRUSTED * magnified, after)
+                _add_multiple(margin, after, 0.0)  # which passes on the NaNs alone
         for at in range(len(margin)):
             if margin[at] + gain <= 0:
                 continue
@@ -105,6 +120,7 @@ def add_continuous_parent(
             for group in range(n_groups):
                 half = covariances.weight[group] / 2
                 exact -= half * (LOG_2PI_E + math.log(residuals[group, first + at]))
+            exact = exact if math.isfinite(exact) else np.nan
             if not (exact <= to_beat or (has_rival and exact <= rival[at])):
                 families[n_found], columns[n_found] = family, n_discrete + first + at
                 gains[n_found] = exact

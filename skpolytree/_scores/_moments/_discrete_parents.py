@@ -12,7 +12,8 @@ from ..._utils._scatter import Moments
 from ..._utils._typing import Floats, Ints
 from ._gaussian import LOG_2PI_E
 from ._group_sums import sum_groups
-from ._residuals import factorise, list_lines
+from ._precision import TRUSTED
+from ._residuals import at_least, factorise, list_lines, may_be_fragile, trace_of_inverse
 from ._table import MomentTable
 
 
@@ -47,6 +48,7 @@ def add_discrete_parent(
 
     The families lie within the lines from ``first`` to ``end``, and their parents are ``heads``.
     Also returns, for each column, a bound on the log-likelihood with any further parents.
+    A fragile set has a log-likelihood of NaN.
     """
     n_discrete, width = len(table.n_states), members.shape[1]
     likelihood, most = (
@@ -62,13 +64,18 @@ def add_discrete_parent(
             half, least = covariances.weight[part] / 2, covariances.least[part]
             # Parts of a part are lighter, so their variances have a higher floor.
             most[at] -= half * (LOG_2PI_E + math.log(least))
+            trusted = TRUSTED * covariances.noise if may_be_fragile(covariances, part) else 0.0
             for family in range(len(members)):
                 if len(heads):
                     n_parents = list_lines(members[family], n_discrete, lines)
                     residual = factorise(covariances, part, lines, n_parents, 0.0, factor)
-                else:
-                    residual = max(
-                        covariances.variance[part, members[family, 0] - n_discrete], least
+                    is_fragile = (
+                        trusted > 0 and trusted * trace_of_inverse(factor, n_parents + 1) > 1
                     )
+                else:
+                    variance = covariances.variance[part, members[family, 0] - n_discrete]
+                    residual = at_least(variance, least)
+                    is_fragile = residual < trusted
+                residual = np.nan if is_fragile else residual
                 likelihood[at, family] -= half * (LOG_2PI_E + math.log(residual))
     return likelihood, most

@@ -8,6 +8,7 @@ from ..._utils._compile import compiled, empty, inlined, subroutine, wide, zeros
 from ..._utils._scatter import Moments
 from ..._utils._typing import Floats, Ints
 from ._gaussian import covariances, smoothing
+from ._precision import noise_of_sums
 from ._table import MomentTable
 
 _ROWS_AT_ONCE = 4  # so that each sum is loaded and stored once for as many products
@@ -24,13 +25,14 @@ class Covariances(NamedTuple):
     variance: Floats  # [group, line]
     of_head: Floats  # [group, head, line]
     head_of: Ints  # of each line that is a head
+    noise: float  # their rounding error, in multiples of that of a single operation
 
 
 def covariances_of_strata(whole: Moments) -> Covariances:
     """Those of the families without discrete parents. Every line is a head."""
     matrix, least = covariances(whole)
     variance = matrix.diagonal(axis1=1, axis2=2).copy()
-    return Covariances(whole.weight, least, variance, matrix, np.arange(matrix.shape[1]))
+    return Covariances(whole.weight, least, variance, matrix, np.arange(matrix.shape[1]), 1.0)
 
 
 @subroutine
@@ -162,7 +164,7 @@ def sum_groups(
                 own[line] = (own[line] - sums[line] * mean_of_head) * shrink
             products[group, head, heads[head]] = squares[group, heads[head]]
             head_of[heads[head]] = head
-    return Covariances(weight, least, squares, products, head_of)
+    return Covariances(weight, least, squares, products, head_of, noise_of_sums(len(groups)))
 
 
 @compiled

@@ -6,10 +6,11 @@ run sums its groups once.
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._utils._runtime import Clock
 from ..._utils._scatter import Moments
 from ..._utils._typing import Floats, Ints
 from .._enumeration import (
@@ -25,11 +26,21 @@ from ._continuous_parents import add_continuous_parent
 from ._discrete_parents import add_discrete_parent
 from ._gaussian import occupied_groups
 from ._group_sums import Covariances, covariances_of_groups
-from ._table import MomentTable, count_joint_states
+from ._table import MomentTable, count_joint_states, score_family
 
 # Rough nanoseconds, which size the blocks.
 _NS_PER_PRODUCT, _NS_PER_RESIDUAL, _NS_PER_RUN = 0.1, 1.0, 2e5
 _MOST_REGRESSORS = 128  # of a ceiling, whose cost grows with their cube
+
+
+class LocalClock:
+    """The search's clock. A copy in another process has no deadline, as its time may differ."""
+
+    def __init__(self, clock: Clock) -> None:
+        self.check = clock.check
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LocalClock, (Clock(),)
 
 
 class Problem(NamedTuple):
@@ -40,6 +51,7 @@ class Problem(NamedTuple):
     cell_cost: float
     whole: Moments  # of all lines in each stratum
     covariances: Covariances  # the same
+    clock: LocalClock  # no plan can foresee how many sets of a block are fragile
 
 
 class _Sets(NamedTuple):
@@ -120,7 +132,24 @@ def score_extensions(
     for first, end in pairwise(_run_starts(parents).tolist()):
         run = _Run(problem, partial.take(slice(first, end)), parents[first][parents[first] >= 0])
         for sets in (run.add_discrete(), run.add_continuous(rival_row[first:end], rivals)):
-            yield sets._replace(family=sets.family + first)
+            found = sets._replace(family=sets.family + first)
+            _rescore_fragile(problem, partial.members, found)
+            yield found
+
+
+def _rescore_fragile(problem: Problem, members: Ints, sets: _Sets) -> None:
+    """Replace each gain that is not finite by one from the rows."""
+    table, fragile = problem.table, np.flatnonzero(~np.isfinite(sets.gain))
+    if len(fragile) == 0 or len(table.numbers) == 0:
+        return
+    is_repeat = (members[sets.family[fragile]] == sets.column[fragile, None]).any(axis=1)
+    sets.gain[fragile[is_repeat]] = -np.inf
+    for at in fragile[~is_repeat].tolist():
+        problem.clock.check()
+        own = members[sets.family[at]]
+        columns = np.append(sets.column[at], own[own >= 0][::-1])
+        score = score_family(table, table.numbers.T, problem.cell_cost, columns)
+        sets.gain[at] = score - problem.allowed.base[own[0]]
 
 
 def _discrete_parents(members: Ints, n_discrete: int) -> Ints:
@@ -147,7 +176,7 @@ class _Run:
         self._base = problem.allowed.base[partial.members[:, 0]]
 
     def add_discrete(self) -> _Sets:
-        (table, allowed, _, whole, _), partial = self._problem, self._partial
+        (table, allowed, _, whole, *_), partial = self._problem, self._partial
         columns = np.flatnonzero(allowed.is_parent[: self._n_discrete])
         columns = columns[columns >= partial.start.min()]
         likelihood, most = np.empty((0, len(self._base))), np.empty(0)
@@ -164,7 +193,7 @@ class _Run:
         return _Sets(family, columns[at], likelihood[at, family] + offset, most[at] + offset - cost)
 
     def add_continuous(self, rival_row: Ints, rivals: Floats) -> _Sets:
-        (_, allowed, _, _, _), partial = self._problem, self._partial
+        allowed, partial = self._problem.allowed, self._partial
         may_grow = (partial.members >= 0).sum(axis=1) < allowed.max_parents
         is_bounded = may_grow.any() and allowed.max_parents > MOST_PARENTS_UNPRUNED
         bounded_from = np.maximum(partial.start, len(allowed.is_child) - _MOST_REGRESSORS)
@@ -189,7 +218,7 @@ class _Run:
 
     def _covariances(self, all_from: int | None) -> Covariances:
         """With the members as heads, and the columns from ``all_from`` on."""
-        table, _, _, whole, of_strata = self._problem
+        table, _, _, whole, of_strata, _ = self._problem
         if not self._is_split:
             return of_strata
         heads = self._lines(self._partial.members)

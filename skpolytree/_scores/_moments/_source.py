@@ -11,10 +11,11 @@ from ..._utils._typing import Floats
 from .._constraints import Constraints
 from .._enumeration import Pairs, PartialFamilies, ScanningSource, make_allowed_sets
 from .._formulas import Score
-from ._gaussian import LOG_2PI_E, smoothing
+from ._gaussian import LOG_2PI_E, gaussian_score, smoothing
 from ._group_sums import covariances_of_strata
-from ._growth import MomentGrowth, Problem, score_extensions
-from ._table import arrange_table, moments_within, score_family
+from ._growth import LocalClock, MomentGrowth, Problem, score_extensions
+from ._precision import error_of_grid
+from ._table import MomentTable, arrange_table, least_variance, moments_of_strata, score_family
 
 _ROUNDING = 4e-15  # of a gain, relative to the largest term that cancels in it
 
@@ -38,9 +39,13 @@ class MomentSource(ScanningSource):
         table = arrange_table(rows, weights, len(constraints.is_child))
         column_of, total = np.argsort(table.variable), float(table.weights.sum())
         base, most_score, shift = np.zeros((3, len(column_of)))
-        for child in rows.continuous.tolist():
+        for line, child in enumerate(rows.continuous.tolist()):
             family = column_of[[*constraints.required.get(child, ()), child]]
-            base[family[-1]] = score_family(table, rows.numbers, weights, score, family)
+            if len(family) > 1:
+                base[family[-1]] = score_family(table, rows.numbers, score.cell_cost, family)
+            else:
+                alone = moments_of_strata(table, rows.numbers, weights, np.array([line]))
+                base[family[-1]] = gaussian_score(alone, score)
         least = min(smoothing(total, is_split)[1] for is_split in (False, True))
         log_least = math.log(least)  # of any residual variance
         most_score[rows.continuous] = -total / 2 * (LOG_2PI_E + log_least)
@@ -50,17 +55,27 @@ class MomentSource(ScanningSource):
         super().__init__(None, allowed, table.variable, constraints, most_score)
 
         shift[rows.continuous] = -total * np.log(scales)
-        self.outline = replace(self.outline, base=self.outline.base + shift)
+        rounding = self.outline.rounding + self._error_of_grid(table, constraints)
+        self.outline = replace(self.outline, base=self.outline.base + shift, rounding=rounding)
         self._table, self._numbers, self._weights = table, rows.numbers, weights
         self._cell_cost = score.cell_cost
 
+    def _error_of_grid(self, table: MomentTable, constraints: Constraints) -> float:
+        """What the rounding of the standardised numbers may do to the total of any choice."""
+        n_discrete, total = len(table.n_states), float(table.weights.sum())
+        may_split = self._allowed.is_parent.copy()
+        for parents in constraints.required.values():
+            may_split[self._column_of[list(parents)]] = True
+        least = least_variance(table, np.flatnonzero(may_split[:n_discrete]))
+        n_parents = self.outline.max_parents[table.variable[n_discrete:]]
+        return sum(error_of_grid(total, least, size + 1) for size in n_parents.tolist())
+
     def _score_pairs(self, runtime: Runtime) -> Pairs:
         table, n_columns, n_free = self._table, len(self._variable), len(self._free)
-        lines = np.arange(len(table.n_states), n_columns)
-        whole = moments_within(table, self._numbers, self._weights, lines, runtime.clock.check)
-        problem = Problem(
-            table, self._allowed, self._cell_cost, whole, covariances_of_strata(whole)
-        )
+        lines = np.arange(len(self._numbers))
+        whole = moments_of_strata(table, self._numbers, self._weights, lines, runtime.clock.check)
+        covariances, clock = covariances_of_strata(whole), LocalClock(runtime.clock)
+        problem = Problem(table, self._allowed, self._cell_cost, whole, covariances, clock)
         self._problem = Shared(problem)
 
         row_of, gain = np.full(n_columns, -1), np.zeros((max(n_free, 1), n_columns))

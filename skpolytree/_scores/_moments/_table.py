@@ -9,8 +9,8 @@ import numpy as np
 from ..._utils._rows import Rows
 from ..._utils._scatter import Moments, sum_moments
 from ..._utils._typing import Floats, Ints
-from .._formulas import Score
-from ._gaussian import gaussian_score, occupied_groups
+from ._gaussian import occupied_groups, smoothing
+from ._precision import SAFE, likelihood_from_rows
 
 
 class MomentTable(NamedTuple):
@@ -21,7 +21,7 @@ class MomentTable(NamedTuple):
 
     codes: Ints  # [discrete column, row], int16
     n_states: Ints  # of each discrete column, counting those that occur
-    numbers: Floats  # [row, line]; without rows if no column can split them
+    numbers: Floats  # [row, line]; without rows if no scan can need them
     weights: Floats
     strata: Ints  # each row's state of the given variable, numbered from 0
     n_strata: int
@@ -35,11 +35,14 @@ def arrange_table(rows: Rows, weights: Floats | None, n_variables: int) -> Momen
     order = np.argsort(n_states, kind="stable")
     given = range(n_variables, len(rows.codes))
     strata = occupied_groups(rows.codes, given, np.zeros(rows.n_rows, np.int64))
+    weights = np.ones(rows.n_rows) if weights is None else np.array(weights)
+    added = smoothing(np.bincount(strata, weights).astype(np.float64), bool(strata.any()))[1]
+    needs_rows = (n_states > 1).any() or added.min() < SAFE
     return MomentTable(
         codes=rows.codes[discrete[order]],
         n_states=n_states[order],
-        numbers=np.array(rows.numbers[:, : None if (n_states > 1).any() else 0].T, order="C"),
-        weights=np.ones(rows.n_rows) if weights is None else np.array(weights),
+        numbers=np.array(rows.numbers[:, : None if needs_rows else 0].T, order="C"),
+        weights=weights,
         strata=strata,
         n_strata=int(strata.max()) + 1,
         variable=np.append(discrete[order], rows.continuous),
@@ -51,27 +54,28 @@ def count_joint_states(table: MomentTable, columns: Sequence[int]) -> float:
     return float(min(table.n_strata * math.prod(table.n_states[list(columns)].tolist()), 10**290))
 
 
-def moments_within(
+def least_variance(table: MomentTable, parents: Ints) -> float:
+    """A bound on the residual variances, with any of these discrete columns among the parents."""
+    heaviest = float(np.bincount(table.strata, table.weights).max())
+    ways = {table.n_strata > 1, table.n_strata > 1 or bool((table.n_states[parents] > 1).any())}
+    return min(smoothing(heaviest, is_split)[1] for is_split in ways)
+
+
+def moments_of_strata(
     table: MomentTable,
     numbers: Floats,
     weights: Floats | None,
-    columns: Ints,
+    lines: Ints,
     between_steps: Callable[[], None] = lambda: None,
 ) -> Moments:
-    """The moments of the continuous ``columns``, in the occupied groups of the discrete ones."""
+    strata = table.strata if table.n_strata > 1 else None
+    return sum_moments(numbers, lines, weights, strata, [table.n_strata], between_steps)
+
+
+def score_family(table: MomentTable, numbers: Floats, cell_cost: float, columns: Ints) -> float:
+    """The local score of the last column given the others, from the rows: slow, and precise."""
     n_discrete = len(table.n_states)
     discrete, lines = columns[columns < n_discrete].tolist(), columns[columns >= n_discrete]
     groups = occupied_groups(table.codes, discrete, table.strata)
-    n_groups = int(groups.max()) + 1 if discrete else table.n_strata
-    own = groups if n_groups > 1 else None
-    return sum_moments(numbers, lines - n_discrete, weights, own, [n_groups], between_steps)
-
-
-def score_family(
-    table: MomentTable, numbers: Floats, weights: Floats | None, score: Score, columns: Ints
-) -> float:
-    """The local score of the last column given the others."""
-    moments = moments_within(table, numbers, weights, columns)
-    n_groups = count_joint_states(table, columns[columns < len(table.n_states)].tolist())
-    n_idle = (n_groups - len(moments.weight)) * (moments.mean.shape[-1] + 1)
-    return gaussian_score(moments, score) - score.cell_cost * n_idle
+    likelihood = likelihood_from_rows(numbers[lines - n_discrete], table.weights, groups)
+    return likelihood - cell_cost * count_joint_states(table, discrete) * (len(lines) + 1)
