@@ -3,10 +3,12 @@
 from collections.abc import Hashable, Iterable
 from typing import Any, Self
 
+from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from ._base import BasePolytree
 from ._encoding import collected, filled
+from ._encoding._output._containers import in_container
 from ._questions import find_fills
 from ._utils._typing import Binning, Continuous, Edge
 from ._utils._warn import one_call
@@ -105,7 +107,13 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
         -------
         DataFrame or ndarray of shape (n_samples, n_features)
             Of the kind that came in, with its index and dtypes. A lazy frame is collected.
+            Under ``set_output``, each column gets the nearest dtype of the chosen library.
         """
         X = collected(X)
         table, rows = self._read(X)
-        return filled(X, find_fills(self._fitted, table, rows))
+        return in_container(filled(X, find_fills(self._fitted, table, rows)), self._container())
+
+    def _container(self) -> str:
+        """What ``set_output`` asks for, or else scikit-learn's global configuration."""
+        own = getattr(self, "_sklearn_output_config", {})
+        return own.get("transform", get_config()["transform_output"])

@@ -2,16 +2,20 @@
 
 import datetime
 import io
+from decimal import Decimal
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.exceptions import DataConversionWarning
 
-from skpolytree import PolytreeEstimator, PolytreeImputer
+from skpolytree import PolytreeClassifier, PolytreeEstimator, PolytreeImputer
 
 pa, pl = pytest.importorskip("pyarrow"), pytest.importorskip("polars")
 
 DATA = {"sky": ["clear", "grey"] * 20, "wet": [0, 1] * 20}
+WIDEST_INTEGER = getattr(pl, "Int128", pl.Int64)
 
 
 class OwnPolars(pl.DataFrame):
@@ -48,13 +52,14 @@ def test_the_labels_are_kept(make):
     [
         pa.table({"n": [2**60, 2**60 + 1, None], "k": [1, 1, 1]}),
         pl.DataFrame({"n": [2**60, 2**60 + 1, None], "k": 1}),
-        pl.DataFrame({"n": pl.Series([2**60, 2**60 + 1, None], dtype=pl.Int128), "k": 1}),
+        pl.DataFrame({"n": pl.Series([2**60, 2**60 + 1, None], dtype=WIDEST_INTEGER), "k": 1}),
     ],
 )
 def test_large_integers_beside_a_gap_stay_apart(table):
     assert states_of(table)["n"] == [2**60, 2**60 + 1, "missing"]
 
 
+@pytest.mark.skipif(not hasattr(pl, "Int128"), reason="this polars ends at 64 bits")
 def test_integers_beyond_64_bits():
     values = [2**100 + step * 2**60 for step in range(30)]
     table = pl.DataFrame({"n": pl.Series(values, dtype=pl.Int128)})
@@ -133,3 +138,101 @@ def test_the_index_that_arrow_stores_is_no_column():
 def test_the_imputer_collects_a_lazy_frame(make, kind):
     found = PolytreeImputer().fit_transform(make({**DATA, "sky": [None, *DATA["sky"][1:]]}))
     assert (type(found), list(found["sky"])) == (kind, DATA["sky"])
+
+
+def test_a_duration_keeps_its_unit():
+    table = pa.table({"d": pa.array([None, 90000, 90000, 5000], pa.duration("ms")), "k": [*"aaab"]})
+    found = PolytreeImputer().fit_transform(table)["d"]
+    assert found.cast(pa.int64()).to_pylist() == [90000, 90000, 90000, 5000]
+
+
+def test_polars_text_is_filled_in_arrow():
+    table = pa.table(pl.DataFrame({"t": [None, "a", "a", "b"], "k": [*"aaab"]}).to_arrow())
+    for dtype in (table["t"].type, pa.string_view()):
+        table = table.set_column(0, "t", pa.array(table["t"].to_pylist(), dtype))
+        found = PolytreeImputer().fit_transform(table)["t"]
+        assert (found.to_pylist(), found.type) == ([*"aaab"], dtype)
+
+
+def test_an_arrow_backed_dictionary_is_a_category():
+    levels = pl.DataFrame({"c": pl.Series([None, *"aab"], dtype=pl.Categorical), "k": 1})
+    df = levels.to_arrow().to_pandas(types_mapper=pd.ArrowDtype)
+    assert states_of(df)["c"] == ["a", "b", "missing"]
+    codes = pd.arrays.ArrowExtensionArray(pa.array([*range(30)] * 3).dictionary_encode())
+    assert states_of(pd.DataFrame({"c": codes}))["c"] == [*range(30)]
+
+
+def test_each_chunk_may_have_its_own_levels():
+    chunks = [pa.array(cells).dictionary_encode() for cells in (["b", None], ["a", "a"])]
+    table = pa.table({"c": pa.chunked_array(chunks), "k": [1] * 4})
+    assert states_of(table)["c"] == ["b", "a", "missing"]
+    assert PolytreeImputer().fit_transform(table)["c"].to_pylist() == [*"baaa"]
+
+
+@pytest.mark.parametrize("name", ["^x$", "^.*$", "*", ""])
+@pytest.mark.parametrize("dtype", [pl.Int8, pl.String, pl.Time, pl.Datetime("ms", "UTC")])
+def test_a_polars_name_is_no_pattern(name, dtype):
+    def table(cells):
+        return pl.DataFrame({name: pl.Series(cells).cast(dtype), "x": [*"aaab"]})
+
+    found, full = PolytreeImputer().fit_transform(table([None, 1, 1, 2])), table([1, 1, 1, 2])
+    assert found.schema == full.schema
+    assert found.rows() == full.rows()
+
+
+@pytest.mark.parametrize("dtype", ["Int64", "int64[pyarrow]"])
+def test_a_widened_arrow_column_goes_back_to_pandas(dtype):
+    imputer = PolytreeImputer().fit(pd.DataFrame({"x": [1.5, 1.5, 2], "k": 1}))
+    df = pd.DataFrame({"x": pd.array([None, 2], dtype), "k": pd.array([1, 1], "Int8")}, [*"uv"])
+    found = imputer.transform(pa.Table.from_pandas(df)).to_pandas()
+    pd.testing.assert_frame_equal(found, df.assign(x=[1.5, 2.0]))
+
+
+@pytest.mark.parametrize("make", [pa.table, pl.DataFrame])
+@pytest.mark.parametrize(
+    "value",
+    [
+        True,
+        2**60 + 1,
+        Decimal("1.25"),
+        b"a",
+        datetime.date(1500, 1, 1),
+        datetime.time(1, 2, 3),
+        pd.Timedelta(90, "s").as_unit("s"),
+        pd.Timestamp("2020-01-01", tz="Asia/Tokyo"),
+    ],
+)
+def test_a_column_without_a_type_takes_that_of_its_fills(make, value):
+    imputer = PolytreeImputer().fit(pd.DataFrame({"x": [value] * 2, "k": 1}))
+    found = imputer.transform(make({"x": [None], "k": [1]}))
+    (cell,) = nw.from_native(found)["x"].to_list()
+    assert (cell, str(cell)[-6:]) == (value, str(value)[-6:])
+
+
+@pytest.mark.parametrize(
+    ("make", "column"),
+    [(pa.table, pa.array([None, 1], "int8")), (pl.DataFrame, pl.Series([None, 1], dtype=pl.Int8))],
+)
+@pytest.mark.parametrize(("fill", "cells"), [(300, [300, 1]), ("a", ["a", "1"])])
+def test_a_fill_that_does_not_fit_widens_its_column(make, column, fill, cells):
+    imputer = PolytreeImputer().fit(pd.DataFrame({"x": [fill, fill, 1], "k": 1}))
+    found = imputer.transform(make({"x": column, "k": [1, 1]}))
+    assert nw.from_native(found)["x"].to_list() == cells
+
+
+@pytest.mark.parametrize("name", ["rain", "name"])
+@pytest.mark.parametrize(
+    "make", [pd.DataFrame, pl.DataFrame, pl.LazyFrame, pa.table, pa.record_batch, dask_frame]
+)
+def test_y_as_a_frame_keeps_its_name(make, name):
+    X = pd.DataFrame({"sky": DATA["sky"]})
+    with pytest.warns(DataConversionWarning):
+        classifier = PolytreeClassifier().fit(X, make({name: DATA["wet"]}))
+    assert set(classifier.to_pgmpy().nodes) == {"sky", name}
+    assert classifier.predict(X).tolist() == DATA["wet"]
+
+
+def test_y_as_a_frame_stays_a_category():
+    y = pd.DataFrame({"dose": pd.Categorical([0.5, 1.5] * 20)})
+    with pytest.warns(DataConversionWarning):
+        assert PolytreeClassifier().fit(pd.DataFrame(DATA), y).classes_.tolist() == [0.5, 1.5]

@@ -112,6 +112,25 @@ def test_a_cache_that_cannot_be_written_costs_only_time(warm, copy):
     assert score(copy, NUMBA_CACHE_DIR=str(copy / "file" / "cache"))[:2] == (warm[1], True)
 
 
+HOMELESS = """
+import os, pwd
+for name in ("HOME", "XDG_CACHE_HOME"):
+    os.environ.pop(name, None)
+pwd.getpwuid = {}.__getitem__
+VERBOSE = False
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no passwd file")
+@pytest.mark.parametrize("environment", [{}, {"NUMBA_CACHE_DIR": "~/cache"}])
+def test_a_user_without_a_home_compiles_and_leaves_nothing(warm, copy, environment):
+    shutil.rmtree(copy / "skpolytree" / "__pycache__")
+    (copy / "skpolytree" / "__pycache__").touch()  # not even root can make a folder in a file
+    (value, n_compiled), _ = finish(start(copy, HOMELESS + SCORE, **environment))
+    assert (value, n_compiled > 0) == (warm[1], True)
+    assert [path.name for path in copy.iterdir()] == ["skpolytree"]
+
+
 def test_a_terminal_hears_of_compilation_once(monkeypatch, capsys):
     monkeypatch.setattr(_notice, "_has_announced", False)
     _notice.announce_compilation()

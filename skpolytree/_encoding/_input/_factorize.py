@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._utils._typing import Ints
+from ._arrow import readable
 from ._quantities import quantity_of
 
 
@@ -36,6 +37,7 @@ class Cells(NamedTuple):
 
 def read_cells(column: Any, label: Hashable) -> Cells:
     """Factorise a column. Every kind of missing value is the same missing cell."""
+    column = readable(column)
     if isinstance(column, pd.Categorical):
         return Cells(column.codes, _unpack(column.categories), bool(column.ordered))
     if isinstance(column, pd.arrays.NumpyExtensionArray):

@@ -4,13 +4,14 @@ narwhals recognises and collects them. Its own way to pandas needs pyarrow and t
 gaps into floats, so the columns are taken over one by one.
 """
 
-import datetime
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
-from narwhals.dependencies import get_pyarrow
+
+from ._arrow import from_arrow, is_arrow
+from ._clock_times import clock_times
 
 
 def collected(X: Any) -> Any:
@@ -23,11 +24,6 @@ def collected(X: Any) -> Any:
     return frame.collect().to_native() if isinstance(frame, nw.LazyFrame) else X
 
 
-def is_arrow(X: Any) -> bool:
-    pa = get_pyarrow()
-    return pa is not None and isinstance(X, pa.Table | pa.RecordBatch)
-
-
 def as_pandas_or_numpy(X: Any) -> Any:
     """The table itself, or a conversion of it. Only a table without labels becomes an array."""
     X = collected(X)
@@ -38,7 +34,7 @@ def as_pandas_or_numpy(X: Any) -> Any:
     if isinstance(X, list | tuple):
         return np.array(X, dtype=object)  # by default, one text would turn every cell into text
     if is_arrow(X):
-        return _from_arrow(X)
+        return from_arrow(X)
     if isinstance(frame := nw.from_native(X, pass_through=True), nw.DataFrame):
         if frame.implementation.is_pandas_like():
             return frame.to_pandas()
@@ -69,28 +65,15 @@ def _from_records(records: Any) -> pd.DataFrame:
     )
 
 
-def _from_arrow(table: Any) -> pd.DataFrame:
-    """Arrow's own conversion also restores the index and the labels that pandas stored."""
-    pa = get_pyarrow()
-    clocks = {}
-    for at, field in enumerate(table.schema):
-        if field.type == pa.time64("ns"):
-            ticks = table.column(at).cast(pa.int64())
-            clocks[field.name], table = ticks.to_pylist(), table.set_column(at, field.name, ticks)
-    frame = table.to_pandas(integer_object_nulls=True)
-    for name, ticks in clocks.items():
-        frame[name] = _times_of_day(ticks)
-    return frame
-
-
 def _from_series(column: Any) -> Any:
+    column = column.alias("")  # polars would take a name like ^x$ for a pattern
     dtype = column.dtype
     if dtype == nw.Enum:
         return pd.Categorical(column.to_list(), dtype.categories)
     if dtype == nw.Categorical:
         return pd.Categorical(column.to_list())
     if dtype == nw.Time:
-        return _times_of_day(column.cast(nw.Int64).to_list())
+        return clock_times(column.cast(nw.Int64).to_list())
     if dtype == nw.Datetime and dtype.time_zone:
         return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(dtype.time_zone).array
     if dtype.is_float() or dtype in (nw.Datetime, nw.Duration):
@@ -103,11 +86,3 @@ def _from_series(column: Any) -> Any:
     return pd.Series(column.to_list(), dtype=None if is_plain else object)
 
 
-def _times_of_day(nanoseconds: list[int | None]) -> Any:
-    """Python's times end at microseconds, so a finer one becomes its text."""
-
-    def time_of(ticks: int) -> datetime.time | str:
-        time = (datetime.datetime.min + datetime.timedelta(microseconds=ticks // 1000)).time()
-        return f"{time.isoformat('microseconds')}{ticks % 1000:03}" if ticks % 1000 else time
-
-    return np.array([None if ticks is None else time_of(ticks) for ticks in nanoseconds], object)

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from ..._utils._typing import Floats
+from ._arrow import readable
 from ._frames import as_pandas_or_numpy
 
 
@@ -51,10 +52,10 @@ def read_table(X: Any, *, may_lack_columns: bool = False) -> Table:
             f"Duplicate column labels: {', '.join(map(repr, repeated))}. Rename or drop the "
             "repeats, so that each label names one variable."
         )
-    return Table(labels, _arrays_of(X), X.index, True)
+    return Table(labels, list(map(readable, arrays_of(X))), X.index, True)
 
 
-def _arrays_of(frame: pd.DataFrame) -> list[Any]:
+def arrays_of(frame: pd.DataFrame) -> list[Any]:
     """A Series for each column costs more than encoding a small one, so pandas' own way round is
     taken where it exists.
     """

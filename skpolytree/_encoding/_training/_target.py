@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -11,6 +12,8 @@ from sklearn.utils.validation import check_array, column_or_1d
 
 from ..._utils._typing import Floats, Ints
 from ..._utils._warn import warn
+from .._input._arrow import is_arrow
+from .._input._frames import collected
 from .._input._schema import shown
 from ._fit_encoder import Encoded
 
@@ -28,14 +31,15 @@ def read_target(y: Any, encoded: Encoded) -> tuple[Target, Ints]:
     """The class variable, under a name that no feature has, and the class of each used row."""
     if y is None:
         raise ValueError("PolytreeClassifier requires y to be passed, but the target y is None.")
-    label = getattr(y, "name", None)
+    y = collected(y)
+    label, column = _name_and_column(y)
     if label in (None, "") or label in encoded.encoder.position:
         label = "class"
     while label in encoded.encoder.position:
         label += "_"
-    is_category = isinstance(getattr(y, "dtype", None), pd.CategoricalDtype)
-    if isinstance(y, list | tuple) or (
-        isinstance(y, pd.Series) and not isinstance(y.dtype, np.dtype)
+    is_category = isinstance(getattr(column, "dtype", None), pd.CategoricalDtype)
+    if isinstance(column, list | tuple) or (
+        isinstance(column, pd.Series) and not isinstance(column.dtype, np.dtype)
     ):
         y = np.asarray(y, dtype=object)  # or a missing class would change the others' type
     values = column_or_1d(y, warn=True)
@@ -67,6 +71,17 @@ def read_target(y: Any, encoded: Encoded) -> tuple[Target, Ints]:
     if len(classes) > _MOST_CLASSES:
         raise ValueError(f"y has {len(classes):,} classes, and the limit is {_MOST_CLASSES:,}.")
     return Target(label, classes), strata[is_used]
+
+
+def _name_and_column(y: Any) -> tuple[Any, Any]:
+    """A frame of one column has that column's name and dtype."""
+    if isinstance(y, pd.DataFrame):
+        return (y.columns.tolist()[0], y.iloc[:, 0]) if y.shape[1] == 1 else (None, y)
+    if is_arrow(y):
+        return next(iter(y.column_names), None), y
+    if isinstance(frame := nw.from_native(y, pass_through=True), nw.DataFrame):
+        return next(iter(frame.columns), None), y
+    return getattr(y, "name", None), y
 
 
 def read_class_prior(prior: Any, classes: NDArray[Any], counts: Floats) -> Floats:

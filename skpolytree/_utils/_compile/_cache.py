@@ -71,9 +71,13 @@ def _folders() -> list[Path]:
     """Where entries may be, in the order of preference. Any of them may be read-only."""
     name = f"skpolytree-{sys.implementation.cache_tag}"
     of_this_copy = f"{name}-{_short_hash(os.fsencode(_PACKAGE))}"
+    # Without a home, "~" stays as it is, and would name a folder in the working directory.
     if numba.config.CACHE_DIR:
-        return [Path(numba.config.CACHE_DIR, of_this_copy)]
-    return [_PACKAGE / "__pycache__" / name, Path(user_cache_dir("numba", False), of_this_copy)]
+        chosen = os.path.expanduser(numba.config.CACHE_DIR)
+        return [] if chosen.startswith("~") else [Path(chosen, of_this_copy)]
+    in_package = _PACKAGE / "__pycache__" / name
+    of_user = Path(os.path.expanduser(user_cache_dir("numba", False)), of_this_copy)
+    return [in_package, of_user] if of_user.is_absolute() else [in_package]
 
 
 def _outdated(folder: Path) -> Iterator[Path]:

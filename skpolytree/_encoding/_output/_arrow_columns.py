@@ -1,0 +1,120 @@
+"""Writing values into Arrow's columns."""
+
+from contextlib import suppress
+from typing import Any
+from uuid import UUID
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ..._utils._typing import Ints
+from .._input._arrow import in_layout, in_plain_layout, levels_of
+from ._primitives import Storage, are_numbers, primitives, sources, storage_for
+
+_CANNOT_HOLD = (pa.ArrowException, OverflowError, TypeError, ValueError)
+
+
+def filled_column(column: Any, rows: Ints, values: NDArray[Any]) -> Any:
+    """A copy of an array or a chunked array with these cells set."""
+    old = in_plain_layout(column)
+    try:
+        new = _array_of(values, old.type)
+    except _CANNOT_HOLD:
+        old, new = _widened(old, values)
+        merged = _merged(old, new, rows)
+        if pa.types.is_dictionary(column.type):
+            return pc.dictionary_encode(merged)
+        return merged
+    return _in_layout_of(column, _merged(old, new, rows))
+
+
+def _merged(old: Any, new: Any, rows: Ints) -> Any:
+    return pa.concat_arrays([old, new]).take(sources(len(old), rows))
+
+
+def _array_of(values: Any, dtype: Any) -> Any:
+    if isinstance(dtype, pa.BaseExtensionType):
+        if dtype.extension_name.startswith("pandas."):
+            return pa.array(pd.array(values, dtype.to_pandas_dtype()))
+        values = [value.bytes if isinstance(value, UUID) else value for value in values]
+        return pa.ExtensionArray.from_storage(dtype, pa.array(values, dtype.storage_type))
+    storage = _storage_of(dtype)
+    cells = primitives(values, storage)
+    if dtype == pa.date64():  # whole days, counted in milliseconds
+        return pa.array(cells, pa.int32()).view(pa.date32()).cast(dtype)
+    if storage.is_ticks:
+        return pa.array(cells, f"int{dtype.bit_width}").view(dtype)
+    if dtype == pa.float16():  # older versions take only numpy's
+        return pa.array(np.array(cells, np.float16), from_pandas=True)
+    return pa.array(cells, dtype)
+
+
+def _widened(old: Any, values: NDArray[Any]) -> tuple[Any, Any]:
+    """The column and the values in one type: the values' own, or floats, or at last text."""
+    if old.null_count == len(old):
+        with suppress(*_CANNOT_HOLD):
+            new = _array_of(values, _dtype_for(storage_for(values.tolist())))
+            return pa.nulls(len(old), new.type), new
+    if _storage_of(old.type).kind in ("integer", "decimal", "flag") and are_numbers(values):
+        return old.cast(pa.float64(), safe=False), _array_of(values, pa.float64())
+    try:
+        return old.cast(pa.string()), _as_text(values)
+    except pa.ArrowException:
+        return _as_text(old.to_pylist()), _as_text(values)
+
+
+def _as_text(values: Any) -> Any:
+    return pa.array([None if value is None else str(value) for value in values], pa.string())
+
+
+def _in_layout_of(column: Any, plain: Any) -> Any:
+    dtype = column.type
+    if pa.types.is_run_end_encoded(dtype):
+        return pc.run_end_encode(plain, run_end_type=dtype.run_end_type)
+    if not pa.types.is_dictionary(dtype):
+        return plain if plain.type == dtype else in_layout(plain, dtype)
+    levels = pa.concat_arrays([levels_of(column), plain.drop_null()]).unique()
+    codes = pc.index_in(plain, levels)
+    with suppress(pa.ArrowInvalid):  # new levels may outgrow the codes' type
+        codes = codes.cast(dtype.index_type)
+    levels = in_layout(levels, dtype.value_type)
+    return pa.DictionaryArray.from_arrays(codes, levels, ordered=dtype.ordered)
+
+
+def _storage_of(dtype: Any) -> Storage:
+    if pa.types.is_decimal(dtype):
+        return Storage("decimal", precision=dtype.precision, scale=dtype.scale)
+    for is_of_kind, kind in [
+        (pa.types.is_timestamp, "time"),
+        (pa.types.is_date, "date"),
+        (pa.types.is_duration, "duration"),
+        (pa.types.is_time, "clock"),
+        (pa.types.is_boolean, "flag"),
+        (pa.types.is_integer, "integer"),
+        (pa.types.is_floating, "float"),
+        (pa.types.is_string, "text"),
+        (pa.types.is_large_string, "text"),
+    ]:
+        if is_of_kind(dtype):
+            return Storage(kind, getattr(dtype, "unit", "D"))
+    return Storage("object")
+
+
+def _dtype_for(storage: Storage) -> Any:
+    if storage.kind == "time":
+        return pa.timestamp(storage.unit, storage.zone)
+    if storage.kind == "duration":
+        return pa.duration(storage.unit)
+    if storage.kind == "decimal":
+        return pa.decimal128(storage.precision, storage.scale)
+    return {
+        "date": pa.date32(),
+        "clock": pa.time64("ns"),
+        "flag": pa.bool_(),
+        "integer": pa.int64(),
+        "float": pa.float64(),
+        "bytes": pa.binary(),
+    }.get(storage.kind, pa.string())

@@ -1,0 +1,122 @@
+"""Every dtype of every library goes through the imputer and comes back as it was."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from skpolytree import PolytreeImputer
+from skpolytree._encoding import read_cells, read_table
+
+from .dtypes import EVERY_DTYPE, INTEGERS, LIBRARIES, pa, pl
+
+pytestmark = pytest.mark.filterwarnings("ignore:Column 'x':UserWarning")
+
+FEW = [3] * 8 + [0, 6]
+MANY = [15] * 60 + [*range(31)] * 2  # 15 is the commonest and the mean
+
+
+def with_gaps(numbers):
+    """The numbers with three gaps, and with the commonest number in their place."""
+    gaps = np.random.default_rng(0).permutation(np.array([*numbers, None, None, None])).tolist()
+    return gaps, [numbers[0] if number is None else number for number in gaps]
+
+
+def contents(table):
+    """The dtype and the cells of column x, with times as their ticks."""
+    column = table["x"]
+    if isinstance(column, pl.Series):
+        cells = column.to_physical() if column.dtype.is_temporal() else column
+        return column.dtype, cells.to_list()
+    if isinstance(column, pd.Series):
+        if not isinstance(column.dtype, pd.ArrowDtype):
+            return column.dtype, [None if pd.isna(cell) else cell for cell in column]
+        column = column.array.__arrow_array__()
+    dtype, column = column.type, column.combine_chunks()
+    is_ticks = pa.types.is_temporal(dtype) and not pa.types.is_interval(dtype)
+    return dtype, (column.view(f"int{dtype.bit_width}") if is_ticks else column).to_pylist()
+
+
+def cells_as_read(table):
+    cells = read_cells(read_table(table).columns[0], "x")
+    return cells.labels(cells.codes)
+
+
+def table_of(make, column):
+    return make({"x": column, "k": ["same"] * len(column)})
+
+
+@pytest.mark.parametrize(
+    ("numbers", "continuous"), [(FEW, None), (MANY, None), (MANY, "auto")], ids=["few", "many", "auto"]
+)
+@pytest.mark.parametrize(("build", "make"), EVERY_DTYPE)
+def test_gaps_are_filled_and_nothing_else_changes(build, make, numbers, continuous):
+    gaps, full = with_gaps(numbers)
+    table = table_of(make, build(gaps))
+    found = PolytreeImputer(continuous=continuous, alpha=0).fit_transform(table)
+    assert type(found) is type(table)
+    assert contents(found) == contents(table_of(make, build(full)))
+    assert contents(table) == contents(table_of(make, build(gaps)))
+
+
+@pytest.mark.parametrize(("build", "make"), EVERY_DTYPE)
+def test_a_fill_needs_no_example_in_its_column(build, make):
+    table = table_of(make, build(FEW))
+    gap = table_of(make, build([None, 0]))[:1]
+    found = PolytreeImputer().fit(table).transform(gap)
+    assert contents(found) == contents(table[:1])
+
+
+@pytest.mark.parametrize("dtype", [*INTEGERS, "bool"])
+def test_a_dtype_that_has_no_gaps_stays(dtype):
+    df = pd.DataFrame({"x": np.array(MANY, dtype), "k": [None, *"a" * (len(MANY) - 1)]})
+    pd.testing.assert_frame_equal(PolytreeImputer().fit_transform(df), df.fillna({"k": "a"}))
+
+
+@pytest.mark.parametrize(
+    ("make", "column"),
+    [
+        (pl.DataFrame, pl.Series([None] * 3)),
+        (pa.table, pa.nulls(3)),
+        (pd.DataFrame, pd.array([None] * 3, pd.ArrowDtype(pa.null()))),
+    ],
+)
+def test_a_column_of_the_null_type_stays(make, column):
+    table = table_of(make, column)
+    assert contents(PolytreeImputer().fit_transform(table)) == contents(table)
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+@pytest.mark.parametrize(("build", "make"), EVERY_DTYPE)
+def test_set_output_keeps_the_values_of_every_dtype(build, make, library):
+    gaps, full = with_gaps(FEW)
+    imputer = PolytreeImputer().set_output(transform=library)
+    found = imputer.fit_transform(table_of(make, build(gaps)))
+    assert (type(found), list(found.columns)) == (LIBRARIES[library][1], ["x", "k"])
+    assert cells_as_read(found) == cells_as_read(table_of(make, build(full)))
+
+
+LISTS, RECORDS = [None, [1, 2], [3, 4]], [None, {"a": 1}, {"a": 2}]
+NESTED_IN_ARROW = [
+    pa.array(LISTS, pa.list_(pa.int8())),
+    pa.array(LISTS, pa.large_list(pa.int8())),
+    pa.array(LISTS, pa.list_(pa.int8(), 2)),
+    pa.array(LISTS, pa.list_view(pa.int8())),
+    pa.array(RECORDS),
+    pa.array([None, [("a", 1)], [("a", 2)]], pa.map_(pa.string(), pa.int8())),
+    pa.FixedShapeTensorArray.from_numpy_ndarray(np.eye(3)),
+]
+
+
+@pytest.mark.parametrize("continuous", [None, "auto"])
+@pytest.mark.parametrize(
+    ("make", "column"),
+    [
+        *((pa.table, array) for array in NESTED_IN_ARROW),
+        *((pd.DataFrame, pd.arrays.ArrowExtensionArray(array)) for array in NESTED_IN_ARROW),
+        *((make, cells) for make in (pd.DataFrame, pl.DataFrame) for cells in (LISTS, RECORDS)),
+        (pl.DataFrame, pl.Series(LISTS, dtype=pl.Array(pl.Int8, 2))),
+    ],
+)
+def test_a_nested_column_is_named_in_the_error(make, column, continuous):
+    with pytest.raises(TypeError, match=r"Column 'x' holds a \w+ at .* or drop the column"):
+        PolytreeImputer(continuous=continuous).fit(table_of(make, column))
