@@ -81,6 +81,7 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         parameters = self._checked_parameters()
         runtime = Runtime.start(parameters.time_limit, parameters.n_jobs, parameters.verbose)
         encoded, target, strata = self._encode(X, y, sample_weight, parameters)
+        self._inspect(encoded)
         with announcing_compilation(parameters.verbose):
             self._adopt(fit_model(encoded, parameters, runtime, target, strata))
         warn_unless_optimal(self._model.result, parameters.time_limit)
@@ -97,6 +98,9 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
             X, sample_weight, parameters, has_target=is_classifier(self)
         )
         return encoded, *self._read_target(y, encoded)
+
+    def _inspect(self, encoded: Encoded) -> None:
+        """Warn of what is wrong with the training table for this estimator's purpose."""
 
     def _read_target(self, y: Any, encoded: Encoded) -> tuple[Target | None, Ints | None]:
         """The class variable and each used row's class, if the estimator has any."""

@@ -1,15 +1,14 @@
 """The imputer."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any, Self
+from typing import Any
 
 from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from ._base import BasePolytree
-from ._encoding import collected, filled
-from ._encoding._output._containers import in_container
-from ._questions import find_fills
+from ._encoding import Encoded, collected, filled, in_container
+from ._questions import find_fills, warn_of_sparse_columns
 from ._utils._typing import Binning, Continuous, Edge
 from ._utils._warn import one_call
 
@@ -54,41 +53,10 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
-        self.scoring_method = scoring_method
-        self.equivalent_sample_size = equivalent_sample_size
-        self.penalty = penalty
-        self.max_parents = max_parents
-        self.solver = solver
-        self.children = children
-        self.required_edges = required_edges
-        self.forbidden_edges = forbidden_edges
-        self.alpha = alpha
-        self.continuous = continuous
-        self.n_bins = n_bins
-        self.max_states = max_states
-        self.max_iter = max_iter
-        self.tol = tol
-        self.random_state = random_state
-        self.time_limit = time_limit
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+        self._keep_parameters(locals())
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit the network to a table that may have missing cells.
-
-        Parameters
-        ----------
-        X : DataFrame or array of shape (n_samples, n_features)
-        y : ignored
-        sample_weight : array of shape (n_samples,), default=None
-            Row counts. They may be fractional. Weights that sum to 1 are shares of the rows.
-
-        Returns
-        -------
-        self
-        """
-        self._fit(X, None, sample_weight)
-        return self
+    def _inspect(self, encoded: Encoded) -> None:
+        warn_of_sparse_columns(encoded)
 
     @one_call()
     def transform(self, X: Any) -> Any:

@@ -23,6 +23,7 @@ from ._evidence._unseen import UnseenValueWarning, warn_of_unseen
 from ._input._frames import collected
 from ._input._schema import check_columns, check_not_one_row, shown
 from ._input._table import Table, as_row_counts, plain_label, read_table, read_weights
+from ._output._containers import in_container
 from ._output._dtypes import in_the_form_of
 from ._output._filling import Fills, filled
 from ._training._fit_encoder import Encoded, fit_encoder
@@ -57,6 +58,7 @@ __all__ = [
     "encode_case",
     "filled",
     "fit_encoder",
+    "in_container",
     "in_the_form_of",
     "is_identifier",
     "is_single",

@@ -73,7 +73,7 @@ class Network:
         return [(parent, child) for child, own in enumerate(self.parents) for parent in own]
 
     def continuous_parents(self, variable: int) -> list[int]:
-        return [parent for parent in self.parents[variable] if parent in self.moments]
+        return [parent for parent in self.parents[variable] if self.is_continuous[parent]]
 
     def probabilities(self, variable: int) -> Floats:
         """The table of a variable, shaped like its counts. Uniform where nothing is known."""
@@ -95,7 +95,7 @@ class Network:
         """What a local score would lose without one parent, or for None without the strata."""
         counts = self.counts[child]
         axis = 0 if parent is None else 1 + self.parents[child].index(parent)
-        if child not in self.moments:
+        if not self.is_continuous[child]:
             return family_score(counts, score) - family_score(counts.sum(axis), score)
         moments, columns = self.moments[child], [*self.continuous_parents(child), child]
         if parent in columns:
@@ -139,11 +139,11 @@ def count_network(
             "require fewer edges, or remove unused categories."
         )
     strata, sizes = list(range(len(parents), len(rows.codes))), n_states.tolist()
-    counts, moments, continuous = [], {}, set(rows.continuous.tolist())
+    counts, moments, is_continuous = [], {}, rows.is_continuous
     for child, own in enumerate(parents):
         family = [*strata, *own, child]
         shape = [sizes[member] for member in family]
-        if child in continuous:
+        if is_continuous[child]:
             found = family_moments(rows, weights, family, shape)
             moments[child] = found if strata else Moments(*(part[None] for part in found))
             counts.append(moments[child].weight)

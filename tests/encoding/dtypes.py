@@ -209,7 +209,10 @@ PANDAS = {
     "boolean": pandas("boolean", flag),
     "text": pandas(None, text),
     **{name: pandas(name, text) for name in ("string[python]", "string[pyarrow]")},
-    **{f"object of {f.__name__}": pandas(object, f) for f in (text, int, flag, binary, decimal, day)},
+    **{
+        f"object of {f.__name__}": pandas(object, f)
+        for f in (text, int, flag, binary, decimal, day)
+    },
     "object of tuples": pandas(object, lambda number: (number, "a")),
     **{f"timedelta {unit}": pandas_times("m8", unit) for unit in UNITS},
     **{f"datetime {u} {zone}": pandas_times("M8", u, zone) for u in UNITS for zone in ZONES},

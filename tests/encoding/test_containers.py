@@ -79,7 +79,8 @@ def test_widths_zones_categories_and_gaps_that_stay_reach_polars():
             "rank": pd.Categorical(["a", "b"], ["b", "a"], ordered=True),
         }
     )
-    found = by_set_output("polars", df)
+    with pytest.warns(UserWarning, match="'empty' was empty in fit"):
+        found = by_set_output("polars", df)
     zoned, rank = pl.Datetime("ms", "Asia/Tokyo"), pl.Enum(["b", "a"])
     assert found.dtypes == [pl.Int8, pl.Float32, zoned, pl.Categorical, rank]
     assert found.null_count().row(0) == (0, 2, 0, 0, 0)

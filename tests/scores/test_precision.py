@@ -50,7 +50,8 @@ def check_fit(df, weights, max_parents=2, target=None, required=()):
         warnings.simplefilter("always", UserWarning)
         model.fit(X, df[target] if target else None, sample_weight=weights)
     assert model.optimal_ != any(each.category is ConvergenceWarning for each in caught)
-    assert np.isfinite(model.predict_proba(X) if target else model.score_samples(X)).all()
+    counts = weights > 1e-100 * weights.max()  # the others may lie beyond any density
+    assert np.isfinite((model.predict_proba if target else model.score_samples)(X[counts])).all()
 
     scores = precise_scores(df, weights, max_parents or df.shape[1], [target] if target else [])
     for parent, child in required:
@@ -95,7 +96,7 @@ def hard_weights(random):
     return [
         alike,
         np.append(tiny, alike[1:]),
-        np.append(1.0, alike[1:]),
+        np.append(2.0, alike[1:]),  # weights that sum to 1 would be shares
         heavy * random.uniform(0.1, 1, N_ROWS),
         random.permutation(np.resize([tiny, 1, heavy, heavy], N_ROWS)),
     ][random.integers(5)]

@@ -36,6 +36,8 @@ def from_arrow(table: Any) -> pd.DataFrame:
 
 def readable(column: Any) -> Any:
     """Any column of pandas, in a dtype that pandas can factorise without loss."""
+    if isinstance(column.dtype, pd.SparseDtype):
+        return column.to_dense()
     if isinstance(column.dtype, pd.ArrowDtype) and _is_foreign_to_pandas(
         column.dtype.pyarrow_dtype
     ):
@@ -109,6 +111,7 @@ def _is_foreign_to_pandas(dtype: Any) -> bool:
         pa.types.is_dictionary(dtype)
         or pa.types.is_run_end_encoded(dtype)
         or pa.types.is_nested(dtype)
+        or pa.types.is_interval(dtype)
         or pa.types.is_string_view(dtype)
         or pa.types.is_binary_view(dtype)
         or (pa.types.is_decimal(dtype) and dtype.bit_width < 128)

@@ -74,9 +74,12 @@ def _from_series(column: Any) -> Any:
         return pd.Categorical(column.to_list())
     if dtype == nw.Time:
         return clock_times(column.cast(nw.Int64).to_list())
-    if dtype == nw.Datetime and dtype.time_zone:
-        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(dtype.time_zone).array
-    if dtype.is_float() or dtype in (nw.Datetime, nw.Duration):
+    if dtype in (nw.Datetime, nw.Duration):  # as ticks, since old polars crashes on numpy 2's times
+        ticks = column.cast(nw.Int64).fill_null(pd.NaT.value).to_numpy()
+        times = ticks.view(f"{'M' if dtype == nw.Datetime else 'm'}8[{dtype.time_unit}]")
+        zone = getattr(dtype, "time_zone", None)
+        return pd.DatetimeIndex(times, tz="UTC").tz_convert(zone).array if zone else times
+    if dtype.is_float():
         return column.to_numpy()
     if dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128):
         if not column.null_count():
@@ -84,5 +87,3 @@ def _from_series(column: Any) -> Any:
         return pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
     is_plain = dtype in (nw.String, nw.Boolean)
     return pd.Series(column.to_list(), dtype=None if is_plain else object)
-
-

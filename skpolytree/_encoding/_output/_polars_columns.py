@@ -87,7 +87,7 @@ def _filled(old: pl.Series, rows: Ints, values: NDArray[Any]) -> pl.Series:
         text = _filled(old.cast(pl.String), rows, values)
         is_known = dtype == pl.Categorical or set(values) <= set(dtype.categories)
         return text.cast(dtype) if is_known and text.dtype == pl.String else text
-    if isinstance(dtype, getattr(pl, "BaseExtension", ())):
+    if isinstance(old.dtype, getattr(pl, "BaseExtension", ())):
         stored = _filled(old.ext.storage(), rows, values)
         return stored.ext.to(dtype) if stored.dtype == dtype.ext_storage() else stored
     try:

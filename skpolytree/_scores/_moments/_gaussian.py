@@ -40,7 +40,7 @@ def family_moments(
     rows: Rows, weights: Floats | None, family: Sequence[int], sizes: Sequence[int]
 ) -> Moments:
     """The moments of a family's continuous members, in each joint state of all its members."""
-    continuous = [member for member in family if member in rows.continuous]
+    continuous = np.compress(rows.is_continuous[list(family)], family)
     groups = None
     for member, size in zip(family, sizes, strict=True):
         if size > 1:
