@@ -5,7 +5,7 @@ labels and bins share. Labels find changed values by `_recognition`. Bins keep t
 as positions on a `_number_line`, and `_value_shares` shares a state out among its values.
 """
 
-from ._bin_values import BinValues, summarise
+from ._bin_values import BinValues, medians_only, summarise
 from ._bins import BinnedColumn
 from ._column import MISSING, UNSEEN, Column, as_objects
 from ._continuous import ContinuousColumn
@@ -25,5 +25,6 @@ __all__ = [
     "NumberLine",
     "as_objects",
     "least_step",
+    "medians_only",
     "summarise",
 ]

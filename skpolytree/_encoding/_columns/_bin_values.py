@@ -107,7 +107,7 @@ def summarise(
     ``stand_ins`` has a position for each bin, which serves if the bin is empty.
     """
     resolution = least_step(positions)
-    if len(empty := np.setdiff1d(np.arange(len(stand_ins)), bins)):
+    if len(empty := np.flatnonzero(np.bincount(bins, minlength=len(stand_ins)) == 0)):
         places = np.searchsorted(bins, empty)
         positions, bins = (
             np.insert(positions, places, stand_ins[empty]),
@@ -128,3 +128,12 @@ def summarise(
     inner = mass / np.repeat(weight, np.diff(starts, append=len(bins)))
     mean = np.add.reduceat(positions * inner, starts).clip(low, high)
     return BinValues(line, resolution, bins[starts], low, mean, high, weight).with_decimals()
+
+
+def medians_only(
+    line: NumberLine, positions: Floats, mass: Floats, bins: Ints, medians: Floats
+) -> BinValues:
+    """A cheaper `summarise`, in which each bin is one point."""
+    weight = np.maximum(np.bincount(bins, mass, len(medians)), _WITHOUT_ROWS)
+    every_bin = np.arange(len(medians))
+    return BinValues(line, least_step(positions), every_bin, medians, medians, medians, weight)

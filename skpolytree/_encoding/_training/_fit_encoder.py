@@ -1,7 +1,7 @@
 """Choosing how each column is encoded, from the table that `fit` gets."""
 
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,9 @@ from .._input._factorize import Cells, read_cells
 from .._input._numbers import as_numbers, check_finite
 from .._input._table import Table
 from .._output._dtypes import name_of_dtype
-from ._options import DEFAULT_BINS, ColumnOptions
+from ._options import ColumnOptions
 from ._standardising import fit_continuous
-from ._states import choose_states
+from ._states import bins_for_export, choose_states
 from ._warnings import Inspection
 
 
@@ -99,12 +99,7 @@ class _ColumnFitter:
     def bins_for_export(self, variable: int) -> BinnedColumn:
         label, options = self._table.labels[variable], self._options[variable]
         cells = read_cells(self._table.columns[variable], label)
-        options = options._replace(bins=options.bins or DEFAULT_BINS, must_bin=True)
-        mass = self._weigh(cells)[1][1:]
-        column, _ = choose_states(
-            cells, mass, label, options, max_states=2, has_missing_state=False
-        )
-        return cast(BinnedColumn, column)
+        return bins_for_export(cells, self._weigh(cells)[1][1:], label, options.bins)
 
     def _as_continuous(self, variable: int) -> ContinuousColumn | None:
         label, options = self._table.labels[variable], self._options[variable]

@@ -1,16 +1,25 @@
 """Choosing a column's states."""
 
-from collections.abc import Container, Hashable
+from collections.abc import Callable, Container, Hashable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._utils._typing import Floats, Ints
-from .._columns import BinnedColumn, DiscreteColumn, LabelColumn, NumberLine, least_step, summarise
+from .._columns import (
+    BinnedColumn,
+    BinValues,
+    DiscreteColumn,
+    LabelColumn,
+    NumberLine,
+    least_step,
+    medians_only,
+    summarise,
+)
 from .._input._factorize import Cells, plain, sort_order
 from .._input._quantities import common_quantity, positions_on, read_as
-from ._options import MOST_UNBINNED, ColumnOptions
+from ._options import DEFAULT_BINS, MOST_UNBINNED, Bins, ColumnOptions
 from ._quantile_bins import lower_medians, quantile_bins
 
 _MOST_STATES = np.iinfo(np.int16).max - 1
@@ -65,8 +74,21 @@ def choose_states(
     return column, codes.astype(np.int16)
 
 
+def bins_for_export(cells: Cells, mass: Floats, label: Hashable, bins: Bins) -> BinnedColumn:
+    """Those that stand in for a continuous column. No value is ever drawn from inside them."""
+    occurring = np.flatnonzero(mass)
+    quantity = str(common_quantity(cells.values[occurring]))
+    return _bin(cells, occurring, mass, label, quantity, bins or DEFAULT_BINS, medians_only)[0]
+
+
 def _bin(
-    cells: Cells, occurring: Ints, mass: Floats, label: Hashable, quantity: str, bins: Any
+    cells: Cells,
+    occurring: Ints,
+    mass: Floats,
+    label: Hashable,
+    quantity: str,
+    bins: Bins,
+    summary: Callable[..., BinValues] = summarise,
 ) -> tuple[BinnedColumn, Ints]:
     """Quantile bins or those between given cut points, and the bin of each occurring value."""
     # Distinct objects may share a position, as a date and its midnight do.
@@ -80,7 +102,7 @@ def _bin(
         inner = inner.astype(positions.dtype) if positions.dtype.kind == "f" else inner
         starts = np.append(0, np.searchsorted(positions, inner))
     else:
-        cuts, starts = None, quantile_bins(mass, bins)
+        cuts, starts = None, quantile_bins(mass, bins or DEFAULT_BINS)
     is_filled = np.diff(starts, append=len(mass)) > 0
     filled = starts[is_filled]
     marks = cells.labels(order[np.concatenate([filled, [-1], lower_medians(mass, filled)])])
@@ -104,7 +126,7 @@ def _bin(
         edges[1:-1] = [min(edge, float(np.float32(edge))) for edge in edges[1:-1]]
     states = [f"bin_{number}" for number in range(len(starts))]
     codes = np.searchsorted(starts, np.arange(len(mass)), side="right") - 1
-    inside = summarise(line, on_line, mass, codes, line.positions(np.array(typical, object)))
+    inside = summary(line, on_line, mass, codes, line.positions(np.array(typical, object)))
     return BinnedColumn(states=states, typical=typical, edges=edges, inside=inside), codes[rank]
 
 
