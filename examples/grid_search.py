@@ -9,7 +9,7 @@ df = load_breast_cancer(as_frame=True).frame
 
 grid = [
     {"n_bins": [3, 5, 8], "scoring_method": ["bic", "aic", "bdeu"]},
-    {"continuous": ["auto"], "max_parents": [1, 2]},
+    {"continuous": ["adaptive"], "max_parents": [1, 2]},
 ]
 folds = KFold(3, shuffle=True, random_state=0)
 search = GridSearchCV(PolytreeEstimator(), grid, scoring=value_score, cv=folds).fit(df)

@@ -10,7 +10,7 @@ df.columns = [
     "log_triglycerides", "glucose", "progression",
 ]  # fmt: skip
 
-estimator = PolytreeEstimator(continuous="auto").fit(df)
+estimator = PolytreeEstimator(continuous="adaptive").fit(df)
 
 print("\nArcs:")
 for child, parents in estimator.parents_.items():

@@ -14,7 +14,6 @@ from ._encoding import (
     BinnedColumn,
     Encoded,
     Table,
-    Target,
     check_columns,
     check_not_one_row,
     read_table,
@@ -24,6 +23,7 @@ from ._fitting import (
     Parameters,
     encode_training_table,
     fit_model,
+    warn_of_misfits,
     warn_of_pools,
     warn_unless_optimal,
 )
@@ -35,7 +35,7 @@ from ._utils._compile import announcing_compilation
 from ._utils._files import FilePath
 from ._utils._rows import Rows
 from ._utils._runtime import Runtime
-from ._utils._typing import Edge, Ints
+from ._utils._typing import Edge
 from ._utils._warn import one_call
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 _DERIVED = {
     "_model", "_fitted", "edges_", "parents_", "structure_score_", "upper_bound_", "optimal_",
     "solver_", "n_iter_", "states_", "bin_edges_", "bins_", "classes_", "n_features_in_",
-    "feature_names_in_",
+    "feature_names_in_", "scales_",
 }  # fmt: skip
 
 
@@ -80,31 +80,24 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         parameters = self._checked_parameters()
         runtime = Runtime.start(parameters.time_limit, parameters.n_jobs, parameters.verbose)
-        encoded, target, strata = self._encode(X, y, sample_weight, parameters)
+        encoded = self._encode(X, y, sample_weight, parameters)
         self._inspect(encoded)
         with announcing_compilation(parameters.verbose):
-            self._adopt(fit_model(encoded, parameters, runtime, target, strata))
+            self._adopt(fit_model(encoded, parameters, runtime))
         warn_unless_optimal(self._model.result, parameters.time_limit)
         warn_of_pools(encoded.encoder, [self._model.network])
+        warn_of_misfits(encoded, self._model.network)
 
     def _checked_parameters(self) -> Parameters:
         names = (field.name for field in fields(Parameters))
         return Parameters(**{name: getattr(self, name) for name in names if hasattr(self, name)})
 
-    def _encode(
-        self, X: Any, y: Any, sample_weight: Any, parameters: Parameters
-    ) -> tuple[Encoded, Target | None, Ints | None]:
-        encoded = encode_training_table(
-            X, sample_weight, parameters, has_target=is_classifier(self)
-        )
-        return encoded, *self._read_target(y, encoded)
+    def _encode(self, X: Any, y: Any, sample_weight: Any, parameters: Parameters) -> Encoded:
+        has_target = is_classifier(self)
+        return encode_training_table(X, sample_weight, parameters, y=y, has_target=has_target)
 
     def _inspect(self, encoded: Encoded) -> None:
         """Warn of what is wrong with the training table for this estimator's purpose."""
-
-    def _read_target(self, y: Any, encoded: Encoded) -> tuple[Target | None, Ints | None]:
-        """The class variable and each used row's class, if the estimator has any."""
-        return None, None
 
     def _adopt(self, model: Model) -> None:
         """Set the fitted attributes."""
@@ -127,6 +120,7 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
             label: dict(zip(column.states, column.intervals, strict=False))
             for label, column in binned.items()
         }
+        self.scales_ = {labels[at]: own.scale.name for at, own in model.encoder.continuous.items()}
         if model.target is not None:
             self.classes_ = model.target.classes
         self.n_features_in_ = len(labels)
@@ -151,8 +145,9 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         Returns
         -------
         pgmpy.models.DiscreteBayesianNetwork or pgmpy.models.LinearGaussianBayesianNetwork
-            The latter if every variable is continuous. pgmpy has no class for a mixed network,
-            so there the continuous columns get ``n_bins`` bins, under the same arcs.
+            The latter if every variable is a continuous number on the linear scale. pgmpy has no
+            class for any other continuous network, so there the continuous columns get ``n_bins``
+            bins, under the same arcs.
         """
         check_is_fitted(self)
         return export(self._fitted)

@@ -9,10 +9,9 @@ from scipy.special import logsumexp
 from sklearn.base import ClassifierMixin
 
 from ._base import BasePolytree
-from ._encoding import Encoded, Target, read_target
 from ._network import Evidence
 from ._questions import check_possible
-from ._utils._typing import Binning, Continuous, Edge, Floats, Ints
+from ._utils._typing import Binning, Continuous, Edge, Floats
 from ._utils._warn import one_call
 
 
@@ -40,7 +39,9 @@ class PolytreeClassifier(ClassifierMixin, BasePolytree):
         The arcs between features.
     structure_score_, upper_bound_
         Of the whole network, the class included.
-    optimal_, solver_, states_, bin_edges_, bins_, n_features_in_, feature_names_in_, n_iter_
+    optimal_, solver_, n_iter_, n_features_in_, feature_names_in_
+        As in :class:`PolytreeEstimator`.
+    states_, bin_edges_, bins_, scales_
         As in :class:`PolytreeEstimator`.
 
     Examples
@@ -95,9 +96,6 @@ class PolytreeClassifier(ClassifierMixin, BasePolytree):
         """
         self._fit(X, y, sample_weight)
         return self
-
-    def _read_target(self, y: Any, encoded: Encoded) -> tuple[Target, Ints]:
-        return read_target(y, encoded)
 
     @one_call()
     def predict_log_proba(self, X: Any) -> Floats:

@@ -11,11 +11,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
 from ._base import BasePolytree
-from ._encoding import Encoded, Target
+from ._encoding import Encoded
 from ._fitting import Parameters, check_parameters, explain_gap, fit_model
 from ._solvers import Stop
 from ._utils._runtime import Runtime, make_parallel
-from ._utils._typing import Ints
 from ._utils._warn import one_call, warn
 
 
@@ -68,10 +67,10 @@ def edge_confidence(
         )
     check_parameters(n_resamples=n_resamples, n_jobs=n_jobs, random_state=random_state)
     parameters = estimator._checked_parameters()
-    encoded, target, strata = estimator._encode(X, y, None, parameters)
+    encoded = estimator._encode(X, y, None, parameters)
     seeds = check_random_state(random_state).randint(2**31 - 1, size=n_resamples)
     fits = make_parallel(n_jobs)(
-        delayed(_fit_resample)(encoded, target, strata, parameters, seed) for seed in seeds
+        delayed(_fit_resample)(encoded, parameters, seed) for seed in seeds
     )
     if stops := [stop for _, stop in fits if stop is not None]:
         warn(
@@ -96,8 +95,6 @@ def edge_confidence(
 @one_call()
 def _fit_resample(
     encoded: Encoded,
-    target: Target | None,
-    strata: Ints | None,
     parameters: Parameters,
     seed: int,
 ) -> tuple[dict[tuple[int, int], bool], Stop | None]:
@@ -105,16 +102,12 @@ def _fit_resample(
     n_rows = encoded.rows.n_rows
     weights = np.bincount(np.random.default_rng(seed).integers(n_rows, size=n_rows))
     rows = np.flatnonzero(weights)
-    resample = encoded._replace(
-        rows=encoded.rows.take(rows), weights=weights[rows].astype(np.float64)
-    )
+    resample = encoded.take(rows, weights[rows].astype(np.float64))
     with parallel_config(backend="sequential"):  # the fits are spread, not their blocks
         model = fit_model(
             resample,
             replace(parameters, random_state=seed, class_prior=None),
             Runtime.start(parameters.time_limit),
-            target,
-            None if strata is None else strata[rows],
         )
     return dict(
         zip(model.network.arcs, model.compelled, strict=True)

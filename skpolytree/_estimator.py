@@ -50,15 +50,18 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
         The result is optimal among the polytrees that obey them.
     alpha : float, default=1.0
         The pseudo-count in each cell of the probability tables; 0 is maximum likelihood.
-    continuous : {"auto", "all"}, list of column labels or None, default=None
-        The columns to model as Gaussian numbers, without bins. ``"auto"`` takes the number columns
-        with more than 20 distinct values, and ``"all"`` every one that is not constant. Booleans,
-        categories and times are not numbers. BDeu cannot score a continuous column.
+    continuous : {"adaptive", "auto", "all"}, dict, list of column labels or None, default=None
+        The columns to model as numbers, without bins. ``"adaptive"`` gives each number or time
+        column with more than 20 distinct values the scale that suits it, or bins if none does. A
+        dict gives columns their scales: ``"linear"``, ``"sqrt"``, ``"log"``, ``"logit"`` or
+        ``"asinh"``. The others make plain Gaussians of number columns: ``"auto"`` of those with
+        more than 20 distinct values, and ``"all"`` of every one that is not constant. Booleans and
+        categories are not numbers. BDeu cannot score a continuous column.
     n_bins : int, dict or None, default=5
         The number of quantile bins for a numeric or datetime column with more than 20 distinct
         values. None bins nothing, and a category column is never binned. A dict gives columns their
-        own number of bins, list of inner cut points, or None. ``"auto"`` and ``"all"`` leave those
-        columns discrete, however few or many values they have, and the others get 5 bins.
+        own number of bins, list of inner cut points, or None. Those columns are discrete, however
+        few or many values they have, unless ``continuous`` names them. The others get 5 bins.
     max_states : int, default=100
         Beyond it, a column's rarest values share the state ``"other"``.
     missing : {"state", "em"}, default="state"
@@ -99,6 +102,8 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
     bins_ : dict
         For each binned column, a dict of its states' names to ``pd.Interval`` objects. Later values
         beyond the ends fall into the outer bins.
+    scales_ : dict
+        The name of each continuous column's scale.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Defined when every column label is text.

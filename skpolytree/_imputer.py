@@ -8,7 +8,7 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from ._base import BasePolytree
 from ._encoding import Encoded, collected, filled, in_container
-from ._questions import find_fills, warn_of_sparse_columns
+from ._questions import draw_fills, find_fills, warn_of_sparse_columns
 from ._utils._typing import Binning, Continuous, Edge
 from ._utils._warn import one_call
 
@@ -18,6 +18,12 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
 
     The network is fitted by structural EM. The parameters and the fitted attributes are those of
     :class:`PolytreeEstimator` with ``missing="em"``.
+
+    Parameters
+    ----------
+    sample_posterior : bool, default=False
+        Fill each row with one joint draw from the posterior, for multiple imputation. The same
+        ``random_state`` gives the same table the same draws, so change it for each copy.
 
     Examples
     --------
@@ -46,6 +52,7 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
         continuous: Continuous = None,
         n_bins: Binning = 5,
         max_states: int = 100,
+        sample_posterior: bool = False,
         max_iter: int = 20,
         tol: float = 1e-3,
         random_state: Any = 0,
@@ -79,7 +86,11 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
         """
         X = collected(X)
         table, rows = self._read(X)
-        return in_container(filled(X, find_fills(self._fitted, table, rows)), self._container())
+        if self.sample_posterior:
+            fills = draw_fills(self._fitted, table, rows, self.random_state)
+        else:
+            fills = find_fills(self._fitted, table, rows)
+        return in_container(filled(X, fills), self._container())
 
     def _container(self) -> str:
         """What ``set_output`` asks for, or else scikit-learn's global configuration."""

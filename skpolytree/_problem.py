@@ -10,6 +10,7 @@ from ._fitting import (
     constraints_for,
     encode_training_table,
     score_for,
+    smoothing_for,
     warn_unless_optimal,
 )
 from ._scores import LocalScores, table_source
@@ -119,9 +120,10 @@ def local_scores(
                 "so its scores depend on the network. Use PolytreeEstimator, which runs EM, or "
                 "drop or fill those rows first."
             )
+    smoothing = smoothing_for(encoded, parameters)
     with announcing_compilation(verbose):
         source = table_source(
-            encoded.rows, encoded.weights, encoded.encoder.scales, score, constraints
+            encoded.rows, encoded.weights, encoded.encoder.units, score, constraints, smoothing
         )
         families = source.everything(Runtime.start(None, n_jobs, verbose))
     return LocalScores._from_gains(encoded.encoder.labels, source.outline, families)

@@ -45,8 +45,8 @@ class QuestionsMixin:
         -------
         Series or DataFrame
             For a dict, a Series over the states. For a frame, a frame with its index and one
-            column for each state. A continuous column has ``mean`` and ``std`` instead, and a list
-            of columns a MultiIndex.
+            column for each state. A continuous column has ``mean`` and ``std`` instead, in its own
+            unit, and a list of columns a MultiIndex.
 
         Examples
         --------
@@ -79,6 +79,37 @@ class QuestionsMixin:
         """
         check_is_fitted(self)
         return _questions.expectation(self._fitted, variable, evidence, missing_as)
+
+    @one_call()
+    def quantile(
+        self, variable: Hashable, q: Any = 0.5, evidence: Any = None, *, missing_as: str = "state"
+    ) -> Any:
+        """Posterior quantiles of a column of numbers or times, given that it is not missing.
+
+        Parameters
+        ----------
+        variable : column label
+        q : float or list of floats, default=0.5
+            From 0 to 1.
+        evidence, missing_as
+            As for :meth:`query`.
+
+        Returns
+        -------
+        scalar, Series or DataFrame
+            In the column's own unit. One ``q`` gives a scalar for a dict and a Series for a frame.
+            A list gives a Series and a frame, with ``q`` as the index and as the columns.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from skpolytree import PolytreeEstimator
+        >>> df = pd.DataFrame({"size": ["S", "L"] * 60, "price": [2, 8, 3, 9, 4, 12] * 20})
+        >>> PolytreeEstimator().fit(df).quantile("price", [0.1, 0.9], {"size": "L"}).to_dict()
+        {0.1: 8.0, 0.9: 12.0}
+        """
+        check_is_fitted(self)
+        return _questions.quantile(self._fitted, variable, q, evidence, missing_as)
 
     @one_call()
     def most_probable(
@@ -114,7 +145,8 @@ class QuestionsMixin:
         DataFrame
             One row for each joint state of the discrete parents, and one column for each state.
             A continuous column has ``intercept``, a slope for each continuous parent, and ``std``
-            instead. Bins show as intervals.
+            instead: the regression on the scales, which the labels spell out. Bins show as
+            intervals.
         """
         check_is_fitted(self)
         return _questions.cpd(self._fitted, variable)
@@ -130,8 +162,8 @@ class QuestionsMixin:
         Returns
         -------
         DataFrame or dict
-            A cell that has no state is NaN in a frame, and is left out of a dict. If every column
-            is continuous, the numbers stay.
+            A cell that has no state is NaN in a frame, and is left out of a dict. If the export
+            is a linear Gaussian network, the numbers stay.
         """
         check_is_fitted(self)
         return _questions.discretize(self._fitted, X)

@@ -14,8 +14,11 @@ def is_continuous(df, column):
     return df[column].dtype.kind == "f"
 
 
-def regressions(df, child, parents, weights=None):
-    """{states of the discrete parents: (weight, intercept, slopes, variance)}, in own units."""
+def regressions(df, child, parents, weights=None, rounding=None):
+    """{states of the discrete parents: (weight, intercept, slopes, variance)}, in own units.
+
+    With each column's variance of rounding, the pseudo-row fades.
+    """
     weights = np.ones(len(df)) if weights is None else weights
     numeric = [*(each for each in parents if is_continuous(df, each)), child]
     labels = [each for each in parents if each not in numeric]
@@ -26,7 +29,11 @@ def regressions(df, child, parents, weights=None):
         rows = np.array([each == key for each in keys])
         weight, mean = weights[rows].sum(), np.average(values[rows], 0, weights[rows])
         scatter = (weights[rows] * (values[rows] - mean).T) @ (values[rows] - mean)
-        if len(set(keys)) == 1:
+        if rounding is not None:
+            n_pseudo = min(max((50 - weight) / 45, 0), 1) ** 2
+            matrix = (scatter + n_pseudo * np.diag(scale**2)) / (weight + n_pseudo)
+            matrix += np.diag(np.maximum([rounding[each] for each in numeric], 1e-13 * scale**2))
+        elif len(set(keys)) == 1:
             matrix = scatter / weight + 1e-9 * np.diag(scale**2)
         else:
             matrix = (scatter + np.diag(scale**2)) / (weight + 1)
@@ -36,8 +43,26 @@ def regressions(df, child, parents, weights=None):
     return fitted
 
 
-def gaussian_score(df, child, parents, method="bic", *, penalty=1.0, weights=None):
-    groups = regressions(df, child, parents, weights).values()
+def on_scales(df, scales, weights=None):
+    """The table on linear, sqrt and log scales, each column's variance of rounding there, and each
+    cell's log-Jacobian.
+    """
+    curves = {
+        "linear": (lambda x: x, lambda x: 0 * x),
+        "sqrt": (np.sqrt, lambda x: -np.log(2 * np.sqrt(x))),
+        "log": (np.log, lambda x: -np.log(x)),
+    }
+    scaled = df.assign(**{column: curves[name][0](df[column]) for column, name in scales.items()})
+    slopes = pd.DataFrame({column: curves[name][1](df[column]) for column, name in scales.items()})
+    steps = {
+        column: np.diff(np.unique(df[column])).min() * np.exp(np.average(slope, weights=weights))
+        for column, slope in slopes.items()
+    }
+    return scaled, {column: step**2 / 12 for column, step in steps.items()}, slopes
+
+
+def gaussian_score(df, child, parents, method="bic", *, penalty=1.0, weights=None, rounding=None):
+    groups = regressions(df, child, parents, weights, rounding).values()
     likelihood = sum(-m / 2 * (math.log(2 * math.pi * variance) + 1) for m, *_, variance in groups)
     q = math.prod(df[each].nunique() for each in parents if not is_continuous(df, each))
     k = sum(is_continuous(df, each) for each in parents)
@@ -48,10 +73,12 @@ def gaussian_score(df, child, parents, method="bic", *, penalty=1.0, weights=Non
 class DenseModel:
     """One multivariate Gaussian for each joint state of all discrete columns."""
 
-    def __init__(self, df, parents, alpha=1.0):
+    def __init__(self, df, parents, alpha=1.0, rounding=None):
         self.numeric = [column for column in df if is_continuous(df, column)]
         self.labels = [column for column in df if column not in self.numeric]
-        fitted = {child: regressions(df, child, parents[child]) for child in self.numeric}
+        fitted = {
+            child: regressions(df, child, parents[child], None, rounding) for child in self.numeric
+        }
         levels = {each: sorted(set(df[each])) for each in self.labels}
         counts = {c: Counter(map(tuple, df[[*parents[c], c]].to_numpy())) for c in self.labels}
         self.parts = []
@@ -67,7 +94,7 @@ class DenseModel:
             for at, child in enumerate(self.numeric):
                 causes = [each for each in parents[child] if each in self.numeric]
                 key = tuple(state[each] for each in parents[child] if each in state)
-                own = fitted[child].get(key) or regressions(df, child, causes)[()]
+                own = fitted[child].get(key) or regressions(df, child, causes, None, rounding)[()]
                 _, intercepts[at], slopes[at, list(map(self.numeric.index, causes))], noise[at] = (
                     own
                 )

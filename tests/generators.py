@@ -73,3 +73,14 @@ def parity_table(seed, n_rows=300, n_columns=9):
         noise = random.random(n_rows) < random.uniform(0, 0.2)
         columns.append((sum(columns[at] for at in chosen) + noise) % 2)
     return pd.DataFrame(np.array(columns).T)
+
+
+def skewed_table(seed, n_rows=200, n_discrete=2, n_continuous=4):
+    """A mixed table whose numbers are positive and rounded, and the scales that suit them."""
+    df, scales = mixed_table(seed, n_rows, n_discrete, n_continuous), {}
+    for at in range(n_continuous):
+        column, name = f"c{at}", ["log", "linear", "sqrt"][(at + seed) % 3]
+        z = (df[column] - df[column].mean()) / df[column].std()
+        values = {"log": np.exp(z + 3), "linear": 10 * z + 40, "sqrt": (z + 4.5) ** 2}[name]
+        df[column], scales[column] = values.round(at % 3) + 1.0, name
+    return df, scales

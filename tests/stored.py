@@ -64,9 +64,8 @@ def write():
     folder.mkdir()
     classes = pd.Series(["early"] * 40 + ["late"] * 56, name="phase")
     for kind in (PolytreeEstimator, PolytreeClassifier, PolytreeImputer):
-        estimator = kind(
-            continuous=["größe"], n_bins={"day": 2}, max_states=4, forbidden_edges=[("day", 7)]
-        )
+        scales = {"größe": "sqrt", "day": "linear"}
+        estimator = kind(continuous=scales, max_states=4, forbidden_edges=[("flag", 7)])
         estimator.set_params(**{"class_prior": "uniform"} if kind is PolytreeClassifier else {})
         estimator.fit(table(), classes)
         estimator.save(folder / f"{kind.__name__}.json")

@@ -133,6 +133,7 @@ def odd_tables():
 
 @pytest.mark.parametrize("max_parents", [2, None])
 @pytest.mark.parametrize("name", odd_tables())
+@pytest.mark.filterwarnings("ignore:.* no plain Gaussian")
 def test_odd_tables_fit_with_finite_scores(name, max_parents):
     df = pd.DataFrame(odd_tables()[name])
     options = {"continuous": list(df.select_dtypes(float)), "max_parents": max_parents}

@@ -36,13 +36,18 @@ def test_a_table_straight_from_read_csv(path, tmp_path):
 
 
 NUMERIC = sorted([*ROOT.glob("data/numeric/*.csv.gz"), *ROOT.glob("data/tables/*.csv")])
+MIXED = sorted(ROOT.glob("data/mixed/*.csv.gz"))
 
 
 @pytest.mark.filterwarnings("ignore:Column", "ignore:The answer is approximate")
-@pytest.mark.parametrize("path", NUMERIC, ids=lambda path: path.name.split(".")[0])
-def test_a_table_with_continuous_columns(path, tmp_path):
+@pytest.mark.parametrize(
+    ("path", "continuous"),
+    [*((path, "auto") for path in NUMERIC), *((path, "adaptive") for path in NUMERIC + MIXED)],
+    ids=lambda value: getattr(value, "name", value).split(".")[0],
+)
+def test_a_table_with_continuous_columns(path, continuous, tmp_path):
     df = pd.read_csv(path)[:3000]
-    estimator = PolytreeEstimator(continuous="auto").fit(df[::2])
+    estimator = PolytreeEstimator(continuous=continuous).fit(df[::2])
     scores = estimator.score_samples(df[1::2])
     assert estimator.optimal_
     assert np.isfinite(scores).all()

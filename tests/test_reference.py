@@ -101,6 +101,7 @@ def test_no_limit_on_parents_ends_with_a_proof(table, optimum_with_three):
 @pytest.mark.parametrize(
     "row", reference_rows("continuous_optima.csv"), ids=lambda row: f"{row.data}-{row.max_parents}"
 )
+@pytest.mark.filterwarnings("ignore:.* no plain Gaussian")
 def test_continuous_columns(row):
     df = pd.read_csv(ROOT / "data" / row.data).dropna()
     settings = [

@@ -24,7 +24,7 @@ from .public_data import ROOT, needs_data
 ESTIMATORS = [
     kind(continuous=continuous)
     for kind in (PolytreeEstimator, PolytreeClassifier, PolytreeImputer)
-    for continuous in (None, "all")
+    for continuous in (None, "all", "adaptive")
 ]
 
 

@@ -7,7 +7,16 @@ import warnings
 import networkx as nx
 import numpy as np
 import pandas as pd
-from measuring import N_THREADS, in_new_process, megabytes, print_table, side_by_side, timed
+from measuring import (
+    N_THREADS,
+    in_new_process,
+    megabytes,
+    print_table,
+    side_by_side,
+    timed,
+    with_mean,
+)
+from real_numbers import SETTINGS
 from sklearn.datasets import load_breast_cancer, load_wine
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer, SimpleImputer
@@ -94,7 +103,8 @@ def imputation_errors(X, seed):
         KNNImputer(),
         IterativeImputer(random_state=0),
         PolytreeImputer(),
-        PolytreeImputer(continuous="all"),
+        PolytreeImputer(continuous="auto"),
+        PolytreeImputer(continuous="adaptive"),
     ):
         with warnings.catch_warnings(action="ignore"):
             full = imputer.fit_transform(np.where(is_hidden, np.nan, X))
@@ -103,14 +113,12 @@ def imputation_errors(X, seed):
 
 def accuracies(X, y):
     folds = StratifiedKFold(5, shuffle=True, random_state=0)
-    for classifier in (GaussianNB(), PolytreeClassifier(), PolytreeClassifier(continuous="all")):
+    for classifier in (
+        GaussianNB(),
+        *(PolytreeClassifier(continuous=c) for c in SETTINGS.values()),
+    ):
         with warnings.catch_warnings(action="ignore"):
             yield 100 * cross_val_score(classifier, X, y, cv=folds).mean()
-
-
-def _with_mean(rows, style):
-    rows["mean"] = np.mean(list(rows.values()), axis=0)
-    return ([name, *(format(value, style) for value in row)] for name, row in rows.items())
 
 
 def run(data):
@@ -128,8 +136,8 @@ def run(data):
     tables = list(numeric_tables(data))
     print_table(
         f"Error in imputing, over {N_MASKS} choices of the hidden cells",
-        ["table", "the column's mean", "`KNNImputer`", "`IterativeImputer`", "bins", "continuous"],
-        _with_mean(
+        ["table", "the column's mean", "`KNNImputer`", "`IterativeImputer`", *SETTINGS],
+        with_mean(
             {
                 name: np.mean([list(imputation_errors(X, seed)) for seed in range(N_MASKS)], axis=0)
                 for name, X, _ in tables
@@ -139,6 +147,6 @@ def run(data):
     )
     print_table(
         "Accuracy in five stratified folds, %",
-        ["table", "`GaussianNB`", "bins", "continuous"],
-        _with_mean({name: list(accuracies(X, y)) for name, X, y in tables}, ".1f"),
+        ["table", "`GaussianNB`", *SETTINGS],
+        with_mean({name: list(accuracies(X, y)) for name, X, y in tables}, ".1f"),
     )

@@ -62,6 +62,12 @@ def rounded(value):
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
+def with_mean(rows, style):
+    """The rows of a table, from a dict of names to figures, and a last one with their means."""
+    rows = {**rows, "mean": [statistics.fmean(each) for each in zip(*rows.values(), strict=True)]}
+    return ([name, *(format(value, style) for value in row)] for name, row in rows.items())
+
+
 def print_table(title, header, rows):
     """Print Markdown, a row at a time."""
     print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{' --- |' * len(header)}")

@@ -1,6 +1,6 @@
 """Run benchmarks and print their results as Markdown tables.
 
-The data folder holds samples/, density/, tables/ and numeric/.
+The data folder holds samples/, density/, tables/, numeric/, mixed/ and outliers/.
 docs/performance.md names the sources.
 """
 
@@ -20,6 +20,7 @@ SECTIONS = [
     "inference",
     "prediction",
     "continuous",
+    "real_numbers",
 ]
 
 

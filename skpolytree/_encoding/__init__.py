@@ -7,14 +7,17 @@ table in, and `_training` fits an encoder to it. `_evidence` reads what a questi
 
 from ._columns import (
     MISSING,
+    SCALES,
     UNSEEN,
     BinnedColumn,
     BinValues,
     Column,
     ContinuousColumn,
+    CurvedScale,
     DiscreteColumn,
     LabelColumn,
     NumberLine,
+    Scale,
     as_objects,
 )
 from ._encoder import Encoder
@@ -27,25 +30,30 @@ from ._output._containers import in_container
 from ._output._dtypes import in_the_form_of
 from ._output._filling import Fills, filled
 from ._training._fit_encoder import Encoded, fit_encoder
-from ._training._options import MOST_UNBINNED, read_options
+from ._training._options import ADAPTIVE, MOST_UNBINNED, read_options
 from ._training._target import Target, read_class_prior, read_target
+from ._training._used_rows import find_used_rows
 from ._training._warnings import is_identifier
 
 __all__ = [
+    "ADAPTIVE",
     "MISSING",
     "MOST_UNBINNED",
+    "SCALES",
     "UNSEEN",
     "BinValues",
     "BinnedColumn",
     "Case",
     "Column",
     "ContinuousColumn",
+    "CurvedScale",
     "DiscreteColumn",
     "Encoded",
     "Encoder",
     "Fills",
     "LabelColumn",
     "NumberLine",
+    "Scale",
     "Table",
     "Target",
     "UnseenValueWarning",
@@ -57,6 +65,7 @@ __all__ = [
     "columns_by_variable",
     "encode_case",
     "filled",
+    "find_used_rows",
     "fit_encoder",
     "in_container",
     "in_the_form_of",

@@ -44,8 +44,17 @@ class Encoder:
         return {at: own for at, own in enumerate(self.columns) if isinstance(own, DiscreteColumn)}
 
     @property
-    def scales(self) -> Floats:
-        return np.array([column.std for column in self.continuous.values()], np.float64)
+    def units(self) -> Floats:
+        """The mean length of each line's standard unit, in its column's own unit."""
+        return np.array([column.unit for column in self.continuous.values()], np.float64)
+
+    @property
+    def resolutions(self) -> Floats:
+        """Of each variable, in standard units. A discrete one has 0."""
+        resolutions = np.zeros(len(self.columns))
+        for variable, column in self.continuous.items():
+            resolutions[variable] = column.resolution / column.unit
+        return resolutions
 
     @cached_property
     def n_states(self) -> Ints:
@@ -53,9 +62,17 @@ class Encoder:
 
     @cached_property
     def binned(self) -> "Encoder":
-        """The encoder of the export to pgmpy, in which a mixed network's numbers have bins."""
+        """The encoder of the export to pgmpy, in which continuous columns may have bins."""
         bins = {at: each.bins for at, each in self.continuous.items() if each.bins is not None}
         return Encoder(self.labels, [bins.get(at, each) for at, each in enumerate(self.columns)])
+
+    @property
+    def n_binned_states(self) -> Ints:
+        """``binned.n_states``, without making its columns."""
+        n_states = self.n_states.copy()
+        for variable, column in self.continuous.items():
+            n_states[variable] = 1 if column.bin_edges is None else len(column.bin_edges) - 1
+        return n_states
 
     def with_labels(self, label: Hashable, values: list[Any], dtype: str | None) -> "Encoder":
         """With one more column, whose states are these values."""
@@ -85,7 +102,7 @@ class Encoder:
         """What turns each row's log-density in standard units into that in the columns' own."""
         total = np.zeros(rows.n_rows)
         for variable, column in self.continuous.items():
-            total -= np.log(column.std) * (rows.codes[variable] >= 0)
+            total += column.log_jacobian(rows.encoded(variable)) * (rows.codes[variable] >= 0)
         return total
 
     def in_bins(self, rows: Rows) -> Ints:

@@ -11,8 +11,9 @@ from ._setup import (
     constraints_for,
     encode_training_table,
     score_for,
+    smoothing_for,
 )
-from ._warnings import explain_gap, warn_of_pools, warn_unless_optimal
+from ._warnings import explain_gap, warn_of_misfits, warn_of_pools, warn_unless_optimal
 
 __all__ = [
     "Model",
@@ -23,6 +24,8 @@ __all__ = [
     "explain_gap",
     "fit_model",
     "score_for",
+    "smoothing_for",
+    "warn_of_misfits",
     "warn_of_pools",
     "warn_unless_optimal",
 ]

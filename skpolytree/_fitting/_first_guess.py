@@ -50,14 +50,19 @@ def first_guess(rows: Rows, weights: Floats, search: StructureSearch) -> Network
             found = moments[child] = sum_up(*own, child)
             alone = found.of_columns([-1]).pooled(tuple(range(1, found.weight.ndim)))
             is_thin = found.weight.sum() < _FEWEST_ROWS
-            if own and (is_thin or gaussian_score(found, score) <= gaussian_score(alone, score)):
+            smoothing = search.smoothing.of([each for each in (*own, child) if is_continuous[each]])
+            if own and (
+                is_thin
+                or gaussian_score(found, score, smoothing)
+                <= gaussian_score(alone, score, smoothing.of([-1]))
+            ):
                 parents[child], moments[child] = (), sum_up(child)
             tables.append(moments[child].weight)
         else:
             tables.append(counts := count(*own, child))
             if own and family_score(counts, score) <= family_score(counts.sum(1), score):
                 parents[child], tables[child] = (), count(child)
-    return Network(parents, tables, 0.0, moments)
+    return Network(parents, tables, 0.0, moments, search.smoothing)
 
 
 def _without_gaps(rows: Rows, shifted: Ints) -> Rows:

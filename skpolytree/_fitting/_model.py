@@ -10,7 +10,7 @@ from .._network import Network, find_compelled
 from .._scores import Score, family_score
 from .._solvers import Result
 from .._utils._runtime import Runtime
-from .._utils._typing import Floats, Ints
+from .._utils._typing import Floats
 from ._parameters import Parameters
 from ._structural_em import structural_em
 from ._structure_search import StructureSearch
@@ -46,16 +46,12 @@ class Model:
         return replace(self.network, counts=counts, moments={})
 
 
-def fit_model(
-    encoded: Encoded,
-    parameters: Parameters,
-    runtime: Runtime,
-    target: Target | None = None,
-    strata: Ints | None = None,
-) -> Model:
-    """Search and count. With a target, ``strata`` holds each row's class."""
-    search = StructureSearch(
-        encoded, parameters, runtime, None if target is None else len(target.classes)
+def fit_model(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Model:
+    """Search and count."""
+    search, target, strata = (
+        StructureSearch(encoded, parameters, runtime),
+        encoded.target,
+        encoded.strata,
     )
     rows, prior = encoded.rows, np.ones(1)
     if target is not None and strata is not None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._encoding import ADAPTIVE
 from .._scores import SCORES
 from .._solvers import SOLVERS
 from .._utils._typing import Binning, Continuous, Edge
@@ -24,7 +25,7 @@ def _is(kind: type, value: Any) -> bool:
 
 
 def _is_listing(value: Any) -> bool:
-    return isinstance(value, Collection) and not isinstance(value, Mapping | bytes)
+    return isinstance(value, Collection) and not isinstance(value, bytes)
 
 
 def _one_of(names: Collection[str]) -> Rule:
@@ -39,6 +40,7 @@ def _between(low: float, high: float) -> Rule:
     return f"a number from {low:g} to {high:g}", lambda v: _is(Real, v) and low <= float(v) <= high
 
 
+_FLAG: Rule = ("True or False", lambda v: isinstance(v, Integral | np.bool_))
 _RULES: dict[str, Rule] = {
     "scoring_method": _one_of(SCORES),
     "equivalent_sample_size": _between(1e-15, 1e15),
@@ -54,8 +56,8 @@ _RULES: dict[str, Rule] = {
     ),
     "continuous": _or_none(
         (
-            "'auto', 'all', a list of column labels",
-            lambda v: v in ("auto", "all") if isinstance(v, str) else _is_listing(v),
+            "'auto', 'all', a list of column labels, 'adaptive', a dict of columns to scales",
+            lambda v: v in ("auto", "all", ADAPTIVE) if isinstance(v, str) else _is_listing(v),
         )
     ),
     "max_states": _integer(2),
@@ -76,8 +78,9 @@ _RULES: dict[str, Rule] = {
     "n_variables": _integer(1),
     "n_states": _integer(2),
     "k": _integer(0),
-    "spread": ("True or False", lambda v: isinstance(v, Integral | np.bool_)),
-    "verbose": ("True or False", lambda v: isinstance(v, Integral | np.bool_)),
+    "spread": _FLAG,
+    "sample_posterior": _FLAG,
+    "verbose": _FLAG,
 }
 
 
@@ -113,6 +116,17 @@ class Parameters:
     random_state: Any = 0
     time_limit: float | None = None
     class_prior: Any = None
+    sample_posterior: bool = False
 
     def __post_init__(self) -> None:
         check_parameters(**vars(self))
+
+    @property
+    def has_scales(self) -> bool:
+        """Whether continuous columns have scales and limits, and are no plain Gaussians."""
+        continuous = self.continuous
+        return (
+            continuous == ADAPTIVE
+            if isinstance(continuous, str)
+            else isinstance(continuous, Mapping)
+        )

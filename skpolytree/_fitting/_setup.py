@@ -2,8 +2,17 @@
 
 from typing import Any
 
-from .._encoding import Encoded, as_row_counts, fit_encoder, read_options, read_table, read_weights
-from .._scores import SCORES, Constraints, Score, read_constraints
+from .._encoding import (
+    Encoded,
+    as_row_counts,
+    find_used_rows,
+    fit_encoder,
+    read_options,
+    read_table,
+    read_target,
+    read_weights,
+)
+from .._scores import FIXED, SCORES, Constraints, Score, Smoothing, fading, read_constraints
 from .._utils._warn import warn_once
 from ._parameters import Parameters
 
@@ -11,7 +20,7 @@ MOST_COLUMNS = 20_000  # the gains of all arcs then take 3.2 GB
 
 
 def encode_training_table(
-    X: Any, sample_weight: Any, parameters: Parameters, *, has_target: bool = False
+    X: Any, sample_weight: Any, parameters: Parameters, *, y: Any = None, has_target: bool = False
 ) -> Encoded:
     """Encode a table as the parameters say, or refuse it before any work if it is too wide."""
     table = read_table(X)
@@ -20,13 +29,17 @@ def encode_training_table(
             f"The table has {len(table.labels):,} columns, and the limit is {MOST_COLUMNS:,}. "
             "Drop columns, or check that rows and columns are not swapped."
         )
+    options = read_options(table.labels, parameters.n_bins, parameters.continuous)
+    used = find_used_rows(table, as_row_counts(read_weights(sample_weight, len(table.index))))
+    target, strata = read_target(y, table.labels, used) if has_target else (None, None)
     return fit_encoder(
         table,
-        as_row_counts(read_weights(sample_weight, len(table.index))),
-        read_options(table.labels, parameters.n_bins, parameters.continuous),
+        used,
+        options,
         max_states=parameters.max_states,
         missing=parameters.missing,
-        has_target=has_target,
+        target=target,
+        strata=strata,
     )
 
 
@@ -41,6 +54,11 @@ def constraints_for(encoded: Encoded, parameters: Parameters) -> Constraints:
         encoded.excluded,
         encoded.encoder.continuous,
     )
+
+
+def smoothing_for(encoded: Encoded, parameters: Parameters) -> Smoothing:
+    """What keeps the variances of this table's continuous columns away from zero."""
+    return fading(encoded.encoder.resolutions) if parameters.has_scales else FIXED
 
 
 def score_for(encoded: Encoded, parameters: Parameters) -> Score:

@@ -14,7 +14,7 @@ from .._utils._rows import Rows
 from .._utils._runtime import Progress, Runtime
 from .._utils._typing import Floats, Ints
 from ._parameters import Parameters
-from ._setup import constraints_for, score_for
+from ._setup import constraints_for, score_for, smoothing_for
 
 
 class Round(NamedTuple):
@@ -28,25 +28,26 @@ class Round(NamedTuple):
 class StructureSearch:
     """What stays the same in all searches of one fit. A classifier's rows end in their class."""
 
-    def __init__(
-        self, encoded: Encoded, parameters: Parameters, runtime: Runtime, n_classes: int | None
-    ) -> None:
+    def __init__(self, encoded: Encoded, parameters: Parameters, runtime: Runtime) -> None:
         self.encoder, self.parameters, self.runtime = encoded.encoder, parameters, runtime
         self.constraints = constraints_for(encoded, parameters)
         self.score = score_for(encoded, parameters)
-        self._classes = np.array([] if n_classes is None else [n_classes], np.int64)
+        self.smoothing = smoothing_for(encoded, parameters)
+        self._classes = np.array([len(encoded.target.classes)] if encoded.target else [], np.int64)
         self.n_states = np.append(self.encoder.n_states, self._classes)
         self.n_variables = len(self.encoder.labels)
 
     def fit(self, rows: Rows, weights: Floats | None) -> Round:
         """The best polytree, with its tables."""
         encoder, parameters = self.encoder, self.parameters
-        source = table_source(rows, weights, encoder.scales, self.score, self.constraints)
+        source = table_source(
+            rows, weights, encoder.units, self.score, self.constraints, self.smoothing
+        )
         result = find_polytree(source, parameters.solver, self.runtime)
         del source  # it may hold copies of the table
         parents = canonical(result.parents, self.constraints.may_turn)
         network = count_network(
-            rows, weights, self.n_states, parents, parameters.alpha, encoder.labels
+            rows, weights, self.n_states, parents, parameters.alpha, self.smoothing, encoder.labels
         )
         binned = self._count_in_bins(rows, weights, parents)
         return Round(result._replace(parents=parents), network, binned)
@@ -55,7 +56,7 @@ class StructureSearch:
         """The best single parents, in silence and without required edges."""
         most = int(self.constraints.max_parents != 0)
         single = replace(self.constraints, max_parents=most, required={})
-        source = table_source(rows, weights, self.encoder.scales, self.score, single)
+        source = table_source(rows, weights, self.encoder.units, self.score, single, self.smoothing)
         return find_polytree(source, "auto", replace(self.runtime, progress=Progress())).parents
 
     def _count_in_bins(
@@ -63,9 +64,9 @@ class StructureSearch:
     ) -> dict[int, Floats]:
         """The tables that stand in for the regressions in the export of a mixed network."""
         encoder = self.encoder
-        if all(column.bins is None for column in encoder.continuous.values()):
+        if all(column.bin_edges is None for column in encoder.continuous.values()):
             return {}
-        n_states: Ints = np.append(encoder.binned.n_states, self._classes)
+        n_states: Ints = np.append(encoder.n_binned_states, self._classes)
         if sum(count_cells(parents, n_states)) > MOST_CELLS:
             return {}
         codes, strata = encoder.in_bins(rows), range(self.n_variables, len(n_states))

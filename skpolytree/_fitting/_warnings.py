@@ -1,10 +1,13 @@
-"""What a finished fit has to say: that no proof came, or that a pool blurs an arc."""
+"""What a finished fit has to say: that no proof came, or that a column is badly served."""
+
+from dataclasses import replace
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._encoding import Encoder, LabelColumn, is_identifier
+from .._encoding import Encoded, Encoder, LabelColumn, is_identifier
 from .._network import Network
+from .._scores import FIXED, fading
 from .._solvers import Result, Stop
 from .._utils._warn import warn, warn_of_columns
 
@@ -13,6 +16,11 @@ _POOLED = (
     "network cannot tell those labels apart: samples and imputed rows will pair them with values "
     "that they never had. Set max_states={n_labels} to keep them apart, or group them by meaning."
 )
+_NO_GAUSSIAN = (
+    "[is no plain Gaussian|are no plain Gaussians]: {reasons}. Arcs, spreads and draws may be far "
+    'off. Use continuous="adaptive", which gives each column the bins or the scale that suits it.'
+)
+_DROWNED = "a spread, given its parents, that smoothing more than doubles"
 
 
 def explain_gap(stop: Stop, time_limit: float | None) -> str:
@@ -53,3 +61,30 @@ def warn_of_pools(encoder: Encoder, networks: list[Network]) -> None:
             if 2 * counts[column.pool.state] > counts.sum() and not is_name:
                 pooled[encoder.labels[variable]] = len(column.labels)
     warn_of_columns(_POOLED, list(pooled), n_labels=max(pooled.values(), default=0))
+
+
+def warn_of_misfits(encoded: Encoded, network: Network) -> None:
+    """Name the columns that were asked to be plain Gaussians, where that clearly misleads."""
+    if network.smoothing is not FIXED:
+        return
+    misfits, labels = dict(encoded.misfits), encoded.encoder.labels
+    faithful = replace(network, smoothing=fading(encoded.encoder.resolutions))
+    for child in network.moments.keys() - misfits.keys():
+        if (network.parents[child] or encoded.target) and _is_drowned(child, network, faithful):
+            misfits[child] = _DROWNED
+    examples = {misfits[variable]: labels[variable] for variable in sorted(misfits, reverse=True)}
+    reasons = "; ".join(f"{label!r} has {reason}" for reason, label in reversed(examples.items()))
+    warn_of_columns(
+        _NO_GAUSSIAN, [labels[variable] for variable in sorted(misfits)], reasons=reasons
+    )
+
+
+def _is_drowned(child: int, network: Network, faithful: Network) -> bool:
+    """Whether smoothing more than doubles a spread. A copy or an exact sum has none to lose."""
+    variances, is_seen = network.regression(child).variance, network.counts[child] > 0
+    if not (variances > 4 * faithful.regression(child).variance)[is_seen].any():
+        return False
+    if is_seen.sum() > 1:
+        return True
+    bare = replace(network, smoothing=FIXED._replace(ridge_alone=1e-15))
+    return bool(bare.regression(child).variance[is_seen][0] > 2e-14)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._scores import Score, family_moments, family_score, gaussian_score, regress
+from .._scores import FIXED, Score, Smoothing, family_moments, family_score, gaussian_score, regress
 from .._utils._contingency import count_family
 from .._utils._rows import Rows
 from .._utils._scatter import Moments
@@ -47,12 +47,15 @@ class Network:
     moments : dict
         For each continuous variable, in ascending order: those of its continuous parents and
         itself, in each cell.
+    smoothing : Smoothing
+        Of the variables. It turns moments into covariances.
     """
 
     parents: list[tuple[int, ...]]
     counts: list[Floats]
     alpha: float
     moments: dict[int, Moments] = field(default_factory=dict)
+    smoothing: Smoothing = FIXED
 
     @property
     def n_states(self) -> Ints:
@@ -84,9 +87,10 @@ class Network:
     def regression(self, variable: int) -> Regression:
         """Of a continuous variable. A cell without rows takes the regression of all rows."""
         moments = self.moments[variable]
-        fitted = _regression_of(moments)
+        smoothing = self.smoothing.of([*self.continuous_parents(variable), variable])
+        fitted = _regression_of(moments, smoothing)
         if (is_empty := moments.weight == 0).any():
-            pooled = _regression_of(moments.pooled(tuple(range(is_empty.ndim))))
+            pooled = _regression_of(moments.pooled(tuple(range(is_empty.ndim))), smoothing)
             for own, overall in zip(fitted, pooled, strict=True):
                 own[is_empty] = overall[(0,) * is_empty.ndim]
         return fitted
@@ -98,15 +102,14 @@ class Network:
         if not self.is_continuous[child]:
             return family_score(counts, score) - family_score(counts.sum(axis), score)
         moments, columns = self.moments[child], [*self.continuous_parents(child), child]
-        if parent in columns:
-            without = moments.of_columns([at for at, each in enumerate(columns) if each != parent])
-        else:
-            without = moments.pooled(axis)
-        return gaussian_score(moments, score) - gaussian_score(without, score)
+        kept = [at for at, each in enumerate(columns) if each != parent]
+        without = moments.of_columns(kept) if parent in columns else moments.pooled(axis)
+        own = self.smoothing.of(columns)
+        return gaussian_score(moments, score, own) - gaussian_score(without, score, own.of(kept))
 
 
-def _regression_of(moments: Moments) -> Regression:
-    slopes, variance = regress(moments)
+def _regression_of(moments: Moments, smoothing: Smoothing) -> Regression:
+    slopes, variance = regress(moments, smoothing)
     intercept = moments.mean[..., -1] - (slopes * moments.mean[..., :-1]).sum(axis=-1)
     return Regression(intercept, slopes, variance)
 
@@ -127,6 +130,7 @@ def count_network(
     n_states: Ints,
     parents: list[tuple[int, ...]],
     alpha: float,
+    smoothing: Smoothing,
     labels: Sequence[Hashable],
 ) -> Network:
     """Count complete rows. If they have one more variable, that holds the strata."""
@@ -150,4 +154,4 @@ def count_network(
         else:
             table = count_family(rows.codes, family, shape, weights)
             counts.append(table if strata else table[None])
-    return Network(parents, counts, float(alpha), moments)
+    return Network(parents, counts, float(alpha), moments, smoothing)

@@ -4,11 +4,11 @@ Read `_fitted` first: it joins a model to its inference, and reads the tables in
 """
 
 from ._fitted import Fitted, check_possible
-from ._imputing import find_fills, warn_of_sparse_columns
+from ._imputing import draw_fills, find_fills, warn_of_sparse_columns
 from ._likelihood import log_probability_of_states, log_probability_of_values
 from ._most_probable import most_probable
 from ._picture import plot
-from ._posteriors import expectation, query
+from ._posteriors import expectation, quantile, query
 from ._sampling import draw_sample
 from ._tables import cpd, discretize, export
 
@@ -17,6 +17,7 @@ __all__ = [
     "check_possible",
     "cpd",
     "discretize",
+    "draw_fills",
     "draw_sample",
     "expectation",
     "export",
@@ -25,6 +26,7 @@ __all__ = [
     "log_probability_of_values",
     "most_probable",
     "plot",
+    "quantile",
     "query",
     "warn_of_sparse_columns",
 ]

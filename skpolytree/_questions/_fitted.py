@@ -25,9 +25,9 @@ from .._encoding import (
     warn_of_unseen,
 )
 from .._fitting import Model, check_parameters
-from .._network import Evidence, Inference, InferenceWithClass
+from .._network import MOST_COMPONENTS, Evidence, Inference, InferenceWithClass
 from .._utils._rows import Rows
-from .._utils._typing import Bools, Floats
+from .._utils._typing import Bools, Floats, Ints
 
 _CELLS_PER_BATCH = 4_000_000
 
@@ -102,20 +102,32 @@ class Fitted:
         summaries: Mapping[int, Callable[[Any], NDArray[Any]]],
         *,
         only_missing: bool = False,
+        needs_shape: bool = False,
     ) -> dict[int, NDArray[Any]]:
         """What some functions make of their variables' posteriors: in all rows, or in those where
-        the variable is missing.
+        the variable is missing. Numbers come as whole mixtures if they or their columns need that.
         """
         parts: dict[int, list[NDArray[Any]]] = {variable: [] for variable in summaries}
         for span in self.batches(evidence.rows.n_rows, summaries) if summaries else ():
-            some = evidence._replace(rows=evidence.rows.take(span))
+            some = evidence.take(span)
             posteriors, log_evidence = self.inference.posteriors(some, list(summaries))
             check_possible(log_evidence, None if index is None else index[span])
             for (variable, summary), posterior in zip(summaries.items(), posteriors, strict=True):
                 if only_missing:
                     posterior = posterior[some.rows.codes[variable] == MISSING]
                 parts[variable].append(summary(posterior))
-        return {variable: np.concatenate(own) for variable, own in parts.items()}
+        found = {variable: np.concatenate(own) for variable, own in parts.items()}
+        for variable in summaries.keys() & self.encoder.continuous.keys():
+            if needs_shape or self.encoder.columns[variable].needs_shape:
+                is_kept = (evidence.rows.codes[variable] == MISSING) | (not only_missing)
+                is_mixture = self.inference.may_be_mixture(evidence.rows, variable)
+                place = np.cumsum(is_kept) - 1
+                for rows in in_small_batches(
+                    np.flatnonzero(is_mixture & is_kept), self.model.prior.size
+                ):
+                    posterior, _ = self.inference.components(evidence.take(rows), variable)
+                    found[variable][place[rows]] = summaries[variable](posterior)
+        return found
 
     def _encode(
         self, encoder: Encoder, columns: dict[int, Any], table: Table, missing_as: str
@@ -134,6 +146,12 @@ class Fitted:
             matters[variable] &= column.n_states > 1 and not is_name
         matters[np.array(self.network.arcs, np.int64).ravel()] = True
         return matters
+
+
+def in_small_batches(rows: Ints, n_networks: int) -> list[Ints]:
+    """Few enough at a time to hold the largest mixture from each network for each."""
+    size = 1 + _CELLS_PER_BATCH // (2 * MOST_COMPONENTS * n_networks)
+    return [rows[first : first + size] for first in range(0, len(rows), size)]
 
 
 def check_possible(log_evidence: Floats, index: pd.Index | None) -> None:

@@ -1,7 +1,11 @@
-"""The best guess for each missing cell: a number's posterior mean, a label's likeliest value."""
+"""Values for the missing cells: each one's best guess, or one joint draw for each row."""
+
+import zlib
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import check_random_state
 
 from .._encoding import (
     MISSING,
@@ -14,8 +18,9 @@ from .._encoding import (
 )
 from .._network import Evidence
 from .._utils._rows import Rows
+from .._utils._typing import Bools
 from .._utils._warn import warn_of_columns
-from ._fitted import Fitted
+from ._fitted import Fitted, check_possible
 from ._most_probable import joint_mode
 
 _LEAST_KNOWN = 0.08  # the share of a column's cells
@@ -31,7 +36,7 @@ _EMPTY = (
 
 
 def find_fills(fitted: Fitted, table: Table, rows: Rows) -> Fills:
-    """Where the network allows it, the labels of a row are jointly the most probable ones."""
+    """A number's mean, and a label's likeliest value: jointly, where the network allows it."""
     encoder, is_missing = fitted.encoder, rows.codes == MISSING
     _warn_of_empty_columns(fitted, table)
     incomplete = np.flatnonzero(is_missing.any(axis=0))
@@ -45,12 +50,34 @@ def find_fills(fitted: Fitted, table: Table, rows: Rows) -> Fills:
         for variable in jointly:
             codes = best.codes[variable, is_missing[variable, incomplete]]
             guesses[variable] = as_objects(labelled[variable].typical)[codes]
+    return _as_fills(table, is_missing, guesses)
+
+
+def draw_fills(fitted: Fitted, table: Table, rows: Rows, random_state: Any) -> Fills:
+    """The rows seed the draws too, or every batch of a long table would get the same noise."""
+    _warn_of_empty_columns(fitted, table)
+    is_missing = rows.codes == MISSING
+    incomplete = np.flatnonzero(is_missing.any(axis=0))
+    some = rows.take(incomplete)
+    checksums = (zlib.crc32(part.tobytes()) for part in (some.codes, some.numbers))
+    random = np.random.RandomState([check_random_state(random_state).randint(2**31), *checksums])
+    drawn, log_evidence = fitted.given_class.draw(Evidence(some), 1, random)
+    check_possible(log_evidence, table.index[incomplete])
+    values = {
+        variable: column.decode(drawn.encoded(variable)[gaps], random, spread=True)
+        for variable, column in enumerate(fitted.encoder.columns)
+        if (gaps := is_missing[variable, incomplete]).any()
+    }
+    return _as_fills(table, is_missing, values)
+
+
+def _as_fills(table: Table, is_missing: Bools, values: dict[int, Any]) -> Fills:
     return {
         variable: (
             np.flatnonzero(is_missing[variable]),
-            in_the_form_of(table.columns[variable], guesses[variable].tolist()),
+            in_the_form_of(table.columns[variable], values[variable].tolist()),
         )
-        for variable in variables
+        for variable in sorted(values)
     }
 
 

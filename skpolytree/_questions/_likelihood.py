@@ -5,11 +5,12 @@ import math
 import numpy as np
 from scipy.special import log_ndtr
 
-from .._encoding import UNSEEN, Table
-from .._network import Evidence
+from .._encoding import MISSING, UNSEEN, ContinuousColumn, Table
+from .._network import Evidence, Inference, Network
+from .._utils._posteriors import Gaussians, log_sum_by_row
 from .._utils._rows import Rows
-from .._utils._typing import Floats
-from ._fitted import Fitted
+from .._utils._typing import Floats, Ints
+from ._fitted import Fitted, in_small_batches
 
 
 def _unseen_cost(fitted: Fitted) -> float:
@@ -29,31 +30,58 @@ def log_probability_of_states(fitted: Fitted, rows: Rows) -> Floats:
 
 def log_probability_of_values(fitted: Fitted, table: Table, rows: Rows) -> Floats:
     """Each number counts as an interval as wide as its column's resolution."""
-    scores, cost = fitted.given_class.log_evidence(Evidence(rows)), _unseen_cost(fitted)
+    scores, cost = fitted.encoder.log_jacobian(rows), _unseen_cost(fitted)
     for variable, column in enumerate(fitted.encoder.columns):
         scores += column.log_shares(table.columns[variable], rows.codes[variable], cost)
-    for variable in fitted.encoder.continuous:
-        scores += _from_density_to_interval(fitted, rows, variable)
+    scores += fitted.given_class.log_evidence(Evidence(rows))
+    for variable, column in fitted.encoder.continuous.items():
+        scores += _from_density_to_interval(fitted.given_class, rows, variable, column)
     return scores
 
 
-def _from_density_to_interval(fitted: Fitted, rows: Rows, child: int) -> Floats:
-    """A density times the width is off where the width is large beside the deviation. So given all
-    its parents, a number gets the exact probability of its interval.
+def _from_density_to_interval(
+    inference: Inference, rows: Rows, child: int, column: ContinuousColumn
+) -> Floats:
+    """A density times the width is off where the width is large beside the deviation, or at a
+    limit. So given all its parents, a number gets the exact probability of its interval. Without
+    them, one with a curved scale or a limit gets that given all other cells.
     """
-    network, column = fitted.network, fitted.encoder.continuous[child]
-    width, family = column.resolution / column.std, [*network.parents[child], child]
-    log_factors = np.zeros(rows.n_rows)
-    known = np.flatnonzero((rows.codes[family] >= 0).all(axis=0))
-    cell = (0, *rows.codes[family][:, known])
-    intercept, slopes, variance = (part[cell] for part in network.regression(child))
-    *causes, own = (rows.encoded(v)[known] for v in (*network.continuous_parents(child), child))
-    residual = own - intercept - sum(slopes[:, at] * cause for at, cause in enumerate(causes))
-    distance, half = np.abs(residual) / np.sqrt(variance), width / 2 / np.sqrt(variance)
-    is_wide = (half > 1e-4) & (distance < 1e6)
-    distance, half = distance[is_wide], half[is_wide]
-    near, far = log_ndtr(half - distance), log_ndtr(-half - distance)
-    log_density = -(np.log(2 * np.pi * variance[is_wide]) + distance**2) / 2
-    log_mass = near + np.log(-np.expm1(far - near))
-    log_factors[known[is_wide]] = log_mass - log_density - math.log(width)
+    network, numbers, log_factors = inference.network, rows.encoded(child), np.zeros(rows.n_rows)
+    is_known, has_parents = (
+        rows.codes[child] >= 0,
+        (rows.codes[list(network.parents[child])] >= 0).all(axis=0),
+    )
+    own = np.flatnonzero(is_known & has_parents)
+    log_factors[own] = _log_factors(_given_parents(network, rows, child, own), numbers[own], column)
+    for own in in_small_batches(np.flatnonzero(is_known & ~has_parents & column.needs_shape), 1):
+        others = rows.take(own)
+        others.codes[child] = MISSING
+        log_factors[own] = _log_factors(
+            inference.components(Evidence(others), child)[0], numbers[own], column
+        )
     return log_factors
+
+
+def _given_parents(network: Network, rows: Rows, child: int, own: Ints) -> Gaussians:
+    cell = (0, *(rows.codes[member, own] for member in (*network.parents[child], child)))
+    mean, slopes, variance = (part[cell] for part in network.regression(child))
+    for at, parent in enumerate(network.continuous_parents(child)):
+        mean += slopes[:, at] * rows.encoded(parent)[own]
+    return Gaussians.single(mean, variance)
+
+
+def _log_factors(posterior: Gaussians, numbers: Floats, column: ContinuousColumn) -> Floats:
+    """The probability of each number's interval, over its density times the interval's width."""
+    row, std = posterior.row, np.sqrt(posterior.variance)
+    centre = (numbers[row] - posterior.mean) / std
+    down, up = (reach[row] / std for reach in column.intervals_around(numbers))
+    log_width = math.log(column.resolution) + column.log_jacobian(numbers[row])
+    rough = log_width - np.log(std) - (math.log(2 * math.pi) + centre**2) / 2
+    wide = np.flatnonzero((up - down > 2e-4) & (np.abs(centre) < 1e6))
+    low, high, exact = (centre + down)[wide], (centre + up)[wide], rough.copy()
+    near, far = log_ndtr(np.minimum(high, -low)), log_ndtr(np.minimum(low, -high))
+    exact[wide] = near + np.log(-np.expm1(far - near))
+    with np.errstate(divide="ignore"):
+        log_weight = np.log(posterior.weight)
+    exact, rough = (log_sum_by_row(log_weight + each, row, len(numbers)) for each in (exact, rough))
+    return np.subtract(exact, rough, out=np.zeros(len(numbers)), where=rough > -np.inf)

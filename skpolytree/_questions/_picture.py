@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_BARS = 21  # twenty states and the missing one
 _LEAST_STRENGTH = 0.3  # of a pair that is shown though the polytree left it out
+_TIME_UNITS = {"years": 31_557_600e6, "days": 86_400e6, "h": 3600e6, "min": 60e6, "s": 1e6}
 
 
 def plot(
@@ -106,12 +107,30 @@ def _bars(column: Column, posterior: Floats, is_known: bool) -> list[Bar]:
 def _(column: ContinuousColumn, posterior: Floats, is_known: bool) -> list[Bar]:
     # The track spans three of the column's deviations to either side of its mean.
     mean, std = posterior
-    low, high = (0.5 + column.standardise(np.array([mean - std, mean + std])) / 6).clip(0.02, 0.98)
-    decimals = max(0, 2 - int(np.floor(np.log10(std or column.std))))
+    ends = np.array([mean - std, mean + std]).clip(*column.limits)
+    low, high = (0.5 + column.standardise(ends) / 6).clip(0.02, 0.98)
+    describe = _describe_number if column.line.quantity == "number" else _describe_time
+    return [Bar(describe(column, mean, std, is_known), low - 0.02, high + 0.02, "")]
+
+
+def _describe_number(column: ContinuousColumn, mean: float, std: float, is_known: bool) -> str:
+    decimals = max(0, 2 - int(np.floor(np.log10(std or column.unit))))
     text = f"= {mean:.10g}" if is_known else f"{mean:,.{decimals}f} ± {std:,.{decimals}f}"
-    if len(text) > 30:
-        text = f"{mean:.6g} ± {std:.3g}"
-    return [Bar(text, low - 0.02, high + 0.02, "")]
+    return text if len(text) <= 30 else f"{mean:.6g} ± {std:.3g}"
+
+
+def _describe_time(column: ContinuousColumn, mean: float, std: float, is_known: bool) -> str:
+    def spell(length: float) -> str:
+        name = next((name for name, unit in _TIME_UNITS.items() if abs(length) >= 2 * unit), "s")
+        return f"{length / _TIME_UNITS[name]:.3g} {name}"
+
+    if column.line.quantity == "duration":
+        text = spell(mean)
+    else:
+        time = pd.Timestamp(column.line.values(np.array([mean]))[0])
+        is_date = max(std / 2, column.line.grain) >= _TIME_UNITS["days"]
+        text = time.isoformat(" ", "seconds")[: 10 if is_date else 19]
+    return f"= {text}" if is_known else f"{text} ± {spell(std)}"
 
 
 @_bars.register

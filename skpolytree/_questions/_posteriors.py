@@ -1,15 +1,16 @@
-"""Posteriors of one or several columns, and their expectations."""
+"""Posteriors of one or several columns, their expectations and their quantiles."""
 
 import math
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._encoding import as_objects, locate, shown
+from .._encoding import Column, as_objects, locate, shown
 from .._utils._typing import Floats
 from ._fitted import Asked, Fitted, check_possible
 
@@ -30,9 +31,11 @@ def query(fitted: Fitted, label: Any, evidence: Any, missing_as: str) -> pd.Seri
         variable, name = locate(fitted.encoder, label), label
         asked = fitted.ask(evidence, missing_as, [variable])
         (posterior,), names = posteriors_of(fitted, asked, [variable]), columns[variable].headings()
+        posterior = columns[variable].readable(posterior)
     if asked.index is None:
         return pd.Series(posterior[0], names, name=name)
-    return pd.DataFrame(posterior, asked.index, names, copy=False)
+    frame = pd.DataFrame(posterior, asked.index, names, copy=False)
+    return frame.infer_objects() if posterior.dtype == object else frame
 
 
 def posteriors_of(fitted: Fitted, asked: Asked, variables: list[int]) -> list[Floats]:
@@ -90,17 +93,69 @@ def _joint_posterior(fitted: Fitted, asked: Asked, variables: list[int]) -> Floa
 
 def expectation(fitted: Fitted, label: Hashable, evidence: Any, missing_as: str) -> Any:
     """The posterior mean of a column of numbers or times, given that it is not missing."""
+
+    def means(column: Column, posterior: Any) -> Floats:
+        return column.means(posterior, label)[:, None]
+
+    (found,), index = _on_the_line(fitted, label, evidence, missing_as, means, "expectation")
+    return found.tolist()[0] if index is None else found.set_axis(index).rename(label)
+
+
+def quantile(fitted: Fitted, label: Hashable, q: Any, evidence: Any, missing_as: str) -> Any:
+    """Likewise, one quantile or several."""
+    levels = _read_levels(q)
+
+    def quantiles(column: Column, posterior: Any) -> Floats:
+        return column.quantiles(posterior, label, levels)
+
+    found, index = _on_the_line(fitted, label, evidence, missing_as, quantiles, "quantile")
+    if not pd.api.types.is_list_like(q):
+        return found[0].tolist()[0] if index is None else found[0].set_axis(index).rename(label)
+    if index is None:
+        return pd.concat(found).set_axis(levels).rename(label)
+    return pd.concat(found, axis=1).set_axis(levels, axis=1).set_axis(index)
+
+
+def _read_levels(q: Any) -> Floats:
+    levels = list(q) if pd.api.types.is_list_like(q) else [q]
+    if (
+        isinstance(q, Mapping | pd.DataFrame)
+        or not levels
+        or not all(
+            isinstance(each, Real) and not isinstance(each, bool) and 0 <= float(each) <= 1
+            for each in levels
+        )
+    ):
+        what = f"a {type(q).__name__}" if isinstance(q, Mapping | pd.DataFrame) else repr(q)
+        raise ValueError(
+            f"q must be a number from 0 to 1, or a list of them, not {what}. The evidence comes "
+            "third, as in quantile('fare', [0.05, 0.95], {'distance': 3})."
+        )
+    return np.array(levels, np.float64)
+
+
+def _on_the_line(
+    fitted: Fitted,
+    label: Hashable,
+    evidence: Any,
+    missing_as: str,
+    summary: Callable[[Column, Any], Floats],
+    question: str,
+) -> tuple[list[pd.Series], pd.Index | None]:
+    """The values at the positions ``[row, answer]`` of a summary, and the evidence's index."""
     variable = locate(fitted.encoder, label)
     asked = fitted.ask(evidence, missing_as, [variable])
     column = asked.case.columns(fitted.encoder)[variable]
     if (line := column.line) is None:
         raise ValueError(
-            f"Column {label!r} holds labels, which have no mean. expectation takes a column of "
-            "numbers or times; for labels, use query or most_probable."
+            f"Column {label!r} holds labels, which have no mean or quantile. {question} takes a "
+            "column of numbers or times; for labels, use query or most_probable."
         )
-    summary = {variable: partial(column.means, label=label)}
-    positions = fitted.summarise(asked.evidence, asked.index, summary)[variable]
+    summaries, needs_shape = {variable: partial(summary, column)}, question == "quantile"
+    positions = fitted.summarise(asked.evidence, asked.index, summaries, needs_shape=needs_shape)[
+        variable
+    ]
     if variable in asked.case.given:
-        positions = line.positions(as_objects([asked.case.given[variable]]))
-    means = pd.Series(line.values(positions), dtype=float if line.quantity == "number" else None)
-    return means.tolist()[0] if asked.index is None else means.set_axis(asked.index).rename(label)
+        positions[:] = line.positions(as_objects([asked.case.given[variable]]))
+    dtype = float if line.quantity == "number" else None
+    return [pd.Series(line.values(own), dtype=dtype) for own in positions.T], asked.index

@@ -30,6 +30,7 @@ def cpd(fitted: Fitted, label: Hashable) -> pd.DataFrame:
         parents = [*range(n_features, len(encoder.labels)), *network.parents[child]]
     if encoder.is_continuous[child]:
         table, columns = _regression_table(fitted, child)
+        label = encoder.continuous[child].spell(label)
     else:
         table = network.probabilities(child) if child < n_features else fitted.model.prior.copy()
         columns = discrete[child].readable_states
@@ -51,7 +52,11 @@ def _regression_table(fitted: Fitted, child: int) -> tuple[Floats, list[Any]]:
     means, stds = np.array([(each.mean, each.std) for each in family]).T
     intercept, slopes, std = fitted.network.regression(child).in_units(means, stds)
     table = np.concatenate([intercept[..., None], slopes, std[..., None]], axis=-1)
-    return table, ["intercept", *(encoder.labels[each] for each in causes), "std"]
+    return table, [
+        "intercept",
+        *(encoder.continuous[v].spell(encoder.labels[v]) for v in causes),
+        "std",
+    ]
 
 
 def _index(values: list[Any], name: Hashable) -> pd.Index:
@@ -83,12 +88,12 @@ def discretize(fitted: Fitted, X: Any) -> Any:
 
 
 def export(fitted: Fitted) -> Any:
-    """The network as pgmpy's, with bins if it is mixed."""
+    """The network as pgmpy's, with bins unless it is linear and Gaussian."""
     encoder, model = fitted.encoder.binned, fitted.model
     if encoder.is_continuous.any():
         means = np.array([column.mean for column in encoder.continuous.values()])
         _warn_of_rounding(fitted)
-        return to_linear_gaussian(model.network, encoder.labels, means, encoder.scales)
+        return to_linear_gaussian(model.network, encoder.labels, means, encoder.units)
     states = [column.states for column in encoder.discrete.values()]
     return to_pgmpy(model.binned_network(), encoder.labels, states, model.prior)
 
@@ -99,5 +104,5 @@ def _warn_of_rounding(fitted: Fitted) -> None:
     for child, parents in enumerate(network.parents):
         _, slopes, variance = network.regression(child)
         precision[[*parents, child]] += np.append(slopes, 1.0) ** 2 / variance.item()
-    is_tight = fitted.encoder.scales / np.sqrt(precision) < _LEAST_EXPORTED_STD
+    is_tight = fitted.encoder.units / np.sqrt(precision) < _LEAST_EXPORTED_STD
     warn_of_columns(_ROUNDED, [fitted.encoder.labels[each] for each in np.flatnonzero(is_tight)])

@@ -11,11 +11,12 @@ from ._families import Families, family_size, find_root
 from ._formulas import SCORES, Score, family_score
 from ._local_scores import LocalScores
 from ._mixed import table_source
-from ._moments import family_moments, gaussian_score, regress
+from ._moments import FIXED, Smoothing, fading, family_moments, gaussian_score, regress
 from ._prices import Prices, make_prices, reduced_gains, transpose_bits
 from ._source import CandidateSource, ListSource, Outline
 
 __all__ = [
+    "FIXED",
     "SCORES",
     "CandidateSource",
     "Constraints",
@@ -25,7 +26,9 @@ __all__ = [
     "Outline",
     "Prices",
     "Score",
+    "Smoothing",
     "TableSource",
+    "fading",
     "family_moments",
     "family_score",
     "family_size",

@@ -12,12 +12,17 @@ from ._constraints import Constraints
 from ._counts import TableSource, pack_table
 from ._families import Families
 from ._formulas import Score
-from ._moments import MomentSource
+from ._moments import FIXED, MomentSource, Smoothing
 from ._source import CandidateSource, Outline, Pricer, Scan
 
 
 def table_source(
-    rows: Rows, weights: Floats | None, scales: Floats, score: Score, constraints: Constraints
+    rows: Rows,
+    weights: Floats | None,
+    units: Floats,
+    score: Score,
+    constraints: Constraints,
+    smoothing: Smoothing = FIXED,
 ) -> CandidateSource:
     """The source for complete rows. Variables beyond the constrained ones are parents of all."""
     n_variables, sources = len(constraints.is_child), list[CandidateSource]()
@@ -28,7 +33,7 @@ def table_source(
         sources.append(TableSource(table, score, constraints.for_children(~is_continuous)))
     if is_continuous.any():
         own = constraints.for_children(is_continuous)
-        sources.append(MomentSource(rows, weights, scales, score, own))
+        sources.append(MomentSource(rows, weights, units, score, own, smoothing))
     return sources[0] if len(sources) == 1 else JoinedSource(sources)
 
 

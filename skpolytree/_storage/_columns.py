@@ -1,7 +1,7 @@
 """The stored form of one column."""
 
 import math
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import singledispatch
 from typing import Any
 
@@ -9,13 +9,16 @@ import numpy as np
 
 from .._encoding import (
     MISSING,
+    SCALES,
     BinnedColumn,
     BinValues,
     Column,
     ContinuousColumn,
+    CurvedScale,
     DiscreteColumn,
     LabelColumn,
     NumberLine,
+    Scale,
 )
 from ._values import pack, unpack
 
@@ -34,14 +37,15 @@ def state_of_column(column: Column, for_pickle: bool) -> dict[str, Any]:
 @state_of_column.register
 def _(column: ContinuousColumn, for_pickle: bool) -> dict[str, Any]:
     own = {
-        "mean": column.mean,
-        "scale": column.std,
-        "resolution": column.resolution,
-        "is_whole": bool(column.is_whole),
+        "line": [column.line.example, column.line.grain],
+        "scale": asdict(column.scale),
+        "numbers": [column.mean, column.std, column.unit, column.resolution],
+        "limits": column.limits,
+        "decimals": column.decimals,
+        "bin_edges": column.bin_edges,
         "dtype": column.dtype,
-        "bins": column.bins and state_of_column(column.bins, for_pickle),
     }
-    return {"scaling": own}
+    return {"continuous": pack(own, for_pickle=for_pickle)}
 
 
 @state_of_column.register
@@ -97,21 +101,39 @@ def _bins_from_state(state: list[Any], n_bins: int) -> BinValues:
 
 def column_from_state(state: dict[str, Any]) -> Column:
     if "scaling" in state:
-        return _continuous_column(state["scaling"])
+        return _continuous_column(_from_version_2(state["scaling"]))
+    if "continuous" in state:
+        return _continuous_column(unpack(state["continuous"]))
     return _label_column(state) if state["edges"] is None else _binned_column(state)
 
 
 def _continuous_column(state: dict[str, Any]) -> ContinuousColumn:
-    mean, std, resolution = (float(state[name]) for name in ("mean", "scale", "resolution"))
-    require(math.isfinite(mean) and std > 0 and resolution > 0, "a scale")
+    mean, std, unit, resolution = map(float, state["numbers"])
+    scale = (Scale if state["scale"]["name"] == "linear" else CurvedScale)(**state["scale"])
+    require(scale.name in SCALES and math.isfinite(mean), "a scale")
+    require(all(each > 0 for each in (std, unit, resolution, scale.width)), "a scale")
     return ContinuousColumn(
+        number_line=NumberLine(*state["line"]),
+        scale=scale,
         mean=mean,
         std=std,
+        unit=unit,
         resolution=resolution,
-        is_whole=state["is_whole"],
-        dtype=state["dtype"],
-        bins=state["bins"] and _binned_column(state["bins"]),
+        **{name: state[name] for name in ("limits", "decimals", "bin_edges", "dtype")},
     )
+
+
+def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
+    """There every continuous column is a plain Gaussian, and its ``scale`` is its deviation."""
+    return {
+        "line": [0.0, float(state["is_whole"])],
+        "scale": {"name": "linear"},
+        "numbers": [state["mean"], state["scale"], state["scale"], state["resolution"]],
+        "limits": (-math.inf, math.inf),
+        "decimals": None,
+        "bin_edges": state["bins"] and tuple(map(float, _binned_column(state["bins"]).edges)),
+        "dtype": state["dtype"],
+    }
 
 
 def _label_column(state: dict[str, Any]) -> LabelColumn:

@@ -1,6 +1,7 @@
 """The stored form of a model.
 
 Version 2 only adds keys to version 1: for continuous columns, and for the values inside a state.
+Version 3 has a new form for a continuous column, and adds the smoothing of the variances.
 
 Released forms must stay readable. To change this one, raise `VERSION`, convert older states in
 `model_from_state`, and add fixtures of the new version beside the old ones.
@@ -13,14 +14,14 @@ import numpy as np
 from .._encoding import Encoder, Target, plain_label
 from .._fitting import Model
 from .._network import Network
-from .._scores import Score
+from .._scores import FIXED, Score, Smoothing
 from .._solvers import Result
 from .._utils._scatter import Moments
 from .._utils._typing import Floats
 from ._columns import column_from_state, require, state_of_column
 from ._values import pack, unpack
 
-VERSION = 2
+VERSION = 3
 
 
 def check_version(version: Any, source: str) -> None:
@@ -59,6 +60,7 @@ def state_of_model(model: Model, *, for_pickle: bool) -> dict[str, Any]:
         "target": pack(None if model.target is None else list(model.target), for_pickle=for_pickle),
         "class_prior": model.prior.tolist(),
         "alpha": model.network.alpha,
+        "smoothing": pack(list(network.smoothing)),
         "prior": float(model.score.prior),
         "cell_cost": float(model.score.cell_cost),
         "score": float(model.result.score),
@@ -77,7 +79,7 @@ def model_from_state(state: dict[str, Any]) -> Model:
     parents = [tuple(column["parents"]) for column in columns]
     _check_polytree(parents)
     n_strata = 1 if target is None else len(target.classes)
-    n_states, n_binned = encoder.n_states, encoder.binned.n_states
+    n_states, n_binned = encoder.n_states, encoder.n_binned_states
     counts, moments, binned_counts = [], {}, {}
     for child, column in enumerate(columns):
         family = [*parents[child], child]
@@ -92,12 +94,14 @@ def model_from_state(state: dict[str, Any]) -> Model:
         if "binned_counts" in column:
             shape = (n_strata, *n_binned[family])
             binned_counts[child] = _read_array(column["binned_counts"], shape, least=0)
+    smoothing = Smoothing(*unpack(state["smoothing"])) if "smoothing" in state else FIXED
+    require(len(smoothing.rounding) in (0, len(columns)), "the smoothing")
     shares = counts[0].reshape(n_strata, -1).sum(axis=1)
     return Model(
         encoder=encoder,
         has_labels=state["has_labels"],
         target=target,
-        network=Network(parents, counts, float(state["alpha"]), moments),
+        network=Network(parents, counts, float(state["alpha"]), moments, smoothing),
         score=Score(float(state["prior"]), float(state["cell_cost"])),
         result=Result(parents, float(state["score"]), float(state["upper_bound"]), state["solver"]),
         n_iter=state["n_iter"],

@@ -1,12 +1,20 @@
 """Posteriors, as inference hands them to the columns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, ndtri
+from sklearn.utils import gen_batches
 
 from ._typing import Bools, Floats, Ints
+
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(36)
+_REACH = 8.0  # deviations, beyond which a component has no mass to speak of
+_NEGLIGIBLE = 1e-16  # weight of a component
+_COMPONENTS_AT_ONCE = 1024
+_HALVINGS = 64
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,16 @@ class Gaussians:
     def single(cls, mean: Floats, variance: Floats) -> "Gaussians":
         """One component for each row."""
         return cls(len(mean), np.arange(len(mean)), np.ones(len(mean)), mean, variance)
+
+    @classmethod
+    def normalised(
+        cls, n_rows: int, row: Ints, log_mass: Floats, mean: Floats, variance: Floats
+    ) -> "Gaussians":
+        """From components of any mass. An impossible row has none."""
+        kept = np.flatnonzero(log_mass > -np.inf)
+        row, log_mass = row[kept], log_mass[kept]
+        weight = np.exp(log_mass - log_sum_by_row(log_mass, row, n_rows)[row])
+        return cls(n_rows, row, weight, mean[kept], variance[kept])
 
     @classmethod
     def mixed(cls, parts: Sequence["Gaussians"], shares: Floats) -> "Gaussians":
@@ -50,6 +68,63 @@ class Gaussians:
         """Each row's mean and variance."""
         mean = self.average(self.mean)
         return mean, self.average(self.variance + (self.mean - mean[self.row]) ** 2)
+
+    def moments_of(
+        self, function: Callable[[Floats], Floats], kinks: Floats
+    ) -> tuple[Floats, Floats]:
+        """Each row's mean and variance of a function that is smooth between its ascending kinks."""
+        kept = np.flatnonzero(self.weight > _NEGLIGIBLE)
+        mean, variance = np.empty((2, len(kept)))
+        for span in gen_batches(len(kept), _COMPONENTS_AT_ONCE) if len(kept) else ():
+            own = kept[span]
+            mean[span], variance[span] = _integrate(
+                function, kinks, self.mean[own], np.sqrt(self.variance[own])
+            )
+        return Gaussians(self.n_rows, self.row[kept], self.weight[kept], mean, variance).moments()
+
+    def quantile(self, level: float) -> Floats:
+        """Each row's, by bisection between those of its components."""
+        std = np.maximum(np.sqrt(self.variance), 1e-150)
+        own = self.mean + std * ndtri(level)
+        low, high = np.full(self.n_rows, np.inf), np.full(self.n_rows, -np.inf)
+        np.minimum.at(low, self.row, own)
+        np.maximum.at(high, self.row, own)
+        side = 1 if level < 0.5 else -1  # the nearer tail keeps its digits
+        for _ in range(_HALVINGS if (low < high).any() else 0):
+            middle = (low + high) / 2
+            tail = self.average(ndtr(side * (middle[self.row] - self.mean) / std))
+            is_below = side * (tail - min(level, 1 - level)) < 0
+            low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+        return high
+
+
+def _integrate(
+    function: Callable[[Floats], Floats], kinks: Floats, mean: Floats, std: Floats
+) -> tuple[Floats, Floats]:
+    """Gauss-Legendre quadrature, on each smooth piece that a component reaches."""
+    ends = np.concatenate([[-np.inf], kinks, [np.inf]])
+    with np.errstate(over="ignore"):
+        ends = ((ends - mean[:, None]) / np.maximum(std, 1e-150)[:, None]).clip(-_REACH, _REACH)
+    component, piece = np.nonzero(ends[:, 1:] > ends[:, :-1])
+    low, half = ends[component, piece, None], np.diff(ends)[component, piece, None] / 2
+    nodes = low + half * (1 + _NODES)
+    mass = half * _NODE_WEIGHTS * np.exp(-nodes * nodes / 2)
+    centre = function(mean)
+    offsets = (
+        function(mean[component, None] + std[component, None] * nodes) - centre[component, None]
+    )
+    total, first, second = (
+        np.bincount(component, each.sum(axis=1))
+        for each in (mass, mass * offsets, mass * offsets**2)
+    )
+    return centre + first / total, np.maximum(second / total - (first / total) ** 2, 0.0)
+
+
+def log_sum_by_row(terms: Floats, row: Ints, n_rows: int) -> Floats:
+    """The logarithm of each row's sum, from the logarithms of its terms."""
+    total = np.full(n_rows, -np.inf)
+    np.logaddexp.at(total, row, terms)
+    return total
 
 
 #: Of a discrete variable, it is the probability of each ``[row, state]``.

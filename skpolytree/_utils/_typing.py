@@ -15,6 +15,6 @@ Words = NDArray[np.uint64]
 Edge = tuple[Hashable, Hashable]
 
 #: The parameter ``continuous``.
-Continuous = str | Collection[Hashable] | None
+Continuous = str | Collection[Hashable] | Mapping[Any, str] | None
 #: The parameter ``n_bins``.
 Binning = int | Mapping[Any, Any] | None

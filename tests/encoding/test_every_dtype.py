@@ -1,5 +1,7 @@
 """Every dtype of every library goes through the imputer and comes back as it was."""
 
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Column 'x':UserWarning")
 
 FEW = [3] * 8 + [0, 6]
 MANY = [15] * 60 + [*range(31)] * 2  # 15 is the commonest and the mean
+SPREAD = [65] * 30 + [*range(50, 81)] * 2  # no value is heavy, and none is near zero
 
 
 def with_gaps(numbers):
@@ -48,8 +51,8 @@ def table_of(make, column):
 
 @pytest.mark.parametrize(
     ("numbers", "continuous"),
-    [(FEW, None), (MANY, None), (MANY, "auto")],
-    ids=["few", "many", "auto"],
+    [(FEW, None), (MANY, None), (MANY, "auto"), (SPREAD, "adaptive")],
+    ids=["few", "many", "auto", "adaptive"],
 )
 @pytest.mark.parametrize(("build", "make"), EVERY_DTYPE)
 def test_gaps_are_filled_and_nothing_else_changes(build, make, numbers, continuous):
@@ -63,6 +66,18 @@ def test_gaps_are_filled_and_nothing_else_changes(build, make, numbers, continuo
     assert dtype == own_dtype
     assert cells == [pytest.approx(c, 1e-15) if isinstance(c, float) else c for c in own_cells]
     assert contents(table) == contents(table_of(make, build(gaps)))
+
+
+@pytest.mark.parametrize(("build", "make"), EVERY_DTYPE)
+def test_drawn_fills_keep_the_dtype_and_the_known_cells(build, make):
+    gaps, full = with_gaps(SPREAD)
+    imputer = PolytreeImputer(continuous="adaptive", sample_posterior=True)
+    dtype, cells = contents(imputer.fit_transform(table_of(make, build(gaps))))
+    own_dtype, own_cells = contents(table_of(make, build(full)))
+    assert dtype == own_dtype
+    assert None not in cells
+    is_known = [number is not None for number in gaps]
+    assert list(compress(cells, is_known)) == list(compress(own_cells, is_known))
 
 
 @pytest.mark.parametrize(("build", "make"), EVERY_DTYPE)

@@ -75,6 +75,7 @@ def test_the_network_survives_pgmpys_files(writer, reader):
         np.testing.assert_allclose(twin.values, cpd.values)
 
 
+@pytest.mark.filterwarnings("ignore:.* no plain Gaussian")
 def test_a_gaussian_export_that_pgmpy_would_round_gets_a_warning_whose_advice_works():
     X = load_breast_cancer(as_frame=True).data
     for table, named in ((X, "'fractal dimension error'"), (X.iloc[:, :2] * 1e-4, "'mean radius'")):

@@ -61,6 +61,7 @@ def typed_table():
 
 @pytest.mark.parametrize("spread", [False, True])
 @pytest.mark.parametrize("continuous", [None, "auto"])
+@pytest.mark.filterwarnings("ignore:.* no plain Gaussian")
 def test_the_dtypes_of_fit_are_kept(continuous, spread, tmp_path):
     df = typed_table()
     PolytreeEstimator(continuous=continuous).fit(df).save(tmp_path / "model.json")

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,15 +12,16 @@ from skpolytree import PolytreeClassifier, PolytreeEstimator, local_scores
 from skpolytree._scores._enumeration import _blocks
 from skpolytree._solvers import SOLVERS, _branch_and_cut
 
-from ..gaussian_oracles import gaussian_score, is_continuous
-from ..generators import mixed_table
+from ..gaussian_oracles import gaussian_score, is_continuous, on_scales
+from ..generators import mixed_table, skewed_table
 from ..oracles import best_total, is_polytree, local_score, undominated
 
 
-def naive_scores(df, max_parents, method="bic", given=(), **options):
+def naive_scores(df, max_parents, method="bic", given=(), rounding=None, **options):
     columns, scores = [column for column in df if column not in given], {}
     for child in columns:
-        score = gaussian_score if is_continuous(df, child) else local_score
+        is_number = is_continuous(df, child)
+        score = partial(gaussian_score, rounding=rounding) if is_number else local_score
         others = [
             c for c in columns if c != child and is_continuous(df, c) <= is_continuous(df, child)
         ]
@@ -97,6 +99,50 @@ def test_every_solver_finds_the_optimum(seed, max_parents, monkeypatch):
         own = sum(scores[child][parents] for child, parents in estimator.parents_.items())
         assert [estimator.structure_score_, own] == pytest.approx([optimum, optimum], abs=1e-6)
         assert is_polytree(estimator.edges_)
+        assert estimator.optimal_
+
+
+def naive_scores_on_scales(df, scales, max_parents, method, weights, **options):
+    scaled, rounding, slopes = on_scales(df, scales, weights)
+    jacobians = slopes.mul(1.0 if weights is None else weights, axis=0).sum()
+    scores = naive_scores(scaled, max_parents, method, (), rounding, weights=weights, **options)
+    return {
+        child: {parents: score + jacobians.get(child, 0) for parents, score in sets.items()}
+        for child, sets in scores.items()
+    }
+
+
+@pytest.mark.parametrize("max_parents", [1, 2, 3, None])
+@pytest.mark.parametrize(("n_discrete", "n_continuous"), [(0, 6), (2, 4), (4, 2)])
+@pytest.mark.parametrize(("seed", "n_rows"), [(0, 150), (1, 30), (2, 70)])
+def test_the_undominated_sets_on_scales(seed, n_rows, n_discrete, n_continuous, max_parents):
+    df, scales = skewed_table(seed, n_rows, n_discrete, n_continuous)
+    weights, penalty = weights_for(seed, n_rows), [1.0, 0.1, 0.5][seed]
+    found = local_scores(
+        df,
+        continuous=scales,
+        max_parents=max_parents,
+        sample_weight=weights,
+        scoring_method="aic",
+        penalty=penalty,
+    ).to_dict()
+    expected = naive_scores_on_scales(df, scales, max_parents or 5, "aic", weights, penalty=penalty)
+    for child, sets in expected.items():
+        assert found[child] == pytest.approx(undominated(sets), abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_solver_finds_the_optimum_on_scales(seed):
+    df, scales = skewed_table(seed, 120, seed % 4, 5 - seed % 4)
+    weights, max_parents = weights_for(seed // 2, 120), [2, 3, None][seed % 3]
+    scores = naive_scores_on_scales(df, scales, max_parents or 4, "bic", weights)
+    for solver in SOLVERS:
+        estimator = PolytreeEstimator(continuous=scales, max_parents=max_parents, solver=solver)
+        estimator.fit(df, sample_weight=weights)
+        own = sum(scores[child][parents] for child, parents in estimator.parents_.items())
+        assert [estimator.structure_score_, own] == pytest.approx(
+            [optimum_of(scores)] * 2, abs=1e-4
+        )
         assert estimator.optimal_
 
 

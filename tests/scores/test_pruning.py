@@ -6,13 +6,20 @@ which they only just beat their subsets.
 
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from skpolytree import local_scores
-from skpolytree._fitting import Parameters, constraints_for, encode_training_table, score_for
+from skpolytree._fitting import (
+    Parameters,
+    constraints_for,
+    encode_training_table,
+    score_for,
+    smoothing_for,
+)
 from skpolytree._scores import table_source
 from skpolytree._scores._counts import _by_size, _two_parents
 from skpolytree._scores._enumeration import _blocks
@@ -20,7 +27,7 @@ from skpolytree._solvers._branch_and_cut._duals import Duals
 from skpolytree._solvers._branch_and_cut._rows import ParityCuts, pack_bits
 from skpolytree._utils._runtime import Runtime
 
-from ..gaussian_oracles import gaussian_score, is_continuous
+from ..gaussian_oracles import gaussian_score, is_continuous, on_scales
 from ..generators import dependent_table, mixed_table, parity_table
 from ..oracles import all_local_scores, local_score, undominated
 
@@ -57,14 +64,23 @@ def determined():
 
 
 @pytest.mark.parametrize("way", ["at once", "grown", "without limit", "one required"])
-@pytest.mark.parametrize("name", determined())
-def test_a_set_that_only_just_wins_is_listed(name, way, monkeypatch):
-    df = determined()[name]
+@pytest.mark.parametrize(
+    ("name", "n_copies"),
+    [
+        (name, n_copies)
+        for name, df in determined().items()
+        for n_copies in ([None, 1, 4, 12] if is_continuous(df, "y") else [None])
+    ],
+)
+def test_a_set_that_only_just_wins_is_listed(name, n_copies, way, monkeypatch):
+    """With copies of the table, the columns have scales: the pseudo-row fades as groups grow."""
+    df = pd.concat([determined()[name]] * (n_copies or 1))
     df = df[["y", *df.columns[:-1]]]
-    parents, score = (
-        tuple(df.columns[1:]),
-        gaussian_score if is_continuous(df, "y") else local_score,
-    )
+    parents, continuous = tuple(df.columns[1:]), list(df.select_dtypes(float))
+    score = gaussian_score if is_continuous(df, "y") else local_score
+    if n_copies:
+        continuous = dict.fromkeys(continuous, "linear")
+        score = partial(gaussian_score, rounding=on_scales(df, continuous)[1])
     required = parents[-1:] if way == "one required" else ()
     subsets = [s for n in range(len(parents)) for s in itertools.combinations(parents, n)]
 
@@ -85,7 +101,7 @@ def test_a_set_that_only_just_wins_is_listed(name, way, monkeypatch):
             penalty=share * critical,
             max_parents=None if way == "without limit" else len(parents),
             required_edges=[(each, "y") for each in required],
-            continuous=list(df.select_dtypes(float)),
+            continuous=continuous,
         )
         assert (parents in found.to_dict()["y"]) == is_listed
 
@@ -144,24 +160,28 @@ def test_many_states_of_which_most_triples_are_hopeless(seed, method):
         assert found[child] == pytest.approx(undominated(sets))
 
 
-def source_of(df, max_parents):
+def source_of(df, max_parents, continuous="auto"):
     parameters = Parameters(
         scoring_method="aic", equivalent_sample_size=1, penalty=0.5, max_parents=max_parents,
-        children=None, required_edges=None, forbidden_edges=None, continuous="auto", n_bins=5,
+        children=None, required_edges=None, forbidden_edges=None, continuous=continuous, n_bins=5,
         max_states=100, n_jobs=None, verbose=False,
     )  # fmt: skip
     encoded = encode_training_table(df, None, parameters)
     score, constraints = score_for(encoded, parameters), constraints_for(encoded, parameters)
-    return table_source(encoded.rows, None, encoded.encoder.scales, score, constraints)
+    smoothing = smoothing_for(encoded, parameters)
+    return table_source(encoded.rows, None, encoded.encoder.units, score, constraints, smoothing)
 
 
 @pytest.mark.parametrize("max_parents", [2, 3, None])
-@pytest.mark.parametrize("seed", range(6))
-def test_a_scan_bounds_all_that_it_leaves_out(seed, max_parents):
+@pytest.mark.parametrize(
+    ("seed", "continuous"),
+    [*((s, "auto") for s in range(6)), *((s, "adaptive") for s in (0, 2, 4))],
+)
+def test_a_scan_bounds_all_that_it_leaves_out(seed, continuous, max_parents):
     df = parity_table(seed) if seed % 2 else mixed_table(seed, 150, 3, 5)
     if seed % 2 == 0:  # densities far above 1
         df = df.assign(copy=df["c0"] + df["c1"])
-    source, runtime = source_of(df, max_parents), Runtime()
+    source, runtime = source_of(df, max_parents, continuous), Runtime()
     random, n, everything = np.random.default_rng(seed), df.shape[1], source.everything(runtime)
     assert (everything.gain <= source.outline.most_gain[everything.child]).all()
     duals = Duals.of(

@@ -79,6 +79,16 @@ class BinValues:
         piece = self._pick(np.arange(len(self.totals)), np.full(len(self.totals), 0.5 - 1e-9))
         return self.line.rounded(self.mean[piece])
 
+    def quantiles(self, bins: Ints, levels: Floats) -> Floats:
+        """The lowest position that has such a share of its bin at or below it."""
+        piece, share = self._pick(bins, levels - 1e-12), self.weight / self.totals[self.bin]
+        before = (np.cumsum(share) - share - self.bin)[piece]
+        positions, wide = self.low[piece], np.flatnonzero((self.low < self.high)[piece])
+        depth, high = ((levels - before) / share[piece])[wide].clip(0, 1), self.high[piece[wide]]
+        between = self._rounded(positions[wide] * (1 - depth) + high * depth)
+        positions[wide] = between.clip(positions[wide], high)
+        return positions
+
     def draw(self, bins: Ints, random: np.random.RandomState) -> Floats:
         """A position inside each of these bins. The draws from a piece have its mean."""
         piece = self._pick(bins, random.random(len(bins)))
@@ -87,11 +97,13 @@ class BinValues:
         side, depth, jitter = random.random((3, len(wide)))
         end = np.where(side * (high - low) < high - mean, low, high)
         step = self.line.grain if self.decimals is None else 10.0**-self.decimals
-        between = self.line.rounded(mean + depth * (end - mean) + (jitter - 0.5) * step)
-        if self.decimals is not None:
-            between = between.round(self.decimals)
+        between = self._rounded(mean + depth * (end - mean) + (jitter - 0.5) * step)
         positions[wide] = between.clip(low, high)
         return positions
+
+    def _rounded(self, positions: Floats) -> Floats:
+        positions = self.line.rounded(positions)
+        return positions if self.decimals is None else positions.round(self.decimals)
 
     def _pick(self, bins: Ints, chances: Floats) -> Ints:
         ends = np.cumsum(self.weight / self.totals[self.bin])  # those of bin b lie in (b, b + 1]
@@ -128,12 +140,3 @@ def summarise(
     inner = mass / np.repeat(weight, np.diff(starts, append=len(bins)))
     mean = np.add.reduceat(positions * inner, starts).clip(low, high)
     return BinValues(line, resolution, bins[starts], low, mean, high, weight).with_decimals()
-
-
-def medians_only(
-    line: NumberLine, positions: Floats, mass: Floats, bins: Ints, medians: Floats
-) -> BinValues:
-    """A cheaper `summarise`, in which each bin is one point."""
-    weight = np.maximum(np.bincount(bins, mass, len(medians)), _WITHOUT_ROWS)
-    every_bin = np.arange(len(medians))
-    return BinValues(line, least_step(positions), every_bin, medians, medians, medians, weight)

@@ -1,5 +1,6 @@
 """A column of numbers or times whose states are ranges."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,13 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._utils._typing import Bools, Floats, Ints
+from ..._utils._typing import Floats, Ints
 from .._input._factorize import Cells, plain, read_cells
-from .._input._quantities import common_quantity, positions_on, quantity_of, read_as
+from .._input._quantities import place_on, positions_on, quantity_of, read_as
 from .._output._dtypes import in_dtype
 from ._bin_values import BinValues
 from ._column import UNSEEN, as_objects
-from ._discrete import DiscreteColumn, is_gap
+from ._discrete import DiscreteColumn, is_gap, locate_level
 from ._number_line import NumberLine
 from ._recognition import rounded_down_from
 from ._value_shares import log_shares_of_bins
@@ -54,7 +55,7 @@ class BinnedColumn(DiscreteColumn):
         return [pd.Interval(*each) for each in zip(edges, edges[1:], closed, strict=False)]
 
     def codes_of_values(self, cells: Cells) -> Ints:
-        values, is_placed = self._place(cells)
+        values, is_placed = place_on(self._quantity, cells)
         codes = np.full(len(is_placed), UNSEEN)
         codes[is_placed] = self._bins_of(values)
         if len(others := np.flatnonzero(~is_placed)):
@@ -77,7 +78,7 @@ class BinnedColumn(DiscreteColumn):
 
     def log_shares(self, array: Any, codes: Ints, unseen_cost: float) -> Floats:
         cells = read_cells(array, None)
-        codes, (values, is_placed) = self.codes_of_values(cells), self._place(cells)
+        codes, (values, is_placed) = self.codes_of_values(cells), place_on(self._quantity, cells)
         shares = np.where(codes == UNSEEN, unseen_cost, 0.0)
         positions, edges = self.line.positions(values), self.line.positions(self.edges[1:-1])
         shares[is_placed] = log_shares_of_bins(
@@ -101,6 +102,12 @@ class BinnedColumn(DiscreteColumn):
         means = self.line.rounded(self.bin_values.means(posterior))
         return as_objects(self.line.values(means).tolist())
 
+    def quantiles(self, posterior: Floats, label: Hashable, levels: Floats) -> Floats:
+        shares = self._given_a_value(posterior, label)
+        return np.column_stack(
+            [self.bin_values.quantiles(*locate_level(shares, each)) for each in levels]
+        )
+
     def _mean_positions(self) -> Floats:
         inside = self.bin_values
         return np.bincount(inside.bin, inside.weight * inside.mean) / inside.totals
@@ -108,14 +115,6 @@ class BinnedColumn(DiscreteColumn):
     @property
     def _quantity(self) -> str:
         return str(quantity_of(self.edges[0]))
-
-    def _place(self, cells: Cells) -> tuple[Any, Bools]:
-        """The distinct values that can be read as the column's quantity, and which they are."""
-        if common_quantity(cells.values) == self._quantity:
-            return cells.values, np.ones(len(cells.values), dtype=bool)
-        readings = [read_as(self._quantity, label) for label in cells.labels()]
-        is_placed = np.array([value is not None for value in readings], dtype=bool)
-        return as_objects([value for value in readings if value is not None]), is_placed
 
     def _bins_of(self, values: Any) -> Ints:
         positions = positions_on(self._quantity, values)

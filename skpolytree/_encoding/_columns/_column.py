@@ -93,6 +93,10 @@ class Column(ABC):
     def summarise(self, posterior: Any, given: Any = None) -> Floats:
         """The answer of `query`, as ``[row, heading]``. A dict may have ``given`` the value."""
 
+    def readable(self, summary: Floats) -> NDArray[Any]:
+        """A result of `summarise` in the user's terms."""
+        return summary
+
     @abstractmethod
     def most_probable(self, posterior: Any) -> NDArray[Any]:
         """The encoded cells that `most_probable` gives, where it takes each cell by itself."""
@@ -104,6 +108,15 @@ class Column(ABC):
     @abstractmethod
     def means(self, posterior: Any, label: Hashable) -> Floats:
         """The mean positions on the column's line, given that the cell is not missing."""
+
+    @abstractmethod
+    def quantiles(self, posterior: Any, label: Hashable, levels: Floats) -> Floats:
+        """Likewise, as ``[row, level]``."""
+
+    @property
+    def needs_shape(self) -> bool:
+        """Whether its summaries need more of a mixture of Gaussians than its mean and variance."""
+        return False
 
     @property
     @abstractmethod

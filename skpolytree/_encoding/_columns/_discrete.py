@@ -128,3 +128,10 @@ class DiscreteColumn(Column):
 
 def is_gap(value: Any) -> bool:
     return bool(pd.api.types.is_scalar(value) and pd.isna(value))
+
+
+def locate_level(shares: Floats, level: float) -> tuple[Ints, Floats]:
+    """In each row of shares, the first at which their sum reaches a level, and how far into it."""
+    ends, rows = np.cumsum(shares, axis=1), np.arange(len(shares))
+    first = ((ends >= (level - 1e-12 * (level < 1)) * ends[:, -1:]) & (shares > 0)).argmax(axis=1)
+    return first, (1 - (ends[rows, first] - level) / shares[rows, first]).clip(0, 1)

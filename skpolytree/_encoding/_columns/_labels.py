@@ -9,16 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from sklearn.utils import gen_batches
 
 from ..._utils._typing import Bools, Floats, Ints
 from .._input._factorize import Cells, plain, read_cells
 from .._input._quantities import common_quantity
 from .._output._dtypes import in_dtype
 from ._column import UNSEEN, as_objects
-from ._discrete import DiscreteColumn, is_gap
+from ._discrete import DiscreteColumn, is_gap, locate_level
 from ._number_line import NumberLine, first_finite
 from ._recognition import Recogniser, loosely
 from ._value_shares import log_shares_of_new_numbers
+
+_CELLS_AT_ONCE = 1 << 20
 
 
 class Pool(NamedTuple):
@@ -128,6 +131,16 @@ class LabelColumn(DiscreteColumn):
 
     def best_guesses(self, posterior: Floats) -> NDArray[Any]:
         return as_objects(self.typical)[self.most_probable(posterior)]
+
+    def quantiles(self, posterior: Floats, label: Hashable, levels: Floats) -> Floats:
+        posterior, order = self._given_a_value(posterior, label), np.argsort(self._positions)
+        within, found = np.ones(len(order)), np.empty((len(posterior), len(levels)), np.int64)
+        if pool := self.pool:
+            within[pool.members] = pool.shares
+        for span in gen_batches(len(posterior), 1 + _CELLS_AT_ONCE // len(order)):
+            shares = posterior[span, self._label_codes[order]] * within[order]
+            found[span] = np.transpose([locate_level(shares, level)[0] for level in levels])
+        return self._positions[order][found]
 
     def commonest_shares(self) -> Floats | None:
         if not self.pool:

@@ -11,9 +11,9 @@ import pandas as pd
 from ..._utils._typing import Floats
 from .._input._quantities import positions_on, quantity_of
 
-_DAY = 86_400_000_000  # microseconds
-_MOST_DECIMALS = 15
-_TIME_GRAINS = (_DAY, _DAY // 24, 60_000_000, 1_000_000, 1000, 1)
+DAY = 86_400_000_000  # microseconds
+_POWERS_OF_TEN = (10 ** np.arange(16)).astype(np.float64)
+_TIME_GRAINS = (DAY, DAY // 24, 60_000_000, 1_000_000, 1000, 1)
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,25 @@ class NumberLine:
     @property
     def _is_on_wall_clock(self) -> bool:
         """Local midnights are not whole days apart where the clocks change."""
-        return self.quantity == "zoned time" and self.grain == _DAY
+        return self.quantity == "zoned time" and self.grain == DAY
 
     @property
     def _origin(self) -> int:
         is_huge = type(self.example) is int and 2**53 < abs(self.example) < 2**63
         return self.example if is_huge else 0
+
+    @property
+    def unit(self) -> float:
+        """What regressions count positions in: times go by days."""
+        return 1.0 if self.quantity == "number" else float(DAY)
+
+    @property
+    def _reach(self) -> Floats:
+        """The positions of the first and the last time that can be written."""
+        if self.quantity == "duration":
+            return np.array([-1.0, 1.0]) * 2**62
+        ends = np.array(["0001-01-03", "9999-12-29"], "M8[us]").astype(np.int64)
+        return (ends - positions_on(self.quantity, [self.example])).astype(np.float64)
 
     def positions(self, values: Any) -> Floats:
         """Where values of the line's quantity lie."""
@@ -88,7 +101,7 @@ class NumberLine:
             if self.grain == 1 and is_small and not (positions % 1).any():
                 return positions.astype(np.int64) + self._origin
             return positions + self._origin
-        spans = pd.TimedeltaIndex(np.rint(positions).astype(np.int64).astype("m8[us]"))
+        spans = as_durations(positions.clip(*self._reach))
         if self.quantity == "duration":
             return (spans + pd.Timedelta(example).as_unit("us")).array
         start = pd.Timestamp(example).as_unit("us")
@@ -98,6 +111,13 @@ class NumberLine:
             return times.tz_localize(start.tz, is_summer, nonexistent="shift_forward").array
         times = spans + start
         return times.date if type(example) is datetime.date and times.is_normalized else times.array
+
+
+def as_durations(lengths: Floats) -> pd.TimedeltaIndex:
+    """Distances on a line of times."""
+    return pd.TimedeltaIndex(
+        np.rint(np.minimum(lengths, 2.0**62)).astype(np.int64).astype("m8[us]")
+    )
 
 
 def least_step(ascending: Floats) -> float:
@@ -121,13 +141,16 @@ def count_decimals(numbers: Floats) -> int | None:
     largest = float(np.abs(numbers).max(initial=0))
     with np.errstate(over="ignore"):
         is_narrow = np.array_equal(numbers[:64].astype(np.float32), numbers[:64])
+    powers = _POWERS_OF_TEN[:, None]
     for precision in (2.0**-50, 2.0**-24)[: 1 + is_narrow]:
-        for decimals in range(_MOST_DECIMALS + 1):
-            if largest * precision > 0.1 * 10.0**-decimals:
-                break
-            if all(
-                (np.abs(part.round(decimals) - part) <= precision * np.abs(part)).all()
-                for part in (numbers[:16], numbers)
-            ):
-                return decimals
+        allowed = powers[largest * precision <= 0.1 / _POWERS_OF_TEN]
+        for decimals in np.flatnonzero(_are_multiples(numbers[:16], allowed, precision)).tolist():
+            if _are_multiples(numbers, powers[decimals], precision):
+                return int(decimals)
     return None
+
+
+def _are_multiples(numbers: Floats, powers: Floats, precision: float) -> Any:
+    """Whether all the numbers are multiples of one over a power, for each power."""
+    errors = np.abs(np.rint(numbers * powers) / powers - numbers)
+    return (errors <= precision * np.abs(numbers)).all(axis=-1)

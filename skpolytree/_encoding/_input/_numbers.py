@@ -23,6 +23,8 @@ def as_numbers(column: Any) -> Floats | None:
     if column.dtype.kind != "O" or isinstance(column.dtype, pd.StringDtype):
         return None
     cells = np.asarray(column, dtype=object)
+    if any(isinstance(cell, str) for cell in cells[:16]):
+        return None
     is_known = ~pd.isna(cells)
     examples = {type(cell): cell for cell in cells[is_known]}.values()
     if any(quantity_of(cell) != "number" or isinstance(cell, bool | np.bool_) for cell in examples):

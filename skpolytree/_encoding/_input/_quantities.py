@@ -4,11 +4,16 @@ import datetime
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+from ..._utils._typing import Bools
+
+if TYPE_CHECKING:
+    from ._factorize import Cells
 
 
 def quantity_of(value: Any) -> str | None:
@@ -43,6 +48,15 @@ def positions_on(quantity: str, values: Any) -> NDArray[Any]:
         return values.as_unit("us").asi8
     read = pd.Timedelta if quantity == "duration" else pd.Timestamp
     return np.array([read(value).as_unit("us").asm8.astype(np.int64) for value in values], np.int64)
+
+
+def place_on(quantity: str, cells: "Cells") -> tuple[Any, Bools]:
+    """The distinct values that can be read as the quantity, and which they are."""
+    if common_quantity(cells.values) == quantity:
+        return cells.values, np.ones(len(cells.values), dtype=bool)
+    readings = [read_as(quantity, label) for label in cells.labels()]
+    is_placed = np.array([value is not None for value in readings], dtype=bool)
+    return np.fromiter(readings, object, len(readings))[is_placed], is_placed
 
 
 def read_as(quantity: str, value: Any) -> Any:

@@ -12,8 +12,9 @@ _N_WITNESSES = 3
 _FALSE_ALARMS = 1e-3  # the chance that codes in random order pass for a quantity
 
 
-def counts_up(ascending: Floats, n_distinct: int) -> bool:
-    """Whether these are many numbers that count up from 0 or 1 without a gap."""
+def counts_up(ascending: Floats) -> bool:
+    """Whether these are many distinct numbers that count up from 0 or 1 without a gap."""
+    n_distinct = len(ascending)
     has_the_range = ascending[0] in (0, 1) and ascending[-1] == ascending[0] + n_distinct - 1
     return has_the_range and n_distinct > MOST_UNBINNED and not (ascending % 1).any()
 

@@ -4,19 +4,29 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..._utils._rows import Rows
-from ..._utils._typing import Bools, Floats, Ints
-from .._columns import MISSING, BinnedColumn, Column, ContinuousColumn, DiscreteColumn
+from ..._utils._typing import Floats, Ints
+from .._columns import MISSING, Column, ContinuousColumn, DiscreteColumn, NumberLine, Scale
 from .._encoder import Encoder
 from .._input._factorize import Cells, read_cells
 from .._input._numbers import as_numbers, check_finite
 from .._input._table import Table
 from .._output._dtypes import name_of_dtype
-from ._options import ColumnOptions
-from ._standardising import fit_continuous
-from ._states import bins_for_export, choose_states
+from ._choose_scale import STRONG_SKEW, choose_scale, named_scale
+from ._distribution import Distribution
+from ._gaps import find_predictable_gaps
+from ._options import ADAPTIVE, DEFAULT_BINS, MOST_UNBINNED, ColumnOptions
+from ._standardising import (
+    edges_for_export,
+    fit_continuous,
+    line_of_numbers,
+    place_times,
+    with_natural_limits,
+)
+from ._states import choose_states
+from ._target import Target
+from ._used_rows import UsedRows
 from ._warnings import Inspection
 
 
@@ -26,44 +36,49 @@ class Encoded(NamedTuple):
     encoder: Encoder
     rows: Rows
     weights: Floats | None
-    is_used: Bools  # for each of the original rows
-    is_empty: Bools  # likewise; false where the weight is zero
     has_labels: bool
     excluded: list[int]  # columns that take no part in the search
+    misfits: dict[int, str]  # columns that were asked to be plain Gaussians, and why they are none
+    target: Target | None
+    strata: Ints | None  # each row's class
+
+    def take(self, rows: Ints, weights: Floats | None) -> "Encoded":
+        """Some rows, with new weights."""
+        strata = None if self.strata is None else self.strata[rows]
+        return self._replace(rows=self.rows.take(rows), weights=weights, strata=strata)
 
 
 def fit_encoder(
     table: Table,
-    weights: Floats | None,
+    used: UsedRows,
     all_options: list[ColumnOptions],
     *,
     max_states: int,
     missing: str,
-    has_target: bool,
+    target: Target | None = None,
+    strata: Ints | None = None,
 ) -> Encoded:
     """Choose the kind of every column, fit it, and encode the table."""
-    has_content, has_weight = _has_content(table), True if weights is None else weights > 0
-    is_used, is_empty = has_content & has_weight, ~has_content & has_weight
-    if not is_used.any():
-        raise ValueError("The table has no rows to fit: each is empty or has a weight of zero.")
-    fitter = _ColumnFitter(table, all_options, is_used, weights, max_states, missing)
-    columns = [fitter.fit(variable) for variable in range(len(table.labels))]
+    fitter = _ColumnFitter(table, used, all_options, max_states, missing)
+    for variable in range(len(table.labels)):
+        fitter.fit(variable)
+    if missing == "state":
+        fitter.look_at_gaps(strata)
+    columns, rows = fitter.columns, fitter.rows()
     continuous = Encoder(table.labels, columns).continuous
-    if has_target or len(continuous) < len(columns):
-        for variable, column in continuous.items():
-            columns[variable] = replace(column, bins=fitter.bins_for_export(variable))
-    rows = Rows(
-        fitter.codes, fitter.numbers[: len(continuous)], np.array(list(continuous), np.int64)
-    )
-    fitter.inspection.warn(rows, fitter.weights)
+    is_linear = all(column.scale == Scale() for column in continuous.values())
+    if is_linear and target is None and len(continuous) == len(columns):  # pgmpy needs no bins
+        columns = [replace(column, bin_edges=None) for column in continuous.values()]
+    fitter.inspection.warn(rows, used.weights)
     return Encoded(
         Encoder(table.labels, columns),
         rows,
-        fitter.weights,
-        is_used,
-        is_empty,
+        used.weights,
         table.has_labels,
         fitter.inspection.identifiers,
+        fitter.misfits,
+        target,
+        strata,
     )
 
 
@@ -73,66 +88,107 @@ class _ColumnFitter:
     def __init__(
         self,
         table: Table,
+        used: UsedRows,
         all_options: list[ColumnOptions],
-        is_used: Bools,
-        weights: Floats | None,
         max_states: int,
         missing: str,
     ) -> None:
-        self._table, self._options, self._is_used = table, all_options, is_used
+        self._table, self._used, self._options = table, used, list(all_options)
         self._max_states, self._missing = max_states, missing
-        self._used: Ints | slice = slice(None) if is_used.all() else np.flatnonzero(is_used)
-        self.weights = None if weights is None else weights[self._used]
-        self.codes = np.zeros((len(table.labels), np.count_nonzero(is_used)), np.int16)
+        self._codes = np.zeros((len(table.labels), np.count_nonzero(used.is_used)), np.int16)
         n_lines = sum(options.may_be_continuous for options in all_options)
-        self.numbers = np.empty((n_lines, self.codes.shape[1]))  # unused lines are never touched
-        self._n_lines = 0
+        self._numbers = np.empty((n_lines, self._codes.shape[1]))  # unused lines are never touched
+        self._continuous: list[int] = []  # the variable of each line
+        self.columns: list[Column] = []
+        self.misfits: dict[int, str] = {}
         self.inspection = Inspection(table, max_states)
 
-    def fit(self, variable: int) -> Column:
+    def rows(self) -> Rows:
+        continuous = np.array(self._continuous, np.int64)
+        return Rows(self._codes, self._numbers[: len(continuous)], continuous)
+
+    def fit(self, variable: int) -> None:
+        """Add the next column."""
+        array, options = self._table.columns[variable], self._options[variable]
+        column: Column | None = None
+        if options.may_be_continuous and (numbers := as_numbers(array)) is not None:
+            column = self._as_continuous(variable, numbers, None)
+        if column is None:
+            cells = read_cells(array, self._table.labels[variable])
+            if options.scale and (times := place_times(cells)):
+                column = self._as_continuous(variable, times[1], times[0])
+            column = column or self._as_discrete(variable, cells)
+        self.columns.append(self._with_dtype(column, variable))
+
+    def look_at_gaps(self, strata: Ints | None) -> None:
+        """Only bins have a state for a gap, and so can learn its reason."""
+        unnamed = [v for v in self._continuous if self._options[v].scale in (None, ADAPTIVE)]
+        rows = self.rows() if strata is None or not unnamed else self.rows().with_variable(strata)
+        for variable in find_predictable_gaps(rows, self._used.weights, unnamed):
+            if self._options[variable].scale is None:
+                self.misfits.setdefault(variable, "gaps with a reason")
+                continue
+            line = self._continuous.index(variable)
+            del self._continuous[line]
+            for later in range(line, len(self._continuous)):
+                self._numbers[later] = self._numbers[later + 1]
+            cells = read_cells(self._table.columns[variable], self._table.labels[variable])
+            self.columns[variable] = self._with_dtype(self._as_discrete(variable, cells), variable)
+
+    def _with_dtype(self, column: Column, variable: int) -> Column:
         array = self._table.columns[variable]
-        column = self._as_continuous(variable) or self._as_discrete(variable)
         # An array of objects says nothing of its columns' types.
         has_dtype = self._table.has_labels or array.dtype != object
         return replace(column, dtype=name_of_dtype(array)) if has_dtype else column
 
-    def bins_for_export(self, variable: int) -> BinnedColumn:
+    def _as_continuous(
+        self, variable: int, all_positions: Floats, line: NumberLine | None
+    ) -> ContinuousColumn | None:
+        """None if the column is better off with states. Plain numbers come without their line."""
         label, options = self._table.labels[variable], self._options[variable]
-        cells = read_cells(self._table.columns[variable], label)
-        return bins_for_export(cells, self._weigh(cells)[1][1:], label, options.bins)
+        positions, weights = all_positions[self._used.positions], self._used.weights
+        values = Distribution.of(positions, weights)
+        if len(values.positions) <= (0 if options.must_be_continuous else options.continuous_above):
+            return None
+        has_infinity = bool(np.isinf(values.ends).any())
+        if options.scale == ADAPTIVE and (has_infinity or values.has_heavy_value):
+            return None
+        if has_infinity:
+            check_finite(np.where(self._used.is_used, all_positions, 0.0), label)
+        line = line or line_of_numbers(values)
+        scale, out = self._scale(variable, values, line), self._numbers[len(self._continuous)]
+        column = fit_continuous(positions, values, weights, line, scale, out)
+        self._continuous.append(variable)
+        self._codes[variable, np.isnan(positions)] = MISSING
+        if not options.must_be_continuous and line.quantity == "number":
+            self.inspection.of_numbers(variable, positions, values.positions)
+        column = with_natural_limits(column, values) if options.scale else column
+        return replace(column, bin_edges=edges_for_export(values, line, options.bins, label))
 
-    def _as_continuous(self, variable: int) -> ContinuousColumn | None:
-        label, options = self._table.labels[variable], self._options[variable]
-        if not options.may_be_continuous:
-            return None
-        numbers = as_numbers(self._table.columns[variable])
-        ascending = np.empty(0) if numbers is None else np.sort(numbers[self._used])
-        ascending = ascending[: np.searchsorted(ascending, np.nan)]
-        if numbers is None or len(ascending) == 0:
-            if options.must_be_continuous:
-                raise ValueError(
-                    f"continuous names column {label!r}, which holds no numbers: it is empty, or "
-                    "its cells are text, booleans, categories or times. Convert it with "
-                    "pd.to_numeric or astype(float), or leave it out."
-                )
-            return None
-        n_distinct = 1 + int(np.count_nonzero(ascending[1:] != ascending[:-1]))
-        if not options.must_be_continuous and n_distinct <= options.continuous_above:
-            return None
-        if np.isinf(ascending[[0, -1]]).any():
-            check_finite(np.where(self._is_used, numbers, 0.0), label)
-        numbers = numbers[self._used]
-        column = fit_continuous(numbers, ascending, self.weights, self.numbers[self._n_lines])
-        self._n_lines += 1
-        if len(ascending) < len(numbers):
-            self.codes[variable, np.isnan(numbers)] = MISSING
-        if not options.must_be_continuous:
-            self.inspection.of_numbers(variable, numbers, ascending, n_distinct)
-        return column
+    def _scale(self, variable: int, values: Distribution, line: NumberLine) -> Scale:
+        name = self._options[variable].scale
+        if name == ADAPTIVE:
+            return choose_scale(values, line)[0]
+        if name is not None:
+            return named_scale(name, values, line, self._table.labels[variable])
+        if len(values.positions) > MOST_UNBINNED:  # with fewer, the user has chosen with open eyes
+            if values.has_heavy_value:
+                self.misfits[variable] = "one very common value"
+            elif choose_scale(values, line)[1] > STRONG_SKEW:
+                self.misfits[variable] = "a strong skew or heavy tails"
+        return Scale()
 
-    def _as_discrete(self, variable: int) -> DiscreteColumn:
+    def _as_discrete(self, variable: int, cells: Cells) -> DiscreteColumn:
         label, options = self._table.labels[variable], self._options[variable]
-        cells = read_cells(self._table.columns[variable], label)
+        if options.must_be_continuous:
+            raise ValueError(
+                f"continuous names column {label!r}, which holds no numbers: it is empty, or its "
+                "cells are text, booleans, categories or times. Convert it with pd.to_numeric or "
+                "astype(float), or leave it out. Times can be continuous in a dict, as "
+                f"{{{label!r}: 'linear'}}."
+            )
+        if options.scale == ADAPTIVE:
+            options = options._replace(bins=options.bins or DEFAULT_BINS)
         shifted, mass = self._weigh(cells)
         has_state = mass[0] > 0 and (self._missing == "state" or not mass[1:].any())
         column, code_of = choose_states(
@@ -143,31 +199,17 @@ class _ColumnFitter:
             max_states=self._max_states,
             has_missing_state=has_state,
         )
-        used = cells._replace(codes=cells.codes[self._used])
+        used = cells._replace(codes=cells.codes[self._used.positions])
         if len(code_of) < 100 and code_of.tolist() == [*range(len(mass) - 1), MISSING]:
-            self.codes[variable] = used.codes
+            self._codes[variable] = used.codes
         else:
-            np.roll(code_of, 1).take(shifted, out=self.codes[variable], mode="clip")
+            np.roll(code_of, 1).take(shifted, out=self._codes[variable], mode="clip")
         if cells.is_ordered is None:  # a category is taken at its word
-            self.inspection.of_states(variable, column, options, used, mass[1:], self.weights)
+            self.inspection.of_states(variable, column, options, used, mass[1:], self._used.weights)
         return column
 
     def _weigh(self, cells: Cells) -> tuple[Ints, Floats]:
         """Each used cell's value and each value's weight, where 0 stands for a missing cell."""
-        shifted = np.add(cells.codes[self._used], 1, dtype=np.intp)
-        mass = np.bincount(shifted, self.weights, minlength=len(cells.values) + 1)
+        shifted = np.add(cells.codes[self._used.positions], 1, dtype=np.intp)
+        mass = np.bincount(shifted, self._used.weights, minlength=len(cells.values) + 1)
         return shifted, mass.astype(np.float64)
-
-
-def _has_content(table: Table) -> Bools:
-    """Which rows are not wholly empty. As a state, those would tie all columns together."""
-    is_empty = np.ones(len(table.index), dtype=bool)
-    for label, column in zip(table.labels, table.columns, strict=True):
-        is_plain = isinstance(column, np.ndarray | pd.arrays.NumpyExtensionArray)
-        if is_plain and column.dtype.kind in "biuf":
-            is_empty &= pd.isna(column)
-        else:
-            is_empty &= read_cells(column, label).codes < 0
-        if not is_empty.any():
-            break
-    return ~is_empty

@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._columns import SCALES
 from .._input._schema import shown
 from .._input._table import plain_label
 
 DEFAULT_BINS = 5
 MOST_UNBINNED = 20  # distinct values
+ADAPTIVE = "adaptive"
+_CONTINUOUS_ABOVE = {"auto": MOST_UNBINNED, "all": 1, ADAPTIVE: MOST_UNBINNED}
 
 #: A number of bins, their inner cut points, or None for no bins.
 Bins = int | list[Any] | None
@@ -24,6 +27,7 @@ class ColumnOptions(NamedTuple):
     must_bin: bool  # however few values it has, unless `bins` is None
     must_be_continuous: bool
     continuous_above: float  # a number column with more distinct values is continuous
+    scale: str | None  # its name, `ADAPTIVE`, or None for a plain Gaussian without limits
 
     @property
     def may_be_continuous(self) -> bool:
@@ -33,19 +37,32 @@ class ColumnOptions(NamedTuple):
 def read_options(labels: list[Hashable], n_bins: Any, continuous: Any) -> list[ColumnOptions]:
     """Check the columns that the two parameters name."""
     is_listed = continuous is not None and not isinstance(continuous, str)
-    listed = set(_known(continuous if is_listed else (), labels, "continuous"))
+    listed = dict.fromkeys(_known(continuous if is_listed else (), labels, "continuous"))
+    if isinstance(continuous, Mapping):
+        listed = dict(zip(listed, map(_read_scale, listed, continuous.values()), strict=True))
     named: dict[Hashable, Bins] = {}
     if isinstance(n_bins, Mapping):
         for label, bins in zip(_known(n_bins, labels, "n_bins"), n_bins.values(), strict=True):
             named[label] = _read_bins(label, bins)
         n_bins = DEFAULT_BINS
-    above = {"auto": MOST_UNBINNED, "all": 1}[continuous] if isinstance(continuous, str) else np.inf
+    above, scale = np.inf, None
+    if isinstance(continuous, str):
+        above, scale = _CONTINUOUS_ABOVE[continuous], ADAPTIVE if continuous == ADAPTIVE else None
     return [
-        ColumnOptions(named[label], True, label in listed, np.inf)
+        ColumnOptions(named[label], True, label in listed, np.inf, listed.get(label))
         if label in named
-        else ColumnOptions(n_bins, False, label in listed, above)
+        else ColumnOptions(n_bins, False, label in listed, above, listed.get(label, scale))
         for label in labels
     ]
+
+
+def _read_scale(label: Hashable, scale: Any) -> str:
+    if not isinstance(scale, str) or scale not in SCALES:
+        raise ValueError(
+            f"continuous gives column {label!r} the unknown scale {scale!r}. Choose from "
+            f"{shown(list(SCALES))}, or pass continuous='adaptive' to have all scales chosen."
+        )
+    return scale
 
 
 def _known(names: Iterable[Any], labels: list[Hashable], parameter: str) -> list[Hashable]:

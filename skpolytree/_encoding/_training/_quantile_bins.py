@@ -28,15 +28,17 @@ def quantile_bins(mass: Floats, n_bins: int) -> Ints:
                 starts.add(cut)
     ends = sorted(starts)
     stretches = [mass[low:high] for low, high in pairwise(ends)]
-    totals, lengths = np.array([part.sum() for part in stretches]), np.diff(ends)
-    shares = np.ones(len(stretches), np.int64)
+    totals, shares = [float(part.sum()) for part in stretches], [1] * len(stretches)
     for _ in range(n_bins - len(stretches)):
-        shares[np.argmax(totals / shares * (shares < lengths))] += 1
+        claims = [
+            t / n * (n < len(part)) for t, n, part in zip(totals, shares, stretches, strict=True)
+        ]
+        shares[claims.index(max(claims))] += 1
     cuts = []
     for low, part, total, share in zip(ends, stretches, totals, shares, strict=False):
-        bin_of = np.minimum((np.cumsum(part) - part / 2) * share // total, share - 1)
-        cuts.append(low + np.flatnonzero(np.diff(bin_of, prepend=-1)))
-    return np.concatenate(cuts)
+        middles = (part.cumsum() - part / 2) * share
+        cuts += (low + middles.searchsorted([total * at for at in range(share)])).tolist()
+    return np.array(sorted(set(cuts) - {len(mass)}))
 
 
 def lower_medians(mass: Floats, starts: Ints) -> Ints:

@@ -1,6 +1,6 @@
 """Choosing a column's states."""
 
-from collections.abc import Callable, Container, Hashable
+from collections.abc import Container, Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -9,12 +9,10 @@ import numpy as np
 from ..._utils._typing import Floats, Ints
 from .._columns import (
     BinnedColumn,
-    BinValues,
     DiscreteColumn,
     LabelColumn,
     NumberLine,
     least_step,
-    medians_only,
     summarise,
 )
 from .._input._factorize import Cells, plain, sort_order
@@ -74,13 +72,6 @@ def choose_states(
     return column, codes.astype(np.int16)
 
 
-def bins_for_export(cells: Cells, mass: Floats, label: Hashable, bins: Bins) -> BinnedColumn:
-    """Those that stand in for a continuous column. No value is ever drawn from inside them."""
-    occurring = np.flatnonzero(mass)
-    quantity = str(common_quantity(cells.values[occurring]))
-    return _bin(cells, occurring, mass, label, quantity, bins or DEFAULT_BINS, medians_only)[0]
-
-
 def _bin(
     cells: Cells,
     occurring: Ints,
@@ -88,7 +79,6 @@ def _bin(
     label: Hashable,
     quantity: str,
     bins: Bins,
-    summary: Callable[..., BinValues] = summarise,
 ) -> tuple[BinnedColumn, Ints]:
     """Quantile bins or those between given cut points, and the bin of each occurring value."""
     # Distinct objects may share a position, as a date and its midnight do.
@@ -97,7 +87,7 @@ def _bin(
     )
     order, mass = occurring[first], np.bincount(rank, mass[occurring]).astype(np.float64)
     if isinstance(bins, list):
-        cuts = _read_cut_points(bins, quantity, label)
+        cuts = read_cut_points(bins, quantity, label)
         inner = positions_on(quantity, cuts)
         inner = inner.astype(positions.dtype) if positions.dtype.kind == "f" else inner
         starts = np.append(0, np.searchsorted(positions, inner))
@@ -126,11 +116,11 @@ def _bin(
         edges[1:-1] = [min(edge, float(np.float32(edge))) for edge in edges[1:-1]]
     states = [f"bin_{number}" for number in range(len(starts))]
     codes = np.searchsorted(starts, np.arange(len(mass)), side="right") - 1
-    inside = summary(line, on_line, mass, codes, line.positions(np.array(typical, object)))
+    inside = summarise(line, on_line, mass, codes, line.positions(np.array(typical, object)))
     return BinnedColumn(states=states, typical=typical, edges=edges, inside=inside), codes[rank]
 
 
-def _read_cut_points(given: list[Any], quantity: str, label: Hashable) -> list[Any]:
+def read_cut_points(given: list[Any], quantity: str, label: Hashable) -> list[Any]:
     cuts = [read_as(quantity, plain(cut)) for cut in given]
     for cut, original in zip(cuts, given, strict=True):
         if cut is None or cut != cut or cut in (np.inf, -np.inf):

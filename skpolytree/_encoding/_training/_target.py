@@ -15,7 +15,7 @@ from ..._utils._warn import warn
 from .._input._arrow import is_arrow
 from .._input._frames import collected
 from .._input._schema import shown
-from ._fit_encoder import Encoded
+from ._used_rows import UsedRows
 
 _MOST_CLASSES = np.iinfo(np.int16).max
 
@@ -27,15 +27,15 @@ class Target(NamedTuple):
     classes: NDArray[Any]
 
 
-def read_target(y: Any, encoded: Encoded) -> tuple[Target, Ints]:
+def read_target(y: Any, labels: list[Hashable], used: UsedRows) -> tuple[Target, Ints]:
     """The class variable, under a name that no feature has, and the class of each used row."""
     if y is None:
         raise ValueError("PolytreeClassifier requires y to be passed, but the target y is None.")
     y = collected(y)
     label, column = _name_and_column(y)
-    if label in (None, "") or label in encoded.encoder.position:
+    if label in (None, "") or label in labels:
         label = "class"
-    while label in encoded.encoder.position:
+    while label in labels:
         label += "_"
     is_category = isinstance(getattr(column, "dtype", None), pd.CategoricalDtype)
     if isinstance(column, list | tuple) or (
@@ -43,20 +43,20 @@ def read_target(y: Any, encoded: Encoded) -> tuple[Target, Ints]:
     ):
         y = np.asarray(y, dtype=object)  # or a missing class would change the others' type
     values = column_or_1d(y, warn=True)
-    if len(values) != len(encoded.is_used):
-        raise ValueError(f"y has {len(values)} values, but X has {len(encoded.is_used)} rows.")
+    if len(values) != len(used.is_used):
+        raise ValueError(f"y has {len(values)} values, but X has {len(used.is_used)} rows.")
     is_unknown = pd.isna(values)
-    if len(unknown := np.flatnonzero(is_unknown & encoded.is_used)):
+    if len(unknown := np.flatnonzero(is_unknown & used.is_used)):
         raise ValueError(
             f"Input y contains NaN, first at position {unknown[0]}. Drop the rows without a class."
         )
-    if n_lost := np.count_nonzero(encoded.is_empty & ~is_unknown):
+    if n_lost := np.count_nonzero(used.is_empty & ~is_unknown):
         warn(
             f"{n_lost:,} rows have a class but no feature, and are left out of the fit. "
             "To count them, fill their missing cells with a label."
         )
     # A class whose rows have no weight keeps its place, on which ensembles rely.
-    values, is_used = values[~is_unknown], encoded.is_used[~is_unknown]
+    values, is_used = values[~is_unknown], used.is_used[~is_unknown]
     if values.dtype == object and not isinstance(values[0], str):
         inferred = pd.Series(values).infer_objects()
         values = inferred.to_numpy() if inferred.dtype.kind in "biuf" else values

@@ -29,8 +29,8 @@ _CODES = (
 )
 _DISTINCT_NUMBERS = (
     "[has|have] {example} and no bins. As labels, they repeat so seldom that no arc pays for its "
-    "table. Model [it|them] as numbers with continuous='auto', or bin [it|them] with n_bins; drop "
-    "an identifier."
+    "table. Model [it|them] as numbers with continuous='adaptive' or continuous='auto', or bin "
+    "[it|them] with n_bins; drop an identifier."
 )
 _IDENTIFIER = (
     "[has|have] {example} values, nearly all distinct, like an identifier or free text, so [it "
@@ -70,11 +70,9 @@ class Inspection:
         self._counters: dict[int, Floats] = {}  # columns that count up without a gap
         self.identifiers: list[int] = []
 
-    def of_numbers(
-        self, variable: int, numbers: Floats, ascending: Floats, n_distinct: int
-    ) -> None:
+    def of_numbers(self, variable: int, numbers: Floats, ascending: Floats) -> None:
         """Look at a column that is continuous without having been named."""
-        if counts_up(ascending, n_distinct):
+        if counts_up(ascending):
             self._counters[variable] = numbers
 
     def of_states(
@@ -98,7 +96,7 @@ class Inspection:
                     self.doubt(_OUTER_CUTS, variable)
             elif inside.line.quantity == "number" and column.edges[0] in (0, 1):
                 values = np.where(mass > 0, cells.values, 0).astype(np.float64)
-                if counts_up(np.sort(values[mass > 0]), int(np.count_nonzero(mass))):
+                if counts_up(np.sort(values[mass > 0])):
                     self._counters[variable] = np.append(values, np.nan)[cells.codes]
 
     def _of_labels(self, variable: int, values: list[Any], n_rows: float, has_bins: bool) -> None:

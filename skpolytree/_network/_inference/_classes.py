@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..._utils._posteriors import Posterior, mix
+from ..._utils._posteriors import Gaussians, Posterior, mix
 from ..._utils._rows import Rows
-from ..._utils._typing import Floats
+from ..._utils._typing import Bools, Floats
 from ._inference import Evidence, Inference
 
 
@@ -53,6 +53,18 @@ class InferenceWithClass:
             for at, variable in enumerate(features)
         }
         return [mixed.get(variable, shares) for variable in variables], total
+
+    def may_be_mixture(self, rows: Rows, variable: int) -> Bools:
+        return self._inference.may_be_mixture(rows, variable)
+
+    def components(self, evidence: Evidence, variable: int) -> tuple[Gaussians, Floats]:
+        found, log_joint = [], []
+        for _, own, log_weight in self._each_class(evidence):
+            posterior, log_evidence = self._inference.components(own, variable)
+            found.append(posterior)
+            log_joint.append(log_weight + log_evidence)
+        total = np.logaddexp.reduce(log_joint)
+        return Gaussians.mixed(found, np.exp(log_joint - total).T), total
 
     def most_probable(self, evidence: Evidence) -> tuple[Rows, Floats]:
         best, top = evidence.rows.take(slice(None)), np.full(evidence.rows.n_rows, -np.inf)

@@ -1,5 +1,6 @@
 """Exact inference for many rows, a bounded batch at a time."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..._utils._posteriors import Gaussians, Posterior
 from ..._utils._rows import Rows
-from ..._utils._typing import Floats, Ints
+from ..._utils._typing import Bools, Floats, Ints
 from ..._utils._warn import warn_once
 from .._network import Network
 from ._numbers import Numbers
@@ -29,9 +30,12 @@ class Evidence(NamedTuple):
 
     rows: Rows
     strata: Ints | int = 0  # of each row, or of all
-    likelihoods: Mapping[int, Floats] = MappingProxyType(
-        {}
-    )  # of some variables' states, in all rows
+    likelihoods: Mapping[int, Floats] = MappingProxyType({})  # of some variables, in all rows
+
+    def take(self, rows: Ints | slice) -> "Evidence":
+        """A copy of some rows."""
+        strata = self.strata if isinstance(self.strata, int) else self.strata[rows]
+        return Evidence(self.rows.take(rows), strata, self.likelihoods)
 
 
 class Inference:
@@ -59,7 +63,7 @@ class Inference:
         """That of a continuous variable is one Gaussian, with the exact mean and variance."""
         is_continuous = self.network.is_continuous[list(variables)]
         is_at_root = len(variables) == 1 and not is_continuous[0]
-        log_evidence, found, _, _ = self._run(evidence, variables, spreads=not is_at_root)
+        log_evidence, found, *_ = self._run(evidence, variables, spreads=not is_at_root)
         found[np.isneginf(log_evidence)] = 0.0
         if is_at_root:
             found -= found.max(axis=1, keepdims=True)
@@ -73,6 +77,20 @@ class Inference:
             for part, has_moments in zip(parts, is_continuous, strict=True)
         ], log_evidence
 
+    def may_be_mixture(self, rows: Rows, variable: int) -> Bools:
+        """The rows in which `posteriors` may not give a continuous variable's exact shape."""
+        switches = self._switches[self._cluster[variable]]
+        return (rows.codes[variable] < 0) & (rows.codes[switches] < 0).any(axis=0)
+
+    def components(self, evidence: Evidence, variable: int) -> tuple[Gaussians, Floats]:
+        """The whole posterior of a continuous variable that is unknown in all rows."""
+        answers = self._run(evidence, [variable], opens=True)
+        row, log_mass, mean, variance = answers.components.T
+        found = Gaussians.normalised(
+            evidence.rows.n_rows, row.astype(np.int64), log_mass, mean, variance
+        )
+        return found, answers.log_evidence
+
     def most_probable(self, evidence: Evidence) -> tuple[Rows, Floats]:
         """Each row of a discrete network, with the jointly most probable states for its unknown
         cells, and the log-probability of that.
@@ -82,7 +100,7 @@ class Inference:
 
     def draw(self, evidence: Evidence, n_draws: int, random: Random) -> tuple[Rows, Floats]:
         """Exact draws of the unknown cells: ``n_draws`` rows for each row, one after another."""
-        log_evidence, _, codes, values = self._run(evidence, n_draws=n_draws, random=random)
+        log_evidence, _, codes, values, _ = self._run(evidence, n_draws=n_draws, random=random)
         n_rows = evidence.rows.n_rows * n_draws
         codes, values = codes.reshape(len(codes), n_rows), values.reshape(len(values), n_rows)
         return Rows(codes, values, evidence.rows.continuous), log_evidence
@@ -93,6 +111,7 @@ class Inference:
         variables: Sequence[int] = (),
         *,
         spreads: bool = False,
+        opens: bool = False,
         n_draws: int = 0,
         random: Random | None = None,
     ) -> Answers:
@@ -113,10 +132,13 @@ class Inference:
             np.empty((n_rows, len(wanted))),
             np.empty((len(codes), n_rows, n_draws), np.int16),
             np.empty((len(values), n_rows, n_draws)),
+            np.empty((0, 4)),
         )
         n_chances = len(schedule.origin) + (len(codes) if len(values) else 0)
         n_sweeps = max(1, _CELLS_PER_CALL // self._cells_per_sweep)
         row_step = max(1, n_sweeps // (1 + n_draws))
+        room = np.empty((opens * min(row_step, n_rows) * MOST_COMPONENTS, 4))  # seldom touched
+        components = [answers.components]
         for first_row in range(0, n_rows, row_step):
             rows = slice(first_row, first_row + row_step)
             for first_draw in range(0, max(n_draws, 1), n_sweeps):
@@ -137,6 +159,7 @@ class Inference:
                     random is None and n_draws > 0,
                     spreads,
                     wanted,
+                    variables[0] if opens else -1,
                     chances,
                     normals,
                 )
@@ -145,8 +168,10 @@ class Inference:
                     answers.found[rows],
                     np.empty((len(codes), *shape), np.int16),
                     np.empty((len(values), *shape)),
+                    room,
                 )
-                propagate(schedule, batch, beliefs, numbers, part)
+                n_components = propagate(schedule, batch, beliefs, numbers, part)
+                components.append(room[:n_components] + np.array([first_row, 0, 0, 0]))
                 answers.codes[:, rows, draws], answers.values[:, rows, draws] = (
                     part.codes,
                     part.values,
@@ -157,7 +182,26 @@ class Inference:
                 f"discrete ones that a mixture had more than {MOST_COMPONENTS:,} components, and "
                 "similar ones were merged. With more of those columns known, it is exact."
             )
-        return answers
+        return answers._replace(components=np.concatenate(components))
+
+    @cached_property
+    def _cluster(self) -> Ints:
+        """A number that continuous variables share if arcs between such variables join them."""
+        cluster = np.arange(len(self.network.parents))
+        for child in self.network.moments:
+            for parent in self.network.continuous_parents(child):
+                cluster[cluster == cluster[parent]] = cluster[child]
+        return cluster
+
+    @cached_property
+    def _switches(self) -> dict[int, list[int]]:
+        """The discrete parents of each cluster. Once they are known, it is jointly Gaussian."""
+        network = self.network
+        switches: dict[int, list[int]] = defaultdict(list)
+        for child in network.moments:
+            own = set(network.parents[child]).difference(network.moments)
+            switches[self._cluster[child]] += own
+        return switches
 
     @cached_property
     def _cells_per_sweep(self) -> int:

@@ -59,12 +59,21 @@ class Numbers(NamedTuple):
 
 @subroutine
 def observe_numbers(
-    schedule: Schedule, codes: Ints, values: Floats, row: int, beliefs: Beliefs, numbers: Numbers
+    schedule: Schedule,
+    codes: Ints,
+    values: Floats,
+    row: int,
+    opened: int,
+    beliefs: Beliefs,
+    numbers: Numbers,
 ) -> None:
-    """Give each continuous variable its role in this row, children before their parents."""
+    """Give each continuous variable its role in this row, children before their parents.
+
+    The variable ``opened`` is never barren.
+    """
     regressions, role = numbers.regressions, numbers.role
     for factor in regressions.downwards:
-        role[regressions.child[factor]] = BARREN
+        role[regressions.child[factor]] = OPEN if regressions.child[factor] == opened else BARREN
     for at in range(len(regressions.downwards) - 1, -1, -1):
         factor = regressions.downwards[at]
         child = regressions.child[factor]

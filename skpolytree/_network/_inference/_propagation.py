@@ -12,7 +12,7 @@ import numpy as np
 from ..._utils._compile import compiled, inlined, subroutine, wide
 from ..._utils._typing import Bools, Floats, Ints
 from ._barren import draw_barren, finish_moments, is_dropped, pick_alone, spread_alone, total_mass
-from ._numbers import Numbers, observe_numbers
+from ._numbers import Numbers, load_state, observe_numbers
 from ._potentials import hand_back
 from ._regression_messages import (
     pick_through_regression,
@@ -32,10 +32,9 @@ class Batch(NamedTuple):
     is_weighted: Bools  # whether a variable's states have likelihoods
     log_likelihood: Floats  # of each state, in every row
     maximise: bool
-    spreads: (
-        bool  # whether `wanted` are posteriors, or else the beliefs of the variable at the root
-    )
+    spreads: bool  # whether `wanted` are posteriors, or else the beliefs at the root
     wanted: Ints
+    opened: int  # the unknown number at the root whose components are wanted, or -1
     chances: Floats  # [row, draw, factor]; with continuous variables, then one for each variable
     normals: Floats  # [row, draw, line]
 
@@ -47,6 +46,7 @@ class Answers(NamedTuple):
     found: Floats  # [row, wanted]
     codes: Ints  # [variable, row, draw]
     values: Floats  # [line, row, draw]
+    components: Floats  # one after another, each as its row, log-mass, mean and variance
 
 
 @inlined
@@ -137,18 +137,37 @@ def _pick(
         draw_barren(schedule, stratum, normals, beliefs, numbers)
 
 
+@subroutine
+def _write_components(
+    schedule: Schedule, row: int, beliefs: Beliefs, numbers: Numbers, components: Floats, first: int
+) -> int:
+    """Those of the open variable at the root, from ``first`` on. Returns their end."""
+    focus = schedule.member[1]
+    for state in range(beliefs.low[focus], beliefs.high[focus]):
+        beliefs.state[focus], own = state, components[first + state - beliefs.low[focus]]
+        own[0], own[1] = row, load_state(schedule, focus, beliefs, numbers)
+        own[2], own[3] = numbers.mean[focus], numbers.variance[focus]
+    return first + beliefs.high[focus] - beliefs.low[focus]
+
+
 @compiled
 def propagate(
     schedule: Schedule, batch: Batch, beliefs: Beliefs, numbers: Numbers | None, answers: Answers
-) -> None:
-    """Answer for each row of the batch. Only a discrete network can be maximised."""
-    focus = schedule.member[1]
+) -> int:
+    """Answer for each row, and count the components. Only a discrete network can be maximised."""
+    focus, n_components = schedule.member[1], wide(0)
     for row in range(len(batch.strata)):
         _observe(schedule, batch, row, beliefs)
         if numbers is not None:
-            observe_numbers(schedule, batch.codes, batch.values, row, beliefs, numbers)
+            observe_numbers(
+                schedule, batch.codes, batch.values, row, batch.opened, beliefs, numbers
+            )
         end = _collect(schedule, batch.strata[row], batch.maximise, beliefs, numbers)
         answers.log_evidence[row] = beliefs.belief[schedule.first_state[-2]]
+        if numbers is not None and batch.opened >= 0:
+            n_components = _write_components(
+                schedule, row, beliefs, numbers, answers.components, n_components
+            )
         if batch.spreads:
             _spread(schedule, batch.strata[row], end, beliefs, numbers)
         for at in range(len(batch.wanted)):
@@ -166,3 +185,4 @@ def propagate(
                     line = numbers.regressions.line_of[variable]
                     answers.codes[variable, row, draw] = 0
                     answers.values[line, row, draw] = numbers.mean[variable]
+    return n_components

@@ -6,7 +6,6 @@ regression on the continuous parents, and a variance of its own. All columns are
 
 import math
 from collections.abc import Sequence
-from typing import TypeVar
 
 import numpy as np
 
@@ -14,26 +13,9 @@ from ..._utils._rows import Rows
 from ..._utils._scatter import Moments, sum_moments
 from ..._utils._typing import Floats, Ints
 from .._formulas import Score
+from ._smoothing import Smoothing, pseudo_rows
 
-RIDGE = 1e-9  # keeps the score of a column's copy finite
 LOG_2PI_E = math.log(2 * math.pi) + 1
-
-Weight = TypeVar("Weight", float, Floats)
-
-
-def smoothing(weight: Weight, is_split: bool) -> tuple[Weight, Weight]:
-    """What divides a group's scatter matrix M, and what is then added to its diagonal.
-
-    With a weight of m, its covariances are ``(M + pseudo_rows I) / (m + pseudo_rows) + ridge I``.
-    Several groups get a pseudo-row each, or a group of two rows would fit perfectly.
-
-    The bounds rely on this: among several groups, a heavier one never has more added.
-    Compiled code calls this too, so it must remain plain arithmetic.
-    """
-    pseudo_rows, ridge = (1.0, 0.0) if is_split else (0.0, RIDGE)
-    divisor = weight + pseudo_rows
-    divisor = divisor + (divisor == 0)  # a group without rows has no scatter either
-    return divisor, pseudo_rows / divisor + ridge
 
 
 def family_moments(
@@ -51,25 +33,30 @@ def family_moments(
 
 def count_groups(weight: Floats) -> int:
     """The number of joint states, of those states that occur."""
+    if weight.all():
+        return weight.size
     axes = range(weight.ndim)
     margins = (weight.sum(tuple(other for other in axes if other != axis)) for axis in axes)
     return math.prod(int(np.count_nonzero(margin)) for margin in margins)
 
 
-def covariances(moments: Moments) -> tuple[Floats, Floats]:
-    """Each group's covariances, and what was added to their diagonal."""
-    divisor, added = smoothing(moments.weight, count_groups(moments.weight) > 1)
-    covariance, diagonal = moments.scatter / divisor[..., None, None], range(moments.mean.shape[-1])
-    covariance[..., diagonal, diagonal] += added[..., None]
-    return covariance, added
+def covariances(moments: Moments, smoothing: Smoothing) -> tuple[Floats, Floats]:
+    """Each group's covariances, and the least that was added to their diagonal.
+
+    Here and below, the smoothing is that of the moments' own columns.
+    """
+    divisor, added = pseudo_rows(smoothing, moments.weight, count_groups(moments.weight) > 1)
+    covariance = moments.scatter / divisor[..., None, None]
+    np.einsum("...ii->...i", covariance)[:] += added[..., None] + smoothing.rounding
+    return covariance, added + smoothing.rounding.min()
 
 
-def regress(moments: Moments) -> tuple[Floats, Floats]:
+def regress(moments: Moments, smoothing: Smoothing) -> tuple[Floats, Floats]:
     """In each group, the slopes of the last column on the others, and its residual variance.
 
     No residual variance lies below what was added to the diagonal, unless by rounding.
     """
-    matrix, least = covariances(moments)
+    matrix, least = covariances(moments, smoothing)
     for column in range(matrix.shape[-1] - 1):  # Gauss-Jordan elimination
         pivot_row = (
             matrix[..., column, :] / np.maximum(matrix[..., column, column], least)[..., None]
@@ -79,10 +66,10 @@ def regress(moments: Moments) -> tuple[Floats, Floats]:
     return matrix[..., :-1, -1], np.maximum(matrix[..., -1, -1], least)
 
 
-def gaussian_score(moments: Moments, score: Score) -> float:
+def gaussian_score(moments: Moments, score: Score, smoothing: Smoothing) -> float:
     """The local score of the last column, in its standard unit, given the others and the groups."""
     is_occupied = moments.weight > 0
-    variance = regress(moments)[1][is_occupied]
+    variance = regress(moments, smoothing)[1][is_occupied]
     likelihood = -moments.weight[is_occupied] @ (LOG_2PI_E + np.log(variance)) / 2
     n_parameters = count_groups(moments.weight) * (moments.mean.shape[-1] + 1)
     return float(likelihood) - score.cell_cost * n_parameters

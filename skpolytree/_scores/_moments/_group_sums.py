@@ -7,30 +7,31 @@ import numpy as np
 from ..._utils._compile import compiled, empty, inlined, subroutine, wide, zeros
 from ..._utils._scatter import Moments
 from ..._utils._typing import Floats, Ints
-from ._gaussian import covariances, smoothing
+from ._gaussian import covariances
 from ._precision import noise_of_sums
+from ._smoothing import Smoothing, pseudo_rows
 from ._table import MomentTable
 
 _ROWS_AT_ONCE = 4  # so that each sum is loaded and stored once for as many products
 _LIGHTEST = 1e-300  # one over this is finite, and a lighter group adds nothing to a score
 
-_smoothing = inlined(smoothing)
+_pseudo_rows = inlined(pseudo_rows)
 
 
 class Covariances(NamedTuple):
     """Each group's variances, and the covariances of some lines, the *heads*, with all lines."""
 
     weight: Floats  # [group]
-    least: Floats  # [group]: what the diagonal was raised by; no residual variance is lower
+    least: Floats  # [group]: the least that the diagonal was raised by, or any residual is
     variance: Floats  # [group, line]
     of_head: Floats  # [group, head, line]
     head_of: Ints  # of each line that is a head
     noise: float  # their rounding error, in multiples of that of a single operation
 
 
-def covariances_of_strata(whole: Moments) -> Covariances:
+def covariances_of_strata(whole: Moments, smoothing: Smoothing) -> Covariances:
     """Those of the families without discrete parents. Every line is a head."""
-    matrix, least = covariances(whole)
+    matrix, least = covariances(whole, smoothing)
     variance = matrix.diagonal(axis1=1, axis2=2).copy()
     return Covariances(whole.weight, least, variance, matrix, np.arange(matrix.shape[1]), 1.0)
 
@@ -144,17 +145,21 @@ def sum_groups(
                 _subtract(products[rest, head], products[group, head], first, end)
 
     # From sums to covariances.
-    head_of = zeros(n_lines, np.int64)
+    head_of, least_rounding = zeros(n_lines, np.int64), np.inf
+    rounding = table.smoothing.rounding[first:end]
+    for each in table.smoothing.rounding:
+        least_rounding = min(least_rounding, each)
     for group in range(n_groups):
-        divisor, added = _smoothing(weight[group], n_groups > 1)
-        least[group], shrink = added, 1 / divisor
+        divisor, added = _pseudo_rows(table.smoothing, weight[group], n_groups > 1)
+        least[group], shrink = added + least_rounding, 1 / divisor
         sums, variance, inverse = (
             total[group, first:end],
             squares[group, first:end],
             1 / max(weight[group], _LIGHTEST),
         )
         for line in range(len(sums)):
-            variance[line] = (variance[line] - sums[line] * sums[line] * inverse) * shrink + added
+            variance[line] = (variance[line] - sums[line] * sums[line] * inverse) * shrink
+            variance[line] += added + rounding[line]
         for head in range(n_heads):
             own, mean_of_head = (
                 products[group, head, first:end],

@@ -2,7 +2,7 @@
 
 Covariances of standardised numbers are off by about 1e-16 times their *noise*, which grows with
 the length of the sums. A residual variance is then off by that times ``1 + |slopes|^2``, and is at
-least ``1 + |slopes|^2`` times what was added to the diagonal. So the ridge leaves seven digits.
+least ``1 + |slopes|^2`` times what was added to the diagonal. So 1e-9 leaves seven digits.
 Where less was added, a set may be *fragile*: the kernels give it a NaN, and it is scored from
 the rows.
 """
@@ -13,7 +13,8 @@ import numpy as np
 
 from ..._utils._compile import inlined
 from ..._utils._typing import Floats, Ints
-from ._gaussian import LOG_2PI_E, smoothing
+from ._gaussian import LOG_2PI_E
+from ._smoothing import Smoothing, pseudo_rows
 
 SAFE = 1e-9  # with this much on the diagonal, for each unit of noise, no set is fragile
 TRUSTED = 1e-8  # elsewhere, the least residual variance for each unit of noise and squared slope
@@ -28,18 +29,21 @@ def noise_of_sums(n_rows: int) -> float:
     return max(4.0, math.sqrt(n_rows) / 4)
 
 
-def likelihood_from_rows(numbers: Floats, weights: Floats, groups: Ints) -> float:
+def likelihood_from_rows(
+    numbers: Floats, weights: Floats, groups: Ints, smoothing: Smoothing
+) -> float:
     """The log-likelihood of the last line given the others, in groups that all have rows.
 
     Modified Gram-Schmidt on the rows loses half as many digits as any method on their covariances.
     What is added to the diagonal enters as one more row for each line and group.
     """
     weight, width = np.bincount(groups, weights).astype(np.float64), len(numbers)
-    divisor, added = smoothing(weight, len(weight) > 1)
+    divisor, added = pseudo_rows(smoothing, weight, len(weight) > 1)
     share = weights / weight[groups]
     means = np.array([np.bincount(groups, share * line) for line in numbers])
     centred = (numbers - means[:, groups]) * np.sqrt(weights / divisor[groups])
-    vectors = np.hstack([centred, np.kron(np.eye(width), np.sqrt(added))])
+    diagonal = np.sqrt(added + smoothing.rounding[:, None])  # [line, group]
+    vectors = np.hstack([centred, (np.eye(width)[:, :, None] * diagonal).reshape(width, -1)])
     groups = np.append(groups, np.tile(np.arange(len(weight)), width))
     for at, parent in enumerate(vectors[:-1]):
         variance = np.bincount(groups, parent * parent)

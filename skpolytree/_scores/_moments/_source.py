@@ -11,10 +11,11 @@ from ..._utils._typing import Floats
 from .._constraints import Constraints
 from .._enumeration import Pairs, PartialFamilies, ScanningSource, make_allowed_sets
 from .._formulas import Score
-from ._gaussian import LOG_2PI_E, gaussian_score, smoothing
+from ._gaussian import LOG_2PI_E, gaussian_score
 from ._group_sums import covariances_of_strata
 from ._growth import LocalClock, MomentGrowth, Problem, score_extensions
 from ._precision import error_of_grid
+from ._smoothing import Smoothing
 from ._table import MomentTable, arrange_table, least_variance, moments_of_strata, score_family
 
 _ROUNDING = 4e-15  # of a gain, relative to the largest term that cancels in it
@@ -23,7 +24,7 @@ _ROUNDING = 4e-15  # of a gain, relative to the largest term that cancels in it
 class MomentSource(ScanningSource):
     """Scores the parent sets of continuous children, which must be the constraints' only ones.
 
-    Gains come from standardised numbers. The ``scales`` of the lines only shift the base scores.
+    Gains come from standardised numbers. The ``units`` of the lines only shift the base scores.
     """
 
     _growth = MomentGrowth()
@@ -32,11 +33,12 @@ class MomentSource(ScanningSource):
         self,
         rows: Rows,
         weights: Floats | None,
-        scales: Floats,
+        units: Floats,
         score: Score,
         constraints: Constraints,
+        smoothing: Smoothing,
     ) -> None:
-        table = arrange_table(rows, weights, len(constraints.is_child))
+        table = arrange_table(rows, weights, len(constraints.is_child), smoothing)
         column_of, total = np.argsort(table.variable), float(table.weights.sum())
         base, most_score, shift = np.zeros((3, len(column_of)))
         for line, child in enumerate(rows.continuous.tolist()):
@@ -45,16 +47,16 @@ class MomentSource(ScanningSource):
                 base[family[-1]] = score_family(table, rows.numbers, score.cell_cost, family)
             else:
                 alone = moments_of_strata(table, rows.numbers, weights, np.array([line]))
-                base[family[-1]] = gaussian_score(alone, score)
-        least = min(smoothing(total, is_split)[1] for is_split in (False, True))
+                base[family[-1]] = gaussian_score(alone, score, smoothing.of([child]))
+        least = min(table.smoothing.least(total, is_split) for is_split in (False, True))
         log_least = math.log(least)  # of any residual variance
         most_score[rows.continuous] = -total / 2 * (LOG_2PI_E + log_least)
         slack = _ROUNDING * max(float(np.abs(base).max()), -total / 2 * log_least, 1.0)
-        varies = np.append(table.n_states > 1, np.ones(len(scales), dtype=bool))
+        varies = np.append(table.n_states > 1, np.ones(len(units), dtype=bool))
         allowed = make_allowed_sets(constraints, column_of, varies, base, slack)
         super().__init__(None, allowed, table.variable, constraints, most_score)
 
-        shift[rows.continuous] = -total * np.log(scales)
+        shift[rows.continuous] = -total * np.log(units)
         rounding = self.outline.rounding + self._error_of_grid(table, constraints)
         self.outline = replace(self.outline, base=self.outline.base + shift, rounding=rounding)
         self._table, self._numbers, self._weights = table, rows.numbers, weights
@@ -74,7 +76,10 @@ class MomentSource(ScanningSource):
         table, n_columns, n_free = self._table, len(self._variable), len(self._free)
         lines = np.arange(len(self._numbers))
         whole = moments_of_strata(table, self._numbers, self._weights, lines, runtime.clock.check)
-        covariances, clock = covariances_of_strata(whole), LocalClock(runtime.clock)
+        covariances, clock = (
+            covariances_of_strata(whole, table.smoothing),
+            LocalClock(runtime.clock),
+        )
         problem = Problem(table, self._allowed, self._cell_cost, whole, covariances, clock)
         self._problem = Shared(problem)
 

@@ -9,8 +9,9 @@ import numpy as np
 from ..._utils._rows import Rows
 from ..._utils._scatter import Moments, sum_moments
 from ..._utils._typing import Floats, Ints
-from ._gaussian import occupied_groups, smoothing
+from ._gaussian import occupied_groups
 from ._precision import SAFE, likelihood_from_rows
+from ._smoothing import Smoothing
 
 
 class MomentTable(NamedTuple):
@@ -26,9 +27,12 @@ class MomentTable(NamedTuple):
     strata: Ints  # each row's state of the given variable, numbered from 0
     n_strata: int
     variable: Ints  # the caller's number for each column
+    smoothing: Smoothing  # of the lines
 
 
-def arrange_table(rows: Rows, weights: Floats | None, n_variables: int) -> MomentTable:
+def arrange_table(
+    rows: Rows, weights: Floats | None, n_variables: int, smoothing: Smoothing
+) -> MomentTable:
     """Prepare complete rows. Variables beyond ``n_variables`` are parents of every variable."""
     discrete = np.setdiff1d(np.arange(n_variables), rows.continuous)
     n_states = np.array([np.count_nonzero(np.bincount(rows.codes[v])) for v in discrete], np.int64)
@@ -36,8 +40,9 @@ def arrange_table(rows: Rows, weights: Floats | None, n_variables: int) -> Momen
     given = range(n_variables, len(rows.codes))
     strata = occupied_groups(rows.codes, given, np.zeros(rows.n_rows, np.int64))
     weights = np.ones(rows.n_rows) if weights is None else np.array(weights)
-    added = smoothing(np.bincount(strata, weights).astype(np.float64), bool(strata.any()))[1]
-    needs_rows = (n_states > 1).any() or added.min() < SAFE
+    smoothing = smoothing.of(rows.continuous)
+    least = smoothing.least(np.bincount(strata, weights).astype(np.float64), bool(strata.any()))
+    needs_rows = (n_states > 1).any() or least.min() < SAFE
     return MomentTable(
         codes=rows.codes[discrete[order]],
         n_states=n_states[order],
@@ -46,6 +51,7 @@ def arrange_table(rows: Rows, weights: Floats | None, n_variables: int) -> Momen
         strata=strata,
         n_strata=int(strata.max()) + 1,
         variable=np.append(discrete[order], rows.continuous),
+        smoothing=smoothing,
     )
 
 
@@ -58,7 +64,7 @@ def least_variance(table: MomentTable, parents: Ints) -> float:
     """A bound on the residual variances, with any of these discrete columns among the parents."""
     heaviest = float(np.bincount(table.strata, table.weights).max())
     ways = {table.n_strata > 1, table.n_strata > 1 or bool((table.n_states[parents] > 1).any())}
-    return min(smoothing(heaviest, is_split)[1] for is_split in ways)
+    return min(table.smoothing.least(heaviest, is_split) for is_split in ways)
 
 
 def moments_of_strata(
@@ -77,5 +83,8 @@ def score_family(table: MomentTable, numbers: Floats, cell_cost: float, columns:
     n_discrete = len(table.n_states)
     discrete, lines = columns[columns < n_discrete].tolist(), columns[columns >= n_discrete]
     groups = occupied_groups(table.codes, discrete, table.strata)
-    likelihood = likelihood_from_rows(numbers[lines - n_discrete], table.weights, groups)
+    lines = lines - n_discrete
+    likelihood = likelihood_from_rows(
+        numbers[lines], table.weights, groups, table.smoothing.of(lines)
+    )
     return likelihood - cell_cost * count_joint_states(table, discrete) * (len(lines) + 1)
