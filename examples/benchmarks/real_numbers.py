@@ -38,7 +38,9 @@ def _nearest(values, known):
 
 def detection_auc(model, train, test):
     """How well boosted trees tell drawn rows from held-out ones. 0.5 is not at all."""
-    both = pd.concat([test, model.sample(len(test), random_state=0)], ignore_index=True)
+    both = pd.concat(
+        [test, model.sample(len(test), spread=True, random_state=0)], ignore_index=True
+    )
     numbers = train.select_dtypes("number")
     X = pd.DataFrame(
         {

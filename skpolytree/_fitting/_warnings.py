@@ -65,7 +65,7 @@ def warn_of_pools(encoder: Encoder, networks: list[Network]) -> None:
 
 def warn_of_misfits(encoded: Encoded, network: Network) -> None:
     """Name the columns that were asked to be plain Gaussians, where that clearly misleads."""
-    if network.smoothing is not FIXED:
+    if network.smoothing.fades:
         return
     misfits, labels = dict(encoded.misfits), encoded.encoder.labels
     faithful = replace(network, smoothing=fading(encoded.encoder.resolutions))

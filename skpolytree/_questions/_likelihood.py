@@ -12,6 +12,9 @@ from .._utils._rows import Rows
 from .._utils._typing import Floats, Ints
 from ._fitted import Fitted, in_small_batches
 
+_STRAY = 1e-9
+_MOST_CANCELLED = 1e14  # taking more than this out of a score would leave only noise
+
 
 def _unseen_cost(fitted: Fitted) -> float:
     alpha, n_rows = fitted.network.alpha, float(fitted.network.stratum_counts.sum())
@@ -52,13 +55,13 @@ def _from_density_to_interval(
         (rows.codes[list(network.parents[child])] >= 0).all(axis=0),
     )
     own = np.flatnonzero(is_known & has_parents)
-    log_factors[own] = _log_factors(_given_parents(network, rows, child, own), numbers[own], column)
+    posterior, has_floor = _given_parents(network, rows, child, own), network.smoothing.fades
+    log_factors[own] = _log_factors(posterior, numbers[own], column, has_floor)
     for own in in_small_batches(np.flatnonzero(is_known & ~has_parents & column.needs_shape), 1):
         others = rows.take(own)
         others.codes[child] = MISSING
-        log_factors[own] = _log_factors(
-            inference.components(Evidence(others), child)[0], numbers[own], column
-        )
+        posterior = inference.components(Evidence(others), child)[0]
+        log_factors[own] = _log_factors(posterior, numbers[own], column, has_floor)
     return log_factors
 
 
@@ -70,8 +73,14 @@ def _given_parents(network: Network, rows: Rows, child: int, own: Ints) -> Gauss
     return Gaussians.single(mean, variance)
 
 
-def _log_factors(posterior: Gaussians, numbers: Floats, column: ContinuousColumn) -> Floats:
-    """The probability of each number's interval, over its density times the interval's width."""
+def _log_factors(
+    posterior: Gaussians, numbers: Floats, column: ContinuousColumn, has_floor: bool
+) -> Floats:
+    """The probability of each number's interval, over its density times the interval's width.
+
+    Where variances may be tiny, one stray cell would outweigh all other rows. The floor is a
+    billionth of a distribution that is as wide as the column, and has longer tails.
+    """
     row, std = posterior.row, np.sqrt(posterior.variance)
     centre = (numbers[row] - posterior.mean) / std
     down, up = (reach[row] / std for reach in column.intervals_around(numbers))
@@ -84,4 +93,12 @@ def _log_factors(posterior: Gaussians, numbers: Floats, column: ContinuousColumn
     with np.errstate(divide="ignore"):
         log_weight = np.log(posterior.weight)
     exact, rough = (log_sum_by_row(log_weight + each, row, len(numbers)) for each in (exact, rough))
+    if has_floor:
+        floor = (
+            math.log(column.resolution)
+            + math.log(_STRAY / 2)
+            + column.log_jacobian(numbers)
+            - np.abs(numbers)
+        )
+        exact = np.where(rough > -_MOST_CANCELLED, np.maximum(exact, floor), exact)
     return np.subtract(exact, rough, out=np.zeros(len(numbers)), where=rough > -np.inf)

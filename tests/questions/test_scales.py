@@ -85,3 +85,12 @@ def test_the_shapes_of_quantiles(continuous):
     assert estimator.quantile("d1", [0.01, 0.99]).tolist() == [0, 2]
     with pytest.raises(ValueError, match="q "):
         estimator.quantile("c0", 50)
+
+
+def test_a_stray_cell_in_an_exact_relation_costs_little_more_than_a_new_label():
+    a, b = np.random.default_rng(0).integers(1000, size=(2, 500)) * 1.0
+    df = pd.DataFrame({"a": a, "b": b, "total": a + b})
+    estimator = PolytreeEstimator(continuous=dict.fromkeys(df, "linear")).fit(df)
+    rows = pd.DataFrame({"a": 500.0, "b": 500.0, "total": [1000.0, 1200.0]})
+    assert np.diff(estimator.score_samples(rows)) < -10_000
+    assert -30 < np.diff(estimator.score_values(rows)) < -20

@@ -12,21 +12,22 @@ from ._distribution import Distribution
 
 STRONG_SKEW = 0.25  # the gain for each row of a lognormal column that spans a factor of ten
 
-# What a curve must gain for each row, and for all rows, over the line, which keeps sums and
-# differences exact. Each thing that it reads from the data costs as much again.
-_HANDICAP, _HANDICAP_OF_ALL = 0.02, 2.0
+# What a curve must gain for each row over the line, which keeps sums and differences exact. Curves
+# that start at zero keep products exact instead. Those with an origin of their own keep nothing.
+_AT_ZERO, _CENTRED, _SHIFTED = 0.02, 0.1, STRONG_SKEW
+_CHANCE = 2.0  # what a curve may gain for all rows together by luck
 
 # A hundred quantiles stand for the rows. They crowd in the tails, which decide the variance.
 _SCORES = np.linspace(-4.9, 4.9, 99)
 _LEVELS, _SHARES = ndtr(_SCORES), np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
-_AT_5, _AT_16, _AT_50, _AT_84, _AT_95 = np.searchsorted(_LEVELS, [0.05, 0.158, 0.499, 0.841, 0.95])
+_AT_16, _AT_50, _AT_84 = np.searchsorted(_LEVELS, [0.158, 0.499, 0.841])
 
 
 class _Candidate(NamedTuple):
     name: str
     origin: float
     width: float
-    n_handicaps: float
+    handicap: float
 
 
 def choose_scale(values: Distribution, line: NumberLine) -> tuple[Scale, float]:
@@ -41,8 +42,7 @@ def choose_scale(values: Distribution, line: NumberLine) -> tuple[Scale, float]:
             _logits(values, points) if line.quantity == "number" and highest <= 100 else []
         )
     gains = _gains(candidates, points)
-    handicap = _HANDICAP + _HANDICAP_OF_ALL / max(values.total, 1.0)
-    net = gains - handicap * np.array([each.n_handicaps for each in candidates])
+    net = gains - [each.handicap for each in candidates] - _CHANCE / max(values.total, 1.0)
     best = int(net.argmax())
     # Durations are often differences of times, and stay linear like those unless that misleads.
     if net[best] <= 0 or (line.quantity == "duration" and gains[best] < STRONG_SKEW):
@@ -90,9 +90,9 @@ def _powers(values: Distribution, points: Floats, unit: float) -> list[_Candidat
     # With zeros, a wider shift may suit. Without, a tail may start at a floor, as Pareto's does.
     origin = -float(points[_AT_50]) if shift else lowest - values.step_from_lowest(0.05)
     return [
-        _Candidate("sqrt", -shift, unit, 1),
-        _Candidate("log", -shift, unit, 1),
-        _Candidate("log", origin, unit, 3),
+        _Candidate("sqrt", -shift, unit, _AT_ZERO),
+        _Candidate("log", -shift, unit, _AT_ZERO),
+        _Candidate("log", origin, unit, _SHIFTED),
     ]
 
 
@@ -100,7 +100,7 @@ def _logit(values: Distribution, top: float) -> _Candidate:
     margin = _shift(values)
     if values.ends[1] == top:
         margin = max(margin, values.mirrored().step_from_lowest() or top)
-    return _Candidate("logit", -margin, top + 2 * margin, 1)
+    return _Candidate("logit", -margin, top + 2 * margin, _AT_ZERO)
 
 
 def _logits(values: Distribution, points: Floats) -> list[_Candidate]:
@@ -113,19 +113,27 @@ def _logits(values: Distribution, points: Floats) -> list[_Candidate]:
     if highest >= 0.95 * top:
         return [own]
     at_top, below = _gains([own, _logit(values, highest + (top - highest) / 4)], points)
-    return [own._replace(n_handicaps=2)] if at_top > below else []
+    return [own._replace(handicap=2 * _AT_ZERO)] if at_top > below else []
 
 
 def _asinh(values: Distribution, points: Floats) -> list[_Candidate]:
     low, median, high = points[[_AT_16, _AT_50, _AT_84]].tolist()
     lowest, highest = values.ends
     spread = high / 2 - low / 2 or highest / 2 - lowest / 2 or 1.0
-    centres = [median]
-    if lowest < 0:  # no logarithm can take its skew
-        centres += [float(points[_AT_5]), float(points[_AT_95])] + [0.0] * (highest > 0)
-    return [
-        _Candidate("asinh", centre, spread * share, 2) for centre in centres for share in (1, 0.25)
+    if lowest >= 0:
+        return [_Candidate("asinh", median, spread, _SHIFTED)]
+    candidates = [
+        _Candidate("asinh", median, spread, _CENTRED),
+        _Candidate("asinh", 0.0, spread / 4, _SHIFTED),
     ]
+    # Far from its centre, asinh is the logarithm that a skewed column with negative values needs.
+    for side, seen in ((1, values), (-1, values.mirrored())):
+        for share in (0.05, 0.3):
+            step = seen.step_from_lowest(share) or 1.0
+            candidates.append(
+                _Candidate("asinh", side * (seen.ends[0] - step), step / 16, _SHIFTED)
+            )
+    return candidates
 
 
 def _gains(candidates: list[_Candidate], points: Floats) -> Floats:

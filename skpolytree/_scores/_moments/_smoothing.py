@@ -32,6 +32,10 @@ class Smoothing(NamedTuple):
     ridge_alone: float  # keeps the score of a column's copy finite
     rounding: Floats  # each column's own part of Δ; empty for none at all
 
+    @property
+    def fades(self) -> bool:
+        return self.faded_at < math.inf
+
     def of(self, columns: Sequence[int] | Ints) -> "Smoothing":
         """For some of the columns, in this order."""
         own = self.rounding[list(columns)] if len(self.rounding) else np.zeros(len(columns))
