@@ -7,6 +7,7 @@ from ._encoding import UnseenValueWarning
 from ._estimator import PolytreeEstimator, value_score
 from ._imputer import PolytreeImputer
 from ._load import load
+from ._mixture import PolytreeMixture
 from ._problem import Solution, kernelize, local_scores, solve
 from ._scores import LocalScores
 from ._warm_up import warm_up
@@ -18,6 +19,7 @@ __all__ = [
     "PolytreeClassifier",
     "PolytreeEstimator",
     "PolytreeImputer",
+    "PolytreeMixture",
     "Solution",
     "UnseenValueWarning",
     "datasets",

@@ -1,8 +1,8 @@
-"""What the three estimators share: fitting, the fitted attributes, export and storage."""
+"""What all estimators share: fitting, the fitted attributes and storage."""
 
 from collections.abc import Hashable
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,17 +19,19 @@ from ._encoding import (
     read_table,
 )
 from ._fitting import (
+    Mixture,
     Model,
     Parameters,
     encode_training_table,
+    fit_mixture,
     fit_model,
     warn_of_misfits,
     warn_of_pools,
+    warn_unless_finished,
     warn_unless_optimal,
 )
-from ._network import to_networkx
-from ._questions import Fitted, export
-from ._questions_mixin import QuestionsMixin
+from ._mixins import QuestionsMixin
+from ._questions import Fitted
 from ._storage import VERSION, check_version, model_from_state, pack, state_of_model, write_state
 from ._utils._compile import announcing_compilation
 from ._utils._files import FilePath
@@ -38,15 +40,11 @@ from ._utils._runtime import Runtime
 from ._utils._typing import Edge
 from ._utils._warn import one_call
 
-if TYPE_CHECKING:
-    from networkx import DiGraph
-    from pgmpy.models import DiscreteBayesianNetwork, LinearGaussianBayesianNetwork
-
 # What `_adopt` sets, and so what a pickle need not hold.
 _DERIVED = {
     "_model", "_fitted", "edges_", "parents_", "structure_score_", "upper_bound_", "optimal_",
     "solver_", "n_iter_", "states_", "bin_edges_", "bins_", "classes_", "n_features_in_",
-    "feature_names_in_", "scales_",
+    "feature_names_in_", "scales_", "components_", "weights_", "n_components_", "converged_",
 }  # fmt: skip
 
 
@@ -60,7 +58,7 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
                 setattr(self, name, value)
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Find the best polytree and fit its probability tables.
+        """Find the best polytree, or those of a mixture, and fit the probability tables.
 
         Parameters
         ----------
@@ -83,10 +81,22 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         encoded = self._encode(X, y, sample_weight, parameters)
         self._inspect(encoded)
         with announcing_compilation(parameters.verbose):
-            self._adopt(fit_model(encoded, parameters, runtime))
-        warn_unless_optimal(self._model.result, parameters.time_limit)
-        warn_of_pools(encoded.encoder, [self._model.network])
-        warn_of_misfits(encoded, self._model.network)
+            self._adopt(self._learn(encoded, parameters, runtime))
+        warn_of_pools(encoded.encoder, self._model.networks)
+        warn_of_misfits(encoded, self._model.networks[0])
+
+    @property
+    def _fits_mixture(self) -> bool:
+        return False
+
+    def _learn(self, encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Model | Mixture:
+        if self._fits_mixture:
+            mixture = fit_mixture(encoded, parameters, runtime)
+            warn_unless_finished(mixture, parameters.time_limit)
+            return mixture
+        model = fit_model(encoded, parameters, runtime)
+        warn_unless_optimal(model.result, parameters.time_limit)
+        return model
 
     def _checked_parameters(self) -> Parameters:
         names = (field.name for field in fields(Parameters))
@@ -99,17 +109,13 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
     def _inspect(self, encoded: Encoded) -> None:
         """Warn of what is wrong with the training table for this estimator's purpose."""
 
-    def _adopt(self, model: Model) -> None:
+    def _adopt(self, model: Model | Mixture) -> None:
         """Set the fitted attributes."""
-        self._model, self._fitted = model, Fitted(model)
-        labels, result = model.encoder.labels, model.result
-        self.edges_: list[Edge] = [(labels[u], labels[v]) for u, v in model.network.arcs]
-        self.parents_: dict[Hashable, tuple[Hashable, ...]] = {
-            label: tuple(labels[parent] for parent in parents)
-            for label, parents in zip(labels, model.network.parents, strict=True)
-        }
-        self.structure_score_, self.upper_bound_ = result.score, result.upper_bound
-        self.optimal_, self.solver_, self.n_iter_ = result.optimal, result.solver, model.n_iter
+        for name in _DERIVED & vars(self).keys():
+            delattr(self, name)
+        self._model, self._fitted, self.n_iter_ = model, Fitted(model), model.n_iter
+        self._describe(model)
+        labels = model.encoder.labels
         discrete = {labels[at]: each for at, each in model.encoder.discrete.items()}
         binned = {labels[at]: each for at, each in model.encoder.of_kind(BinnedColumn).items()}
         self.states_ = {label: list(column.states) for label, column in discrete.items()}
@@ -126,8 +132,17 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         self.n_features_in_ = len(labels)
         if all(isinstance(label, str) for label in labels):
             self.feature_names_in_ = np.array(labels, dtype=object)
-        elif hasattr(self, "feature_names_in_"):
-            del self.feature_names_in_
+
+    def _describe(self, model: Any) -> None:
+        """Set those that tell what was found."""
+        labels, result = model.encoder.labels, model.result
+        self.edges_: list[Edge] = [(labels[u], labels[v]) for u, v in model.network.arcs]
+        self.parents_: dict[Hashable, tuple[Hashable, ...]] = {
+            label: tuple(labels[parent] for parent in parents)
+            for label, parents in zip(labels, model.network.parents, strict=True)
+        }
+        self.structure_score_, self.upper_bound_ = result.score, result.upper_bound
+        self.optimal_, self.solver_ = result.optimal, result.solver
 
     def _read(self, X: Any) -> tuple[Table, Rows]:
         """A table with the columns that `fit` saw, and its cells in numbers."""
@@ -136,51 +151,6 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         table = read_table(X)
         check_columns(self, labels, self._model.has_labels, table)
         return table, self._fitted.encode(table)
-
-    def to_pgmpy(self) -> "DiscreteBayesianNetwork | LinearGaussianBayesianNetwork":
-        """Export the network and its distributions, with the table's own labels and states.
-
-        A classifier's class is included, under the name of ``y`` or else as ``"class"``.
-
-        Returns
-        -------
-        pgmpy.models.DiscreteBayesianNetwork or pgmpy.models.LinearGaussianBayesianNetwork
-            The latter if every variable is a continuous number on the linear scale. pgmpy has no
-            class for any other continuous network, so there the continuous columns get ``n_bins``
-            bins, under the same arcs.
-        """
-        check_is_fitted(self)
-        return export(self._fitted)
-
-    def to_networkx(self) -> "DiGraph":
-        """Export the graph of ``edges_``, with every column as a node.
-
-        Returns
-        -------
-        networkx.DiGraph
-        """
-        check_is_fitted(self)
-        return to_networkx(self._model.network, self._model.encoder.labels)
-
-    def edge_table(self) -> pd.DataFrame:
-        """The arcs of ``edges_``, with what each is worth and whether to believe its direction.
-
-        Returns
-        -------
-        DataFrame
-            ``parent`` and ``child``; ``gain``, the score lost without the arc; and
-            ``compelled``, whether every equivalent network that obeys the constraints directs
-            the arc this way.
-        """
-        check_is_fitted(self)
-        return pd.DataFrame(
-            {
-                "parent": pd.Series([parent for parent, _ in self.edges_], dtype=object),
-                "child": pd.Series([child for _, child in self.edges_], dtype=object),
-                "gain": np.array(self._model.gains(), dtype=np.float64),
-                "compelled": np.array(self._model.compelled, dtype=bool),
-            }
-        )
 
     def save(self, path: FilePath) -> None:
         """Write the fitted estimator as versioned JSON, which :func:`load` opens.
@@ -232,4 +202,6 @@ def _as_stored(name: str, value: Any) -> Any:
 
 
 def _public_kind(estimator: BasePolytree) -> type[BasePolytree]:
-    return next(kind for kind in type(estimator).__mro__ if BasePolytree in kind.__bases__)
+    return next(
+        kind for kind in type(estimator).__mro__ if kind.__module__.startswith("skpolytree.")
+    )

@@ -5,17 +5,16 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import logsumexp
 from sklearn.base import ClassifierMixin
 
 from ._base import BasePolytree
-from ._network import Evidence
-from ._questions import check_possible
+from ._mixins import NetworkMixin
+from ._questions import posterior_of_parts
 from ._utils._typing import Binning, Continuous, Edge, Floats
 from ._utils._warn import one_call
 
 
-class PolytreeClassifier(ClassifierMixin, BasePolytree):
+class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
     """Naive Bayes, augmented with the best polytree among the features.
 
     The class is a parent of every feature, and given the class the features form the polytree
@@ -110,13 +109,7 @@ class PolytreeClassifier(ClassifierMixin, BasePolytree):
         ndarray of shape (n_samples, n_classes)
         """
         table, rows = self._read(X)
-        prior = self._model.prior
-        joint = np.full((len(table.index), len(prior)), -np.inf)
-        for stratum in np.flatnonzero(prior).tolist():
-            joint[:, stratum] = self._fitted.given_class.log_evidence(Evidence(rows, stratum))
-            joint[:, stratum] += np.log(prior[stratum])
-        check_possible(joint.max(axis=1), table.index)
-        return joint - logsumexp(joint, axis=1, keepdims=True)
+        return posterior_of_parts(self._fitted, table, rows)
 
     def predict_proba(self, X: Any) -> Floats:
         """The posterior of each class, in the order of ``classes_``.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import delayed, parallel_config
+from joblib import delayed
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
@@ -65,6 +65,11 @@ def edge_confidence(
             f"estimator must be one of skpolytree's, not {type(estimator).__name__}. "
             "For a pipeline, transform the table first and pass the last step."
         )
+    if estimator._fits_mixture:
+        raise TypeError(
+            "edge_confidence resamples one network, and this estimator fits a mixture. Pass a "
+            "PolytreeEstimator, or see the edge_table of a fitted PolytreeMixture."
+        )
     check_parameters(n_resamples=n_resamples, n_jobs=n_jobs, random_state=random_state)
     parameters = estimator._checked_parameters()
     encoded = estimator._encode(X, y, None, parameters)
@@ -103,11 +108,9 @@ def _fit_resample(
     weights = np.bincount(np.random.default_rng(seed).integers(n_rows, size=n_rows))
     rows = np.flatnonzero(weights)
     resample = encoded.take(rows, weights[rows].astype(np.float64))
-    with parallel_config(backend="sequential"):  # the fits are spread, not their blocks
+    with Runtime.start(parameters.time_limit).within_task() as runtime:
         model = fit_model(
-            resample,
-            replace(parameters, random_state=seed, class_prior=None),
-            Runtime.start(parameters.time_limit),
+            resample, replace(parameters, random_state=seed, class_prior=None), runtime
         )
     return dict(
         zip(model.network.arcs, model.compelled, strict=True)

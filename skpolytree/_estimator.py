@@ -3,29 +3,15 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-import numpy as np
-import pandas as pd
-from sklearn.base import DensityMixin
 from sklearn.pipeline import Pipeline
-from sklearn.utils import check_random_state
 from sklearn.utils.metadata_routing import MetadataRequest
-from sklearn.utils.validation import check_is_fitted
 
 from ._base import BasePolytree
-from ._encoding import (
-    read_weights,
-)
-from ._fitting import check_parameters
-from ._questions import (
-    draw_sample,
-    log_probability_of_states,
-    log_probability_of_values,
-)
-from ._utils._typing import Binning, Continuous, Edge, Floats
-from ._utils._warn import one_call
+from ._mixins import NetworkMixin, RowDensityMixin, weighted_mean
+from ._utils._typing import Binning, Continuous, Edge
 
 
-class PolytreeEstimator(DensityMixin, BasePolytree):
+class PolytreeEstimator(RowDensityMixin, NetworkMixin, BasePolytree):
     """The polytree Bayesian network with the highest score, and the proof that it is.
 
     A polytree is a directed graph whose skeleton is a forest. Unlike a Chow-Liu tree, it lets
@@ -146,110 +132,13 @@ class PolytreeEstimator(DensityMixin, BasePolytree):
     ) -> None:
         self._keep_parameters(locals())
 
-    def score_samples(self, X: Any) -> Floats:
-        """The log-probability of each row; with continuous columns, its log-density.
-
-        A missing cell is summed out, unless its column has a state for it. So is a value that
-        ``fit`` never saw, which also costs ``log(alpha / (N + alpha))`` for ``N`` training rows.
-        Rows are comparable only when the same cells are known.
-
-        Parameters
-        ----------
-        X : DataFrame or array of shape (n_samples, n_features)
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            Finite whenever ``alpha > 0``.
-        """
-        _, rows = self._read(X)
-        return log_probability_of_states(self._fitted, rows)
-
-    def score_values(self, X: Any) -> Floats:
-        """The log-probability of each row's values, where :meth:`score_samples` gives its states'.
-
-        A number counts as an interval as wide as the least step between its training values. A
-        bin's probability is shared out among its values, and beyond the training range it falls
-        with the distance. A pooled label gets its share of the pool. So this ranks outliers, and
-        compares across ``n_bins``, ``max_states`` and ``continuous``.
-
-        Parameters
-        ----------
-        X : DataFrame or array of shape (n_samples, n_features)
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            Finite whenever ``alpha > 0``.
-        """
-        table, rows = self._read(X)
-        return log_probability_of_values(self._fitted, table, rows)
-
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """The mean of :meth:`score_samples`.
-
-        It does not compare across ``n_bins``, ``max_states``, ``continuous`` or ``missing``, which
-        change the states. For the first three, use :func:`value_score`.
-
-        Parameters
-        ----------
-        X : DataFrame or array of shape (n_samples, n_features)
-        y : ignored
-        sample_weight : array of shape (n_samples,), default=None
-
-        Returns
-        -------
-        float
-        """
-        return _weighted_mean(self.score_samples(X), sample_weight)
-
-    @one_call()
-    def sample(
-        self,
-        n_samples: int = 1,
-        evidence: Any = None,
-        random_state: Any = None,
-        *,
-        spread: bool = False,
-    ) -> pd.DataFrame:
-        """Draw rows from the network, exactly, also given evidence.
-
-        Parameters
-        ----------
-        n_samples : int, default=1
-        evidence : dict or None, default=None
-            As for :meth:`query`, with sets, ranges and likelihoods.
-        random_state : int, RandomState or None, default=None
-        spread : bool, default=False
-            Whether to draw each binned value from inside its bin. Otherwise a bin gives its lower
-            median.
-
-        Returns
-        -------
-        DataFrame
-            In the table's own values and dtypes. A value of the evidence comes back as it was
-            given, and the pooled state gives its members by their weights.
-        """
-        check_is_fitted(self)
-        check_parameters(n_samples=n_samples, random_state=random_state, spread=spread)
-        return draw_sample(
-            self._fitted, n_samples, evidence, check_random_state(random_state), spread
-        )
-
-
-def _weighted_mean(scores: Floats, sample_weight: Any) -> float:
-    weights = read_weights(sample_weight, len(scores))
-    if weights is None:
-        return float(scores.mean())
-    return float(np.average(scores[weights > 0], weights=weights[weights > 0] / weights.max()))
-
 
 def value_score(estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
     """The mean of :meth:`PolytreeEstimator.score_values`, as a scorer for a grid search.
 
     Parameters
     ----------
-    estimator : PolytreeEstimator, or a Pipeline that ends in one
+    estimator : PolytreeEstimator, PolytreeMixture, or a Pipeline that ends in one
         Behind other steps, the values are those that the steps put out.
     X : DataFrame or array of shape (n_samples, n_features)
     y : ignored
@@ -271,12 +160,12 @@ def value_score(estimator: Any, X: Any, y: Any = None, sample_weight: Any = None
     while isinstance(estimator, Pipeline):
         X = estimator[:-1].transform(X) if len(estimator) > 1 else X
         estimator = estimator[-1]
-    if not isinstance(estimator, PolytreeEstimator):
+    if not isinstance(estimator, RowDensityMixin):
         raise TypeError(
-            "value_score needs a PolytreeEstimator, or a pipeline that ends in one, not "
-            f"{type(estimator).__name__}."
+            "value_score needs a PolytreeEstimator or a PolytreeMixture, or a pipeline that ends "
+            f"in one, not {type(estimator).__name__}."
         )
-    return _weighted_mean(estimator.score_values(X), sample_weight)
+    return weighted_mean(estimator.score_values(X), sample_weight)
 
 
 def _request_weights() -> MetadataRequest:

@@ -6,14 +6,15 @@ from typing import Any
 from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
-from ._base import BasePolytree
 from ._encoding import Encoded, collected, filled, in_container
+from ._mixins import NetworkMixin
+from ._mixture import BaseMixture
 from ._questions import draw_fills, find_fills, warn_of_sparse_columns
 from ._utils._typing import Binning, Continuous, Edge
 from ._utils._warn import one_call
 
 
-class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
+class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, NetworkMixin, BaseMixture):
     """Fills each row's missing cells with the network's best guesses.
 
     The network is fitted by structural EM. The parameters and the fitted attributes are those of
@@ -24,6 +25,10 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
     sample_posterior : bool, default=False
         Fill each row with one joint draw from the posterior, for multiple imputation. The same
         ``random_state`` gives the same table the same draws, so change it for each copy.
+    n_components : int or "auto", default=1
+    n_runs : int, default=1
+        With either other than 1, it imputes with a :class:`PolytreeMixture`, which is more accurate
+        and slower. It then has that class's ``components_`` and ``weights_``, and no ``edges_``.
 
     Examples
     --------
@@ -53,6 +58,8 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
         n_bins: Binning = 5,
         max_states: int = 100,
         sample_posterior: bool = False,
+        n_components: int | str = 1,
+        n_runs: int = 1,
         max_iter: int = 20,
         tol: float = 1e-3,
         random_state: Any = 0,
@@ -61,6 +68,11 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
         verbose: bool = False,
     ) -> None:
         self._keep_parameters(locals())
+
+    @property
+    def _fits_mixture(self) -> bool:
+        parameters = self._checked_parameters()
+        return (parameters.n_components, parameters.n_runs) != (1, 1)
 
     def _inspect(self, encoded: Encoded) -> None:
         warn_of_sparse_columns(encoded)
@@ -71,8 +83,8 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, BasePolytree):
 
         A binned or continuous column gets its posterior mean, and whole numbers and dates stay
         so. The other columns get their most probable values: jointly, or with continuous columns
-        each its own. A value that ``fit`` never saw stays, and counts as unknown. A column that
-        was empty in ``fit`` stays empty.
+        or a mixture each its own. A value that ``fit`` never saw stays, and counts as unknown. A
+        column that was empty in ``fit`` stays empty.
 
         Parameters
         ----------

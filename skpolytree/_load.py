@@ -1,18 +1,18 @@
 """Opening a saved estimator."""
 
 import os
+from typing import get_args
 
 from ._classifier import PolytreeClassifier
 from ._estimator import PolytreeEstimator
 from ._imputer import PolytreeImputer
+from ._mixture import PolytreeMixture
 from ._storage import model_from_state, read_state, unpack
 from ._utils._files import FilePath
 
-Estimator = PolytreeEstimator | PolytreeClassifier | PolytreeImputer
+Estimator = PolytreeEstimator | PolytreeClassifier | PolytreeImputer | PolytreeMixture
 
-_KINDS: dict[str, type[Estimator]] = {
-    kind.__name__: kind for kind in (PolytreeEstimator, PolytreeClassifier, PolytreeImputer)
-}
+_KINDS: dict[str, type[Estimator]] = {kind.__name__: kind for kind in get_args(Estimator)}
 
 
 def load(path: FilePath) -> Estimator:
@@ -26,7 +26,7 @@ def load(path: FilePath) -> Estimator:
 
     Returns
     -------
-    PolytreeEstimator, PolytreeClassifier or PolytreeImputer
+    PolytreeEstimator, PolytreeClassifier, PolytreeImputer or PolytreeMixture
 
     Raises
     ------

@@ -4,6 +4,7 @@ import numpy as np
 
 from ._estimator import PolytreeEstimator
 from ._imputer import PolytreeImputer
+from ._mixture import PolytreeMixture
 from ._problem import kernelize, solve
 from ._scores import LocalScores
 from ._solvers import SOLVERS
@@ -25,6 +26,7 @@ def warm_up() -> None:
     PolytreeImputer(time_limit=None).fit_transform(df.mask(np.eye(len(df), df.shape[1]) > 0))
     mixed, _ = make_polytree(100, 6, continuous=0.5, random_state=0)
     PolytreeEstimator(time_limit=None, continuous="auto", max_parents=None).fit(mixed).sample()
+    PolytreeMixture(2, time_limit=None, max_iter=1).fit(mixed)
 
     # A ring of clashing sets needs cuts, and many sets for one child need a kernel.
     ring = {f"c{at}": {(at, (at + 1) % 3, "hub"): 1.0} for at in range(3)}

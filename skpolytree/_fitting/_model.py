@@ -31,6 +31,15 @@ class Model:
     binned_counts: dict[int, Floats]  # of a mixed network's continuous variables, if they fit
     prior: Floats  # of each stratum
 
+    @property
+    def networks(self) -> list[Network]:
+        return [self.network]
+
+    @property
+    def total_weight(self) -> float:
+        """Of the training rows."""
+        return float(self.network.stratum_counts.sum())
+
     def gains(self) -> list[float]:
         """For each arc, the score that the network would lose without it."""
         return [self.network.gain(child, parent, self.score) for parent, child in self.network.arcs]
@@ -43,7 +52,11 @@ class Model:
                 "Fit with a lower n_bins or max_parents."
             )
         counts = [self.binned_counts.get(at, own) for at, own in enumerate(self.network.counts)]
-        return replace(self.network, counts=counts, moments={})
+        leanings = self.network.leanings and [
+            np.full(n := table.shape[-1], own.sum() / n) if at in self.binned_counts else own
+            for at, (own, table) in enumerate(zip(self.network.leanings, counts, strict=True))
+        ]
+        return replace(self.network, counts=counts, moments={}, leanings=leanings)
 
 
 def fit_model(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Model:

@@ -73,6 +73,12 @@ _RULES: dict[str, Rule] = {
     ),
     "time_limit": _or_none(("a number of seconds above 0", lambda v: _is(Real, v) and v > 0)),
     "n_jobs": _or_none(("an integer other than 0", lambda v: _is(Integral, v) and v != 0)),
+    "n_components": (
+        "an integer of at least 1, or 'auto'",
+        lambda v: v == "auto" if isinstance(v, str) else _is(Integral, v) and v >= 1,
+    ),
+    "n_runs": _integer(1),
+    "n_shown": _integer(1),
     "n_samples": _integer(1),
     "n_resamples": _integer(1),
     "n_variables": _integer(1),
@@ -117,6 +123,8 @@ class Parameters:
     time_limit: float | None = None
     class_prior: Any = None
     sample_posterior: bool = False
+    n_components: int | str = 1
+    n_runs: int = 1
 
     def __post_init__(self) -> None:
         check_parameters(**vars(self))

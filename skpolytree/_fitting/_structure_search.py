@@ -1,5 +1,6 @@
 """One structure search on complete rows, and the counting that follows it."""
 
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from .._encoding import Encoded
 from .._network import MOST_CELLS, Network, canonical, count_cells, count_network
-from .._scores import table_source
+from .._scores import SCORES, CandidateSource, table_source
 from .._solvers import Result, find_polytree
 from .._utils._contingency import count_family
 from .._utils._rows import Rows
@@ -37,20 +38,30 @@ class StructureSearch:
         self.n_states = np.append(self.encoder.n_states, self._classes)
         self.n_variables = len(self.encoder.labels)
 
+    def for_component(self, total_weight: float) -> "StructureSearch":
+        """For some of the rows. The penalty goes with their own weight."""
+        own, parameters = copy(self), self.parameters
+        formula = SCORES[parameters.scoring_method]
+        own.score = formula(total_weight, parameters.equivalent_sample_size, parameters.penalty)
+        return own
+
+    def source(self, rows: Rows, weights: Floats | None) -> CandidateSource:
+        units = self.encoder.units
+        return table_source(rows, weights, units, self.score, self.constraints, self.smoothing)
+
+    def solve(self, source: CandidateSource, runtime: Runtime) -> Result:
+        result = find_polytree(source, self.parameters.solver, runtime)
+        return result._replace(parents=canonical(result.parents, self.constraints.may_turn))
+
+    def count(self, rows: Rows, weights: Floats | None, parents: list[tuple[int, ...]]) -> Network:
+        alpha, labels = self.parameters.alpha, self.encoder.labels
+        return count_network(rows, weights, self.n_states, parents, alpha, self.smoothing, labels)
+
     def fit(self, rows: Rows, weights: Floats | None) -> Round:
         """The best polytree, with its tables."""
-        encoder, parameters = self.encoder, self.parameters
-        source = table_source(
-            rows, weights, encoder.units, self.score, self.constraints, self.smoothing
-        )
-        result = find_polytree(source, parameters.solver, self.runtime)
-        del source  # it may hold copies of the table
-        parents = canonical(result.parents, self.constraints.may_turn)
-        network = count_network(
-            rows, weights, self.n_states, parents, parameters.alpha, self.smoothing, encoder.labels
-        )
-        binned = self._count_in_bins(rows, weights, parents)
-        return Round(result._replace(parents=parents), network, binned)
+        result = self.solve(self.source(rows, weights), self.runtime)
+        network = self.count(rows, weights, result.parents)
+        return Round(result, network, self.count_in_bins(rows, weights, result.parents))
 
     def find_forest(self, rows: Rows, weights: Floats) -> list[tuple[int, ...]]:
         """The best single parents, in silence and without required edges."""
@@ -59,7 +70,7 @@ class StructureSearch:
         source = table_source(rows, weights, self.encoder.units, self.score, single, self.smoothing)
         return find_polytree(source, "auto", replace(self.runtime, progress=Progress())).parents
 
-    def _count_in_bins(
+    def count_in_bins(
         self, rows: Rows, weights: Floats | None, parents: list[tuple[int, ...]]
     ) -> dict[int, Floats]:
         """The tables that stand in for the regressions in the export of a mixed network."""

@@ -10,6 +10,7 @@ from .._network import Network
 from .._scores import FIXED, fading
 from .._solvers import Result, Stop
 from .._utils._warn import warn, warn_of_columns
+from ._mixture import Mixture
 
 _POOLED = (
     "[has|have] most of [its|their] rows in the one state that the rarest labels share, so the "
@@ -50,6 +51,17 @@ def warn_unless_optimal(result: Result, time_limit: float | None) -> None:
         )
 
 
+def warn_unless_finished(mixture: Mixture, time_limit: float | None) -> None:
+    """Say if the time ended a mixture's fit, or if some of its components have no proof."""
+    stops = [each.result.stop for each in mixture.components if not each.result.optimal]
+    faults = ["time_limit ended the fit of the mixture early"] * mixture.was_cut_short
+    faults += [f"{len(stops)} of {len(mixture.components)} components have no proof"] * bool(stops)
+    if faults:
+        stop = Stop.TIME if mixture.was_cut_short else stops[0]
+        advice = f"{explain_gap(stop, time_limit)} Fewer components or runs take less time."
+        warn(f"{', and '.join(faults)}. The mixture can be used. {advice}", ConvergenceWarning)
+
+
 def warn_of_pools(encoder: Encoder, networks: list[Network]) -> None:
     """Name the columns that have an arc, and whose pooled state holds most of their weight."""
     linked, pooled = {end for each in networks for arc in each.arcs for end in arc}, {}
@@ -65,11 +77,9 @@ def warn_of_pools(encoder: Encoder, networks: list[Network]) -> None:
 
 def warn_of_misfits(encoded: Encoded, network: Network) -> None:
     """Name the columns that were asked to be plain Gaussians, where that clearly misleads."""
-    if network.smoothing.fades:
-        return
     misfits, labels = dict(encoded.misfits), encoded.encoder.labels
     faithful = replace(network, smoothing=fading(encoded.encoder.resolutions))
-    for child in network.moments.keys() - misfits.keys():
+    for child in () if network.smoothing.fades else network.moments.keys() - misfits.keys():
         if (network.parents[child] or encoded.target) and _is_drowned(child, network, faithful):
             misfits[child] = _DROWNED
     examples = {misfits[variable]: labels[variable] for variable in sorted(misfits, reverse=True)}

@@ -5,8 +5,24 @@ Read `_network` first, then `_inference`, which passes messages on it.
 
 from ._equivalence import canonical, find_compelled
 from ._export import to_linear_gaussian, to_networkx, to_pgmpy
-from ._inference import MOST_COMPONENTS, Evidence, Inference, InferenceWithClass
-from ._network import MOST_CELLS, Network, count_cells, count_network
+from ._inference import (
+    MOST_COMPONENTS,
+    Evidence,
+    Inference,
+    InferenceWithClass,
+    Layout,
+    MixtureInference,
+    as_coefficients,
+    log_probabilities,
+)
+from ._network import (
+    MOST_CELLS,
+    Network,
+    check_table_sizes,
+    count_cells,
+    count_network,
+    regression_of,
+)
 
 __all__ = [
     "MOST_CELLS",
@@ -14,11 +30,17 @@ __all__ = [
     "Evidence",
     "Inference",
     "InferenceWithClass",
+    "Layout",
+    "MixtureInference",
     "Network",
+    "as_coefficients",
     "canonical",
+    "check_table_sizes",
     "count_cells",
     "count_network",
     "find_compelled",
+    "log_probabilities",
+    "regression_of",
     "to_linear_gaussian",
     "to_networkx",
     "to_pgmpy",

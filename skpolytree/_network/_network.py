@@ -49,6 +49,8 @@ class Network:
         itself, in each cell.
     smoothing : Smoothing
         Of the variables. It turns moments into covariances.
+    leanings : list of arrays, or None
+        For each variable, how many times ``alpha`` each state gets, if not once.
     """
 
     parents: list[tuple[int, ...]]
@@ -56,6 +58,7 @@ class Network:
     alpha: float
     moments: dict[int, Moments] = field(default_factory=dict)
     smoothing: Smoothing = FIXED
+    leanings: list[Floats] | None = None
 
     @property
     def n_states(self) -> Ints:
@@ -80,7 +83,8 @@ class Network:
 
     def probabilities(self, variable: int) -> Floats:
         """The table of a variable, shaped like its counts. Uniform where nothing is known."""
-        cells = self.counts[variable] + self.alpha
+        leaning = 1.0 if self.leanings is None else self.leanings[variable]
+        cells = self.counts[variable] + self.alpha * leaning
         cells[~cells.any(axis=-1)] = 1.0
         return cells / cells.sum(axis=-1, keepdims=True)
 
@@ -88,9 +92,9 @@ class Network:
         """Of a continuous variable. A cell without rows takes the regression of all rows."""
         moments = self.moments[variable]
         smoothing = self.smoothing.of([*self.continuous_parents(variable), variable])
-        fitted = _regression_of(moments, smoothing)
+        fitted = regression_of(moments, smoothing)
         if (is_empty := moments.weight == 0).any():
-            pooled = _regression_of(moments.pooled(tuple(range(is_empty.ndim))), smoothing)
+            pooled = regression_of(moments.pooled(tuple(range(is_empty.ndim))), smoothing)
             for own, overall in zip(fitted, pooled, strict=True):
                 own[is_empty] = overall[(0,) * is_empty.ndim]
         return fitted
@@ -108,7 +112,8 @@ class Network:
         return gaussian_score(moments, score, own) - gaussian_score(without, score, own.of(kept))
 
 
-def _regression_of(moments: Moments, smoothing: Smoothing) -> Regression:
+def regression_of(moments: Moments, smoothing: Smoothing) -> Regression:
+    """Of the last column on the others, in each group."""
     slopes, variance = regress(moments, smoothing)
     intercept = moments.mean[..., -1] - (slopes * moments.mean[..., :-1]).sum(axis=-1)
     return Regression(intercept, slopes, variance)
@@ -124,6 +129,20 @@ def count_cells(parents: list[tuple[int, ...]], n_states: Ints) -> list[int]:
     ]
 
 
+def check_table_sizes(
+    parents: list[tuple[int, ...]], n_states: Ints, labels: Sequence[Hashable]
+) -> None:
+    """Refuse tables that would not fit in memory."""
+    if sum(n_cells := count_cells(parents, n_states)) > MOST_CELLS:
+        child = n_cells.index(max(n_cells))
+        raise ValueError(
+            f"The tables would have {sum(n_cells):,} cells, and the limit is {MOST_CELLS:,}. The "
+            f"largest, with {n_cells[child]:,}, is that of {labels[child]!r} given "
+            f"{[labels[parent] for parent in parents[child]]}. Lower max_states or max_parents, "
+            "require fewer edges, or remove unused categories."
+        )
+
+
 def count_network(
     rows: Rows,
     weights: Floats | None,
@@ -134,14 +153,7 @@ def count_network(
     labels: Sequence[Hashable],
 ) -> Network:
     """Count complete rows. If they have one more variable, that holds the strata."""
-    if sum(n_cells := count_cells(parents, n_states)) > MOST_CELLS:
-        child = n_cells.index(max(n_cells))
-        raise ValueError(
-            f"The tables would have {sum(n_cells):,} cells, and the limit is {MOST_CELLS:,}. The "
-            f"largest, with {n_cells[child]:,}, is that of {labels[child]!r} given "
-            f"{[labels[parent] for parent in parents[child]]}. Lower max_states or max_parents, "
-            "require fewer edges, or remove unused categories."
-        )
+    check_table_sizes(parents, n_states, labels)
     strata, sizes = list(range(len(parents), len(rows.codes))), n_states.tolist()
     counts, moments, is_continuous = [], {}, rows.is_continuous
     for child, own in enumerate(parents):

@@ -24,8 +24,8 @@ from .._encoding import (
     read_table,
     warn_of_unseen,
 )
-from .._fitting import Model, check_parameters
-from .._network import MOST_COMPONENTS, Evidence, Inference, InferenceWithClass
+from .._fitting import Mixture, Model, check_parameters
+from .._network import MOST_COMPONENTS, Evidence, Inference, InferenceWithClass, MixtureInference
 from .._utils._rows import Rows
 from .._utils._typing import Bools, Floats, Ints
 
@@ -45,32 +45,50 @@ class Asked:
         return Evidence(self.case.rows, 0, self.case.likelihoods)
 
 
+class NotOneNetworkError(ValueError, AttributeError):
+    """A mixture was asked for what only one network has."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"{name} describes one network, and this is a mixture of them. Ask one of its "
+            f"components_, as in components_[0].{name}."
+        )
+
+
 class Fitted:
-    """A model with what is derived from it once.
+    """A model or a mixture, with what is derived from it once.
 
     Attributes
     ----------
     encoder, inference
         Of all variables. A classifier's class is the last.
-    given_class : Inference
-        Of the table's columns alone.
+    parts : list of Inference
+        Of each network, on the table's columns alone.
     """
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.encoder, self.network = model, model.encoder, model.network
-        self.given_class = Inference(model.network)
-        self.inference: Inference | InferenceWithClass = self.given_class
+    def __init__(self, model: Model | Mixture) -> None:
+        self.model, self.encoder = model, model.encoder
+        self.parts = [Inference(network) for network in model.networks]
+        self.inference: Inference | MixtureInference = self.parts[0]
         if target := model.target:
             classes = pd.Index(target.classes)
             self.encoder = model.encoder.with_labels(
                 target.label, classes.tolist(), str(classes.dtype)
             )
-            self.inference = InferenceWithClass(self.given_class, model.prior)
+            self.inference = InferenceWithClass(self.parts[0], model.prior)
+        elif len(self.parts) > 1:
+            self.inference = MixtureInference(self.parts, model.prior)
+
+    def single(self, question: str) -> Model:
+        """The model, for a question that makes no sense for a mixture."""
+        if isinstance(self.model, Mixture):
+            raise NotOneNetworkError(question)
+        return self.model
 
     @property
     def has_joint_mode(self) -> bool:
         """Whether inference can maximise over all variables at once."""
-        return not self.encoder.is_continuous.any()
+        return len(self.parts) == 1 and not self.encoder.is_continuous.any()
 
     def encode(self, table: Table) -> Rows:
         """Encode a table that has the columns of `fit`."""
@@ -82,7 +100,7 @@ class Fitted:
         if is_single(evidence):
             return Asked(encode_case(self.encoder, evidence, missing_as), {}, None)
         table = read_table(evidence, may_lack_columns=True)
-        columns = columns_by_variable(self.encoder, table, len(self.network.parents))
+        columns = columns_by_variable(self.encoder, table, len(self.model.encoder.labels))
         columns = {variable: each for variable, each in columns.items() if variable not in ignored}
         return Asked(
             Case(self._encode(self.encoder, columns, table, missing_as), {}, {}),
@@ -138,19 +156,20 @@ class Fitted:
 
     @cached_property
     def _matters(self) -> Bools:
-        """Which variables tell anything about another, or about the class."""
-        matters = np.full(len(self.encoder.labels), self.model.target is not None)
-        n_rows = float(self.network.stratum_counts.sum())
+        """Which variables tell anything about another, or about the class or component."""
+        matters = np.full(len(self.encoder.labels), len(self.parts) > 1 or bool(self.model.target))
+        n_rows = self.model.total_weight
         for variable, column in self.model.encoder.of_kind(LabelColumn).items():
             is_name = is_identifier(len(column.labels), n_rows, MOST_UNBINNED)
             matters[variable] &= column.n_states > 1 and not is_name
-        matters[np.array(self.network.arcs, np.int64).ravel()] = True
+        for network in self.model.networks:
+            matters[np.array(network.arcs, np.int64).ravel()] = True
         return matters
 
 
 def in_small_batches(rows: Ints, n_networks: int) -> list[Ints]:
-    """Few enough at a time to hold the largest mixture from each network for each."""
-    size = 1 + _CELLS_PER_BATCH // (2 * MOST_COMPONENTS * n_networks)
+    """Few enough at a time to hold the largest mixture for each, from several networks."""
+    size = 1 + _CELLS_PER_BATCH // (2 * MOST_COMPONENTS * min(n_networks, 4))
     return [rows[first : first + size] for first in range(0, len(rows), size)]
 
 

@@ -61,7 +61,7 @@ def draw_fills(fitted: Fitted, table: Table, rows: Rows, random_state: Any) -> F
     some = rows.take(incomplete)
     checksums = (zlib.crc32(part.tobytes()) for part in (some.codes, some.numbers))
     random = np.random.RandomState([check_random_state(random_state).randint(2**31), *checksums])
-    drawn, log_evidence = fitted.given_class.draw(Evidence(some), 1, random)
+    drawn, log_evidence = fitted.inference.draw(Evidence(some), 1, random)
     check_possible(log_evidence, table.index[incomplete])
     values = {
         variable: column.decode(drawn.encoded(variable)[gaps], random, spread=True)

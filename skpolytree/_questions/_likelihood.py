@@ -1,29 +1,29 @@
-"""How probable rows are: as states, or as the values themselves."""
+"""How probable rows are: as states, or as the values themselves, and under which part."""
 
 import math
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, logsumexp
 
 from .._encoding import MISSING, UNSEEN, ContinuousColumn, Table
-from .._network import Evidence, Inference, Network
+from .._network import Evidence, Inference, MixtureInference, Network
 from .._utils._posteriors import Gaussians, log_sum_by_row
 from .._utils._rows import Rows
 from .._utils._typing import Floats, Ints
-from ._fitted import Fitted, in_small_batches
+from ._fitted import Fitted, check_possible, in_small_batches
 
 _STRAY = 1e-9
 _MOST_CANCELLED = 1e14  # taking more than this out of a score would leave only noise
 
 
 def _unseen_cost(fitted: Fitted) -> float:
-    alpha, n_rows = fitted.network.alpha, float(fitted.network.stratum_counts.sum())
+    alpha, n_rows = fitted.parts[0].network.alpha, fitted.model.total_weight
     return math.log(alpha) - math.log(n_rows + alpha) if alpha > 0 else -math.inf
 
 
 def log_probability_of_states(fitted: Fitted, rows: Rows) -> Floats:
     """With continuous columns, a log-density in their own units."""
-    scores = fitted.given_class.log_evidence(Evidence(rows)) + fitted.encoder.log_jacobian(rows)
+    scores = fitted.inference.log_evidence(Evidence(rows)) + fitted.encoder.log_jacobian(rows)
     n_unseen = np.zeros(len(scores), np.int64)
     for column in rows.codes:
         n_unseen += column == UNSEEN
@@ -36,10 +36,13 @@ def log_probability_of_values(fitted: Fitted, table: Table, rows: Rows) -> Float
     scores, cost = fitted.encoder.log_jacobian(rows), _unseen_cost(fitted)
     for variable, column in enumerate(fitted.encoder.columns):
         scores += column.log_shares(table.columns[variable], rows.codes[variable], cost)
-    scores += fitted.given_class.log_evidence(Evidence(rows))
-    for variable, column in fitted.encoder.continuous.items():
-        scores += _from_density_to_interval(fitted.given_class, rows, variable, column)
-    return scores
+    total = np.full(rows.n_rows, -np.inf)
+    for part, weight in zip(fitted.parts, fitted.model.prior, strict=True):
+        own = math.log(weight) + part.log_evidence(Evidence(rows))
+        for variable, column in fitted.encoder.continuous.items():
+            own += _from_density_to_interval(part, rows, variable, column)
+        np.logaddexp(total, own, out=total)
+    return scores + total
 
 
 def _from_density_to_interval(
@@ -102,3 +105,15 @@ def _log_factors(
         )
         exact = np.where(rough > -_MOST_CANCELLED, np.maximum(exact, floor), exact)
     return np.subtract(exact, rough, out=np.zeros(len(numbers)), where=rough > -np.inf)
+
+
+def posterior_of_parts(fitted: Fitted, table: Table, rows: Rows) -> Floats:
+    """The log-probability of each ``[row, class or component]``."""
+    if fitted.model.target:
+        rows = rows.with_variable(np.full(rows.n_rows, MISSING))
+    inference = fitted.inference
+    if isinstance(inference, Inference):
+        inference = MixtureInference([inference], fitted.model.prior)
+    joint = inference.log_joint(Evidence(rows))
+    check_possible(joint.max(axis=1), table.index)
+    return joint - logsumexp(joint, axis=1, keepdims=True)

@@ -1,12 +1,12 @@
 """The likeliest explanation of some evidence."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from .._encoding import Column
-from .._network import Evidence
+from .._network import Evidence, Inference, InferenceWithClass
 from .._utils._rows import Rows
 from ._fitted import Fitted, check_possible
 from ._sampling import decode
@@ -38,6 +38,7 @@ def joint_mode(
     for variable, column in enumerate(columns):
         if (shares := column.commonest_shares()) is not None:
             likelihoods[variable] = shares * likelihoods.get(variable, np.ones(len(shares)))
-    best, log_evidence = fitted.inference.most_probable(evidence._replace(likelihoods=likelihoods))
+    inference = cast(Inference | InferenceWithClass, fitted.inference)  # as it has a joint mode
+    best, log_evidence = inference.most_probable(evidence._replace(likelihoods=likelihoods))
     check_possible(log_evidence, index)
     return best

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._encoding import Column, ContinuousColumn, DiscreteColumn, is_single, locate
+from .._encoding import Column, ContinuousColumn, DiscreteColumn, Encoder, is_single, locate
+from .._network import Network
 from .._network._pictures import Arc, Bar, Node, Picture
 from .._utils._typing import Floats
 from ._fitted import Asked, Fitted
@@ -27,8 +28,9 @@ def plot(
     """Draw the columns, and a classifier's class before them."""
     from .._network._pictures._drawing import draw  # matplotlib is optional
 
-    model, network, encoder = fitted.model, fitted.network, fitted.encoder
-    shown = _variables_around(fitted, around)
+    model, encoder = fitted.single("plot"), fitted.encoder
+    network = model.network
+    shown = _variables_around(encoder, network, around)
     classes = list(range(len(network.parents), len(encoder.labels)))
     nodes = _nodes(fitted, shown + classes, evidence)
     number, strengths = {v: at for at, v in enumerate(shown)}, _strengths(fitted, confidence)
@@ -51,14 +53,14 @@ def plot(
     return draw(Picture(nodes, arcs, left_out, class_node, class_gains), ax)
 
 
-def _variables_around(fitted: Fitted, around: Hashable | None) -> list[int]:
-    n_features = len(fitted.network.parents)
-    centre = n_features if around is None else locate(fitted.encoder, around)
+def _variables_around(encoder: Encoder, network: Network, around: Hashable | None) -> list[int]:
+    n_features = len(network.parents)
+    centre = n_features if around is None else locate(encoder, around)
     if centre == n_features:  # every feature is next to the class
         return list(range(n_features))
     near = {centre}
     for _ in range(2):
-        near |= {end for arc in fitted.network.arcs if not near.isdisjoint(arc) for end in arc}
+        near |= {end for arc in network.arcs if not near.isdisjoint(arc) for end in arc}
     return sorted(near)
 
 

@@ -16,7 +16,7 @@ def draw_sample(
 ) -> pd.DataFrame:
     """All states first, and then the values inside them."""
     case = encode_case(fitted.encoder, evidence)
-    rows, log_evidence = fitted.given_class.draw(
+    rows, log_evidence = fitted.inference.draw(
         Evidence(case.rows, 0, case.likelihoods), n_rows, random
     )
     check_possible(log_evidence, None)

@@ -13,7 +13,7 @@ from ._greedy import offer_best_first, offer_forest
 from ._parameterised import fpt, kernel
 from ._search import Search, Stop, tolerance_of
 
-__all__ = ["SOLVERS", "Result", "Stop", "find_polytree", "kernel", "tolerance_of"]
+__all__ = ["SOLVERS", "Result", "Stop", "find_polytree", "guess_polytree", "kernel", "tolerance_of"]
 
 
 class Solver(NamedTuple):
@@ -47,16 +47,27 @@ class Result(NamedTuple):
         return self.upper_bound - self.score <= tolerance_of(self.score)
 
 
+def _start(search: Search, source: CandidateSource) -> None:
+    offer_best_first(search, source.listed())
+    seed = source.seed(search.runtime)
+    offer_forest(search, seed)
+    offer_best_first(search, seed)
+
+
+def guess_polytree(source: CandidateSource, runtime: Runtime) -> list[tuple[int, ...]]:
+    """Where every solver starts: the required arcs, and a good forest of single ones."""
+    search = Search(source.outline, runtime)
+    _start(search, source)
+    return search.parents
+
+
 def find_polytree(source: CandidateSource, solver: str, runtime: Runtime) -> Result:
     """Run a solver until it has a proof or the time is up."""
     name = "branch-and-cut" if solver == "auto" else solver
     SOLVERS[name].check(source.outline)
     search = Search(source.outline, runtime)
     try:
-        offer_best_first(search, source.listed())
-        seed = source.seed(runtime)
-        offer_forest(search, seed)
-        offer_best_first(search, seed)
+        _start(search, source)
         SOLVERS[name].solve(source, search)
     except TimeUp:
         search.stop = Stop.TIME
@@ -71,11 +82,8 @@ def find_polytree(source: CandidateSource, solver: str, runtime: Runtime) -> Res
             "lack the empty parent set. Raise time_limit, or allow those sets."
         )
     search.report(final=True)
-    parents: list[tuple[int, ...]] = [()] * source.outline.n_variables
-    for family, child in enumerate(search.choice.child.tolist()):
-        parents[child] = search.choice.parents(family)
     score, bound = search.base + search.gain, search.base + max(search.bound, search.gain)
     # Rounding within the tolerance is what the tolerance is for. Any more must show in the bound.
     rounding = search.rounding if search.rounding > tolerance_of(score) / 2 else 0.0
     stop = Stop.ROUNDING if rounding > (bound - score) / 3 else search.stop
-    return Result(parents, score, bound + rounding, name, rounding, stop)
+    return Result(search.parents, score, bound + rounding, name, rounding, stop)

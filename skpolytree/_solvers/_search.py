@@ -66,6 +66,14 @@ class Search:
     def is_closed(self) -> bool:
         return self.bound <= self.cutoff
 
+    @property
+    def parents(self) -> list[tuple[int, ...]]:
+        """Those of each variable in the incumbent."""
+        parents: list[tuple[int, ...]] = [()] * self.outline.n_variables
+        for child, *own in () if self.choice is None else self.choice.members.tolist():
+            parents[child] = tuple(parent for parent in own if parent >= 0)
+        return parents
+
     def offer(self, polytree: Families) -> None:
         """Keep a polytree if it obeys the needs of all children and is the best so far."""
         polytree = polytree[polytree.members[:, 1] >= 0]

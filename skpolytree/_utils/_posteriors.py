@@ -127,6 +127,15 @@ def log_sum_by_row(terms: Floats, row: Ints, n_rows: int) -> Floats:
     return total
 
 
+def normalise(log_joint: Floats, axis: int = 1) -> tuple[Floats, Floats]:
+    """The shares along an axis, which are 0 where all are impossible, and the log of the sum."""
+    top = log_joint.max(axis, keepdims=True)
+    shares = np.exp(log_joint - np.where(np.isneginf(top), 0.0, top))
+    total = np.maximum(shares.sum(axis, keepdims=True), 1.0)
+    shares /= total
+    return shares, (top + np.log(total)).squeeze(axis)
+
+
 #: Of a discrete variable, it is the probability of each ``[row, state]``.
 Posterior = Floats | Gaussians
 

@@ -6,7 +6,7 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from skpolytree import PolytreeEstimator, PolytreeImputer, local_scores
-from skpolytree._fitting import _structural_em
+from skpolytree._fitting import _completion
 from skpolytree._utils._runtime import _clock
 from skpolytree.datasets import make_polytree
 
@@ -83,7 +83,7 @@ def test_the_time_limit_keeps_the_last_finished_round(monkeypatch):
 
 
 def test_weights_too_heavy_to_draw_for_are_reported(monkeypatch):
-    monkeypatch.setattr(_structural_em, "_MOST_DRAWN_CELLS", 10_000)
+    monkeypatch.setattr(_completion, "_MOST_DRAWN_CELLS", 10_000)
     df = hidden(make_polytree(50, 4, random_state=0)[0], 0)
     with pytest.warns(UserWarning, match="Scale the weights down"):
         PolytreeEstimator(missing="em").fit(df, sample_weight=np.full(50, 1e6))

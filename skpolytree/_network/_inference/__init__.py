@@ -3,11 +3,22 @@
 Read `_inference` first. It orders the families into a `_schedule` and calls the compiled
 `_propagation`. There a discrete family sends `_table_messages`, and a continuous one
 `_regression_messages`, which are `_potentials` where a number is unknown.
-`_classes` adds a classifier's class.
+`_complete_rows` need no messages. `_weighted_sum` mixes the answers of components or classes.
 """
 
-from ._classes import InferenceWithClass
+from ._complete_rows import Layout, log_probabilities
 from ._inference import Evidence, Inference
 from ._potentials import MOST_COMPONENTS
+from ._schedule import as_coefficients
+from ._weighted_sum import InferenceWithClass, MixtureInference
 
-__all__ = ["MOST_COMPONENTS", "Evidence", "Inference", "InferenceWithClass"]
+__all__ = [
+    "MOST_COMPONENTS",
+    "Evidence",
+    "Inference",
+    "InferenceWithClass",
+    "Layout",
+    "MixtureInference",
+    "as_coefficients",
+    "log_probabilities",
+]

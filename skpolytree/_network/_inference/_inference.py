@@ -13,6 +13,7 @@ from ..._utils._rows import Rows
 from ..._utils._typing import Bools, Floats, Ints
 from ..._utils._warn import warn_once
 from .._network import Network
+from ._complete_rows import Layout, log_probabilities
 from ._numbers import Numbers
 from ._potentials import MOST_COMPONENTS
 from ._propagation import Answers, Batch, propagate
@@ -53,9 +54,24 @@ class Inference:
     def _tables(self) -> Tables:
         return flatten(self.network)
 
+    @cached_property
+    def _layout(self) -> Layout:
+        network = self.network
+        continuous = np.flatnonzero(network.is_continuous)
+        return Layout.of(network.parents, network.n_states, continuous, len(network.counts[0]))
+
     def log_evidence(self, evidence: Evidence) -> Floats:
         """The log-probability, or log-density, of what is known of each row."""
-        return self._run(evidence).log_evidence
+        is_complete = evidence.rows.codes.min(axis=0) >= 0
+        if evidence.likelihoods or not is_complete.any():
+            return self._run(evidence).log_evidence
+        if is_complete.all():
+            tables = self._tables.log_tables, self._tables.coefficients
+            return log_probabilities(self._layout, *tables, evidence.rows, evidence.strata)
+        found = np.empty(len(is_complete))
+        for rows in map(np.flatnonzero, (is_complete, ~is_complete)):
+            found[rows] = self.log_evidence(evidence.take(rows))
+        return found
 
     def posteriors(
         self, evidence: Evidence, variables: Sequence[int]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._utils._typing import Bools, Floats, Ints
-from .._network import Network
+from .._network import Network, Regression
 
 # The columns of `Regressions.coefficients`. The continuous parents follow the child.
 INTERCEPT, VARIANCE, CHILD = range(3)
@@ -59,6 +59,15 @@ class Tables(NamedTuple):
     first_rows: dict[int, int]
 
 
+def as_coefficients(regression: Regression) -> Floats:
+    """A row for each cell."""
+    intercept, slopes, variance = regression
+    own = np.empty((intercept.size, CHILD + 1 + slopes.shape[-1]))
+    own[:, INTERCEPT], own[:, VARIANCE], own[:, CHILD] = intercept.ravel(), variance.ravel(), 1
+    own[:, CHILD + 1 :] = -slopes.reshape(len(own), slopes.shape[-1])
+    return own
+
+
 def flatten(network: Network) -> Tables:
     tables = [network.probabilities(child).ravel() for child in range(len(network.counts))]
     with np.errstate(divide="ignore"):
@@ -67,10 +76,8 @@ def flatten(network: Network) -> Tables:
     rows = np.cumsum([0, *(len(tables[child]) for child in network.moments)]).tolist()
     coefficients = np.zeros((rows[-1], width))
     for child, first in zip(network.moments, rows, strict=False):
-        intercept, slopes, variance = network.regression(child)
-        own, n_slopes = coefficients[first : first + intercept.size], slopes.shape[-1]
-        own[:, INTERCEPT], own[:, VARIANCE], own[:, CHILD] = intercept.ravel(), variance.ravel(), 1
-        own[:, CHILD + 1 : CHILD + 1 + n_slopes] = -slopes.reshape(len(own), n_slopes)
+        own = as_coefficients(network.regression(child))
+        coefficients[first : first + len(own), : own.shape[1]] = own
     origins = np.cumsum([1, *map(len, tables)]).tolist()
     return Tables(log_tables, origins, coefficients, dict(zip(network.moments, rows, strict=False)))
 

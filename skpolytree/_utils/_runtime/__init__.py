@@ -1,6 +1,10 @@
 """What a long computation needs besides its input: a clock, workers and a progress display."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+
+from joblib import parallel_config
 
 from ._clock import Clock, TimeUp
 from ._progress import Progress
@@ -23,3 +27,9 @@ class Runtime:
     ) -> "Runtime":
         """Start the clock of a call with these public parameters."""
         return cls(Clock(time_limit), Workers(n_jobs), Progress(bool(verbose)))
+
+    @contextmanager
+    def within_task(self) -> Iterator["Runtime"]:
+        """For a task that has been spread itself: the same deadline, one thread and no output."""
+        with parallel_config(backend="sequential"):
+            yield Runtime(self.clock, Workers(1))

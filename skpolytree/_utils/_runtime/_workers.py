@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -85,13 +86,26 @@ class Workers:
         if is_cut_short:
             raise TimeUp
 
+    def map_here(
+        self, function: Callable[[Any], Result], items: Iterable[Any], seconds: float
+    ) -> list[Result]:
+        """For work that is too short to be sent anywhere: threads, if those are the backend."""
+        if seconds < _SECONDS_WORTH_THREADS:
+            return list(map(function, items))
+        backend, _ = get_active_backend(prefer="threads")
+        is_local = type(backend) is ThreadingBackend
+        n_threads = backend.effective_n_jobs(_jobs_wanted(self._n_jobs) or 1) if is_local else 1
+        if n_threads == 1:
+            return list(map(function, items))
+        return list(_on_threads(map(delayed(function), items), n_threads))
+
 
 def _on_threads(tasks: Iterator[Any], n_threads: int) -> Iterator[Any]:
     """The results of joblib's delayed calls, in order."""
     executor, under_way = ThreadPoolExecutor(n_threads), deque[Future[Any]]()
     try:
         for function, arguments, _ in tasks:
-            under_way.append(executor.submit(function, *arguments))
+            under_way.append(executor.submit(copy_context().run, function, *arguments))
             if len(under_way) > 2 * n_threads:
                 yield under_way.popleft().result()
         while under_way:

@@ -1,16 +1,13 @@
-"""The questions that all three estimators answer. A classifier's class counts as a column."""
+"""The questions that all estimators answer. A classifier's class counts as a column."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from . import _questions
-from ._utils._warn import one_call
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .. import _questions
+from .._utils._warn import one_call
 
 
 class QuestionsMixin:
@@ -117,7 +114,8 @@ class QuestionsMixin:
     ) -> pd.Series | pd.DataFrame:
         """The jointly most probable states of all columns: the likeliest explanation.
 
-        With continuous columns, each unknown cell gets its own mode or mean instead.
+        With continuous columns or in a mixture, each unknown cell gets its own mode or mean
+        instead.
 
         Parameters
         ----------
@@ -132,69 +130,3 @@ class QuestionsMixin:
         """
         check_is_fitted(self)
         return _questions.most_probable(self._fitted, evidence, missing_as)
-
-    def cpd(self, variable: Hashable) -> pd.DataFrame:
-        """The distribution of one column given its parents.
-
-        Parameters
-        ----------
-        variable : column label
-
-        Returns
-        -------
-        DataFrame
-            One row for each joint state of the discrete parents, and one column for each state.
-            A continuous column has ``intercept``, a slope for each continuous parent, and ``std``
-            instead: the regression on the scales, which the labels spell out. Bins show as
-            intervals.
-        """
-        check_is_fitted(self)
-        return _questions.cpd(self._fitted, variable)
-
-    def discretize(self, X: Any) -> Any:
-        """Turn raw values into the states that :meth:`to_pgmpy` knows.
-
-        Parameters
-        ----------
-        X : DataFrame, array or dict
-            Any of the columns.
-
-        Returns
-        -------
-        DataFrame or dict
-            A cell that has no state is NaN in a frame, and is left out of a dict. If the export
-            is a linear Gaussian network, the numbers stay.
-        """
-        check_is_fitted(self)
-        return _questions.discretize(self._fitted, X)
-
-    @one_call()
-    def plot(
-        self,
-        ax: "Axes | None" = None,
-        *,
-        evidence: Any = None,
-        around: Hashable | None = None,
-        confidence: pd.DataFrame | None = None,
-    ) -> "Axes":
-        """Draw the network in layers. Thicker arcs gain more, and dashed ones are not compelled.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes or None, default=None
-            The drawing shrinks to fit it, but its text no further than to 7 points: then the
-            figure grows. By default, a new figure takes the size it needs.
-        evidence : dict or None, default=None
-            As for :meth:`query`, and it may be empty. Each node then shows its posterior.
-        around : column label or None, default=None
-            Draw only what lies within two arcs of this column.
-        confidence : DataFrame or None, default=None
-            The result of :func:`edge_confidence`. Each arc then shows its strength, and dotted
-            lines show the pairs of a strength of at least 0.3 that the polytree left out.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        check_is_fitted(self)
-        return _questions.plot(self._fitted, ax, evidence, around, confidence)

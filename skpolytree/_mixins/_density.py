@@ -1,0 +1,123 @@
+"""What a model of whole rows offers: their scores, and new ones."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import DensityMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from .._encoding import Table, read_weights
+from .._fitting import check_parameters
+from .._questions import Fitted, draw_sample, log_probability_of_states, log_probability_of_values
+from .._utils._rows import Rows
+from .._utils._typing import Floats
+from .._utils._warn import one_call
+
+
+class RowDensityMixin(DensityMixin):
+    """Shared by one polytree and by a mixture."""
+
+    _fitted: Fitted
+    _read: Callable[[Any], tuple[Table, Rows]]
+
+    @one_call()
+    def score_samples(self, X: Any) -> Floats:
+        """The log-probability of each row; with continuous columns, its log-density.
+
+        A missing cell is summed out, unless its column has a state for it. So is a value that
+        ``fit`` never saw, which also costs ``log(alpha / (N + alpha))`` for ``N`` training rows.
+        Rows are comparable only when the same cells are known.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Finite whenever ``alpha > 0``.
+        """
+        _, rows = self._read(X)
+        return log_probability_of_states(self._fitted, rows)
+
+    @one_call()
+    def score_values(self, X: Any) -> Floats:
+        """The log-probability of each row's values, where :meth:`score_samples` gives its states'.
+
+        A number counts as an interval as wide as the least step between its training values. A
+        bin's probability is shared out among its values, and beyond the training range it falls
+        with the distance. A pooled label gets its share of the pool. So this ranks outliers, and
+        compares across ``n_bins``, ``max_states`` and ``continuous``.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Finite whenever ``alpha > 0``.
+        """
+        table, rows = self._read(X)
+        return log_probability_of_values(self._fitted, table, rows)
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The mean of :meth:`score_samples`.
+
+        It does not compare across ``n_bins``, ``max_states``, ``continuous`` or ``missing``, which
+        change the states. For the first three, use :func:`value_score`.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_samples, n_features)
+        y : ignored
+        sample_weight : array of shape (n_samples,), default=None
+
+        Returns
+        -------
+        float
+        """
+        return weighted_mean(self.score_samples(X), sample_weight)
+
+    @one_call()
+    def sample(
+        self,
+        n_samples: int = 1,
+        evidence: Any = None,
+        random_state: Any = None,
+        *,
+        spread: bool = False,
+    ) -> pd.DataFrame:
+        """Draw rows from the model, exactly, also given evidence.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+        evidence : dict or None, default=None
+            As for :meth:`query`, with sets, ranges and likelihoods.
+        random_state : int, RandomState or None, default=None
+        spread : bool, default=False
+            Whether to draw each binned value from inside its bin. Otherwise a bin gives its lower
+            median.
+
+        Returns
+        -------
+        DataFrame
+            In the table's own values and dtypes. A value of the evidence comes back as it was
+            given, and the pooled state gives its members by their weights.
+        """
+        check_is_fitted(self)
+        check_parameters(n_samples=n_samples, random_state=random_state, spread=spread)
+        return draw_sample(
+            self._fitted, n_samples, evidence, check_random_state(random_state), spread
+        )
+
+
+def weighted_mean(scores: Floats, sample_weight: Any) -> float:
+    weights = read_weights(sample_weight, len(scores))
+    if weights is None:
+        return float(scores.mean())
+    return float(np.average(scores[weights > 0], weights=weights[weights > 0] / weights.max()))
