@@ -71,6 +71,8 @@ class PolytreeMixture(RowDensityMixin, BaseMixture):
     continuous : as in PolytreeEstimator, default="adaptive"
     max_iter : int, default=20
         The most rounds of one run. Each searches the structures once.
+    tol : float, default=1e-3
+        A run has converged when a round raises the mean log-likelihood of a cell by less.
     random_state : int, RandomState or None, default=0
     time_limit : float or None, default=300.0
         Seconds for the whole fit. When they do not suffice, the mixture so far is kept, with a
@@ -87,7 +89,7 @@ class PolytreeMixture(RowDensityMixin, BaseMixture):
     n_components_ : int
         Of all runs together.
     converged_ : bool
-        Whether each run had a round that gained less than ``tol``.
+        Whether every run has converged.
     n_iter_ : int
         The rounds of the longest run.
     states_, bin_edges_, bins_, scales_, n_features_in_, feature_names_in_

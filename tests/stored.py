@@ -10,7 +10,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from skpolytree import LocalScores, PolytreeClassifier, PolytreeEstimator, PolytreeImputer
+from skpolytree import (
+    LocalScores,
+    PolytreeClassifier,
+    PolytreeEstimator,
+    PolytreeImputer,
+    PolytreeMixture,
+)
 from skpolytree._storage import VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -44,6 +50,15 @@ def value_answers(estimator):
 def answers(estimator):
     """What a user can see of an estimator, as plain data."""
     df = table()
+    if isinstance(estimator, PolytreeMixture):
+        own = [answers(component) for component in estimator.components_]
+        numbers = [*estimator.score_values(df)[:12], *estimator.weights_]
+        return {
+            "numbers": numbers + [number for each in own for number in each["numbers"]],
+            "text": repr([estimator.predict(df).tolist(), [each["text"] for each in own]]),
+            "values": own[0]["values"],
+            "parameters": {name: repr(value) for name, value in estimator.get_params().items()},
+        }
     if isinstance(estimator, PolytreeClassifier):
         numbers, text = estimator.predict_proba(df)[:12, 0], estimator.predict(df)[:12].tolist()
     elif isinstance(estimator, PolytreeImputer):
@@ -63,10 +78,11 @@ def write():
     folder = FIXTURES / f"v{VERSION}"
     folder.mkdir()
     classes = pd.Series(["early"] * 40 + ["late"] * 56, name="phase")
-    for kind in (PolytreeEstimator, PolytreeClassifier, PolytreeImputer):
+    for kind in (PolytreeEstimator, PolytreeClassifier, PolytreeImputer, PolytreeMixture):
         scales = {"größe": "sqrt", "day": "linear"}
         estimator = kind(continuous=scales, max_states=4, forbidden_edges=[("flag", 7)])
         estimator.set_params(**{"class_prior": "uniform"} if kind is PolytreeClassifier else {})
+        estimator.set_params(**{"n_components": 2} if kind is PolytreeMixture else {})
         estimator.fit(table(), classes)
         estimator.save(folder / f"{kind.__name__}.json")
         (folder / f"{kind.__name__}.pickle").write_bytes(pickle.dumps(estimator))

@@ -45,7 +45,11 @@ def test_no_import_runs_against_the_data():
 
 
 def test_every_folder_has_its_place():
-    assert {module.parts[0] for module in MODULES if module.parts[1:]} == {*FOLDERS, "datasets"}
+    assert {module.parts[0] for module in MODULES if module.parts[1:]} == {
+        *FOLDERS,
+        "_mixins",
+        "datasets",
+    }
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from sklearn.utils.estimator_checks import (
     parametrize_with_checks,
 )
 
-from skpolytree import PolytreeClassifier, PolytreeEstimator, PolytreeImputer
+from skpolytree import PolytreeClassifier, PolytreeEstimator, PolytreeImputer, PolytreeMixture
 
 from .generators import dependent_table
 from .public_data import ROOT, needs_data
@@ -25,7 +25,7 @@ ESTIMATORS = [
     kind(continuous=continuous)
     for kind in (PolytreeEstimator, PolytreeClassifier, PolytreeImputer)
     for continuous in (None, "all", "adaptive")
-]
+] + [PolytreeMixture(), PolytreeMixture(2, n_runs=2), PolytreeImputer(n_components=2)]
 
 
 # The checks feed random numbers, about which the estimators rightly warn.

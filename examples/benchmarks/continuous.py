@@ -93,11 +93,16 @@ def _scale(n_rows, n_columns, share):
     return n_rows, n_columns, f"{share:.0%}", seconds, megabytes(), estimator.optimal_
 
 
-def imputation_errors(X, seed):
-    """Root mean squares on standardised columns, with a fifth of the cells hidden."""
+def hide_cells(X, seed):
+    """Up to 1,500 standardised rows, and the same with a fifth of the cells hidden."""
     X = X if len(X) <= 1500 else X.sample(1500, random_state=seed)
     X = ((X - X.mean()) / X.std()).to_numpy()
-    is_hidden = np.random.default_rng(seed).random(X.shape) < 0.2
+    return X, np.where(np.random.default_rng(seed).random(X.shape) < 0.2, np.nan, X)
+
+
+def imputation_errors(X, seed):
+    """The root mean squares."""
+    X, gaps = hide_cells(X, seed)
     for imputer in (
         SimpleImputer(),
         KNNImputer(),
@@ -107,8 +112,8 @@ def imputation_errors(X, seed):
         PolytreeImputer(continuous="adaptive"),
     ):
         with warnings.catch_warnings(action="ignore"):
-            full = imputer.fit_transform(np.where(is_hidden, np.nan, X))
-        yield np.sqrt(np.mean((full - X)[is_hidden] ** 2))
+            full = imputer.fit_transform(gaps)
+        yield np.sqrt(np.mean((full - X)[np.isnan(gaps)] ** 2))
 
 
 def accuracies(X, y):

@@ -12,7 +12,7 @@ def _held_out(train, test, max_parents):
     return PolytreeEstimator(max_parents=max_parents, n_jobs=N_THREADS).fit(train).score(test)
 
 
-def _held_out_greedy(train, test):
+def held_out_greedy(train, test):
     """pyAgrum's graph, with the same pseudo-count of 1 in its tables."""
     learner = greedy_learner(train)
     graph, total = learner.learnDAG(), 0.0
@@ -36,7 +36,7 @@ def _density_row(path):
 def _sample_row(path):
     df = read_labels(path)
     train, test = df[:4000], df[4000:]
-    scores = [_held_out(train, test, 1), _held_out(train, test, 2), _held_out_greedy(train, test)]
+    scores = [_held_out(train, test, 1), _held_out(train, test, 2), held_out_greedy(train, test)]
     return [path.name.split(".")[0], *(f"{score:.3f}" for score in scores)]
 
 

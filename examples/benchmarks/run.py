@@ -21,6 +21,8 @@ SECTIONS = [
     "prediction",
     "continuous",
     "real_numbers",
+    "mixtures",
+    "mixture_uses",
 ]
 
 

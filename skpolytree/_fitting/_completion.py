@@ -42,7 +42,7 @@ class Completion:
         seed: int,
         most_draws: int = _MOST_DRAWS,
     ) -> None:
-        self._seed, self._n_variables = seed, search.n_variables
+        random, self._n_variables = np.random.default_rng(seed), search.n_variables
         is_complete = (rows.codes >= 0).all(axis=0)
         complete, self.has_gaps = np.flatnonzero(is_complete), not is_complete.all()
         self.rows, self.weights = rows, weights
@@ -60,16 +60,13 @@ class Completion:
             np.isin(np.arange(search.n_states[v]), rows.codes[v]) for v in range(self._n_variables)
         ]
         if dense := fit_dense_gaussian(rows, weights, search.runtime.clock):
-            self._fill(dense.draw(self._to_fill.rows, self._n_draws, np.random.default_rng(seed)))
+            self._fill(dense.draw(self._to_fill.rows, self._n_draws, random))
         else:
             guess = first_guess(rows, weights, search)
-            self.redraw(self.smoothed(guess, search.parameters.alpha or 1.0))
+            self.redraw(self.smoothed(guess, search.parameters.alpha or 1.0), random)
 
-    def redraw(self, inference: Inference | MixtureInference) -> None:
-        """With the same chances each time, so that the draws change only where the model does."""
-        self._fill(
-            inference.draw(self._to_fill, self._n_draws, np.random.default_rng(self._seed))[0]
-        )
+    def redraw(self, inference: Inference | MixtureInference, random: np.random.Generator) -> None:
+        self._fill(inference.draw(self._to_fill, self._n_draws, random)[0])
 
     def log_likelihood(self, inference: Inference | MixtureInference) -> float:
         """The mean over the rows, of their known cells."""

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._utils._rows import Rows
@@ -34,5 +35,6 @@ def structural_em(
         runtime.progress.say(f"EM round {number}: mean log-likelihood {log_likelihood:.4f}")
         if log_likelihood - before < parameters.tol or number == parameters.max_iter:
             break
-        table.redraw(inference)
+        # The same chances in each round, so that the draws change only where the network does.
+        table.redraw(inference, np.random.default_rng(seed))
     return latest, number

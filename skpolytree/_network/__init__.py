@@ -12,6 +12,7 @@ from ._inference import (
     InferenceWithClass,
     Layout,
     MixtureInference,
+    Tables,
     as_coefficients,
     log_probabilities,
 )
@@ -33,6 +34,7 @@ __all__ = [
     "Layout",
     "MixtureInference",
     "Network",
+    "Tables",
     "as_coefficients",
     "canonical",
     "check_table_sizes",

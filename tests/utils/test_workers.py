@@ -8,7 +8,7 @@ import numba
 import numpy as np
 import pytest
 
-from skpolytree import PolytreeEstimator, edge_confidence, local_scores
+from skpolytree import PolytreeEstimator, PolytreeMixture, edge_confidence, local_scores
 from skpolytree._scores._counts import _all_children, _two_parents
 from skpolytree._scores._enumeration import _blocks, _enumerator, _selection
 from skpolytree._solvers import _branch_and_cut
@@ -155,3 +155,17 @@ def test_an_adaptive_cluster_without_workers_wakes():
         assert not client.nthreads()
         with joblib.parallel_config(backend="dask", wait_for_workers_timeout=60):
             assert outcome() == expected
+
+
+@pytest.mark.parametrize("n_runs", [1, 3])
+@pytest.mark.parametrize("backend", ["threading", "dask"])
+def test_a_mixture_is_the_same_on_workers(backend, n_runs, request):
+    df = make_polytree(300, 6, continuous=0.5, random_state=0)[0]
+    df = df.mask(np.random.default_rng(0).random(df.shape) < 0.05)
+    mixture = PolytreeMixture(3, n_runs=n_runs, max_iter=3)
+    alone = mixture.fit(df).score_samples(df)
+    if backend == "dask":
+        request.getfixturevalue("client")
+    with joblib.parallel_config(backend=backend):
+        spread = mixture.set_params(n_jobs=2).fit(df).score_samples(df)
+    np.testing.assert_array_equal(spread, alone)

@@ -7,7 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._network import Layout, as_coefficients, log_probabilities, regression_of
+from ..._network import (
+    Inference,
+    Layout,
+    Network,
+    Tables,
+    as_coefficients,
+    log_probabilities,
+    regression_of,
+)
 from ..._scores import Smoothing
 from ..._utils._compile import compiled, empty, inlined
 from ..._utils._rows import Rows
@@ -28,7 +36,7 @@ class Component:
     """A polytree, ready to be fitted to any weights."""
 
     def __init__(self, parents: list[tuple[int, ...]], prior: Prior) -> None:
-        self.parents, n_states = parents, prior.n_states
+        self.parents, self._prior, n_states = parents, prior, prior.n_states
         self._layout = layout = Layout.of(parents, n_states, prior.continuous)
         child = np.repeat(np.arange(len(parents)), layout.size)
         state = (np.arange(len(child)) + 1 - layout.origin[child]) % n_states[child]
@@ -42,22 +50,40 @@ class Component:
             rounding=rounding[self._lines[child[self._regressed]]]
         )
 
-    def log_probabilities(self, rows: Rows, own: Ints, weights: Floats) -> Floats:
-        """Of all rows, under the tables that some of them give with these weights."""
-        counts, n_slots = np.zeros(len(self._pseudo_counts)), self._lines.shape[1]
+    def fit(self, rows: Rows, own: Ints, weights: Floats) -> "Component":
+        """To some of the rows, with these weights."""
+        self._counts, n_slots = np.zeros(len(self._pseudo_counts)), self._lines.shape[1]
         shape = len(self._regressed), n_slots
         mean, scatter = np.zeros(shape), np.zeros((*shape, n_slots))
-        _sum_up(
-            self._layout, self._lines, rows, own.astype(np.uint32), weights, counts, mean, scatter
-        )
-        cells = counts + self._pseudo_counts
+        own = own.astype(np.uint32)
+        _sum_up(self._layout, self._lines, rows, own, weights, self._counts, mean, scatter)
+        cells = self._counts + self._pseudo_counts
+        cells /= np.add.reduceat(cells, self._starts)[self._row_of_cell]
         with np.errstate(divide="ignore"):  # a category's unused levels have no pseudo-count
-            log_tables = np.log(cells / np.add.reduceat(cells, self._starts)[self._row_of_cell])
-        coefficients = np.empty((0, 2 + n_slots))
-        if len(self._regressed):
-            moments = Moments(counts[self._regressed], mean, scatter)
-            coefficients = as_coefficients(regression_of(moments, self._smoothing))
-        return log_probabilities(self._layout, np.append(0.0, log_tables), coefficients, rows)
+            self._log_tables = np.append(0.0, np.log(cells))
+        self._moments = Moments(self._counts[self._regressed], mean, scatter)
+        self._coefficients = (
+            as_coefficients(regression_of(self._moments, self._smoothing))
+            if len(mean)
+            else np.empty((0, 2 + n_slots))
+        )
+        return self
+
+    def log_probabilities(self, rows: Rows) -> Floats:
+        return log_probabilities(self._layout, self._log_tables, self._coefficients, rows)
+
+    def inference(self) -> Inference:
+        """For rows with gaps. It reads the flat tables, and of the network only the shapes."""
+        sizes, origins = self._prior.n_states.tolist(), self._layout.origin.tolist()
+        first_rows = {v: int(self._layout.first_row[v]) for v in self._prior.continuous.tolist()}
+        counts = [
+            self._counts[origins[v] - 1 : origins[v + 1] - 1].reshape(
+                1, *(sizes[p] for p in own), -1
+            )
+            for v, own in enumerate(self.parents)
+        ]
+        network = Network(self.parents, counts, 0.0, dict.fromkeys(first_rows, self._moments))
+        return Inference(network, Tables(self._log_tables, origins, self._coefficients, first_rows))
 
 
 @inlined

@@ -3,26 +3,33 @@
 A *round* draws each row into one component, searches each component's polytree on its own rows,
 and then takes a few cheap *steps* on the tables alone, with the exact responsibilities. Forests
 serve in the early rounds, and proved polytrees in the last. Gaps are drawn anew for each round.
+
+A run starts with a few spare components. Otherwise it often ends with two clusters in one
+component, and another cluster in two.
 """
 
 import math
+from copy import copy
 from dataclasses import dataclass, replace
+from itertools import compress
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._network import Evidence, Inference, MixtureInference, Network, check_table_sizes
+from ..._network import Evidence, MixtureInference, check_table_sizes
 from ..._solvers import Result, guess_polytree
 from ..._utils._posteriors import normalise
 from ..._utils._rows import Rows
 from ..._utils._runtime import Clock, Runtime, Shared
-from ..._utils._typing import Floats, Ints
+from ..._utils._typing import Bools, Floats, Ints
 from .._completion import Completion
 from .._structure_search import StructureSearch
 from ._component import Component, Prior
 from ._start import first_responsibilities
 
 _STEPS_WITHOUT_ARCS, _STEPS_PER_ROUND = 10, 4
+_MOST_SPARES, _DROPS_TRIED = 3, 3
 _DRAWS_PER_GAP = 4
 _NEGLIGIBLE = 1e-5  # a responsibility
 _FEWEST_ROWS = 2.0  # of a component
@@ -62,16 +69,22 @@ class Run:
     def __init__(self, problem: Problem, n_components: int, seed: int, runtime: Runtime) -> None:
         self._problem, self._runtime, search = problem, runtime, problem.search
         self.table = Completion(problem.rows, problem.weights, search, seed, _DRAWS_PER_GAP)
-        rows, random = self.table.rows, np.random.default_rng(seed)
-        self._alpha = max(search.parameters.alpha, _LEAST_ALPHA)
-        pseudo_counts = self._alpha * np.concatenate(problem.leanings)
+        rows, random = self.table.rows, np.random.default_rng([seed, 1])
+        self._random = random
+        pseudo_counts = max(search.parameters.alpha, _LEAST_ALPHA) * np.concatenate(
+            problem.leanings
+        )
         self._prior = Prior(search.n_states, rows.continuous, pseudo_counts, search.smoothing)
         # The same in each round, so that a row moves only when its responsibilities do.
         self._chances = random.random(rows.n_rows)
+        self._size = n_components
+        n_components = min(n_components + min(n_components - 1, _MOST_SPARES), problem.rows.n_rows)
         self.responsibilities = first_responsibilities(
             rows, self.table.weights, n_components, random
         )
-        self.components = [Component([()] * search.n_variables, self._prior)] * n_components
+        self.components = [
+            Component([()] * search.n_variables, self._prior) for _ in range(n_components)
+        ]
         self.results: list[Result] = []
         self.searches: list[StructureSearch] = []
         self._step_until_settled(_STEPS_WITHOUT_ARCS)
@@ -89,6 +102,26 @@ class Run:
         self.n_rounds += 1
         return self.log_likelihood - before
 
+    def drop_spares(self) -> None:
+        """Drop the component that the others can best stand in for, until few enough are left."""
+        while len(self.components) > self._size:
+            weights = self.table.weights / self.table.weights.sum()
+            left = (1 - np.eye(len(self.components))) @ self.responsibilities + 1e-300
+            losses = np.log(left @ weights) - np.log(left) @ weights
+            best = max(
+                map(self._without, losses.argsort()[:_DROPS_TRIED]),
+                key=attrgetter("log_likelihood"),
+            )
+            self.components, self.responsibilities = best.components, best.responsibilities
+            self.log_likelihood = best.log_likelihood
+
+    def _without(self, number: int) -> "Run":
+        """A copy, in which the other components have had two steps to make up for this one."""
+        run = copy(self)
+        run._keep(np.arange(len(self.components)) != number)
+        run.log_likelihood = run._step_until_settled(2)
+        return run
+
     def step(self) -> tuple[Floats, float]:
         """Fit the tables, and return the responsibilities and the log-likelihood under those."""
         rows, shares = self.table.rows, self.shares()
@@ -98,7 +131,7 @@ class Run:
             if len(share.rows) == 0:
                 return np.full(rows.n_rows, -np.inf)
             log_weight = math.log(share.weights.sum() / self.table.weights.sum())
-            return log_weight + self.components[number].log_probabilities(rows, *share)
+            return log_weight + self.components[number].fit(rows, *share).log_probabilities(rows)
 
         seconds = _SECONDS_PER_CELL * rows.codes.size * len(shares)
         joint = self._runtime.workers.map_here(log_joint, range(len(shares)), seconds)
@@ -113,15 +146,11 @@ class Run:
             found.append(_Share(own, responsibility[own] * self.table.weights[own]))
         return found
 
-    def network(self, number: int, share: _Share) -> Network:
-        parents, rows = self.components[number].parents, self.table.rows.take(share.rows)
-        network = self._problem.search.count(rows, share.weights, parents)
-        return replace(network, alpha=self._alpha, leanings=self._problem.leanings)
-
     def inference(self) -> MixtureInference:
         shares = {number: own for number, own in enumerate(self.shares()) if len(own.rows)}
         totals = np.array([share.weights.sum() for share in shares.values()])
-        parts = [Inference(self.network(number, share)) for number, share in shares.items()]
+        rows = self.table.rows
+        parts = [self.components[at].fit(rows, *share).inference() for at, share in shares.items()]
         return MixtureInference(parts, totals / totals.sum())
 
     def _step_until_settled(self, n_steps: int) -> float:
@@ -138,14 +167,16 @@ class Run:
                 break
         return best
 
+    def _keep(self, is_kept: Bools) -> None:
+        self.components = list(compress(self.components, is_kept))
+        kept = self.responsibilities[is_kept] + 1e-300
+        self.responsibilities = kept / kept.sum(axis=0)
+
     def _redraw_gaps(self) -> None:
+        self._keep(self.responsibilities.max(axis=1) > _NEGLIGIBLE)
         mixture = self.inference()
-        self.table.redraw(mixture)
-        self.components = [
-            component
-            for component, share in zip(self.components, self.shares(), strict=True)
-            if len(share.rows)
-        ]
+        # With the same chances each time, a small component would drift after its own draws.
+        self.table.redraw(mixture, self._random)
         log_joint = mixture.log_joint(Evidence(self.table.rows))
         self.responsibilities = np.ascontiguousarray(normalise(log_joint)[0].T)
 
@@ -158,8 +189,7 @@ class Run:
             is_kept = totals >= min(_FEWEST_ROWS, totals.max())
             if is_kept.all():
                 break
-            kept = self.responsibilities[is_kept] + 1e-300
-            self.responsibilities = kept / kept.sum(axis=0)
+            self._keep(is_kept)
         tasks = ((self.table.rows.take(own), weights, is_exact) for own, weights in drawn)
         shared = [Shared(search), Shared(Runtime(runtime.clock))]
         found = list(runtime.workers.map(_search_one, shared, tasks, 1.0, Clock()))

@@ -144,12 +144,13 @@ def _run(problem: Problem, size: int, seed: int, runtime: Runtime) -> _Outcome:
             f"EM round {run.n_rounds}: {len(run.components)} {kind}, "
             f"mean log-likelihood {run.log_likelihood:.4f}"
         )
-        return gain < parameters.tol
+        return gain < parameters.tol * problem.search.n_variables
 
     while run.n_rounds < parameters.max_iter - n_exact and not has_converged:
         if is_cut_short := for_forests.expired():
             break
         has_converged = take_round(False)
+    run.drop_spares()
     for _ in range(n_exact):
         is_settled = take_round(True)
         has_converged |= is_settled
@@ -166,10 +167,8 @@ def _as_models(run: Run, problem: Problem) -> list[Model]:
         if len(share.rows) == 0:
             continue
         search, result = run.searches[number], run.results[number]
-        network = replace(
-            run.network(number, share), alpha=search.parameters.alpha, leanings=leanings
-        )
         rows = run.table.rows.take(share.rows)
+        network = replace(search.count(rows, share.weights, result.parents), leanings=leanings)
         models.append(
             Model(
                 encoder=search.encoder,

@@ -1,5 +1,6 @@
 """The number of components, chosen on held-out rows by short runs of growing size."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +13,9 @@ from ._em import Problem, Run
 _SIZES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
 _HELD_OUT, _MOST_HELD_OUT = 0.2, 3000.0  # a share, and rows
 _FEWEST_ROWS = 20  # for each component
-_N_ROUNDS = 3
-_PATIENCE = 2  # sizes in a row that are no better
+_N_ROUNDS = 4  # before the last
+_MOST_COLUMNS_IF_EXACT = 64  # forests alone take a collider for a reason to split
+_PATIENCE = 2  # sizes in a row that are no better by a standard error
 
 
 def choose_size(problem: Problem, seed: int, runtime: Runtime) -> int:
@@ -23,8 +25,13 @@ def choose_size(problem: Problem, seed: int, runtime: Runtime) -> int:
     share = min(_HELD_OUT, max(_MOST_HELD_OUT / weights.sum(), _HELD_OUT / 2))
     is_held = random.binomial(n_units.astype(np.int64), share) / n_units
     kept, held = np.flatnonzero(is_held < 1), np.flatnonzero(is_held > 0)
+    search = copy(problem.search)
+    search.parameters = replace(search.parameters, solver="auto")  # these runs are thrown away
     training = replace(
-        problem, rows=problem.rows.take(kept), weights=(weights * (1 - is_held))[kept]
+        problem,
+        search=search,
+        rows=problem.rows.take(kept),
+        weights=(weights * (1 - is_held))[kept],
     )
     sizes = [size for size in _SIZES if size <= min(weights.sum() / _FEWEST_ROWS, len(kept))]
     if not sizes or len(held) == 0 or not (training.rows.codes >= 0).any(axis=1).all():
@@ -33,23 +40,28 @@ def choose_size(problem: Problem, seed: int, runtime: Runtime) -> int:
 
     def held_out(size: int) -> Floats:
         run = Run(training, size, seed, runtime)
-        for _ in range(_N_ROUNDS):
-            run.take_round(is_exact=False)
-            if runtime.clock.expired() or (size == 1 and not run.table.has_gaps):
-                break
+        for _ in range(_N_ROUNDS if size > 1 or run.table.has_gaps else 0):
+            if not runtime.clock.expired():
+                run.take_round(is_exact=False)
+        run.drop_spares()
+        run.take_round(is_exact=search.n_variables <= _MOST_COLUMNS_IF_EXACT)
         return run.inference().log_evidence(evidence)
 
-    alone, best, best_gain, n_worse = held_out(1), 1, 0.0, 0
+    best, of_best, n_worse = 1, held_out(1), 0
     for size in sizes:
         if n_worse == _PATIENCE or runtime.clock.expired():
             break
-        gains = held_out(size) - alone
-        # One stray row in a tight component must not decide.
-        gain = float(
-            np.average(gains.clip(*np.quantile(gains, [0.01, 0.99])), weights=held_weights)
-        )
-        runtime.progress.say(f"{size} components: held-out gain {gain:.4f} a row")
-        best, best_gain, n_worse = (
-            (size, gain, 0) if gain > best_gain else (best, best_gain, n_worse + 1)
-        )
-    return best
+        own = held_out(size)
+        gain, error = _mean_and_error(own - of_best, held_weights)
+        runtime.progress.say(f"{size} components: held-out gain {gain:.4f} a row over {best}")
+        best, of_best, n_worse = (size, own, 0) if gain > error else (best, of_best, n_worse + 1)
+    # Pooling averages noise away, so there each run can afford more components.
+    is_pooled = problem.search.parameters.n_runs > 1 and best > 1
+    return next((size for size in sizes if size > best), best) if is_pooled else best
+
+
+def _mean_and_error(gains: Floats, weights: Floats) -> tuple[float, float]:
+    """The extremes are cut, since one stray row in a tight component must not decide."""
+    gains = gains.clip(*np.quantile(gains, [0.02, 0.98], method="inverted_cdf", weights=weights))
+    mean = float(np.average(gains, weights=weights))
+    return mean, float(np.sqrt(weights @ (gains - mean) ** 2) / weights.sum())

@@ -9,7 +9,7 @@ Read `_inference` first. It orders the families into a `_schedule` and calls the
 from ._complete_rows import Layout, log_probabilities
 from ._inference import Evidence, Inference
 from ._potentials import MOST_COMPONENTS
-from ._schedule import as_coefficients
+from ._schedule import Tables, as_coefficients
 from ._weighted_sum import InferenceWithClass, MixtureInference
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "InferenceWithClass",
     "Layout",
     "MixtureInference",
+    "Tables",
     "as_coefficients",
     "log_probabilities",
 ]

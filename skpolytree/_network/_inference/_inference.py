@@ -46,13 +46,13 @@ class Inference:
     evidence. The rest of the answer then means nothing. Numbers are in standard units.
     """
 
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    def __init__(self, network: Network, tables: Tables | None = None) -> None:
+        self.network, self._given_tables = network, tables
         self._latest: tuple[int, tuple[Schedule, Regressions | None]] | None = None
 
     @cached_property
     def _tables(self) -> Tables:
-        return flatten(self.network)
+        return self._given_tables or flatten(self.network)
 
     @cached_property
     def _layout(self) -> Layout:

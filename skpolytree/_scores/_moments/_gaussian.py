@@ -75,6 +75,14 @@ def gaussian_score(moments: Moments, score: Score, smoothing: Smoothing) -> floa
     return float(likelihood) - score.cell_cost * n_parameters
 
 
+def scores_alone(moments: Moments, score: Score, smoothing: Smoothing) -> Floats:
+    """`gaussian_score` of each column by itself, in groups that all have rows."""
+    variance = covariances(moments, smoothing)[0].diagonal(axis1=1, axis2=2)
+    return -moments.weight @ (LOG_2PI_E + np.log(variance)) / 2 - score.cell_cost * 2 * len(
+        variance
+    )
+
+
 def occupied_groups(codes: Ints, columns: Sequence[int], within: Ints) -> Ints:
     """Split groups of rows by some columns, and number the parts that have rows."""
     groups = within

@@ -11,7 +11,7 @@ from ..._utils._typing import Floats
 from .._constraints import Constraints
 from .._enumeration import Pairs, PartialFamilies, ScanningSource, make_allowed_sets
 from .._formulas import Score
-from ._gaussian import LOG_2PI_E, gaussian_score
+from ._gaussian import LOG_2PI_E, scores_alone
 from ._group_sums import covariances_of_strata
 from ._growth import LocalClock, MomentGrowth, Problem, score_extensions
 from ._precision import error_of_grid
@@ -19,6 +19,7 @@ from ._smoothing import Smoothing
 from ._table import MomentTable, arrange_table, least_variance, moments_of_strata, score_family
 
 _ROUNDING = 4e-15  # of a gain, relative to the largest term that cancels in it
+_CELLS_AT_ONCE, _MOST_LINES_AT_ONCE = 30_000, 32  # sharing a pass pays only with few rows
 
 
 class MomentSource(ScanningSource):
@@ -41,13 +42,16 @@ class MomentSource(ScanningSource):
         table = arrange_table(rows, weights, len(constraints.is_child), smoothing)
         column_of, total = np.argsort(table.variable), float(table.weights.sum())
         base, most_score, shift = np.zeros((3, len(column_of)))
-        for line, child in enumerate(rows.continuous.tolist()):
-            family = column_of[[*constraints.required.get(child, ()), child]]
-            if len(family) > 1:
-                base[family[-1]] = score_family(table, rows.numbers, score.cell_cost, family)
-            else:
-                alone = moments_of_strata(table, rows.numbers, weights, np.array([line]))
-                base[family[-1]] = gaussian_score(alone, score, smoothing.of([child]))
+        step = min(1 + _CELLS_AT_ONCE // rows.n_rows, _MOST_LINES_AT_ONCE)
+        for first in range(0, len(units), step):
+            lines = np.arange(first, min(first + step, len(units)))
+            alone = moments_of_strata(table, rows.numbers, weights, lines)
+            base[column_of[rows.continuous[lines]]] = scores_alone(
+                alone, score, table.smoothing.of(lines)
+            )
+        for child, parents in constraints.required.items():
+            family = column_of[[*parents, child]]
+            base[family[-1]] = score_family(table, rows.numbers, score.cell_cost, family)
         least = min(table.smoothing.least(total, is_split) for is_split in (False, True))
         log_least = math.log(least)  # of any residual variance
         most_score[rows.continuous] = -total / 2 * (LOG_2PI_E + log_least)

@@ -4,7 +4,9 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
+from functools import partial
 from itertools import islice
+from time import sleep
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
@@ -128,7 +130,12 @@ def _jobs_wanted(n_jobs: int | None) -> int | None:
 def _broadcast(shared: Shared, client: Any) -> Any:
     """Copy the value to every worker, so that losing one of them loses nothing."""
     if shared.future is None or shared.future.status != "finished":
-        shared.future = client.scatter(Shared(shared.value), broadcast=True, hash=False)
+        scatter = partial(client.scatter, Shared(shared.value), broadcast=True, hash=False)
+        try:
+            shared.future = scatter()
+        except OSError:  # a worker has just gone, and the scheduler is about to notice
+            sleep(1)
+            shared.future = scatter()
     return shared.future
 
 
