@@ -61,8 +61,9 @@ class PolytreeMixture(RowDensityMixin, BaseMixture):
     Parameters
     ----------
     n_components : int or "auto", default="auto"
-        Of one run. ``"auto"`` chooses from 1 to 48 on held-out rows. A component that empties is
-        dropped. With one component, the model is that of :class:`PolytreeEstimator`.
+        Of one run. ``"auto"`` chooses from 1 to 48 on held-out rows, and fewer for tables of more
+        than 550 columns. A component that empties is dropped. With one component, the model is that
+        of :class:`PolytreeEstimator`.
     n_runs : int, default=1
         Independent runs, pooled into one mixture. That gives better densities, draws and
         imputations, and no longer a clustering.

@@ -30,7 +30,7 @@ from ._start import first_responsibilities
 
 _STEPS_WITHOUT_ARCS, _STEPS_PER_ROUND = 10, 4
 _MOST_SPARES, _DROPS_TRIED = 3, 3
-_DRAWS_PER_GAP = 4
+_FEW_ROWS = 500  # more draws for their gaps cost next to nothing
 _NEGLIGIBLE = 1e-5  # a responsibility
 _FEWEST_ROWS = 2.0  # of a component
 _LEAST_ALPHA = 0.01  # while EM runs, or a row could never move to another component
@@ -68,7 +68,8 @@ class Run:
 
     def __init__(self, problem: Problem, n_components: int, seed: int, runtime: Runtime) -> None:
         self._problem, self._runtime, search = problem, runtime, problem.search
-        self.table = Completion(problem.rows, problem.weights, search, seed, _DRAWS_PER_GAP)
+        n_draws = 16 if problem.weights.sum() <= _FEW_ROWS else 4
+        self.table = Completion(problem.rows, problem.weights, search, seed, n_draws)
         rows, random = self.table.rows, np.random.default_rng([seed, 1])
         self._random = random
         pseudo_counts = max(search.parameters.alpha, _LEAST_ALPHA) * np.concatenate(

@@ -10,9 +10,10 @@ from ..._utils._runtime import Runtime
 from ..._utils._typing import Floats
 from ._em import Problem, Run
 
-_SIZES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
+_SIZES = (2, 3, 4, 6, 9, 14, 21, 32, 48)
 _HELD_OUT, _MOST_HELD_OUT = 0.2, 3000.0  # a share, and rows
 _FEWEST_ROWS = 20  # for each component
+_MOST_TRIPLES = 8e9  # of columns, for all components: each one's proof goes through all of its own
 _N_ROUNDS = 4  # before the last
 _MOST_COLUMNS_IF_EXACT = 64  # forests alone take a collider for a reason to split
 _PATIENCE = 2  # sizes in a row that are no better by a standard error
@@ -33,7 +34,9 @@ def choose_size(problem: Problem, seed: int, runtime: Runtime) -> int:
         rows=problem.rows.take(kept),
         weights=(weights * (1 - is_held))[kept],
     )
-    sizes = [size for size in _SIZES if size <= min(weights.sum() / _FEWEST_ROWS, len(kept))]
+    affordable = max(_MOST_TRIPLES / search.n_variables**3, 6)
+    most = min(weights.sum() / _FEWEST_ROWS, len(kept), affordable)
+    sizes = [size for size in _SIZES if size <= most]
     if not sizes or len(held) == 0 or not (training.rows.codes >= 0).any(axis=1).all():
         return 1
     evidence, held_weights = Evidence(problem.rows.take(held)), (weights * is_held)[held]
