@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
 from ._base import BasePolytree
-from ._encoding import Encoded
+from ._encoding import Encoded, collected
 from ._fitting import Parameters, check_parameters, explain_gap, fit_model
 from ._solvers import Stop
 from ._utils._runtime import Runtime, make_parallel
@@ -72,7 +72,7 @@ def edge_confidence(
         )
     check_parameters(n_resamples=n_resamples, n_jobs=n_jobs, random_state=random_state)
     parameters = estimator._checked_parameters()
-    encoded = estimator._encode(X, y, None, parameters)
+    encoded = estimator._encode(collected(X), y, None, parameters)
     seeds = check_random_state(random_state).randint(2**31 - 1, size=n_resamples)
     fits = make_parallel(n_jobs)(
         delayed(_fit_resample)(encoded, parameters, seed) for seed in seeds

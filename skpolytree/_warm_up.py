@@ -8,9 +8,11 @@ from ._mixture import PolytreeMixture
 from ._problem import kernelize, solve
 from ._scores import LocalScores
 from ._solvers import SOLVERS
+from ._utils._compile import always_compiling
 from .datasets import make_polytree
 
 
+@always_compiling()
 def warm_up() -> None:
     """Compile everything now, so that no later call has to.
 

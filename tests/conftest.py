@@ -1,6 +1,10 @@
 import matplotlib
 from hypothesis import settings
 
+from skpolytree._utils._compile import _interpreter
+
+_interpreter.allowance.most = 0.0  # the tests are of the compiled kernels, however small
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 matplotlib.use("Agg")

@@ -14,6 +14,7 @@ SECTIONS = [
     "reference",
     "ties",
     "counting",
+    "lazy",
     "startup",
     "likelihood",
     "solvers",

@@ -24,6 +24,7 @@ from ._encoder import Encoder
 from ._evidence._case import Case, columns_by_variable, encode_case, is_single, locate
 from ._evidence._unseen import UnseenValueWarning, warn_of_unseen
 from ._input._frames import collected
+from ._input._pieces import read_training_table
 from ._input._schema import check_columns, check_not_one_row, shown
 from ._input._table import Table, as_row_counts, plain_label, read_table, read_weights
 from ._output._containers import in_container
@@ -77,6 +78,7 @@ __all__ = [
     "read_options",
     "read_table",
     "read_target",
+    "read_training_table",
     "read_weights",
     "shown",
     "warn_of_unseen",

@@ -8,8 +8,8 @@ from .._encoding import (
     find_used_rows,
     fit_encoder,
     read_options,
-    read_table,
     read_target,
+    read_training_table,
     read_weights,
 )
 from .._scores import FIXED, SCORES, Constraints, Score, Smoothing, fading, read_constraints
@@ -23,7 +23,7 @@ def encode_training_table(
     X: Any, sample_weight: Any, parameters: Parameters, *, y: Any = None, has_target: bool = False
 ) -> Encoded:
     """Encode a table as the parameters say, or refuse it before any work if it is too wide."""
-    table = read_table(X)
+    table = read_training_table(X)
     if len(table.labels) > MOST_COLUMNS:
         raise ValueError(
             f"The table has {len(table.labels):,} columns, and the limit is {MOST_COLUMNS:,}. "

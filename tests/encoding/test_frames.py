@@ -11,7 +11,11 @@ import pytest
 from sklearn.exceptions import DataConversionWarning
 
 from skpolytree import PolytreeClassifier, PolytreeEstimator, PolytreeImputer
+from skpolytree._encoding import read_table
+from skpolytree._encoding._input import _factorize, _frames, _pieces
+from skpolytree._encoding._training import _assembly, _fit_encoder
 
+dask, dd = pytest.importorskip("dask"), pytest.importorskip("dask.dataframe")
 pa, pl = pytest.importorskip("pyarrow"), pytest.importorskip("polars")
 
 DATA = {"sky": ["clear", "grey"] * 20, "wet": [0, 1] * 20}
@@ -30,7 +34,7 @@ class OwnFrame:
 
 
 def dask_frame(data):
-    return pytest.importorskip("dask.dataframe").from_pandas(pd.DataFrame(data), npartitions=3)
+    return dd.from_pandas(pd.DataFrame(data), npartitions=3)
 
 
 def states_of(table):
@@ -236,3 +240,81 @@ def test_y_as_a_frame_stays_a_category():
     y = pd.DataFrame({"dose": pd.Categorical([0.5, 1.5] * 20)})
     with pytest.warns(DataConversionWarning):
         assert PolytreeClassifier().fit(pd.DataFrame(DATA), y).classes_.tolist() == [0.5, 1.5]
+
+
+def long_table():
+    random, n_rows = np.random.default_rng(0), 3000
+    size, late = random.integers(3, size=n_rows), np.arange(n_rows) > 2500
+    return pd.DataFrame(
+        {
+            "size": np.array(["S", "M", "L"])[size],
+            "late": pd.Series(np.where(size > 0, "yes", "no")).where(late),
+            "rare": np.where(late & (size == 1), "new", "old"),
+            "count": pd.Series(size + random.integers(2, size=n_rows), dtype="Int64").mask(late),
+            "price": (random.lognormal(size) + 1).round(2),
+            "noise": random.normal(size=n_rows),
+            "day": pd.to_datetime(random.integers(50, size=n_rows) + 9 * size, unit="D"),
+            "flag": size == 2,
+            "level": pd.Categorical(np.where(late, "a", np.where(size == 0, "c", "b"))),
+        }
+    )
+
+
+def lazily(library, df):
+    """A lazy frame, and what it gives when it is collected."""
+    if library == "dask":
+        lazy = dd.from_pandas(df, npartitions=7)
+        return lazy, lazy.compute()
+    if library == "duckdb":
+        lazy = pytest.importorskip("duckdb").from_arrow(pa.Table.from_pandas(df))
+        return lazy, pa.table(lazy)
+    eager = pl.from_pandas(df)
+    return eager.lazy() if library == "polars" else eager, eager.to_arrow().to_pandas().assign(
+        count=df["count"], level=df["level"]
+    )
+
+
+@pytest.mark.parametrize("continuous", [None, "adaptive"])
+@pytest.mark.parametrize("library", ["dask", "duckdb", "polars", "eager polars"])
+def test_pieces_give_the_model_of_the_collected_frame(library, continuous, monkeypatch):
+    lazy, whole = lazily(library, long_table())
+    weights = np.arange(3000) % 3
+    expected = PolytreeEstimator(continuous=continuous).fit(whole, sample_weight=weights)
+    monkeypatch.setattr(_pieces, "_ROWS_PER_PIECE", 500)
+    monkeypatch.setattr(_pieces, "read_table", lambda X: read_table(X) if len(X) == 1 else None)
+    monkeypatch.setattr(_frames, "_FIRST_LOOK", 2)
+    monkeypatch.setattr(_factorize, "_CODES_AT_ONCE", 70)
+    found = PolytreeEstimator(continuous=continuous).fit(lazy, sample_weight=weights)
+    assert (found.states_, found.scales_) == (expected.states_, expected.scales_)
+    assert found.edge_table().equals(expected.edge_table())
+    assert found.sample(50, random_state=0).equals(expected.sample(50, random_state=0))
+
+
+@pytest.mark.parametrize("multiplier", [_assembly._MULTIPLIER, np.uint64(0)])
+def test_repeated_rows_of_a_long_frame_are_counted_once(multiplier, monkeypatch):
+    df = long_table()[["size", "rare", "flag", "count"]]
+    expected = PolytreeClassifier().fit(df, df.index % 2)
+    monkeypatch.setattr(_fit_encoder, "_FEWEST_MERGED", 0)
+    monkeypatch.setattr(_assembly, "_MULTIPLIER", multiplier)  # with 0, hashes collide
+    found = PolytreeClassifier().fit(pl.from_pandas(df).lazy(), df.index % 2)
+    assert found.edge_table().equals(expected.edge_table())
+    np.testing.assert_array_equal(found.predict_proba(df), expected.predict_proba(df))
+
+
+def test_a_lazy_frame_is_read_once_and_refused_if_its_columns_change():
+    df, calls = long_table()[["size", "flag"]], []
+    lazy = dd.from_pandas(df, npartitions=3)
+    PolytreeEstimator().fit(lazy.map_partitions(lambda part: calls.append(1) or part, meta=df))
+    assert len(calls) == 3
+    parts = [dask.delayed(part) for part in (df, df.rename(columns={"flag": "other"}))]
+    with pytest.raises(ValueError, match="changed while it was read"):
+        PolytreeEstimator().fit(dd.from_delayed(parts, meta=df, verify_meta=False))
+
+
+def test_floats_that_mostly_differ_are_sorted_to_the_same_bins(monkeypatch):
+    x = np.random.default_rng(0).normal(size=20_000).round(6)
+    df = pd.DataFrame({"x": np.append(x, [np.nan, np.inf, -0.0, 0.0] * 9)})
+    expected = PolytreeEstimator().fit(df).score_values(df)
+    monkeypatch.setattr(_factorize, "_MOST_HASHED", 10_000)
+    assert _factorize._mostly_differ(df["x"].to_numpy())
+    np.testing.assert_array_equal(PolytreeEstimator().fit(df).score_values(df), expected)

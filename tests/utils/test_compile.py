@@ -1,5 +1,6 @@
 """The cache of machine code, on copies of the package in processes of their own."""
 
+import itertools
 import json
 import os
 import shutil
@@ -7,10 +8,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import skpolytree
-from skpolytree._utils._compile import _notice
+from skpolytree._utils._compile import _interpreter, _notice, compiled
+
+from . import small_work
 
 PACKAGE = Path(skpolytree.__file__).parent
 ROOT = Path(__file__).parents[2]
@@ -20,7 +24,8 @@ SCORE = """
 import numpy as np
 from numba.core.event import install_recorder
 from skpolytree import local_scores
-with install_recorder("numba:compile") as compilations:
+from skpolytree._utils._compile import always_compiling
+with always_compiling(), install_recorder("numba:compile") as compilations:
     scores = local_scores([[0], [1]], sample_weight=[np.pi, np.e], max_parents=0, verbose=VERBOSE)
 print([scores.to_dict()[0][()], len(compilations.buffer)])
 """
@@ -82,6 +87,13 @@ def test_a_warm_package_compiles_nothing_and_says_nothing_of_it(warm, copy):
     value, has_compiled, said = score(copy, verbose=True)
     assert (value, has_compiled) == (warm[1], False)
     assert "compiling" not in said
+
+
+def test_cached_code_is_used_however_small_the_work(copy):
+    program = "VERBOSE = False" + SCORE.replace("always_compiling(), ", "").replace(
+        "len(compilations.buffer)", "len(_table._hash_rows.signatures)"
+    ).replace("import numpy", "from skpolytree._scores._counts import _table\nimport numpy")
+    assert finish(start(copy, program))[0][1] == 1
 
 
 def test_a_changed_helper_runs_and_its_old_code_goes(warm, copy):
@@ -168,30 +180,58 @@ def test_warm_up_compiles_every_kernel_once_and_none_leaks():
     assert said == ""
 
 
-SMALL_FITS = """
-import json, warnings
-import numpy as np
-from skpolytree import LocalScores, PolytreeEstimator, kernelize, solve
-from tests.generators import dependent_table, odd_cycle_scores, random_scores
-warnings.simplefilter("error")
-df = dependent_table(0, 150)
-fits = [
-    PolytreeEstimator(**options).fit(df, sample_weight=weights)
-    for options, weights in [
-        ({}, None),
-        ({"scoring_method": "bdeu", "max_parents": 3}, np.linspace(1, 2, 150)),
-        ({"required_edges": [("x0", "x1")], "solver": "dp", "max_parents": None}, None),
-    ]
-]
-found = [fit.structure_score_ for fit in fits] + fits[0].query("x2", {"x4": 1}).tolist()
-for scores in (odd_cycle_scores(3), random_scores(1, 4, 2, 30)):
-    scores = LocalScores.from_dict(scores)
-    found += [solve(scores, solver=s).score for s in ("auto", "dp", "kernel+fpt", "brute-force")]
-print(json.dumps(found))
+SMALL_WORK = """
+import json, sys
+from numba.core.event import install_recorder
+from skpolytree._utils._compile import _interpreter
+from tests.utils.small_work import answers
+_interpreter.allowance.most = _interpreter.allowance._left = 1e9
+with install_recorder("numba:compile") as compilations:
+    print(json.dumps([answers(), [str(event.data["dispatcher"]) for _, event in
+    compilations.buffer]]))
 """
 
 
-def test_small_fits_work_without_the_compiler():
-    runs = [start(ROOT, SMALL_FITS, NUMBA_DISABLE_JIT=flag) for flag in "01"]
-    (compiled, _), (interpreted, _) = map(finish, runs)
-    assert interpreted == pytest.approx(compiled)
+@pytest.mark.parametrize("environment", [{}, {"NUMBA_DISABLE_JIT": "1"}])
+def test_small_work_needs_no_compiler_and_gives_the_same_answers(tmp_path, environment):
+    process = start(ROOT, SMALL_WORK, NUMBA_CACHE_DIR=str(tmp_path), **environment)
+    expected, ((found, kernels), _) = small_work.answers(), finish(process)
+    assert kernels == []
+    assert found["exact"] == expected["exact"]
+    assert found["numbers"] == pytest.approx(expected["numbers"], rel=1e-12, abs=1e-9)
+
+
+@pytest.fixture
+def add_up(monkeypatch):
+    """A new kernel, and a clock that ticks a millisecond whenever it is read."""
+    ticks = itertools.count()
+    monkeypatch.setattr(_interpreter, "perf_counter", lambda: next(ticks) / 1000)
+    monkeypatch.setattr(_interpreter, "allowance", _interpreter.Allowance())
+
+    def add_up(totals: np.ndarray, n_times: int) -> None:
+        for at in range(n_times):
+            totals[at & 1] += 1
+
+    return compiled(add_up)
+
+
+def test_a_long_call_is_undone_and_compiled(add_up):
+    totals = np.zeros(2)
+    add_up(totals, 1000)
+    assert (totals.tolist(), add_up.signatures) == ([500, 500], [])
+    add_up(totals, 1_000_000)
+    assert (totals.tolist(), len(add_up.signatures)) == ([500_500, 500_500], 1)
+
+
+def test_a_long_loop_of_small_calls_ends_up_compiled(add_up):
+    totals = np.zeros(2)
+    for _ in range(1000):
+        add_up(totals, 2)
+    assert (totals.tolist(), len(add_up.signatures)) == ([1000, 1000], 1)
+
+
+def test_what_python_would_compute_otherwise_is_compiled(add_up):
+    def square(numbers: np.ndarray) -> int:
+        return numbers[0] * numbers[0]
+
+    assert compiled(square)(np.array([300], np.int16)) == 90_000

@@ -2,15 +2,19 @@
 
 import datetime
 from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._utils._typing import Ints
+from ..._utils._typing import Floats, Ints
 from ._arrow import readable
 from ._quantities import quantity_of
+
+_CODES_AT_ONCE = 1 << 15
+_MOST_HASHED = 100_000  # cells; more floats that mostly differ are sorted, in less time and room
 
 
 class Cells(NamedTuple):
@@ -35,16 +39,63 @@ class Cells(NamedTuple):
         return labels
 
 
+@dataclass(frozen=True)
+class CodedColumn:
+    """A long column that takes little room: its cells are ``values[codes]``."""
+
+    codes: Ints
+    values: Any  # a numpy or pandas array, with the column's dtype and its missing value
+
+    @property
+    def dtype(self) -> Any:
+        return self.values.dtype
+
+    def expanded(self) -> Any:
+        return self.values.take(self.codes)
+
+
+def smallest_codes(codes: Ints, n_values: int) -> Ints:
+    return codes.astype(np.min_scalar_type(-n_values - 1), copy=False)
+
+
+def look_up(table: NDArray[Any], codes: Ints) -> NDArray[Any]:
+    """``table[codes]``, for which numpy would first copy all the codes to 64 bits."""
+    found = np.empty(len(codes), table.dtype)
+    for first in range(0, len(codes), _CODES_AT_ONCE):
+        span = slice(first, first + _CODES_AT_ONCE)
+        table.take(codes[span], out=found[span], mode="wrap")
+    return found
+
+
+def weigh(codes: Ints, weights: Floats | None, n_values: int) -> Floats:
+    """The weight of the missing cells, and then that of each value."""
+    mass, step = (
+        np.zeros(n_values + 1),
+        max(_CODES_AT_ONCE, n_values) if weights is None else len(codes),
+    )
+    for first in range(0, len(codes), step):
+        mass += np.bincount(
+            np.add(codes[first : first + step], 1, dtype=np.intp), weights, len(mass)
+        )
+    return mass
+
+
 def read_cells(column: Any, label: Hashable) -> Cells:
     """Factorise a column. Every kind of missing value is the same missing cell."""
+    if isinstance(column, CodedColumn):
+        cells = read_cells(column.values, label)
+        codes = look_up(smallest_codes(cells.codes, len(cells.values)), column.codes)
+        return cells._replace(codes=codes)
     column = readable(column)
     if isinstance(column, pd.Categorical):
         return Cells(column.codes, _unpack(column.categories), bool(column.ordered))
     if isinstance(column, pd.arrays.NumpyExtensionArray):
         column = np.asarray(column)
     if isinstance(column, np.ndarray):
-        if column.dtype.kind in "iu" and (cells := _read_small_range(column)):
-            return cells
+        if column.dtype.kind in "iu" and (small := _read_small_range(column)):
+            return small
+        if column.dtype.char in "df" and column.dtype.isnative and _mostly_differ(column):
+            return _read_by_sorting(column)
         if column.dtype.kind in "SUT":
             column = column.astype(object)
         elif column.dtype == np.float16:
@@ -80,6 +131,20 @@ def _read_small_range(column: NDArray[Any]) -> Cells | None:
         return None
     values = np.array(range(lowest, highest + 1), column.dtype)
     return Cells(np.subtract(column, values[0], dtype=np.int8, casting="unsafe"), values, None)
+
+
+def _mostly_differ(column: NDArray[Any]) -> bool:
+    return len(column) > _MOST_HASHED and len(np.unique(column[:: len(column) // 4096])) > 4000
+
+
+def _read_by_sorting(column: NDArray[Any]) -> Cells:
+    order = np.argsort(column)
+    ascending = column[order]
+    n_known = int(ascending.searchsorted(np.nan))
+    is_first = np.append(True, ascending[1:n_known] != ascending[: n_known - 1])
+    codes = np.full(len(column), -1, np.min_scalar_type(-len(column)))
+    codes[order[:n_known]] = is_first.cumsum(dtype=codes.dtype) - 1
+    return Cells(codes, ascending[:n_known][is_first], None)
 
 
 def _is_hashable(cell: Any) -> bool:

@@ -12,6 +12,9 @@ import pandas as pd
 
 from ._arrow import from_arrow, is_arrow
 from ._clock_times import clock_times
+from ._factorize import CodedColumn, smallest_codes
+
+_FIRST_LOOK = 2048  # cells
 
 
 def collected(X: Any) -> Any:
@@ -38,7 +41,7 @@ def as_pandas_or_numpy(X: Any) -> Any:
     if isinstance(frame := nw.from_native(X, pass_through=True), nw.DataFrame):
         if frame.implementation.is_pandas_like():
             return frame.to_pandas()
-        return pd.DataFrame({column.name: _from_series(column) for column in frame.iter_columns()})
+        return pd.DataFrame({column.name: from_series(column) for column in frame.iter_columns()})
     if not hasattr(X, "__array__"):
         raise TypeError(
             f"Expected a DataFrame or a 2D array, not {type(X).__name__}. Build one with "
@@ -65,13 +68,15 @@ def _from_records(records: Any) -> pd.DataFrame:
     )
 
 
-def _from_series(column: Any) -> Any:
+def from_series(column: Any) -> Any:
     column = column.alias("")  # polars would take a name like ^x$ for a pattern
     dtype = column.dtype
-    if dtype == nw.Enum:
-        return pd.Categorical(column.to_list(), dtype.categories)
-    if dtype == nw.Categorical:
-        return pd.Categorical(column.to_list())
+    if dtype in (nw.Enum, nw.Categorical):
+        levels = getattr(dtype, "categories", None)
+        if not column.implementation.is_polars():
+            return pd.Categorical(column.to_list(), levels)
+        text = code_text(column.cast(nw.String))
+        return pd.Categorical(text.values.tolist(), levels).take(text.codes)
     if dtype == nw.Time:
         return clock_times(column.cast(nw.Int64).to_list())
     if dtype in (nw.Datetime, nw.Duration):  # as ticks, since old polars crashes on numpy 2's times
@@ -85,5 +90,28 @@ def _from_series(column: Any) -> Any:
         if not column.null_count():
             return column.to_numpy()
         return pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
+    if dtype == nw.String and column.implementation.is_polars():
+        values = code_text(column).expanded()
+        return pd.Series(values, dtype=values.dtype)
+    if dtype == nw.Boolean and not column.null_count():
+        return column.to_numpy()
     is_plain = dtype in (nw.String, nw.Boolean)
     return pd.Series(column.to_list(), dtype=None if is_plain else object)
+
+
+def code_text(column: Any) -> CodedColumn:
+    """A polars column of text, coded by polars."""
+    import polars as pl
+
+    text = column.to_native()
+    levels = text.head(_FIRST_LOOK).unique().drop_nulls()  # mostly all, and far faster
+    codes = text.cast(pl.Enum(levels), strict=False)
+    if codes.null_count() > text.null_count():
+        levels = pl.concat([levels, text.filter(codes.is_null()).unique().drop_nulls()])
+        codes = text.cast(pl.Enum(levels))
+    codes = codes.to_physical().cast(pl.Int32).fill_null(len(levels)).to_numpy()
+    values = pd.Series(levels.to_list() + [None] * (text.null_count() > 0)).array
+    is_numpy = isinstance(values, pd.arrays.NumpyExtensionArray)
+    return CodedColumn(
+        smallest_codes(codes, len(values)), np.asarray(values) if is_numpy else values
+    )

@@ -7,11 +7,16 @@ import numpy as np
 import pandas as pd
 
 from ..._utils._typing import Floats
+from ._factorize import CodedColumn, look_up
 from ._quantities import quantity_of
 
 
 def as_numbers(column: Any) -> Floats | None:
     """A number column as floats, with NaN for a missing cell. Never to be written to."""
+    if isinstance(column, CodedColumn):
+        return (
+            None if (values := as_numbers(column.values)) is None else look_up(values, column.codes)
+        )
     if isinstance(column.dtype, pd.CategoricalDtype):
         return None
     if isinstance(column, pd.arrays.NumpyExtensionArray):

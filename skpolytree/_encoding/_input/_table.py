@@ -22,6 +22,7 @@ class Table:
     columns: list[Any]  # one-dimensional numpy or pandas arrays
     index: pd.Index
     has_labels: bool  # false for an array, whose columns go by position
+    is_copy: bool = False  # and so its reader's own, who may let go of the columns
 
 
 def read_table(X: Any, *, may_lack_columns: bool = False) -> Table:

@@ -7,7 +7,7 @@ from ..._utils._rows import Rows
 from ..._utils._typing import Floats, Ints
 from ._options import MOST_UNBINNED
 
-_MOST_CELLS = 5_000_000  # that are looked at
+MOST_CELLS_SEEN = 5_000_000
 _N_WITNESSES = 3
 _FALSE_ALARMS = 1e-3  # the chance that codes in random order pass for a quantity
 
@@ -19,21 +19,23 @@ def counts_up(ascending: Floats) -> bool:
     return has_the_range and n_distinct > MOST_UNBINNED and not (ascending % 1).any()
 
 
-def find_quantities(counters: dict[int, Floats], rows: Rows, weights: Floats | None) -> set[int]:
+def find_quantities(
+    counters: dict[int, Floats], rows: Rows, weights: Floats | None, some: slice
+) -> set[int]:
     """The columns that count up, and along whose values another column steadily rises or falls.
 
     Codes may tell much about another column too, but not in their order. Row numbers, which never
-    repeat, follow whatever the table is sorted by, and prove nothing.
+    repeat, follow whatever the table is sorted by, and prove nothing. The counters are whole
+    columns, and the rows are ``some`` of the table's.
     """
     row_numbers = [
         variable
         for variable, numbers in counters.items()
         if np.nanmax(numbers) - np.nanmin(numbers) + 1 == np.count_nonzero(~np.isnan(numbers))
     ]
-    some = slice(None, None, 1 + rows.codes.size // _MOST_CELLS)
-    others = np.array([rows.encoded(each)[some] for each in range(len(rows.codes))], np.float64)
+    others = np.array([rows.encoded(each) for each in range(len(rows.codes))], np.float64)
     others[row_numbers] = 0.0
-    weights = np.ones(others.shape[1]) if weights is None else weights[some] / weights.max()
+    weights = np.ones(others.shape[1]) if weights is None else weights / weights.max()
     others /= np.abs(others).max(axis=1, keepdims=True) + 1e-300
     others -= np.average(others, axis=1, weights=weights + 1e-300)[:, None]
     others /= np.sqrt(others**2 @ weights)[:, None] + 1e-150

@@ -9,11 +9,13 @@ from ..._utils._rows import Rows
 from ..._utils._typing import Floats, Ints
 from .._columns import MISSING, Column, ContinuousColumn, DiscreteColumn, NumberLine, Scale
 from .._encoder import Encoder
-from .._input._factorize import Cells, read_cells
+from .._input._factorize import Cells, look_up, read_cells, smallest_codes, weigh
 from .._input._numbers import as_numbers, check_finite
 from .._input._table import Table
 from .._output._dtypes import name_of_dtype
+from ._assembly import merge_repeats, stacked
 from ._choose_scale import STRONG_SKEW, choose_scale, named_scale
+from ._codes import MOST_CELLS_SEEN
 from ._distribution import Distribution
 from ._gaps import find_predictable_gaps
 from ._options import ADAPTIVE, DEFAULT_BINS, MOST_UNBINNED, ColumnOptions
@@ -28,6 +30,8 @@ from ._states import choose_states
 from ._target import Target
 from ._used_rows import UsedRows
 from ._warnings import Inspection
+
+_FEWEST_MERGED = 500_000  # rows
 
 
 class Encoded(NamedTuple):
@@ -64,16 +68,16 @@ def fit_encoder(
         fitter.fit(variable)
     if missing == "state":
         fitter.look_at_gaps(strata)
-    columns, rows = fitter.columns, fitter.rows()
+    fitter.inspection.warn(fitter.some_rows)
+    columns, (rows, weights, strata) = fitter.columns, fitter.finish(strata)
     continuous = Encoder(table.labels, columns).continuous
     is_linear = all(column.scale == Scale() for column in continuous.values())
     if is_linear and target is None and len(continuous) == len(columns):  # pgmpy needs no bins
         columns = [replace(column, bin_edges=None) for column in continuous.values()]
-    fitter.inspection.warn(rows, used.weights)
     return Encoded(
         Encoder(table.labels, columns),
         rows,
-        used.weights,
+        weights,
         table.has_labels,
         fitter.inspection.identifiers,
         fitter.misfits,
@@ -95,17 +99,34 @@ class _ColumnFitter:
     ) -> None:
         self._table, self._used, self._options = table, used, list(all_options)
         self._max_states, self._missing = max_states, missing
-        self._codes = np.zeros((len(table.labels), np.count_nonzero(used.is_used)), np.int16)
+        self._n_rows = int(np.count_nonzero(used.is_used))
+        self._codes: dict[int, Ints] = {}  # each in its smallest dtype
         n_lines = sum(options.may_be_continuous for options in all_options)
-        self._numbers = np.empty((n_lines, self._codes.shape[1]))  # unused lines are never touched
+        self._numbers = np.empty((n_lines, self._n_rows))  # unused lines are never touched
         self._continuous: list[int] = []  # the variable of each line
         self.columns: list[Column] = []
         self.misfits: dict[int, str] = {}
         self.inspection = Inspection(table, max_states)
 
-    def rows(self) -> Rows:
+    def _rows(self, codes: Ints, span: slice = slice(None)) -> Rows:
         continuous = np.array(self._continuous, np.int64)
-        return Rows(self._codes, self._numbers[: len(continuous)], continuous)
+        return Rows(codes, self._numbers[: len(continuous), span], continuous)
+
+    def some_rows(self, most_cells: float = MOST_CELLS_SEEN) -> tuple[Rows, Floats | None, slice]:
+        """Evenly spaced ones, with their weights and their positions."""
+        span = slice(None, None, 1 + int(self._n_rows * len(self._codes) // most_cells))
+        weights = None if self._used.weights is None else self._used.weights[span]
+        return self._rows(stacked([own[span] for own in self._codes.values()]), span), weights, span
+
+    def finish(self, strata: Ints | None) -> tuple[Rows, Floats | None, Ints | None]:
+        """All rows, with their weights and classes. A long copied table counts repeats once."""
+        columns, weights, self._codes = list(self._codes.values()), self._used.weights, {}
+        if self._table.is_copy and not self._continuous and self._n_rows > _FEWEST_MERGED:
+            columns += [] if strata is None else [strata]
+            weights = merge_repeats(columns, weights)
+            strata = None if strata is None else columns.pop()
+            self._numbers = np.empty((0, len(columns[0])))
+        return self._rows(stacked(columns)), weights, strata
 
     def fit(self, variable: int) -> None:
         """Add the next column."""
@@ -119,11 +140,16 @@ class _ColumnFitter:
                 column = self._as_continuous(variable, times[1], times[0])
             column = column or self._as_discrete(variable, cells)
         self.columns.append(self._with_dtype(column, variable))
+        if self._table.is_copy and not column.is_continuous:
+            self._table.columns[variable] = None
 
     def look_at_gaps(self, strata: Ints | None) -> None:
         """Only bins have a state for a gap, and so can learn its reason."""
         unnamed = [v for v in self._continuous if self._options[v].scale in (None, ADAPTIVE)]
-        rows = self.rows() if strata is None or not unnamed else self.rows().with_variable(strata)
+        if not (unnamed := [variable for variable in unnamed if self._codes[variable].min() < 0]):
+            return
+        rows = self.some_rows(np.inf)[0]
+        rows = rows if strata is None else rows.with_variable(strata)
         for variable in find_predictable_gaps(rows, self._used.weights, unnamed):
             if self._options[variable].scale is None:
                 self.misfits.setdefault(variable, "gaps with a reason")
@@ -159,7 +185,7 @@ class _ColumnFitter:
         scale, out = self._scale(variable, values, line), self._numbers[len(self._continuous)]
         column = fit_continuous(positions, values, weights, line, scale, out)
         self._continuous.append(variable)
-        self._codes[variable, np.isnan(positions)] = MISSING
+        self._codes[variable] = np.isnan(positions) * np.int8(MISSING)
         if not options.must_be_continuous and line.quantity == "number":
             self.inspection.of_numbers(variable, positions, values.positions)
         column = with_natural_limits(column, values) if options.scale else column
@@ -189,7 +215,8 @@ class _ColumnFitter:
             )
         if options.scale == ADAPTIVE:
             options = options._replace(bins=options.bins or DEFAULT_BINS)
-        shifted, mass = self._weigh(cells)
+        used = cells._replace(codes=cells.codes[self._used.positions])
+        mass = weigh(used.codes, self._used.weights, len(cells.values))
         has_state = mass[0] > 0 and (self._missing == "state" or not mass[1:].any())
         column, code_of = choose_states(
             cells,
@@ -199,17 +226,10 @@ class _ColumnFitter:
             max_states=self._max_states,
             has_missing_state=has_state,
         )
-        used = cells._replace(codes=cells.codes[self._used.positions])
         if len(code_of) < 100 and code_of.tolist() == [*range(len(mass) - 1), MISSING]:
-            self._codes[variable] = used.codes
+            self._codes[variable] = smallest_codes(used.codes, column.n_states)
         else:
-            np.roll(code_of, 1).take(shifted, out=self._codes[variable], mode="clip")
+            self._codes[variable] = look_up(smallest_codes(code_of, column.n_states), used.codes)
         if cells.is_ordered is None:  # a category is taken at its word
             self.inspection.of_states(variable, column, options, used, mass[1:], self._used.weights)
         return column
-
-    def _weigh(self, cells: Cells) -> tuple[Ints, Floats]:
-        """Each used cell's value and each value's weight, where 0 stands for a missing cell."""
-        shifted = np.add(cells.codes[self._used.positions], 1, dtype=np.intp)
-        mass = np.bincount(shifted, self._used.weights, minlength=len(cells.values) + 1)
-        return shifted, mass.astype(np.float64)

@@ -82,10 +82,15 @@ def _bin(
 ) -> tuple[BinnedColumn, Ints]:
     """Quantile bins or those between given cut points, and the bin of each occurring value."""
     # Distinct objects may share a position, as a date and its midnight do.
-    positions, first, rank = np.unique(
-        positions_on(quantity, cells.values[occurring]), return_index=True, return_inverse=True
+    positions, order, mass = (
+        positions_on(quantity, cells.values[occurring]),
+        occurring,
+        mass[occurring],
     )
-    order, mass = occurring[first], np.bincount(rank, mass[occurring]).astype(np.float64)
+    rank: Ints | slice = slice(None)
+    if not (positions[1:] > positions[:-1]).all():
+        positions, first, rank = np.unique(positions, return_index=True, return_inverse=True)
+        order, mass = occurring[first], np.bincount(rank, mass).astype(np.float64)
     if isinstance(bins, list):
         cuts = read_cut_points(bins, quantity, label)
         inner = positions_on(quantity, cuts)
@@ -115,7 +120,7 @@ def _bin(
     if cells.values.dtype == np.float32:  # it may come back widened, or as its short decimal
         edges[1:-1] = [min(edge, float(np.float32(edge))) for edge in edges[1:-1]]
     states = [f"bin_{number}" for number in range(len(starts))]
-    codes = np.searchsorted(starts, np.arange(len(mass)), side="right") - 1
+    codes = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(mass)))
     inside = summarise(line, on_line, mass, codes, line.positions(np.array(typical, object)))
     return BinnedColumn(states=states, typical=typical, edges=edges, inside=inside), codes[rank]
 

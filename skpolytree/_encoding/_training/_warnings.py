@@ -4,7 +4,7 @@ A column is doubted for one cause at most, and each cause gives one warning for 
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -131,9 +131,9 @@ class Inspection:
         label = self._table.labels[variable]
         self._doubts.setdefault(cause, {})[label] = Disguise(example, conversion)
 
-    def warn(self, rows: Rows, weights: Floats | None) -> None:
-        """Give one warning for each cause. ``rows`` are the encoded table."""
-        quantities = find_quantities(self._counters, rows, weights) if self._counters else ()
+    def warn(self, some_rows: Callable[[], tuple[Rows, Floats | None, slice]]) -> None:
+        """Give one warning for each cause. The encoded rows are asked for only where needed."""
+        quantities = find_quantities(self._counters, *some_rows()) if self._counters else ()
         for variable, numbers in self._counters.items():
             if variable not in quantities:
                 self.doubt(

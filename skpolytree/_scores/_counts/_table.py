@@ -10,7 +10,7 @@ from ..._utils._typing import Floats, Ints, Words
 from ._simd import WIDTH, equal_bits
 
 MOST_PACKED_STATES = 64  # a column with more is always counted by row index
-_MOST_PACKED_BYTES = 1 << 27
+_MOST_PACKED_BYTES = 1 << 27  # or as many as the codes take
 _WORDS_PER_SEGMENT = 256  # so that two blocks of a segment stay in the first-level cache
 
 
@@ -68,7 +68,15 @@ def pack_table(codes: Ints, weights: Floats | None = None, given: Ints | None = 
 
 
 def _in_order(codes: Ints, order: Ints) -> Ints:
-    return codes if (np.diff(order) > 0).all() else codes[order]
+    """``codes[order]``; in place where a copy would matter."""
+    if codes.nbytes < _MOST_PACKED_BYTES // 8:
+        return codes[order]
+    for place, source in enumerate(order.tolist()):
+        while source < place:  # it has been swapped away
+            source = order[source]
+        if source != place:
+            codes[[place, source]] = codes[[source, place]]
+    return codes
 
 
 def _in_units(weights: Floats) -> tuple[float, Floats, bool]:
@@ -110,7 +118,7 @@ def _pack_bits(codes: Ints, n_states: Ints, weights: Floats) -> Bits:
             segments.append((first, min(first + _WORDS_PER_SEGMENT, end), shift))
         n_words = end
     fits = (n_states <= MOST_PACKED_STATES) & (
-        np.cumsum(n_states) * n_words * 8 <= _MOST_PACKED_BYTES
+        np.cumsum(n_states) * n_words * 8 <= max(_MOST_PACKED_BYTES, codes.nbytes)
     )
     offset = np.append(0, np.cumsum(n_states[: fits.sum() if planes else 0] - 1))
     blocks, state_rows = _set_bits(codes, offset, np.concatenate([whole[:0], *planes]))

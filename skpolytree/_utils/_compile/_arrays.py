@@ -29,7 +29,7 @@ def _allocation(shape: Any, dtype: Any, *, is_cleared: bool) -> Any:
     return array_type(shape, dtype), generate
 
 
-@native(np.empty)
+@native(np.zeros)  # Python would object to overflows in unused cells
 def empty(typing_context: Any, shape: Any, dtype: Any) -> Any:
     return _allocation(shape, dtype, is_cleared=False)
 

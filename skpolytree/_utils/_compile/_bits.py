@@ -1,12 +1,12 @@
 """Operations on 64-bit words."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
 
-from ._decorators import inlined, native
+from ._decorators import inlined, native, with_twin
 
 ZERO = np.uint64(0)
 ONE = np.uint64(1)
@@ -37,6 +37,12 @@ def bit(position: int) -> np.uint64:
     return ONE << np.uint64(position & 63)
 
 
+def _mix_in_python(word: np.uint64) -> np.uint64:
+    with np.errstate(over="ignore"):  # it wraps on purpose
+        return cast(Any, mix).py_func(word)
+
+
+@with_twin(_mix_in_python)
 @inlined
 def mix(word: np.uint64) -> np.uint64:
     """Scramble a word so that each of its bits affects all bits of the result."""

@@ -110,6 +110,9 @@ class MachineCodeCache(NullCache):
         name = f"{self._name}-{_digest(self._module)}-{variant}.code"
         return [folder / name for folder in _folders()]
 
+    def holds(self, signature: Any, codegen: Any) -> bool:
+        return any(map(os.path.isfile, self._paths(signature, codegen)))
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         for path in self._paths(signature, context.codegen()):

@@ -12,6 +12,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from ._cache import MachineCodeCache
+from ._interpreter import interpret_while_cheaper
 from ._pipeline import KernelCompiler, PartCompiler, ScalarKernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -31,7 +32,7 @@ _SCALARS = (
 
 
 def compiled(function: Function) -> Function:
-    """A kernel that Python calls. It compiles on first use, is cached, and releases the GIL."""
+    """A kernel that Python calls. It compiles once that pays, is cached, and releases the GIL."""
     return _kernel(function, KernelCompiler)
 
 
@@ -45,6 +46,7 @@ def _kernel(function: Function, compiler: type) -> Function:
         return np.errstate(all="ignore")(function)  # machine code overflows in silence
     kernel = _jit(function, nogil=True, pipeline_class=compiler)
     kernel._cache = MachineCodeCache(function)
+    interpret_while_cheaper(kernel)
     return kernel
 
 
@@ -86,4 +88,18 @@ def _may_own_arrays(function: Function) -> bool:
 
 def native(in_python: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
     """An operation that is written in LLVM's instructions, and does what ``in_python`` does."""
-    return lambda definition: in_python if IS_INTERPRETED else intrinsic(definition)
+
+    def decorate(definition: Callable[..., Any]) -> Any:
+        return in_python if IS_INTERPRETED else with_twin(in_python)(intrinsic(definition))
+
+    return decorate
+
+
+def with_twin(in_python: Callable[..., Any]) -> Callable[[Function], Function]:
+    """For a part that the interpreter is to run in another way."""
+
+    def decorate(part: Any) -> Any:
+        part.in_python = in_python
+        return part
+
+    return decorate
