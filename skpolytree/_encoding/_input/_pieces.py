@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
+from narwhals.dependencies import get_pyarrow, is_polars_dataframe, is_polars_lazyframe
 from pandas.api.types import union_categoricals
 
 from ._arrow import from_arrow, readable
@@ -30,18 +31,8 @@ class _Piece(NamedTuple):
 
 def read_training_table(X: Any) -> Table:
     """As `read_table`, but the columns may be `CodedColumn`s."""
-    frame: Any = (
-        X if isinstance(X, pd.DataFrame | np.ndarray) else nw.from_native(X, pass_through=True)
-    )
-    is_polars = isinstance(frame, nw.DataFrame | nw.LazyFrame) and frame.implementation.is_polars()
-    pieces: Iterable[_Piece] = ()
-    if hasattr(X, "__dask_graph__") and hasattr(X, "columns"):
-        pieces = _pieces_of_dask(X)
-    elif is_polars and (isinstance(frame, nw.LazyFrame) or len(frame) > _ROWS_PER_PIECE):
-        pieces = map(_piece_of_polars, _batches_of_polars(frame.lazy().to_native()))
-    elif isinstance(frame, nw.LazyFrame) and hasattr(X, "__arrow_c_stream__"):
-        pieces = (_piece_of_pandas(from_arrow(batch)) for batch in _batches_of_arrow(X))
-    if not (filled := [piece for piece in pieces if piece.n_rows and piece.columns]):
+    is_polars = is_polars_lazyframe(X) or is_polars_dataframe(X)
+    if not (filled := [piece for piece in _pieces_of(X) if piece.n_rows and piece.columns]):
         return read_table(X)
     labels, index = (
         read_table(filled[0].first_row).labels,
@@ -53,7 +44,23 @@ def read_training_table(X: Any) -> Table:
             "them all the same, or collect the frame first."
         )
     columns = [_joined([piece.columns.pop(0) for piece in filled], is_polars) for _ in labels]
+    if pa := get_pyarrow():
+        pa.default_memory_pool().release_unused()  # it would keep the pieces' memory
     return Table(labels, columns, index, True, is_copy=True)
+
+
+def _pieces_of(X: Any) -> Iterable[_Piece]:
+    """None of a table that is better read whole."""
+    if isinstance(X, pd.DataFrame | np.ndarray):
+        return ()
+    if hasattr(X, "__dask_graph__"):  # narwhals leaves Dask to a plugin
+        return _pieces_of_dask(X) if hasattr(X, "columns") else ()
+    if is_polars_lazyframe(X) or (is_polars_dataframe(X) and len(X) > _ROWS_PER_PIECE):
+        return map(_piece_of_polars, _batches_of_polars(X.lazy()))
+    is_lazy = isinstance(nw.from_native(X, pass_through=True), nw.LazyFrame)
+    if is_lazy and hasattr(X, "__arrow_c_stream__"):
+        return (_piece_of_pandas(from_arrow(batch)) for batch in _batches_of_arrow(X))
+    return ()
 
 
 def _pieces_of_dask(X: Any) -> Iterable[_Piece]:
