@@ -10,6 +10,7 @@ from pgmpy.structure_score import AICGauss, BICGauss
 
 from skpolytree import PolytreeClassifier, PolytreeEstimator, local_scores
 from skpolytree._scores._enumeration import _blocks
+from skpolytree._scores._moments import _condensed
 from skpolytree._solvers import SOLVERS, _branch_and_cut
 
 from ..gaussian_oracles import gaussian_score, is_continuous, on_scales
@@ -144,6 +145,18 @@ def test_every_solver_finds_the_optimum_on_scales(seed):
             [optimum_of(scores)] * 2, abs=1e-4
         )
         assert estimator.optimal_
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_neighbours_with_the_same_labels_are_condensed_without_loss(seed, monkeypatch):
+    monkeypatch.setattr(_condensed, "_FEWEST_LABELS", 0)
+    monkeypatch.setattr(_condensed, "_MOST_RUNS", 0.15)  # three of the four labels
+    df, scales = skewed_table(seed, 150, 4, 2)
+    df, weights = df.sort_values(["d0", "d1", "d2", "d3"]), weights_for(seed, 150)
+    options = {"max_parents": 3, "sample_weight": weights, "scoring_method": "aic", "penalty": 0.1}
+    found = local_scores(df, continuous=scales, **options).to_dict()
+    for child, sets in naive_scores_on_scales(df, scales, 3, "aic", weights, penalty=0.1).items():
+        assert found[child] == pytest.approx(undominated(sets), abs=1e-4)
 
 
 @pytest.mark.parametrize("required", [["c1"], ["d0"], ["c1", "d1"], ["d0", "d1", "c2"]])

@@ -2,8 +2,8 @@
 
 Read `_gaussian` first: it defines the score, with its `_smoothing`. `_source` feeds the enumeration
 with a `_growth`, which adds `_continuous_parents` and `_discrete_parents` to families from the
-`_group_sums` of the `_table`. `_residuals` holds the linear algebra, `_ceilings` the bounds, and
-`_precision` the way out where covariances keep too few digits.
+`_group_sums` of the `_table`, or of a `_condensed` one. `_residuals` holds the linear algebra,
+`_ceilings` the bounds, and `_precision` the way out where covariances keep too few digits.
 """
 
 from ._gaussian import family_moments, gaussian_score, regress

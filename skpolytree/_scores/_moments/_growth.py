@@ -22,6 +22,7 @@ from .._enumeration import (
 )
 from .._families import Families
 from ._ceilings import likelihood_with_all_later, most_likelihood
+from ._condensed import Condensed
 from ._continuous_parents import add_continuous_parent
 from ._discrete_parents import add_discrete_parent
 from ._gaussian import occupied_groups
@@ -52,6 +53,7 @@ class Problem(NamedTuple):
     whole: Moments  # of all lines in each stratum
     covariances: Covariances  # the same
     clock: LocalClock  # no plan can foresee how many sets of a block are fragile
+    condensed: Condensed
 
 
 class _Sets(NamedTuple):
@@ -170,7 +172,7 @@ class _Run:
         splitting = parents[table.n_states[parents] > 1].tolist()
         self._groups = occupied_groups(table.codes, splitting, table.strata)
         self._n_groups = int(self._groups.max()) + 1 if splitting else table.n_strata
-        self._is_split = bool(splitting)
+        self._splitting = splitting
         self._cost = problem.cell_cost * count_joint_states(table, splitting)  # of a parameter
         self._n_parameters = (partial.members >= self._n_discrete).sum(axis=1) + 1
         self._base = problem.allowed.base[partial.members[:, 0]]
@@ -179,13 +181,28 @@ class _Run:
         (table, allowed, _, whole, *_), partial = self._problem, self._partial
         columns = np.flatnonzero(allowed.is_parent[: self._n_discrete])
         columns = columns[columns >= partial.start.min()]
-        likelihood, most = np.empty((0, len(self._base))), np.empty(0)
-        if len(columns):
-            lines = self._lines(partial.members)
-            heads, span = self._lines(partial.members[:, 1:]), (int(lines[0]), int(lines[-1]) + 1)
-            likelihood, most = add_discrete_parent(
-                table, whole, self._groups, self._n_groups, partial.members, columns, heads, *span
-            )
+        likelihood, most = np.empty((len(columns), len(self._base))), np.empty(len(columns))
+        lines, heads = self._lines(partial.members), self._lines(partial.members[:, 1:])
+        short, serves = self._problem.condensed
+        is_short = serves[columns] & (len(heads) == 0 and serves[self._splitting].all())
+        for own, is_own in ((table, ~is_short), (short, is_short)):
+            if is_own.any():
+                groups = (
+                    self._groups
+                    if own is table
+                    else occupied_groups(own.codes, self._splitting, own.strata)
+                )
+                likelihood[is_own], most[is_own] = add_discrete_parent(
+                    own,
+                    whole,
+                    groups,
+                    self._n_groups,
+                    partial.members,
+                    columns[is_own],
+                    heads,
+                    int(lines[0]),
+                    int(lines[-1]) + 1,
+                )
         at, family = np.nonzero(columns[:, None] >= partial.start)
         cost = self._cost * table.n_states[columns[at]]
         offset = -self._base[family] - cost * self._n_parameters[family]
@@ -218,8 +235,8 @@ class _Run:
 
     def _covariances(self, all_from: int | None) -> Covariances:
         """With the members as heads, and the columns from ``all_from`` on."""
-        table, _, _, whole, of_strata, _ = self._problem
-        if not self._is_split:
+        table, _, _, whole, of_strata, *_ = self._problem
+        if not self._splitting:
             return of_strata
         heads = self._lines(self._partial.members)
         if all_from is not None:

@@ -11,12 +11,19 @@ from ..._utils._typing import Floats
 from .._constraints import Constraints
 from .._enumeration import Pairs, PartialFamilies, ScanningSource, make_allowed_sets
 from .._formulas import Score
+from ._condensed import condense
 from ._gaussian import LOG_2PI_E, scores_alone
 from ._group_sums import covariances_of_strata
 from ._growth import LocalClock, MomentGrowth, Problem, score_extensions
 from ._precision import error_of_grid
 from ._smoothing import Smoothing
-from ._table import MomentTable, arrange_table, least_variance, moments_of_strata, score_family
+from ._table import (
+    MomentTable,
+    arrange_table,
+    least_variance,
+    moments_of_strata,
+    score_family,
+)
 
 _ROUNDING = 4e-15  # of a gain, relative to the largest term that cancels in it
 _CELLS_AT_ONCE, _MOST_LINES_AT_ONCE = 30_000, 32  # sharing a pass pays only with few rows
@@ -84,7 +91,9 @@ class MomentSource(ScanningSource):
             covariances_of_strata(whole, table.smoothing),
             LocalClock(runtime.clock),
         )
-        problem = Problem(table, self._allowed, self._cell_cost, whole, covariances, clock)
+        problem = Problem(
+            table, self._allowed, self._cell_cost, whole, covariances, clock, condense(table)
+        )
         self._problem = Shared(problem)
 
         row_of, gain = np.full(n_columns, -1), np.zeros((max(n_free, 1), n_columns))
