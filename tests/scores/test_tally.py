@@ -5,7 +5,6 @@ import pytest
 
 from skpolytree import local_scores
 from skpolytree._scores._counts import _by_tally, _two_parents
-from skpolytree._utils._compile import _interpreter
 
 from ..generators import dependent_table
 from ..oracles import all_local_scores, undominated
@@ -16,9 +15,9 @@ def tallied(monkeypatch):
     """The number of lines in each call."""
     calls = []
 
-    def add_terms(table, formula, pairs, spans, sums, bars):
+    def add_terms(table, formula, pairs, spans, sums):
         calls.append(len(pairs))
-        _by_tally.add_terms_by_tally(table, formula, pairs, spans, sums, bars)
+        _by_tally.add_terms_by_tally(table, formula, pairs, spans, sums)
 
     monkeypatch.setattr(_two_parents, "add_terms_by_tally", add_terms)
     return calls
@@ -65,10 +64,3 @@ def test_only_small_whole_counts_of_the_likelihood_are_tallied(
     assert bool(tallied) == is_tallied
     for child, sets in expected.items():
         assert found[child] == pytest.approx(sets)
-
-
-def test_the_cheap_bound_holds_for_every_count():
-    counts = np.arange(1, 1 << 16)
-    bounds = _interpreter._in_python(_by_tally._bound_of)(counts)
-    excess = bounds / counts - np.log2(counts)
-    assert 0 < excess.min() < excess.max() < 0.087

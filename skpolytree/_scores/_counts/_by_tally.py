@@ -5,14 +5,9 @@ the first two columns instead, and one vector addition counts a row for a *strip
 with 128 states in all. A state has four bits, which are emptied before they can overflow.
 """
 
-import math
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
 
-from ..._utils._compile import compiled, empty, inlined, native, subroutine, wide
+from ..._utils._compile import compiled, empty, subroutine, wide
 from ..._utils._typing import Bools, Floats, Ints, Words
 from .._formulas import Formula
 from ._simd import WIDTH, load, splat, store
@@ -23,9 +18,6 @@ _STRIP = 2 * _ROW_BYTES  # states: first the low half of each byte, then the hig
 _LOW_HALVES = np.uint64(0x0F0F0F0F0F0F0F0F)
 _MOST_UNITS = (1 << 16) - 1  # rows and counts have 16 bits
 _MOST_SORTED = 1 << 20  # row numbers in memory at once
-# A float's bits, read as an integer, are its base-2 logarithm to within 0.0861 from below.
-_PER_BIT, _BIAS = np.float32(2.0**-23), np.float32(127 - 0.0862)
-_LOG_2_AND_ROUNDING = math.log(2) * 1.001  # of up to 4,099 additions in single precision
 LEAST_SAVING = 4e6  # nanoseconds in one block; less is not worth compiling for
 
 
@@ -47,18 +39,17 @@ def choose_lines(table: CountTable, formula: Formula, pairs: Ints, ends: Ints) -
         bits.offset[ends] - bits.offset[j + 1],
     )
     by_bits = n_counted * (0.15 * n_words * (table.n_states[j] - 1) + n_cells)
-    by_tally = (n_counted + ends - j) * (0.006 * table.n_units + 0.12 * n_cells) + 5 * table.n_units
+    by_tally = (n_counted + ends - j) * (0.006 * table.n_units + 0.3 * n_cells) + 5 * table.n_units
     saving = np.maximum(by_bits - by_tally, 0)
     is_chosen[is_chosen] = (saving > 0) & (saving.sum() >= LEAST_SAVING)
     return is_chosen
 
 
 def add_terms_by_tally(
-    table: CountTable, formula: Formula, pairs: Ints, spans: Ints, sums: Floats, bars: Floats
+    table: CountTable, formula: Formula, pairs: Ints, spans: Ints, sums: Floats
 ) -> None:
     """For each pair and its span (first, end, origin), add to ``sums[origin + k]`` the cell terms
     of the pair and ``k``. Sums of minus infinity stay so, and are mostly skipped.
-    A sum that a cheap bound keeps below its bar becomes minus infinity too.
     """
     n_rows = len(table.weights)
     rows = np.repeat(np.arange(n_rows, dtype=np.int32), table.weights.astype(np.int64))
@@ -69,23 +60,9 @@ def add_terms_by_tally(
         some, their = pairs[start : start + step], spans[start : start + step]
         most_cells = table.n_states[some].prod(axis=1).max()
         _add_terms(
-            table.codes, table.n_states, formula.terms[0], formula.unit, some, their, sums, bars,
+            table.codes, table.n_states, formula.terms[0], some, their, sums,
             rows, strip, strip.view(np.uint8), most_cells,
         )  # fmt: skip
-
-
-@native(lambda number: np.float32(number).view(np.int32))
-def _bits_of(typing_context: Any, number: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], ir.IntType(32))
-
-    return types.int32(types.float32), generate
-
-
-@inlined
-def _bound_of(count: int) -> float:
-    number = np.float32(count)
-    return number * (np.float32(_bits_of(number)) * _PER_BIT - _BIAS)  # type: ignore[return-value]
 
 
 @compiled
@@ -93,11 +70,9 @@ def _add_terms(
     codes: Ints,
     n_states: Ints,
     terms: Floats,
-    unit: float,
     pairs: Ints,
     spans: Ints,
     sums: Floats,
-    bars: Floats,
     rows: Ints,
     strip: Words,
     strip_bytes: Ints,
@@ -111,7 +86,6 @@ def _add_terms(
         _sort_into_cells(codes[i], codes[j], n_states[j], rows, orders[line], cell_ends[line])
         low, end = min(low, spans[line, 0]), max(end, spans[line, 1])
     counts, by_state = empty((most_cells + 3, _STRIP), np.uint16), empty(_STRIP, np.float64)
-    bounds = empty(_STRIP, np.float32)
     offset, scratch = empty(len(n_states) + 1, np.int64), empty(2 * WIDTH, np.uint64)
     while low < end:
         high = _fill_strip(codes, n_states, low, end, strip_bytes, offset)
@@ -122,19 +96,8 @@ def _add_terms(
                 first += 1
             if first < last:
                 n_cells = _count_cells(strip, orders[line], cell_ends[line], scratch, counts)
-                _bound_over_cells(counts, n_cells, bounds)
+                _sum_over_cells(terms, counts, n_cells, offset[first], offset[last], by_state)
                 for column in range(first, last):
-                    most = 0.0
-                    for state in range(offset[column], offset[column + 1]):
-                        most += bounds[state]
-                    # A term is unit * count * log(unit * count), which `terms` has by count.
-                    most = most * unit * _LOG_2_AND_ROUNDING + len(rows) * terms[1]
-                    if own[column] + most < bars[spans[line, 2] + column]:
-                        own[column] = -np.inf
-                        continue
-                    _sum_over_cells(
-                        terms, counts, n_cells, offset[column], offset[column + 1], by_state
-                    )
                     for state in range(offset[column], offset[column + 1]):
                         own[column] += by_state[state]
         low = high
@@ -201,17 +164,6 @@ def _count_cells(strip: Words, order: Ints, ends: Ints, scratch: Words, counts: 
             for state in range(_STRIP):
                 target[state] += as_bytes[state]
     return n_filled
-
-
-@subroutine
-def _bound_over_cells(counts: Ints, n_cells: int, bounds: Floats) -> None:
-    """For each state, at least the sum of ``count * log2(count)``. It needs no look-ups."""
-    for state in range(_STRIP):
-        bounds[state] = 0.0
-    for cell in range(0, n_cells, 2):
-        one, other = counts[cell], counts[cell + 1]
-        for state in range(_STRIP):
-            bounds[state] += _bound_of(one[state]) + _bound_of(other[state])
 
 
 @subroutine

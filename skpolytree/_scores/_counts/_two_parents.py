@@ -104,10 +104,7 @@ def score_triples(
     hurdles = make_hurdles(table, formula, singles, prices, floor - allowed.slack)
     is_tallied = choose_lines(table, formula, triples.pairs, triples.end_of_bits)
     _start_from_costs(hurdles, gain, triples)
-    bars = np.empty(len(triples.h) * bool(is_tallied.any()))
-    if len(bars):
-        _set_bars(singles, gain, triples, is_tallied, bars)
-    _count(table, formula, totals, block, triples, is_tallied, bars)
+    _count(table, formula, totals, block, triples, is_tallied)
     members, gains = np.empty((3 * origin[-1], 3), np.int32), np.empty(3 * origin[-1])
     n_found = _collect(table.variable, allowed, singles, gain, triples, members, gains)
     return members[:n_found], gains[:n_found]
@@ -120,7 +117,6 @@ def _count(
     block: Ints,
     triples: _Triples,
     is_tallied: Bools,
-    bars: Floats,
 ) -> None:
     """Complete ``h``: each line's packed columns by tally or by bits, and then its other ones."""
     pairs, end, end_of_bits, origin, h = triples
@@ -128,7 +124,7 @@ def _count(
     spans = np.column_stack([np.maximum(first, end_of_bits), end, origin])
     if (lines := is_tallied & (first < end_of_bits)).any():
         packed = np.column_stack([first, end_of_bits, origin])
-        add_terms_by_tally(table, formula, pairs[lines], packed[lines], h, bars)
+        add_terms_by_tally(table, formula, pairs[lines], packed[lines], h)
         end_of_bits[lines] = 0
     if (first < end_of_bits).any():
         _add_terms_by_bits(table, formula, totals, block, triples)
@@ -151,21 +147,6 @@ def _start_from_costs(hurdles: Hurdles, gain: Floats, triples: _Triples) -> None
         while end > first and h[end - 1] == -np.inf:
             end -= 1
         triples.end[line], triples.end_of_bits[line] = end, min(end, triples.end_of_bits[line])
-
-
-@compiled
-def _set_bars(
-    singles: Singles, gain: Floats, triples: _Triples, is_wanted: Bools, bars: Floats
-) -> None:
-    """The ``h`` below which a triple beats its subsets with no member as the child."""
-    for line in range(len(triples.pairs)):
-        i, j = triples.pairs[line, 0], triples.pairs[line, 1]
-        own, ij = bars[triples.origin[line] :], gain[i, j]
-        apart = singles.h_single[i] + singles.h_single[j] - 2 * singles.h_given
-        for k in range(j + 1, len(gain) if is_wanted[line] else 0):
-            ik, jk = gain[i, k], gain[j, k]
-            to_i, to_j = jk + max(0.0, max(ij, ik)), ik + max(0.0, max(ij, jk))
-            own[k] = apart + singles.h_single[k] + min(min(to_i, to_j), ij + max(0.0, max(ik, jk)))
 
 
 @compiled
