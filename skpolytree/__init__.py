@@ -9,10 +9,11 @@ from ._imputer import PolytreeImputer
 from ._load import load
 from ._mixture import PolytreeMixture
 from ._problem import Solution, kernelize, local_scores, solve
+from ._rivals import best_polytrees, edge_margins
 from ._scores import LocalScores
 from ._warm_up import warm_up
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "LocalScores",
@@ -22,8 +23,10 @@ __all__ = [
     "PolytreeMixture",
     "Solution",
     "UnseenValueWarning",
+    "best_polytrees",
     "datasets",
     "edge_confidence",
+    "edge_margins",
     "kernelize",
     "load",
     "local_scores",

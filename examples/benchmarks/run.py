@@ -18,6 +18,7 @@ SECTIONS = [
     "startup",
     "likelihood",
     "solvers",
+    "rivals",
     "inference",
     "prediction",
     "continuous",

@@ -2,12 +2,14 @@
 
 Read `_model` first. `_setup` turns a table into a problem for the solvers, and `_structure_search`
 runs one search. Where cells are unknown, `_structural_em` repeats that on a `_completion`, whose
-first draws come from a `_first_guess` or a `_dense_start`. `_mixture` fits several polytrees.
+first draws come from a `_first_guess` or a `_dense_start`. `_mixture` fits several polytrees, and
+`_rivals` finds those that come after the best.
 """
 
 from ._mixture import Mixture, fit_mixture
 from ._model import Model, fit_model
 from ._parameters import Parameters, check_parameters
+from ._rivals import Rivals
 from ._setup import (
     constraints_for,
     encode_training_table,
@@ -26,6 +28,7 @@ __all__ = [
     "Mixture",
     "Model",
     "Parameters",
+    "Rivals",
     "check_parameters",
     "constraints_for",
     "encode_training_table",

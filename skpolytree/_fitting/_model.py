@@ -9,11 +9,12 @@ from .._encoding import Encoded, Encoder, Target, read_class_prior
 from .._network import Network, find_compelled
 from .._scores import Score, family_score
 from .._solvers import Result
+from .._utils._rows import Rows
 from .._utils._runtime import Runtime
 from .._utils._typing import Floats
 from ._parameters import Parameters
 from ._structural_em import structural_em
-from ._structure_search import StructureSearch
+from ._structure_search import Round, StructureSearch
 
 
 @dataclass(frozen=True)
@@ -61,36 +62,42 @@ class Model:
 
 def fit_model(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Model:
     """Search and count."""
-    search, target, strata = (
-        StructureSearch(encoded, parameters, runtime),
-        encoded.target,
-        encoded.strata,
-    )
-    rows, prior = encoded.rows, np.ones(1)
-    if target is not None and strata is not None:
-        counts = np.bincount(strata, encoded.weights, len(target.classes)).astype(np.float64)
-        rows, prior = (
-            rows.with_variable(strata),
-            read_class_prior(parameters.class_prior, target.classes, counts),
-        )
-    if rows.codes.min() < 0:
-        seed = check_random_state(parameters.random_state).randint(2**31 - 1)
-        (result, network, binned), n_iter = structural_em(rows, encoded.weights, search, seed)
-    else:
-        (result, network, binned), n_iter = search.fit(rows, encoded.weights), 1
-    if target is not None:
-        own = family_score(network.stratum_counts, search.score)
-        result = result._replace(score=result.score + own, upper_bound=result.upper_bound + own)
-    compelled = find_compelled(result.parents, search.constraints.may_turn)
+    search, rows = StructureSearch(encoded, parameters, runtime), rows_with_class(encoded)
+    prior = prior_of(encoded, parameters)
+    if rows.codes.min() >= 0:
+        return as_model(encoded, search, prior, search.fit(rows, encoded.weights), 1)
+    seed = check_random_state(parameters.random_state).randint(2**31 - 1)
+    return as_model(encoded, search, prior, *structural_em(rows, encoded.weights, search, seed))
+
+
+def rows_with_class(encoded: Encoded) -> Rows:
+    return encoded.rows if encoded.strata is None else encoded.rows.with_variable(encoded.strata)
+
+
+def prior_of(encoded: Encoded, parameters: Parameters) -> Floats:
+    """Of each stratum."""
+    if encoded.target is None or encoded.strata is None:
+        return np.ones(1)
+    classes = encoded.target.classes
+    counts = np.bincount(encoded.strata, encoded.weights, len(classes)).astype(np.float64)
+    return read_class_prior(parameters.class_prior, classes, counts)
+
+
+def as_model(
+    encoded: Encoded, search: StructureSearch, prior: Floats, found: Round, n_iter: int
+) -> Model:
+    """The class's own score now counts too."""
+    result, network, binned_counts = found
+    own = family_score(network.stratum_counts, search.score) if encoded.target else 0.0
     return Model(
-        encoded.encoder,
-        encoded.has_labels,
-        target,
-        network,
-        search.score,
-        result,
-        n_iter,
-        compelled,
-        binned,
-        prior,
+        encoder=encoded.encoder,
+        has_labels=encoded.has_labels,
+        target=encoded.target,
+        network=network,
+        score=search.score,
+        result=result._replace(score=result.score + own, upper_bound=result.upper_bound + own),
+        n_iter=n_iter,
+        compelled=find_compelled(result.parents, search.constraints.may_turn),
+        binned_counts=binned_counts,
+        prior=prior,
     )

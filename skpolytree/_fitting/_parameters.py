@@ -77,6 +77,7 @@ _RULES: dict[str, Rule] = {
         "an integer of at least 1, or 'auto'",
         lambda v: v == "auto" if isinstance(v, str) else _is(Integral, v) and v >= 1,
     ),
+    "n_best": _integer(1),
     "n_runs": _integer(1),
     "n_shown": _integer(1),
     "n_samples": _integer(1),

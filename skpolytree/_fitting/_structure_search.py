@@ -50,7 +50,9 @@ class StructureSearch:
         return table_source(rows, weights, units, self.score, self.constraints, self.smoothing)
 
     def solve(self, source: CandidateSource, runtime: Runtime) -> Result:
-        result = find_polytree(source, self.parameters.solver, runtime)
+        return self.in_canonical_form(find_polytree(source, self.parameters.solver, runtime))
+
+    def in_canonical_form(self, result: Result) -> Result:
         return result._replace(parents=canonical(result.parents, self.constraints.may_turn))
 
     def count(self, rows: Rows, weights: Floats | None, parents: list[tuple[int, ...]]) -> Network:
@@ -59,7 +61,9 @@ class StructureSearch:
 
     def fit(self, rows: Rows, weights: Floats | None) -> Round:
         """The best polytree, with its tables."""
-        result = self.solve(self.source(rows, weights), self.runtime)
+        return self.with_tables(rows, weights, self.solve(self.source(rows, weights), self.runtime))
+
+    def with_tables(self, rows: Rows, weights: Floats | None, result: Result) -> Round:
         network = self.count(rows, weights, result.parents)
         return Round(result, network, self.count_in_bins(rows, weights, result.parents))
 

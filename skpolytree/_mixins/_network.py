@@ -125,6 +125,7 @@ class NetworkMixin:
         confidence : DataFrame or None, default=None
             The result of :func:`edge_confidence`. Each arc then shows its strength, and dotted
             lines show the pairs of a strength of at least 0.3 that the polytree left out.
+            With the result of :func:`edge_margins`, each arc shows its margin.
 
         Returns
         -------

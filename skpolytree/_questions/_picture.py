@@ -2,7 +2,8 @@
 
 from collections.abc import Hashable
 from functools import singledispatch
-from typing import TYPE_CHECKING, Any
+from itertools import repeat
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,24 +34,25 @@ def plot(
     shown = _variables_around(encoder, network, around)
     classes = list(range(len(network.parents), len(encoder.labels)))
     nodes = _nodes(fitted, shown + classes, evidence)
-    number, strengths = {v: at for at, v in enumerate(shown)}, _strengths(fitted, confidence)
+    number, told = {v: at for at, v in enumerate(shown)}, _read_confidence(encoder, confidence)
     arcs = []
     for (parent, child), is_compelled in zip(network.arcs, model.compelled, strict=True):
-        strength = strengths.pop((min(parent, child), max(parent, child)), 0.0)
+        pair = min(parent, child), max(parent, child)
+        told.strengths.pop(pair, None)
         if parent in number and child in number:
-            gain, told = (
+            gain, caption = (
                 network.gain(child, parent, model.score),
-                None if confidence is None else strength,
+                told.captions.get(pair, told.otherwise),
             )
-            arcs.append(Arc(number[parent], number[child], gain, is_compelled, told))
+            arcs.append(Arc(number[parent], number[child], gain, is_compelled, caption))
     left_out = [
         (number[one], number[other], strength)
-        for (one, other), strength in strengths.items()
+        for (one, other), strength in told.strengths.items()
         if strength >= _LEAST_STRENGTH and one in number and other in number
     ]
     class_gains = [network.gain(variable, None, model.score) for variable in shown if classes]
     class_node = nodes.pop() if classes else None
-    return draw(Picture(nodes, arcs, left_out, class_node, class_gains), ax)
+    return draw(Picture(nodes, arcs, left_out, class_node, class_gains, told.meaning), ax)
 
 
 def _variables_around(encoder: Encoder, network: Network, around: Hashable | None) -> list[int]:
@@ -64,20 +66,36 @@ def _variables_around(encoder: Encoder, network: Network, around: Hashable | Non
     return sorted(near)
 
 
-def _strengths(fitted: Fitted, confidence: Any) -> dict[tuple[int, int], float]:
-    if confidence is None:
-        return {}
-    if not isinstance(confidence, pd.DataFrame) or not {"parent", "child", "strength"} <= set(
-        confidence
-    ):
-        raise TypeError("confidence must be the frame that edge_confidence returns.")
-    strengths = {}
-    for parent, child, strength in confidence[["parent", "child", "strength"]].itertuples(
-        index=False
-    ):
-        ends = locate(fitted.encoder, parent), locate(fitted.encoder, child)
-        strengths[min(ends), max(ends)] = float(strength)
-    return strengths
+class _Confidence(NamedTuple):
+    """What a picture tells of each pair, whose ends are in ascending order."""
+
+    captions: dict[tuple[int, int], str]
+    otherwise: str | None  # the caption of an arc that the frame does not name
+    strengths: dict[tuple[int, int], float]
+    meaning: str | None  # of the captions, for the legend
+
+
+def _read_confidence(encoder: Encoder, frame: Any) -> _Confidence:
+    if frame is None:
+        return _Confidence({}, None, {}, None)
+    columns = set(frame) if isinstance(frame, pd.DataFrame) else set()
+    if not ({"parent", "child"} <= columns and columns & {"strength", "margin"}):
+        raise TypeError(
+            "confidence must be the frame that edge_confidence returns, or edge_margins."
+        )
+    ends = ([locate(encoder, label) for label in frame[end]] for end in ("parent", "child"))
+    pairs = [(min(pair), max(pair)) for pair in zip(*ends, strict=True)]
+    if "strength" in columns:
+        strengths = dict(zip(pairs, map(float, frame["strength"]), strict=True))
+        return _Confidence(
+            {pair: f"{s:.0%}" for pair, s in strengths.items()}, "0%", strengths, None
+        )
+    captions = map(_spell_margin, frame["margin"], frame.get("proved", repeat(True)))
+    return _Confidence(dict(zip(pairs, captions, strict=True)), None, {}, "numbers: margins")
+
+
+def _spell_margin(margin: float, is_proved: bool) -> str:
+    return "∞" if margin == np.inf else "≤ " * (not is_proved) + f"{margin:,.{int(margin < 9.95)}f}"
 
 
 def _nodes(fitted: Fitted, variables: list[int], evidence: Any) -> list[Node]:

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._encoding import Encoded
 from ..._network import Evidence, MixtureInference, check_table_sizes
 from ..._solvers import Result, guess_polytree
 from ..._utils._posteriors import normalise
@@ -41,6 +42,7 @@ _SECONDS_PER_CELL = 1e-9
 class Problem:
     """What all runs of a fit share."""
 
+    encoded: Encoded  # without its rows
     search: StructureSearch
     rows: Rows  # distinct, and maybe with gaps
     weights: Floats

@@ -8,15 +8,15 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from ..._encoding import Encoded, Encoder
-from ..._network import Network, find_compelled
+from ..._network import Network
 from ..._scores import fading
 from ..._utils._rows import Rows
 from ..._utils._runtime import Runtime, Shared, TimeUp
 from ..._utils._typing import Floats, Ints
 from .._completion import distinct_rows
-from .._model import Model, fit_model
+from .._model import Model, as_model, fit_model
 from .._parameters import Parameters
-from .._structure_search import StructureSearch
+from .._structure_search import Round, StructureSearch
 from ._em import Problem, Run
 from ._size import choose_size
 
@@ -77,11 +77,7 @@ def fit_mixture(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> M
     else:
         outcomes = _take_runs(problem, int(size), seeds[1:].tolist(), runtime)
         is_cut_short |= len(outcomes) < parameters.n_runs
-    components = [
-        replace(component, has_labels=encoded.has_labels)
-        for outcome in outcomes
-        for component in outcome.components
-    ]
+    components = [component for outcome in outcomes for component in outcome.components]
     components.sort(key=lambda component: -component.total_weight)
     totals = np.array([component.total_weight for component in components])
     return Mixture(
@@ -98,7 +94,13 @@ def _problem_of(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> P
     search = StructureSearch(encoded, parameters, Runtime(runtime.clock))
     search.smoothing = fading(encoded.encoder.resolutions)  # a component may be constant
     rows, weights = distinct_rows(encoded.rows, encoded.weights)
-    return Problem(search, rows, weights, _leanings(rows, weights, search.n_states))
+    return Problem(
+        encoded.take(np.arange(0), None),
+        search,
+        rows,
+        weights,
+        _leanings(rows, weights, search.n_states),
+    )
 
 
 def _leanings(rows: Rows, weights: Floats, n_states: Ints) -> list[Floats]:
@@ -169,18 +171,6 @@ def _as_models(run: Run, problem: Problem) -> list[Model]:
         search, result = run.searches[number], run.results[number]
         rows = run.table.rows.take(share.rows)
         network = replace(search.count(rows, share.weights, result.parents), leanings=leanings)
-        models.append(
-            Model(
-                encoder=search.encoder,
-                has_labels=True,
-                target=None,
-                network=network,
-                score=search.score,
-                result=result,
-                n_iter=run.n_rounds,
-                compelled=find_compelled(result.parents, search.constraints.may_turn),
-                binned_counts=search.count_in_bins(rows, share.weights, result.parents),
-                prior=np.ones(1),
-            )
-        )
+        found = Round(result, network, search.count_in_bins(rows, share.weights, result.parents))
+        models.append(as_model(problem.encoded, search, np.ones(1), found, run.n_rounds))
     return models

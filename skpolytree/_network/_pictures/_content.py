@@ -23,7 +23,7 @@ class Arc(NamedTuple):
     child: int
     gain: float
     is_compelled: bool
-    strength: float | None
+    caption: str | None
 
 
 class Picture(NamedTuple):
@@ -32,3 +32,4 @@ class Picture(NamedTuple):
     left_out: list[tuple[int, int, float]]  # strong pairs without an arc, and their strengths
     class_node: Node | None  # a parent of all nodes
     class_gains: list[float]
+    of_captions: str | None = None  # what they mean, unless that is plain

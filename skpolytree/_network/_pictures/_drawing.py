@@ -24,12 +24,12 @@ Legend = list[tuple[str, dict[str, Any]]]
 
 def draw(picture: Picture, ax: Axes | None) -> Axes:
     """Draw in a new figure of the size needed, or else into ``ax``."""
-    nodes, arcs, left_out, class_node, class_gains = picture
+    nodes, arcs, left_out, class_node, class_gains, _ = picture
     sizes, ends = (
         np.array([size_of(node) for node in nodes]),
         [(arc.parent, arc.child) for arc in arcs],
     )
-    has_captions = any(arc.strength is not None for arc in arcs)
+    has_captions = any(arc.caption is not None for arc in arcs)
     gutter = _CAPTION * has_captions + arrows.CLASS_LANE * bool(class_node)
     page = np.array([900.0, 500.0]) if ax is None else room_in(ax)
     may_run_down = not (class_node or has_captions or nodes[0].bars)
@@ -65,8 +65,8 @@ def draw(picture: Picture, ax: Axes | None) -> Axes:
     for arc in arcs:
         (tail, tip), style = arrows.ends_of(arc, boxes), arrows.STYLES[arc.is_compelled]
         arrows.draw_arrow(canvas, tail, tip, arrows.thickness_of(arc.gain, strongest), style)
-        if arc.strength is not None:
-            captions.write(f"{arc.strength:.0%}", np.linspace(tail, tip, 21), style["color"])
+        if arc.caption is not None:
+            captions.write(arc.caption, np.linspace(tail, tip, 21), style["color"])
     for one, other, strength in left_out:
         bow = arrows.draw_left_out(canvas, boxes.centre[one], boxes.centre[other])
         captions.write(f"{strength:.0%}", bow, arrows.LEFT_OUT["color"])
@@ -87,6 +87,8 @@ def _legend_of(picture: Picture) -> Legend:
     ]
     if picture.class_node:
         legend.append(("from the class", {"color": CLASS_COLOUR}))
+    if picture.of_captions:
+        legend.append((picture.of_captions, {"linestyle": "none"}))
     if picture.left_out:
         legend.append(("strong, but left out", arrows.LEFT_OUT))
     if any(node and node.is_evidence for node in (*picture.nodes, picture.class_node)):

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from ..._scores import CandidateSource, Outline
+from ..._scores import CandidateSource, ListSource, Outline
+from ..._utils._typing import Bools, Floats
 from .._search import Search, Stop
 from ._duals import Duals
 from ._relaxation import Relaxation
@@ -25,7 +26,32 @@ def check(outline: Outline) -> None:
 
 def solve(source: CandidateSource, search: Search) -> None:
     """Alternate between scanning the source and solving the pool."""
-    relaxation = Relaxation(search)
+    _solve(source, Relaxation(search))
+
+
+class Resolver:
+    """Solves variants of one list of candidates, each from the rows and the basis of the first."""
+
+    def __init__(self, source: ListSource, search: Search) -> None:
+        self._relaxation = Relaxation(search)
+        _solve(source, self._relaxation)
+        self._places = self._relaxation.extend(source.listed())  # the hopeless ones have hope again
+
+    def solve(self, search: Search, is_kept: Bools, gain: Floats) -> None:
+        """With only some of the listed candidates, and these gains for them."""
+        n_pooled = len(self._relaxation.pool)
+        keep, gains = np.zeros(n_pooled, bool), np.zeros(n_pooled)
+        keep[self._places], gains[self._places] = is_kept, gain
+        relaxation = self._relaxation.fork(search, gains)
+        relaxation.restrict(keep)
+        tree = Tree(relaxation, search.tighten)
+        root = tree.strengthen(tree.relax_root(to_the_end=False))
+        if not search.is_closed and root.point is not None:
+            tree.branch(root.bound)
+
+
+def _solve(source: CandidateSource, relaxation: Relaxation) -> None:
+    search = relaxation.search
     duals = _start_from_forest(source, relaxation)
     capacity, depth, gap = FIRST_CAPACITY, 2, math.inf
     outside = math.inf  # bounds the polytrees that use a candidate outside the pool

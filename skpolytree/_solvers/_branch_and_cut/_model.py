@@ -4,6 +4,7 @@ The LP is rebuilt for each solve and started from the last basis. That costs les
 pivots do, keeps the rows as sparse as their nesting allows, and lets anything stale leave.
 """
 
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +64,10 @@ class Model:
         self._set_track, self._cut_track = _Track(), _Track()
         self._child_is_basic = np.zeros(n_variables, dtype=bool)
         self._is_feasible = False  # the basis, for the rows and columns as they now are
+
+    def copy(self) -> "Model":
+        """It shares the solver, which keeps nothing from one solve to the next."""
+        return deepcopy(self, {id(self._solver): self._solver})
 
     def absent(self, families: Ints) -> Ints:
         """The families that are no columns, once each and in ascending order."""

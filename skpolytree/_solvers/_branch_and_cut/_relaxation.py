@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,13 @@ class Relaxation:
         self.model = Model(n_variables, LinearSolver(search.runtime.clock))
         self.model.add_columns(self.pool.empty, is_basic=True)
         self._shortlist: tuple[Pool, Ints] | None = None
+
+    def fork(self, search: Search, gain: Floats) -> "Relaxation":
+        """A copy with its own LP, for another search on the same families."""
+        own = copy(self)
+        own.search, own.model, own._shortlist = search, self.model.copy(), None
+        own.pool = Pool(Families(self.pool.families.members, gain), len(self.pool.empty))
+        return own
 
     def extend(self, families: Families) -> Ints:
         """Add families to the pool, and return their indices in it."""

@@ -1,0 +1,98 @@
+"""Running a solver by its name, and what comes of it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .._scores import CandidateSource, Outline
+from .._utils._runtime import Runtime, TimeUp
+from . import _branch_and_cut, _brute_force, _dp
+from ._greedy import offer_best_first, offer_forest
+from ._parameterised import fpt, kernel
+from ._search import Search, Stop, tolerance_of
+
+
+class Solver(NamedTuple):
+    """One algorithm."""
+
+    check: Callable[[Outline], None]  # raises ValueError past the solver's limit
+    solve: Callable[[CandidateSource, Search], None]  # improves the search until it is closed
+
+
+SOLVERS = {
+    "branch-and-cut": Solver(_branch_and_cut.check, _branch_and_cut.solve),
+    "dp": Solver(_dp.check, _dp.solve),
+    "fpt": Solver(fpt.check, fpt.solve),
+    "kernel+fpt": Solver(kernel.check, kernel.solve),
+    "brute-force": Solver(_brute_force.check, _brute_force.solve),
+}
+
+
+class Result(NamedTuple):
+    """A polytree on numbered variables, and what is proved of it."""
+
+    parents: list[tuple[int, ...]]
+    score: float
+    upper_bound: float
+    solver: str
+    rounding: float = 0.0  # the part of the bound that allows for lost digits
+    stop: Stop = Stop.TIME  # if it is not optimal
+
+    @property
+    def optimal(self) -> bool:
+        return self.upper_bound - self.score <= tolerance_of(self.score)
+
+
+def _start(search: Search, source: CandidateSource) -> None:
+    offer_best_first(search, source.listed())
+    seed = source.seed(search.runtime)
+    offer_forest(search, seed)
+    offer_best_first(search, seed)
+
+
+def guess_polytree(source: CandidateSource, runtime: Runtime) -> list[tuple[int, ...]]:
+    """Where every solver starts: the required arcs, and a good forest of single ones."""
+    search = Search(source.outline, runtime)
+    _start(search, source)
+    return search.parents
+
+
+def name_of(solver: str) -> str:
+    return "branch-and-cut" if solver == "auto" else solver
+
+
+def run_solver(source: CandidateSource, name: str, runtime: Runtime) -> Search:
+    """Until it has a proof or the time is up."""
+    SOLVERS[name].check(source.outline)
+    search = Search(source.outline, runtime)
+    try:
+        _start(search, source)
+        SOLVERS[name].solve(source, search)
+    except TimeUp:
+        search.stop = Stop.TIME
+    return search
+
+
+def find_polytree(source: CandidateSource, solver: str, runtime: Runtime) -> Result:
+    """The best polytree that a solver finds. It raises if there is none."""
+    search = run_solver(source, name_of(solver), runtime)
+    if search.choice is None:
+        if search.is_closed:
+            raise ValueError(
+                "The scores allow no polytree: every choice of parent sets closes a cycle in "
+                "the skeleton. Allow the empty parent set for more variables."
+            )
+        raise ValueError(
+            "The time ran out before any polytree was found, which is hard when some variables "
+            "lack the empty parent set. Raise time_limit, or allow those sets."
+        )
+    search.report(final=True)
+    return result_of(search, name_of(solver))
+
+
+def result_of(search: Search, name: str) -> Result:
+    """Of a search that has found a polytree."""
+    score, bound = search.base + search.gain, search.base + max(search.bound, search.gain)
+    # Rounding within the tolerance is what the tolerance is for. Any more must show in the bound.
+    rounding = search.rounding if search.rounding > tolerance_of(score) / 2 else 0.0
+    stop = Stop.ROUNDING if rounding > (bound - score) / 3 else search.stop
+    return Result(search.parents, score, bound + rounding, name, rounding, stop)
