@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from decimal import Decimal, localcontext
 
 import numpy as np
@@ -22,18 +22,19 @@ def regressions(df, child, parents, weights=None, rounding=None):
     weights = np.ones(len(df)) if weights is None else weights
     numeric = [*(each for each in parents if is_continuous(df, each)), child]
     labels = [each for each in parents if each not in numeric]
-    values = df[numeric].to_numpy()
+    values = np.column_stack([df[each].to_numpy() for each in numeric])
     scale = np.sqrt(np.average((values - np.average(values, 0, weights)) ** 2, 0, weights))
-    keys, fitted = list(map(tuple, df[labels].to_numpy().tolist())), {}
-    for key in set(keys):
-        rows = np.array([each == key for each in keys])
+    groups, fitted = defaultdict(list), {}
+    for row, *key in zip(range(len(df)), *(df[each].tolist() for each in labels), strict=True):
+        groups[tuple(key)].append(row)
+    for key, rows in groups.items():
         weight, mean = weights[rows].sum(), np.average(values[rows], 0, weights[rows])
         scatter = (weights[rows] * (values[rows] - mean).T) @ (values[rows] - mean)
         if rounding is not None:
             n_pseudo = min(max((50 - weight) / 45, 0), 1) ** 2
             matrix = (scatter + n_pseudo * np.diag(scale**2)) / (weight + n_pseudo)
             matrix += np.diag(np.maximum([rounding[each] for each in numeric], 1e-13 * scale**2))
-        elif len(set(keys)) == 1:
+        elif len(groups) == 1:
             matrix = scatter / weight + 1e-9 * np.diag(scale**2)
         else:
             matrix = (scatter + np.diag(scale**2)) / (weight + 1)

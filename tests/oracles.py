@@ -33,25 +33,32 @@ def best_total(scores):
 
 
 def local_score(df, child, parents, method="bic", *, ess=1.0, penalty=1.0, weights=None):
-    """The textbook formula, over the states that occur."""
-    weights = np.ones(len(df)) if weights is None else weights
+    """The textbook formula, over the states that occur. The table may be a dict of lists."""
+    own, *others = (
+        df[column] if isinstance(df, dict) else df[column].tolist() for column in (child, *parents)
+    )
     cells, configurations = Counter(), Counter()
-    rows = zip(*(df[column].tolist() for column in (child, *parents)), strict=True)
-    for (state, *configuration), weight in zip(rows, weights, strict=True):
-        cells[tuple(configuration), state] += weight
-        configurations[tuple(configuration)] += weight
-    r, q = df[child].nunique(), math.prod(df[parent].nunique() for parent in parents)
+    if weights is None:
+        cells.update(zip(own, *others, strict=True))
+    else:
+        for cell, weight in zip(
+            zip(own, *others, strict=True), np.asarray(weights).tolist(), strict=True
+        ):
+            cells[cell] += weight
+    for cell, weight in cells.items():
+        configurations[cell[1:]] += weight
+    r, q = len(set(own)), math.prod(len(set(states)) for states in others)
     if method == "bdeu":
         return sum(
             math.lgamma(ess / q) - math.lgamma(n + ess / q) for n in configurations.values()
         ) + sum(math.lgamma(n + ess / q / r) - math.lgamma(ess / q / r) for n in cells.values())
-    likelihood = sum(n * math.log(n / configurations[j]) for (j, _), n in cells.items())
-    cost = math.log(sum(weights)) / 2 if method == "bic" else 1.0
+    likelihood = sum(n * math.log(n / configurations[cell[1:]]) for cell, n in cells.items())
+    cost = math.log(sum(cells.values())) / 2 if method == "bic" else 1.0
     return likelihood - penalty * cost * q * (r - 1)
 
 
 def all_local_scores(df, max_parents, method="bic", *, given=(), **options):
-    columns = [column for column in df if column not in given]
+    columns, df = [column for column in df if column not in given], df.to_dict("list")
     return {
         child: {
             parents: local_score(df, child, (*parents, *given), method, **options)
@@ -64,10 +71,11 @@ def all_local_scores(df, max_parents, method="bic", *, given=(), **options):
 
 def undominated(sets):
     """The parent sets that clearly beat each of their listed subsets."""
+    as_sets = [(frozenset(parents), score) for parents, score in sets.items()]
     return {
         parents: score
-        for parents, score in sets.items()
-        if all(score > other + 1e-9 for subset, other in sets.items() if set(subset) < set(parents))
+        for parents, (own, score) in zip(sets, as_sets, strict=True)
+        if all(score > other + 1e-9 for subset, other in as_sets if subset < own)
     }
 
 

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Column 'x':UserWarning")
 
 FEW = [3] * 8 + [0, 6]
 MANY = [15] * 60 + [*range(31)] * 2  # 15 is the commonest and the mean
-SPREAD = [65] * 30 + [*range(50, 81)] * 2  # no value is heavy, and none is near zero
+SPREAD = [47] * 30 + [*range(36, 59)] * 2  # no value is heavy, and none is near zero
 
 
 def with_gaps(numbers):

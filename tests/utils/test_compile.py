@@ -20,12 +20,18 @@ PACKAGE = Path(skpolytree.__file__).parent
 ROOT = Path(__file__).parents[2]
 
 # Weights without a common unit reach `untabulated_term`, two files away from its kernel.
+# Two kernels are compiled, and the others interpreted.
 SCORE = """
 import numpy as np
+COMPILES = True
 from numba.core.event import install_recorder
 from skpolytree import local_scores
+from skpolytree._scores._counts import _set_scores, _table
 from skpolytree._utils._compile import always_compiling
-with always_compiling(), install_recorder("numba:compile") as compilations:
+hash_rows = _table._hash_rows
+for module, name in [(_set_scores, "_score_by_rows"), (_table, "_hash_rows")] * COMPILES:
+    setattr(module, name, always_compiling()(getattr(module, name)))
+with install_recorder("numba:compile") as compilations:
     scores = local_scores([[0], [1]], sample_weight=[np.pi, np.e], max_parents=0, verbose=VERBOSE)
 print([scores.to_dict()[0][()], len(compilations.buffer)])
 """
@@ -90,9 +96,8 @@ def test_a_warm_package_compiles_nothing_and_says_nothing_of_it(warm, copy):
 
 
 def test_cached_code_is_used_however_small_the_work(copy):
-    program = "VERBOSE = False" + SCORE.replace("always_compiling(), ", "").replace(
-        "len(compilations.buffer)", "len(_table._hash_rows.signatures)"
-    ).replace("import numpy", "from skpolytree._scores._counts import _table\nimport numpy")
+    program = SCORE.replace("COMPILES = True", "COMPILES = VERBOSE = False")
+    program = program.replace("len(compilations.buffer)", "len(hash_rows.signatures)")
     assert finish(start(copy, program))[0][1] == 1
 
 

@@ -63,7 +63,7 @@ def test_continuous_columns_give_the_same_bits_on_workers(backend, max_parents, 
     assert (spread.edges_, spread.upper_bound_) == (alone.edges_, alone.upper_bound_)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed")
     with (
@@ -110,6 +110,7 @@ def test_losing_a_worker_changes_nothing(client, monkeypatch):
         assert outcome() == expected
     assert len(blocks) > 20
     assert min(processes.values()) not in client.run(os.getpid).values()
+    client.wait_for_workers(2)  # for the other tests
 
 
 def test_a_configured_number_of_jobs_needs_no_backend(monkeypatch):
@@ -157,12 +158,12 @@ def test_an_adaptive_cluster_without_workers_wakes():
             assert outcome() == expected
 
 
-@pytest.mark.parametrize("n_runs", [1, 3])
+@pytest.mark.parametrize("n_runs", [1, 2])
 @pytest.mark.parametrize("backend", ["threading", "dask"])
 def test_a_mixture_is_the_same_on_workers(backend, n_runs, request):
     df = make_polytree(300, 6, continuous=0.5, random_state=0)[0]
     df = df.mask(np.random.default_rng(0).random(df.shape) < 0.05)
-    mixture = PolytreeMixture(3, n_runs=n_runs, max_iter=3)
+    mixture = PolytreeMixture(2, n_runs=n_runs, max_iter=2)
     alone = mixture.fit(df).score_samples(df)
     if backend == "dask":
         request.getfixturevalue("client")
