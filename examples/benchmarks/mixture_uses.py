@@ -23,7 +23,7 @@ LABELLED = ["samples/alarm.csv.gz", "tables/mushroom.csv", "tables/house_votes.c
 
 
 def _imputers():
-    mixture = {"n_components": "auto", "n_runs": 4, "n_jobs": N_THREADS}
+    mixture = {"n_components": "auto", "n_runs": 4}
     return PolytreeImputer(continuous="adaptive"), PolytreeImputer(continuous="adaptive", **mixture)
 
 
@@ -34,7 +34,7 @@ def _models():
 
 def imputing_numbers(X):
     truth, gaps = hide_cells(X, seed=0)
-    trees = ExtraTreesRegressor(30, n_jobs=N_THREADS, random_state=0)
+    trees = ExtraTreesRegressor(30, random_state=0)
     imputers = (*_imputers(), IterativeImputer(trees, random_state=0))
     runs = [timed(lambda each=each: each.fit_transform(gaps)) for each in imputers]
     errors = [np.sqrt(np.mean((full - truth)[np.isnan(gaps)] ** 2)) for _, full in runs]
