@@ -153,10 +153,10 @@ def _run(problem: Problem, size: int, seed: int, runtime: Runtime) -> _Outcome:
             break
         has_converged = take_round(False)
     run.drop_spares()
-    for _ in range(n_exact):
+    for n_left in reversed(range(n_exact)):
         is_settled = take_round(True)
         has_converged |= is_settled
-        if is_settled or is_cut_short or (is_cut_short := for_forests.expired()):
+        if is_settled or n_left == 0 or (is_cut_short := for_forests.expired()):
             break
     return _Outcome(_as_models(run, problem), has_converged, is_cut_short)
 
