@@ -86,7 +86,7 @@ class PolytreeMixture(RowDensityMixin, BaseMixture):
     components_ : list of PolytreeEstimator
         Fitted, the heaviest first. The score and the proof of each are about the rows that were
         drawn into it in the last round.
-    weights_ : ndarray of shape (n_components_,)
+    weights_ : ndarray, one for each component
     n_components_ : int
         Of all runs together.
     converged_ : bool
@@ -146,7 +146,7 @@ class PolytreeMixture(RowDensityMixin, BaseMixture):
 
         Returns
         -------
-        ndarray of shape (n_samples, n_components_)
+        ndarray of shape (n_samples, n_components)
         """
         table, rows = self._read(X)
         return np.exp(posterior_of_parts(self._fitted, table, rows))
