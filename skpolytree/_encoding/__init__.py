@@ -23,6 +23,7 @@ from ._columns import (
 from ._encoder import Encoder
 from ._evidence._case import Case, columns_by_variable, encode_case, is_single, locate
 from ._evidence._unseen import UnseenValueWarning, warn_of_unseen
+from ._input._factorize import weigh
 from ._input._frames import collected
 from ._input._pieces import read_training_table
 from ._input._schema import check_columns, check_not_one_row, shown
@@ -82,4 +83,5 @@ __all__ = [
     "read_weights",
     "shown",
     "warn_of_unseen",
+    "weigh",
 ]

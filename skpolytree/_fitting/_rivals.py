@@ -40,7 +40,6 @@ class Rivals:
         )
         self._source = self._search.source(self._rows, encoded.weights)
         self._best = self._search.solve(self._source, runtime)
-        self._stop = None if self._best.optimal else self._best.stop
 
     def ranked(self, n_best: int) -> list[Model]:
         """The best classes of equivalent polytrees, best first."""
@@ -71,8 +70,8 @@ class Rivals:
             if parent in self._search.constraints.required.get(child, ()):
                 margins.append(Margin((parent, child), math.inf, [], True))
                 continue
-            rival = alternatives and alternatives.without_link(parent, child)
-            margins.append(self._margin((parent, child), gain, rival or None, links))
+            rival = alternatives.without_link(parent, child) if alternatives else None
+            margins.append(self._margin((parent, child), gain, rival, links))
             self._runtime.progress.say(
                 f"arc {len(margins)} of {len(arcs)}: margin {margins[-1].lost:.4f}"
             )
@@ -104,7 +103,8 @@ class Rivals:
         return as_model(self._encoded, self._search, self._prior, found, 1)
 
     def _warn(self, fault: str) -> None:
-        stop = Stop.TIME if self._runtime.clock.expired() else self._stop or Stop.ROUNDING
+        stop = Stop.ROUNDING if self._best.optimal else self._best.stop
+        stop = Stop.TIME if self._runtime.clock.expired() else stop
         warn(f"{fault} {explain_gap(stop, self._search.parameters.time_limit)}", ConvergenceWarning)
 
 

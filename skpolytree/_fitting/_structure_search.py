@@ -55,17 +55,16 @@ class StructureSearch:
     def in_canonical_form(self, result: Result) -> Result:
         return result._replace(parents=canonical(result.parents, self.constraints.may_turn))
 
-    def count(self, rows: Rows, weights: Floats | None, parents: list[tuple[int, ...]]) -> Network:
-        alpha, labels = self.parameters.alpha, self.encoder.labels
-        return count_network(rows, weights, self.n_states, parents, alpha, self.smoothing, labels)
-
     def fit(self, rows: Rows, weights: Floats | None) -> Round:
         """The best polytree, with its tables."""
         return self.with_tables(rows, weights, self.solve(self.source(rows, weights), self.runtime))
 
     def with_tables(self, rows: Rows, weights: Floats | None, result: Result) -> Round:
-        network = self.count(rows, weights, result.parents)
-        return Round(result, network, self.count_in_bins(rows, weights, result.parents))
+        alpha, labels = self.parameters.alpha, self.encoder.labels
+        network = count_network(
+            rows, weights, self.n_states, result.parents, alpha, self.smoothing, labels
+        )
+        return Round(result, network, self._count_in_bins(rows, weights, result.parents))
 
     def find_forest(self, rows: Rows, weights: Floats) -> list[tuple[int, ...]]:
         """The best single parents, in silence and without required edges."""
@@ -74,7 +73,7 @@ class StructureSearch:
         source = table_source(rows, weights, self.encoder.units, self.score, single, self.smoothing)
         return find_polytree(source, "auto", replace(self.runtime, progress=Progress())).parents
 
-    def count_in_bins(
+    def _count_in_bins(
         self, rows: Rows, weights: Floats | None, parents: list[tuple[int, ...]]
     ) -> dict[int, Floats]:
         """The tables that stand in for the regressions in the export of a mixed network."""

@@ -203,9 +203,14 @@ class Run:
         self.searches = [search.for_component(total) for total in totals.tolist()]
 
 
+def count_units(weights: Floats) -> Floats:
+    """Into how many equal parts each row may be split: one for each repeat that it stands for."""
+    return np.ceil(np.minimum(weights, 2.0**40))
+
+
 def _draw_rows(responsibilities: Floats, weights: Floats, chances: Floats) -> list[_Share]:
     """Give each unit of weight to one component. Whole rows count by bits, and only once."""
-    n_units = np.ceil(np.minimum(weights, 2.0**40))
+    n_units = count_units(weights)
     end, given, shares = np.zeros(len(weights)), np.zeros(len(weights)), []
     for number, responsibility in enumerate(responsibilities, 1):
         end += responsibility

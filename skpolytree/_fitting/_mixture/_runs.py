@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.utils import check_random_state
 
-from ..._encoding import Encoded, Encoder
+from ..._encoding import Encoded, Encoder, weigh
 from ..._network import Network
 from ..._scores import fading
 from ..._utils._rows import Rows
@@ -16,7 +16,7 @@ from ..._utils._typing import Floats, Ints
 from .._completion import distinct_rows
 from .._model import Model, as_model, fit_model
 from .._parameters import Parameters
-from .._structure_search import Round, StructureSearch
+from .._structure_search import StructureSearch
 from ._em import Problem, Run
 from ._size import choose_size
 
@@ -106,7 +106,7 @@ def _problem_of(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> P
 def _leanings(rows: Rows, weights: Floats, n_states: Ints) -> list[Floats]:
     """Tables lean towards their column's own shares. Even ones would swamp a sparse column."""
     counts = (
-        np.bincount(codes + np.intp(1), weights, 1 + size)[1:]
+        weigh(codes, weights, size)[1:]
         for codes, size in zip(rows.codes, n_states.tolist(), strict=True)
     )
     return [_PSEUDO_ROWS * own / own.sum() for own in counts]
@@ -116,11 +116,7 @@ def _take_runs(problem: Problem, size: int, seeds: list[int], runtime: Runtime) 
     """Several runs are spread, or else the components of one. The first starts in any case."""
     outcomes: list[_Outcome] = []
     if len(seeds) > 1:
-        shared = [
-            Shared(problem),
-            Shared(size),
-            Shared(replace(runtime, workers=Runtime().workers)),
-        ]
+        shared = [Shared(problem), Shared(size), Shared(runtime)]
         with suppress(TimeUp):
             for outcome in runtime.workers.map(_run_as_task, shared, seeds, 1.0, runtime.clock):
                 outcomes += [outcome] if outcome else []
@@ -169,8 +165,7 @@ def _as_models(run: Run, problem: Problem) -> list[Model]:
         if len(share.rows) == 0:
             continue
         search, result = run.searches[number], run.results[number]
-        rows = run.table.rows.take(share.rows)
-        network = replace(search.count(rows, share.weights, result.parents), leanings=leanings)
-        found = Round(result, network, search.count_in_bins(rows, share.weights, result.parents))
+        found = search.with_tables(run.table.rows.take(share.rows), share.weights, result)
+        found = found._replace(network=replace(found.network, leanings=leanings))
         models.append(as_model(problem.encoded, search, np.ones(1), found, run.n_rounds))
     return models

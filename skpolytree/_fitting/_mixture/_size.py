@@ -8,7 +8,7 @@ import numpy as np
 from ..._network import Evidence
 from ..._utils._runtime import Runtime
 from ..._utils._typing import Floats
-from ._em import Problem, Run
+from ._em import Problem, Run, count_units
 
 _SIZES = (2, 3, 4, 6, 9, 14, 21, 32, 48)
 _HELD_OUT, _MOST_HELD_OUT = 0.2, 3000.0  # a share, and rows
@@ -22,7 +22,7 @@ _PATIENCE = 2  # sizes in a row that are no better by a standard error
 def choose_size(problem: Problem, seed: int, runtime: Runtime) -> int:
     """When the time is up, the best size so far."""
     random, weights = np.random.default_rng(seed), problem.weights
-    n_units = np.ceil(np.minimum(weights, 2.0**40))
+    n_units = count_units(weights)
     share = min(_HELD_OUT, max(_MOST_HELD_OUT / weights.sum(), _HELD_OUT / 2))
     is_held = random.binomial(n_units.astype(np.int64), share) / n_units
     kept, held = np.flatnonzero(is_held < 1), np.flatnonzero(is_held > 0)
