@@ -78,6 +78,18 @@ def test_children(row, solver):
     check(row, solver)
 
 
+@pytest.mark.parametrize(
+    "row",
+    cases(
+        lambda row: row.columns <= 100 and pd.isna(row.children),
+        lambda row: row.max_parents == 2 and row.rows <= 5000 and row.scoring_method == "bic",
+    ),
+)
+@pytest.mark.parametrize("solver", ["fpt", "kernel+fpt"])
+def test_the_parameterised_solvers_on_whole_tables(row, solver):
+    check(row, solver)
+
+
 @pytest.mark.parametrize("row", reference_rows("score_files.csv"), ids=lambda row: row.data)
 def test_score_files(row):
     scores = LocalScores.read(ROOT / "data" / row.data)

@@ -1,4 +1,4 @@
-"""All solvers on the same instances, as n, d and p grow."""
+"""All solvers on the same whole tables, and the FPT solvers on the reference optima."""
 
 import contextlib
 import io
@@ -7,6 +7,7 @@ import re
 import warnings
 
 import numpy as np
+import pandas as pd
 from measuring import N_THREADS, in_new_process, megabytes, print_table, read_labels, timed
 from sklearn.exceptions import ConvergenceWarning
 
@@ -15,15 +16,17 @@ from skpolytree.datasets import make_polytree
 
 SOLVERS = ["branch-and-cut", "dp", "fpt", "kernel+fpt", "brute-force"]
 TIME_LIMIT = 10
-# The first n columns of a table, of which the first d may have up to p parents.
-SHAPES = [
-    ("nltcs", 7, 7, 2), ("nltcs", 8, 8, 2), ("nltcs", 16, 6, 2), ("nltcs", 16, 7, 2),
-    ("accidents", 12, 12, 2), ("accidents", 20, 20, 2), ("accidents", 16, 16, 4),
-    ("accidents", 111, 5, 2), ("accidents", 111, 5, 3), ("accidents", 111, 111, 2),
+# Whole tables, with the most parents that a column may have.
+TABLES = [
+    ("tables/tic_tac_toe.csv", 2), ("tables/house_votes.csv", 2), ("samples/child.csv.gz", 2),
+    ("tables/mushroom.csv", 2), ("tables/soybean.csv", 2), ("samples/alarm.csv.gz", 2),
+    ("samples/alarm.csv.gz", 4), ("samples/hailfinder.csv.gz", 2), ("tables/splice.csv", 2),
+    ("samples/win95pts.csv.gz", 3), ("density/jester.train.csv.gz", 2),
+    ("samples/andes.csv.gz", 2), ("density/book.train.csv.gz", 2), ("samples/link.csv.gz", 2),
 ]  # fmt: skip
 # So many children, with every pair of so many hubs and other variables as a parent set.
 RIVALS = [(4, 2, 60), (5, 3, 40), (5, 3, 80), (7, 4, 5)]
-SIX_PLANTS = ["x10", "x17", "x24", "x31", "x38", "x45"]
+PARAMETERISED = ["fpt", "kernel+fpt"]
 
 
 def _warm_up():
@@ -72,59 +75,73 @@ def _solve(scores, solver):
     return _run(lambda: solve(scores, solver=solver, time_limit=TIME_LIMIT, verbose=True).optimal)
 
 
-def _shrinking(report, start):
-    """The sets before and after, summed over the lines of one kind."""
-    lines = re.findall(
-        rf"{start}: .*?([\d,]+) par.* before,.* ([\d,]+) (?:parent sets )?after", report
-    )
-    before, after = (sum(int(line[at].replace(",", "")) for line in lines) for at in (0, 1))
-    return f"{before:,} to {after:,}" if after < before else "none"
+def _total(report, pattern):
+    """Add up the numbers that a pattern finds in what verbose has printed."""
+    return sum(int(number.replace(",", "")) for number in re.findall(pattern, report))
 
 
 def _row(name, runs):
-    shrinking = _shrinking(runs["fpt"][1], "fpt"), _shrinking(runs["kernel+fpt"][1], "kernel")
-    return [name, *(seconds for seconds, _ in runs.values()), *shrinking]
+    """The seconds of each solver, and what the steps of "fpt" have removed."""
+    report = runs["fpt"][1]
+    sizes = re.findall(r"pair prices: .* ([\d,]+) parent sets before, ([\d,]+) after", report)
+    return [
+        name,
+        *(seconds for seconds, _ in runs.values()),
+        f"{sizes[0][0]} to {sizes[-1][1]}",
+        _total(report, r"([\d,]+) merged"),
+        _total(report, r"([\d,]+) represented"),
+    ]
 
 
 def _rows(data):
-    for name, n, d, p in SHAPES:
-        df = read_labels(data / "density" / f"{name}.train.csv.gz").iloc[:, :n]
-        runs = {
-            each: _fit(df, solver=each, children=list(df)[:d], max_parents=p) for each in SOLVERS
-        }
-        yield _row(f"{name}, n={n}, d={d}, p={p}", runs)
+    for path, max_parents in TABLES:
+        df = read_labels(data / path)
+        runs = {solver: _fit(df, solver=solver, max_parents=max_parents) for solver in SOLVERS}
+        name = re.split("[/.]", path)[1]
+        yield _row(f"{name}, n={df.shape[1]}, p={max_parents}", runs)
     for shape in RIVALS:
         scores = _rivals(*shape)
-        yield _row(
-            f"rivals, n={sum(shape)}, d={shape[0]}, p=2",
-            {each: _solve(scores, each) for each in SOLVERS},
-        )
+        runs = {solver: _solve(scores, solver) for solver in SOLVERS}
+        yield _row(f"rivals, n={sum(shape)}, d={shape[0]}, p=2", runs)
 
 
-def _alone(path, parameters):
+def _prove_references(data, rows, solver):
+    """For each reference row, the seconds of a fit, or infinity if it has no proof."""
     _warm_up()
-    return _fit(read_labels(path), **parameters)[0], megabytes()
+    times = []
+    for row in rows.itertuples():
+        df = read_labels(data / row.data)
+        estimator = PolytreeEstimator(
+            scoring_method=row.scoring_method,
+            equivalent_sample_size=row.equivalent_sample_size,
+            max_parents=None if pd.isna(row.max_parents) else int(row.max_parents),
+            children=None if pd.isna(row.children) else row.children.split(),
+            solver=solver,
+            time_limit=60,
+            n_jobs=N_THREADS,
+        )
+        seconds, _ = timed(lambda estimator=estimator, df=df: estimator.fit(df))
+        agrees = abs(estimator.structure_score_ - row.optimum) <= 1e-4 + 1e-9 * abs(row.optimum)
+        times.append(seconds if agrees and estimator.optimal_ else np.inf)
+    return np.array(times), megabytes()
+
+
+def _reference_rows(data, optima):
+    rows = pd.read_csv(optima).query("columns <= 100")
+    is_small = ((rows["columns"] <= 40) & (rows["max_parents"] == 2)).to_numpy()
+    for solver in PARAMETERISED:
+        times, peak = in_new_process(_prove_references, data, rows, solver)
+        for name, chosen in [("up to 40 columns, p=2", is_small), ("the others", ~is_small)]:
+            proved = f"{np.isfinite(times[chosen]).sum()} of {chosen.sum()}"
+            yield [solver, name, proved, np.median(times[chosen]), times[chosen].max(), peak]
 
 
 def run(data):
     _warm_up()
-    header = ["instance", *SOLVERS, "fpt reduces", "the kernel reduces"]
+    header = ["instance", *SOLVERS, "parent sets", "merged", "represented"]
     print_table("Seconds, by solver", header, _rows(data))
 
-    cases = [
-        ("samples/child", {"solver": "dp"}),
-        ("samples/child", {"max_parents": None}),
-        ("density/plants.train", {"solver": "kernel+fpt", "children": SIX_PLANTS}),
-        ("density/plants.train", {"solver": "fpt", "children": SIX_PLANTS}),
-        ("density/ad.train", {"solver": "kernel+fpt", "children": SIX_PLANTS[:4]}),
-        ("density/ad.train", {"children": SIX_PLANTS[:4]}),
-    ]
-    rows = (
-        [
-            name,
-            ", ".join(f"{k}={len(v) if k == 'children' else v}" for k, v in parameters.items()),
-            *in_new_process(_alone, data / f"{name}.csv.gz", parameters),
-        ]
-        for name, parameters in cases
-    )
-    print_table("Single cases", ["table", "setting", "fit, s", "peak MB"], rows)
+    optima = data.parent / "reference" / "optima.csv"
+    if optima.exists():
+        header = ["solver", "settings", "proved", "median, s", "slowest, s", "peak MB"]
+        print_table("Reference optima up to 100 columns", header, _reference_rows(data, optima))

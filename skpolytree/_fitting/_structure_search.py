@@ -9,7 +9,7 @@ import numpy as np
 from .._encoding import Encoded
 from .._network import MOST_CELLS, Network, canonical, count_cells, count_network
 from .._scores import SCORES, CandidateSource, table_source
-from .._solvers import Result, find_polytree
+from .._solvers import Result, find_polytree, solver_for_trials
 from .._utils._contingency import count_family
 from .._utils._rows import Rows
 from .._utils._runtime import Progress, Runtime
@@ -71,7 +71,8 @@ class StructureSearch:
         most = int(self.constraints.max_parents != 0)
         single = replace(self.constraints, max_parents=most, required={})
         source = table_source(rows, weights, self.encoder.units, self.score, single, self.smoothing)
-        return find_polytree(source, "auto", replace(self.runtime, progress=Progress())).parents
+        solver = solver_for_trials(self.parameters.solver)
+        return find_polytree(source, solver, replace(self.runtime, progress=Progress())).parents
 
     def _count_in_bins(
         self, rows: Rows, weights: Floats | None, parents: list[tuple[int, ...]]

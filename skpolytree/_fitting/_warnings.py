@@ -37,6 +37,11 @@ def explain_gap(stop: Stop, time_limit: float | None) -> str:
             "more time would not help. Lower max_parents, raise the penalty, name the children, or "
             "drop columns that repeat others."
         )
+    if stop is Stop.TOO_MANY_POLYTREES:
+        return (
+            "More partial polytrees are nearly as good as the best than this solver can hold, so "
+            "more time would not help. Use solver='auto', lower max_parents, or name the children."
+        )
     return "Floating point is too coarse: bring extreme weights, priors or scores closer."
 
 

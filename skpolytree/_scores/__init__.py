@@ -7,12 +7,12 @@ the two.
 
 from ._constraints import Constraints, read_constraints
 from ._counts import TableSource, pack_table
-from ._families import Families, family_size, find_root
+from ._families import Families, family_size, find_root, unite
 from ._formulas import SCORES, Score, family_score
 from ._local_scores import LocalScores
 from ._mixed import table_source
 from ._moments import FIXED, Smoothing, fading, family_moments, gaussian_score, regress
-from ._prices import Prices, make_prices, reduced_gains, transpose_bits
+from ._prices import Prices, make_prices, reduced_gains, single_linkage, transpose_bits
 from ._source import CandidateSource, ListSource, Outline
 
 __all__ = [
@@ -39,6 +39,8 @@ __all__ = [
     "read_constraints",
     "reduced_gains",
     "regress",
+    "single_linkage",
     "table_source",
     "transpose_bits",
+    "unite",
 ]

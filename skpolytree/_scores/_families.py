@@ -96,6 +96,14 @@ class Families:
         ordered = self[np.lexsort((-self.gain, self.child))]
         return ordered, np.searchsorted(ordered.child, np.arange(n_variables + 1))
 
+    def distinct(self) -> "Families":
+        """Sort by child, and drop each family that repeats the one before it in that order."""
+        keys = self.fingerprints()
+        order = np.argsort(keys)
+        suspects = np.flatnonzero(np.diff(keys[order]) == 0)
+        is_repeat = (self.members[order[suspects]] == self.members[order[suspects + 1]]).all(axis=1)
+        return self[np.delete(order, suspects[is_repeat])]
+
     def best_gain(self, n_variables: int) -> Floats:
         """Each child's highest gain, or minus infinity if it has no family here."""
         best = np.full(n_variables, -np.inf)
@@ -128,6 +136,15 @@ def find_root(leader: Ints, variable: int) -> int:
         leader[root] = leader[leader[root]]
         root = leader[root]
     return root
+
+
+@inlined
+def unite(leader: Ints, one: int, other: int) -> bool:
+    """Join the trees of two variables in a union-find forest; False if they were one already."""
+    root = find_root(leader, one)
+    other_root = find_root(leader, other)
+    leader[root] = other_root
+    return root != other_root
 
 
 @compiled_scalar

@@ -16,11 +16,13 @@ from .._utils._compile import (
     bit,
     compiled,
     compiled_scalar,
+    counting_up,
     empty,
     lowest_bit,
     zeros,
 )
 from .._utils._typing import Floats, Ints, Words
+from ._families import find_root
 
 
 class Prices(NamedTuple):
@@ -137,3 +139,38 @@ def reduced_gains(prices: Prices, members: Ints, gain: Floats, floor: float) -> 
                         unpaid &= unpaid - ONE
         values[family] = value
     return values
+
+
+def single_linkage(ends: Ints, weights: Floats, n_variables: int) -> tuple[Words, Floats]:
+    """The clusters of single linkage over weighted edges, and the range of weights each spans.
+
+    For the gains of arcs, these ranges are the duals that prove Kruskal's forest the best.
+    """
+    order = np.argsort(-weights, kind="stable")
+    sets, spans = _link(
+        np.ascontiguousarray(ends[order, :2], np.int64), weights[order], n_variables
+    )
+    return sets[spans > 0], spans[spans > 0]
+
+
+@compiled_scalar
+def _link(ends: Ints, weights: Floats, n_variables: int) -> tuple[Words, Floats]:
+    sets = zeros((n_variables, n_variables // 64 + 1), np.uint64)
+    spans = zeros(n_variables, np.float64)
+    leader = counting_up(n_variables)
+    cluster_of = zeros(n_variables, np.int64)  # of a root, plus one
+    n_sets = 0
+    for edge in range(len(ends)):
+        one, other = find_root(leader, ends[edge, 0]), find_root(leader, ends[edge, 1])
+        if one == other or weights[edge] <= 0:
+            continue
+        for root in (one, other):
+            sets[n_sets, root >> 6] |= bit(root)
+            if cluster_of[root] > 0:
+                spans[cluster_of[root] - 1] -= weights[edge]
+                for at in range(sets.shape[1]):
+                    sets[n_sets, at] |= sets[cluster_of[root] - 1, at]
+        spans[n_sets] = weights[edge]
+        n_sets += 1
+        leader[one], cluster_of[other] = other, n_sets
+    return sets, spans

@@ -7,7 +7,7 @@ Read `_search` first: it is the state that every solver improves. `_solving` run
 from ._alternatives import Alternatives
 from ._parameterised import kernel
 from ._search import Stop, tolerance_of
-from ._solving import SOLVERS, Result, find_polytree, guess_polytree
+from ._solving import SOLVERS, Result, find_polytree, guess_polytree, solver_for_trials
 
 __all__ = [
     "SOLVERS",
@@ -17,5 +17,6 @@ __all__ = [
     "find_polytree",
     "guess_polytree",
     "kernel",
+    "solver_for_trials",
     "tolerance_of",
 ]

@@ -19,6 +19,7 @@ class Stop(Enum):
 
     TIME = auto()
     TOO_MANY_CANDIDATES = auto()
+    TOO_MANY_POLYTREES = auto()
     ROUNDING = auto()
 
 

@@ -16,13 +16,14 @@ class Solver(NamedTuple):
 
     check: Callable[[Outline], None]  # raises ValueError past the solver's limit
     solve: Callable[[CandidateSource, Search], None]  # improves the search until it is closed
+    takes_any_shape: bool = False  # whether its check never raises
 
 
 SOLVERS = {
-    "branch-and-cut": Solver(_branch_and_cut.check, _branch_and_cut.solve),
+    "branch-and-cut": Solver(_branch_and_cut.check, _branch_and_cut.solve, takes_any_shape=True),
     "dp": Solver(_dp.check, _dp.solve),
-    "fpt": Solver(fpt.check, fpt.solve),
-    "kernel+fpt": Solver(kernel.check, kernel.solve),
+    "fpt": Solver(fpt.check, fpt.solve, takes_any_shape=True),
+    "kernel+fpt": Solver(kernel.check, kernel.solve, takes_any_shape=True),
     "brute-force": Solver(_brute_force.check, _brute_force.solve),
 }
 
@@ -60,6 +61,11 @@ def name_of(solver: str) -> str:
     return "branch-and-cut" if solver == "auto" else solver
 
 
+def solver_for_trials(solver: str) -> str:
+    """Name the solver for searches that only prepare a fit: the user's, unless it may refuse."""
+    return solver if SOLVERS[name_of(solver)].takes_any_shape else "auto"
+
+
 def run_solver(source: CandidateSource, name: str, runtime: Runtime) -> Search:
     """Until it has a proof or the time is up."""
     SOLVERS[name].check(source.outline)
@@ -80,6 +86,12 @@ def find_polytree(source: CandidateSource, solver: str, runtime: Runtime) -> Res
             raise ValueError(
                 "The scores allow no polytree: every choice of parent sets closes a cycle in "
                 "the skeleton. Allow the empty parent set for more variables."
+            )
+        if search.stop is not Stop.TIME:
+            raise ValueError(
+                f"solver={solver!r} reached the limit of its memory before it found any polytree, "
+                "which is hard when some variables lack the empty parent set. Use solver='auto', "
+                "or allow those sets."
             )
         raise ValueError(
             "The time ran out before any polytree was found, which is hard when some variables "

@@ -19,7 +19,7 @@ from skpolytree._solvers import _branch_and_cut, _greedy, _search
 from skpolytree._solvers._branch_and_cut import _model, _relaxation, _tree
 from skpolytree._solvers._branch_and_cut._duals import Duals
 from skpolytree._solvers._branch_and_cut._rows import ParityCuts, pack_bits
-from skpolytree._solvers._parameterised import _fpt
+from skpolytree._solvers._parameterised import _fpt, _pair_prices
 
 from ..generators import mixed_table, parity_table, random_scores
 from ..oracles import best_total, is_polytree
@@ -42,8 +42,7 @@ def bounds_of(call, optimum, below=1e-3):
         warnings.simplefilter("ignore", ConvergenceWarning)
         patch.setattr(_search.Search, "__init__", start_pinned)
         patch.setattr(_search.Search, "tighten", note)
-        patch.setattr(_fpt, "_BEAM", 0)
-        for module in (_greedy, _relaxation):
+        for module in (_greedy, _relaxation, _pair_prices):
             patch.setattr(module, "offer_greedy", lambda *arguments: None)
         return call(), bounds
 
@@ -75,13 +74,16 @@ def test_cutting_and_branching_never_bound_the_optimum_away(cuts, monkeypatch):
 
 @pytest.mark.parametrize("max_parents", [2, 3, None])
 @pytest.mark.parametrize("capacity", [1, 2, 4])
-def test_a_tiny_pool_never_bounds_the_optimum_away(capacity, max_parents, monkeypatch):
-    monkeypatch.setattr(_branch_and_cut, "FIRST_CAPACITY", capacity)
+@pytest.mark.parametrize(("solver", "module"), [("auto", _branch_and_cut), ("fpt", _fpt)])
+def test_a_tiny_pool_never_bounds_the_optimum_away(
+    solver, module, capacity, max_parents, monkeypatch
+):
+    monkeypatch.setattr(module, "FIRST_CAPACITY", capacity)
     for seed in range(8):
         df = parity_table(seed) if seed % 4 else mixed_table(seed, 100, 3, 4)
         options = {"max_parents": max_parents, "continuous": "auto"}
         optimum = solve(local_scores(df, **options), solver="dp").score
-        estimator = PolytreeEstimator(**options)
+        estimator = PolytreeEstimator(solver=solver, **options)
         assert estimator.fit(df).structure_score_ == pytest.approx(optimum, abs=1e-7)
         assert estimator.optimal_
         _, bounds = bounds_of(lambda e=estimator, df=df: e.fit(df), optimum)
@@ -138,9 +140,10 @@ def test_one_hot_groups_agree_with_the_dynamic_program():
     assert solve(scores).score == pytest.approx(solve(scores, solver="dp").score, abs=1e-7)
 
 
-def test_a_full_pool_is_not_blamed_on_the_time(monkeypatch):
-    monkeypatch.setattr(_branch_and_cut, "FIRST_CAPACITY", 1)
-    monkeypatch.setattr(_branch_and_cut, "_LAST_CAPACITY", 0)
+@pytest.mark.parametrize(("solver", "module"), [("auto", _branch_and_cut), ("fpt", _fpt)])
+def test_a_full_pool_is_not_blamed_on_the_time(solver, module, monkeypatch):
+    monkeypatch.setattr(module, "FIRST_CAPACITY", 1)
+    monkeypatch.setattr(module, "_LAST_CAPACITY", 0)
     with pytest.warns(ConvergenceWarning, match="more time would not help") as caught:
-        PolytreeEstimator().fit(one_hot(3, 4))
+        PolytreeEstimator(solver=solver).fit(one_hot(3, 4))
     assert "time_limit" not in str(caught[0].message)

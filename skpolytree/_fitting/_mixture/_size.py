@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._network import Evidence
+from ..._solvers import solver_for_trials
 from ..._utils._runtime import Runtime
 from ..._utils._typing import Floats
 from ._em import Problem, Run, count_units
@@ -27,7 +28,8 @@ def choose_size(problem: Problem, seed: int, runtime: Runtime) -> int:
     is_held = random.binomial(n_units.astype(np.int64), share) / n_units
     kept, held = np.flatnonzero(is_held < 1), np.flatnonzero(is_held > 0)
     search = copy(problem.search)
-    search.parameters = replace(search.parameters, solver="auto")  # these runs are thrown away
+    solver = solver_for_trials(search.parameters.solver)  # these runs are thrown away
+    search.parameters = replace(search.parameters, solver=solver)
     training = replace(
         problem,
         search=search,

@@ -8,12 +8,11 @@ import math
 
 import numpy as np
 
-from ..._scores import CandidateSource, ListSource, Outline
+from ..._scores import CandidateSource, ListSource, Outline, single_linkage
 from ..._utils._typing import Bools, Floats
 from .._search import Search, Stop
 from ._duals import Duals
 from ._relaxation import Relaxation
-from ._sets import single_linkage
 from ._tree import Tree
 
 FIRST_CAPACITY = 300_000  # candidates that one scan adds to the pool

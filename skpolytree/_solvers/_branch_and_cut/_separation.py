@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._scores import Families, Prices, family_size
+from ..._scores import Families, Prices, family_size, single_linkage
 from ..._utils._compile import (
     bit,
     compiled_scalar,
@@ -11,7 +11,7 @@ from ..._utils._compile import (
     zeros,
 )
 from ..._utils._typing import Floats, Ints, Words
-from ._sets import overloads, single_linkage
+from ._sets import overloads
 
 VIOLATION = 1e-6  # a smaller overload is the LP's rounding
 _NO_FLOW = 1e-10

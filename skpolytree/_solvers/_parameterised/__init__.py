@@ -1,4 +1,10 @@
-"""The paper's algorithms for few dependent variables (d) with few parents each (p)."""
+"""The paper's algorithms for few dependent variables (d) with few parents each (p).
+
+Read `_fpt` first: it is Algorithm 1, and the rounds that run it. `_pair_prices` gives the bound
+that makes ordinary tables small enough for it, and `_shortlist` applies that bound while a table is
+scored. `_frontier` plans the algorithm's steps, and `_partial` holds what it passes from one step
+to the next. `_representative` is the linear algebra, which `_kernel` uses too.
+"""
 
 from . import _fpt as fpt
 from . import _kernel as kernel

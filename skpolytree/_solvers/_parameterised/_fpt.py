@@ -1,142 +1,142 @@
-"""The paper's Algorithm 1, which takes time 2^O(dp) times a polynomial.
+"""The paper's Algorithm 1, which takes time 2^O(dp) times a polynomial, inside a bound.
 
-It adds the dependent variables one at a time. After each, it keeps only a family of partial
-polytrees that max-represents all of them against the arcs that are still to come.
+The algorithm adds the dependent variables one at a time. After each, it keeps only a family of
+partial polytrees that max-represents all of them against the arcs that are still to come.
+
+It runs in rounds. A round lowers the bound of pair prices, drops the families that the bound rules
+out, and runs the algorithm with limits on the families and on the partial polytrees. A narrow run
+finds a good polytree, which lets the next round drop more. The limits grow until a run proves the
+optimum, at the latest when they no longer bind. So all rounds cost a constant times the last.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from ..._scores import CandidateSource, Families, Outline
-from ..._utils._typing import Floats, Ints
-from .._options import Options, list_options
-from .._search import Search
-from ._products import acyclic_products
-from ._representative import Representatives, is_reducible, pad, random_points
+from ..._utils._typing import Ints
+from .._search import Search, Stop
+from ._frontier import plan_steps
+from ._pair_prices import PriceBound, lower_bound
+from ._partial import Beam, PartialPolytrees, representatives
+from ._shortlist import Shortlist
 
-MOST_RANK = 15  # the largest d * p at which every family can be reduced
-MOST_DIGITS = 15  # beyond that rank, of the number of combinations; the bounds drop most
-_MOST_KEPT = 2_000_000
-_BEAM = 200
+#: Replaces a list of families by a shorter one with the same optimum.
+Shrink = Callable[[Families, Search], Families]
 
-_ADVICE = (
-    "On a full table nearly every column is dependent: name a few with children=, lower "
-    "max_parents, or use solver='auto'."
-)
+FIRST_CAPACITY = 300_000  # families that one scan adds to the shortlist
+_LAST_CAPACITY = 2_400_000
+
+_FIRST_WIDTH = 16
+_FIRST_FAMILIES_PER_CHILD = 6
+_FIRST_PRICE_STEPS = 150
+_MOST_PRICE_STEPS = 1200
+_ROUNDS_BETWEEN_SCANS = 3
+_MOST_BYTES = 700_000_000  # for the partial polytrees of one run
 
 
 def check(outline: Outline) -> None:
-    """Refuse a problem whose families would be too large."""
-    check_size("fpt", outline, outline.n_choices)
+    """Accept any shape: only what is left after scoring and reducing tells if a problem is hard."""
 
 
-def check_size(solver: str, outline: Outline, n_choices: Floats) -> None:
-    rank, digits = int(outline.max_parents.sum()), float(np.log10(n_choices).sum())
-    if rank > MOST_RANK and digits > MOST_DIGITS:
-        raise ValueError(
-            f"solver={solver!r} needs d * p of at most {MOST_RANK}, or else at most "
-            f"1e{MOST_DIGITS} combinations of parent sets. Here d = {len(outline.dependent)} "
-            f"dependent variables take up to p = {outline.max_parents.max()} parents, in about "
-            f"1e{digits:.0f} combinations. {_ADVICE}"
-        )
+def solve(source: CandidateSource, search: Search, shrink: Shrink | None = None) -> None:
+    """Alternate between scanning the source and solving the shortlist, until the scan vouches."""
+    shortlist = Shortlist.of_seed(source, search)
+    capacity = FIRST_CAPACITY
+    depth = 2  # small sets come first: they give polytrees and prices early
+    while True:
+        was_scanned_whole = shortlist.outside < math.inf
+        shortlist = shortlist.scan(source, search, capacity, depth)
+        if not _solve_shortlist(shortlist, search, shrink):
+            search.stop = Stop.TOO_MANY_POLYTREES
+            return
+        if search.is_closed or shortlist.outside <= search.cutoff:
+            return
+        if was_scanned_whole:
+            capacity *= 2
+        if capacity > _LAST_CAPACITY:
+            search.stop = Stop.TOO_MANY_CANDIDATES
+            return
+        depth += (depth + 1) // 3
+        # The next scan needs prices that suit all families, and not only those that were left.
+        bound = lower_bound(shortlist.bound, search, _MOST_PRICE_STEPS)
+        shortlist = shortlist._replace(bound=bound)
 
 
-def solve(source: CandidateSource, search: Search) -> None:
-    """Run the algorithm on all candidates."""
-    solve_families(source.everything(search.runtime), search)
+def _solve_shortlist(shortlist: Shortlist, search: Search, shrink: Shrink | None) -> bool:
+    """Run rounds until the listed families hold no better polytree, or the unlisted ones may.
 
-
-def solve_families(families: Families, search: Search) -> None:
-    """Run the algorithm, dropping the partial polytrees that cannot beat the incumbent."""
-    options = list_options(families, search)
-    _add_children(options, search, beam=_BEAM)
-    _add_children(options, search, beam=None)
-    search.close()
-
-
-def _add_children(options: Options, search: Search, beam: int | None) -> None:
-    """With a ``beam``, only so many partial polytrees go on. That proves nothing, but gives an
-    incumbent which lets the real run drop many more.
+    Returns False if the partial polytrees outgrow the memory first.
     """
-    families, start, ceiling = options
-    n_variables, clock = search.outline.n_variables, search.runtime.clock
-    n_arcs = np.maximum.reduceat(families.n_parents, start[:-1]).tolist() if len(families) else []
-    rank = sum(n_arcs)
-    heads = np.zeros(0, np.int64)
-    tails, chosen, gain = np.zeros((1, 0), np.int64), np.zeros((1, 0), np.int64), np.zeros(1)
-    for step, own_arcs in enumerate(n_arcs):
-        own = families[np.arange(start[step], start[step + 1])]
-        own_tails = pad(own, own_arcs, n_variables + len(heads))
-        heads = np.append(heads, np.full(own_arcs, own.child[0]))
-        floor = search.cutoff - float(ceiling[step + 1])
-        products = acyclic_products(
-            tails, gain, own_tails, own.gain, heads, n_variables, n_variables + rank, floor, clock
+    _, bound, outside = shortlist
+    say = search.runtime.progress.say
+    round_number = 0
+    while True:
+        if shrink is not None:
+            bound = PriceBound.at(bound.prices, shrink(bound.families, search))
+        n_listed = len(bound.families)
+        n_steps = min(_FIRST_PRICE_STEPS * 2**round_number, _MOST_PRICE_STEPS)
+        bound = lower_bound(bound, search, n_steps).reduce(search.cutoff)
+        search.tighten(max(bound.value, outside))
+        say(
+            f"pair prices: a gap of {max(bound.value - search.gain, 0):.4g}, "
+            f"{n_listed:,} parent sets before, {len(bound.families):,} after"
         )
-        if beam is None:
-            old, new = _represent(products, tails, own_tails, heads, rank, search).T
-        else:
-            old, new = _heaviest(products, beam).T
-        tails, gain = np.hstack([tails[old], own_tails[new]]), gain[old] + own.gain[new]
-        chosen = np.column_stack([chosen[old], start[step] + new])
-        if len(gain) == 0:
+        if bound.value <= search.cutoff:
+            return True
+
+        is_near = bound.nearest(_FIRST_FAMILIES_PER_CHILD * 3**round_number)
+        far_bound = bound.value - float(bound.shortfall[~is_near].min(initial=math.inf))
+        near = bound.keep(is_near)
+        most_width = _most_width(near.families)
+        width = min(_FIRST_WIDTH * 4**round_number, most_width)
+        near_bound = algorithm_1(near, width, search, max(far_bound, outside))
+        inside = max(near_bound, far_bound)
+        if inside <= search.cutoff:
+            return True
+        if round_number + 1 >= _ROUNDS_BETWEEN_SCANS and inside <= outside:
+            return True
+        if width == most_width and near_bound > search.cutoff:
+            return False
+        round_number += 1
+
+
+def algorithm_1(bound: PriceBound, width: int, search: Search, outside: float) -> float:
+    """Offer the search the best polytree of the bound's families that a beam of ``width`` finds.
+
+    ``outside`` bounds the polytrees that use other families. Returns a bound on the better
+    polytrees that the beam may have missed: minus infinity if it has dropped none.
+    """
+    beam = Beam(width, search.cutoff, search.runtime.clock)
+    trail: list[tuple[Ints, Ints]] = []
+    partial = PartialPolytrees.without_arcs(bound.value)
+    for step in plan_steps(bound, beam.clock):
+        extended = partial.extend(step, beam)
+        partial = representatives(extended, step, beam)
+        if partial.size == 0:
             break
-        if beam is None:
-            search.tighten(float(gain[0] + ceiling[step + 1]))
-    else:
-        search.offer(families[chosen[0]])
+        trail.append((partial.previous, partial.family))
+        search.tighten(max(float(partial.bound[0]), beam.highest_dropped, outside))
+    if partial.size > 0:
+        search.offer(bound.families[_trace_back(trail)])
+    search.tighten(max(beam.highest_dropped, outside))
+    search.runtime.progress.say(f"fpt: {len(bound.families):,} parent sets, {beam.describe()}")
+    return beam.highest_dropped
 
 
-def _heaviest(products: Iterator[tuple[Ints, Ints]], n_kept: int) -> Ints:
-    kept = np.zeros((0, 2), np.int64)
-    for batch in products:
-        if len(kept := np.concatenate([kept, np.column_stack(batch)])) >= n_kept:
-            break
-    return kept[:n_kept]
+def _trace_back(trail: list[tuple[Ints, Ints]]) -> Ints:
+    """List the families of the last step's best polytree, from each step's previous and family."""
+    families = []
+    row = 0
+    for previous, family in reversed(trail):
+        families.append(family[row])
+        row = previous[row]
+    return np.array(families, np.int64)
 
 
-def _represent(
-    products: Iterator[tuple[Ints, Ints]],
-    tails: Ints,
-    new_tails: Ints,
-    heads: Ints,
-    rank: int,
-    search: Search,
-) -> Ints:
-    """Those of the pairs, heaviest first, that max-represent all against the arcs to come."""
-    kept: list[Ints] = [np.zeros((0, 2), np.int64)]
-    basis, n_offered = None, 0
-    for batch in products:
-        pairs = np.column_stack(batch)
-        n_offered += len(pairs)
-        if len(heads) == rank and len(pairs):  # with no arcs to come, the best represents all
-            return pairs[:1]
-        if basis is None and _is_worth_reducing(rank, len(heads), n_offered):
-            points = random_points(search.outline.n_variables + rank, rank)
-            basis = Representatives(points, heads, search.runtime.clock)
-            pairs, kept = np.concatenate([*kept, pairs]), kept[:1]
-        if basis is not None:
-            pairs = pairs[basis.pick(np.hstack([tails[pairs[:, 0]], new_tails[pairs[:, 1]]]))]
-        kept.append(pairs)
-        if basis is not None and basis.is_complete:
-            break
-        if basis is None and n_offered > _MOST_KEPT:
-            raise ValueError(
-                f"More than {_MOST_KEPT:,} partial polytrees remain, and d * p = {rank} is "
-                f"above {MOST_RANK}, too high to reduce them. {_ADVICE}"
-            )
-    if basis is not None:
-        search.runtime.progress.say(
-            f"fpt: {n_offered:,} partial polytrees of {len(heads)} arcs before, "
-            f"{sum(map(len, kept)):,} after"
-        )
-    return np.concatenate(kept)
-
-
-def _is_worth_reducing(rank: int, n_arcs: int, n_sets: int) -> bool:
-    """A family represents itself, and a large basis costs more than a few spare sets do."""
-    if not is_reducible(rank, n_arcs):
-        return False
-    dimension = math.comb(rank, n_arcs)
-    return n_sets > dimension * max(1, dimension // 200, dimension**2 // 30_000)
+def _most_width(families: Families) -> int:
+    """Count the partial polytrees that fit in memory, with their trail and their working copies."""
+    n_children = len(np.unique(families.child))
+    n_variables = len(np.unique(families.members))
+    return max(_MOST_BYTES // (8 * n_children + 60 * n_variables + 300), 1)

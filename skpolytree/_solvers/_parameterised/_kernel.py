@@ -5,7 +5,8 @@ as any that fits. The variables that no kept set names can go.
 """
 
 import math
-from itertools import accumulate, pairwise
+from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,51 +15,95 @@ from ..._utils._runtime import Runtime
 from ..._utils._typing import Ints
 from .._options import sort_options
 from .._search import Search
-from ._fpt import check_size, solve_families
-from ._representative import MOST_DIMENSIONS, Representatives, is_reducible, pad, random_points
+from . import _fpt
+from ._pair_prices import first_of_each_child
+from ._representative import (
+    MOST_DIMENSIONS,
+    SEED,
+    is_reducible,
+    is_worth_reducing,
+    pick_representatives,
+    random_points,
+)
 
+_STEPS_WORTH_A_PARENT_SET = 3_000  # of the linear algebra
 
-def reduce(families: Families, outline: Outline, runtime: Runtime) -> tuple[Families, Ints]:
-    """The non-empty families of the kernel, and its variables."""
-    n_before = len(families)
-    families, start, _ = sort_options(families, outline)
-    n_parents = families.n_parents
-    spans = [slice(*ends) for ends in pairwise(start.tolist())]
-    widths = [int(n_parents[span].max()) for span in spans]
-    rank, keep, points = sum(widths), n_parents > 0, None
-    first_dummies = accumulate(widths, initial=outline.n_variables)
-    for span, n_arcs, first_dummy in zip(spans, widths, first_dummies, strict=False):
-        if np.count_nonzero(keep[span]) <= math.comb(rank, n_arcs):
-            continue
-        if not is_reducible(rank, n_arcs):
-            raise ValueError(
-                f"The kernel needs C(dp, p) of at most {MOST_DIMENSIONS:,}, and with d = "
-                f"{len(spans)} and p = {n_arcs} it is {math.comb(rank, min(n_arcs, rank // 2)):,}. "
-                "Name fewer children, lower max_parents, or use solver='auto'."
-            )
-        # One map for all children, so that the optimum stays a forest through every exchange.
-        points = random_points(outline.n_variables + rank, rank) if points is None else points
-        own = families[np.arange(span.start, span.stop)]
-        basis = Representatives(points, np.full(n_arcs, own.child[0], np.int64), runtime.clock)
-        keep[span] &= basis.pick(pad(own, n_arcs, first_dummy))
-    kernel = families[keep]
-    variables = np.unique(kernel.members[kernel.members >= 0]).astype(np.int64)
-    runtime.progress.say(
-        f"kernel: {outline.n_variables:,} variables and {n_before:,} parent sets before, "
-        f"{len(variables):,} variables and {len(kernel):,} parent sets after"
-    )
-    return kernel, variables
-
-
-def check(outline: Outline) -> None:
-    """Refuse a problem whose kernel would still be too large for the FPT algorithm."""
-    rank = int(outline.max_parents.sum())
-    sizes = outline.max_parents.tolist()
-    most_kept = {size: float(min(math.comb(rank, size), 10**300)) + 1 for size in set(sizes)}
-    check_size("kernel+fpt", outline, np.minimum(outline.n_choices, [most_kept[s] for s in sizes]))
+check = _fpt.check
 
 
 def solve(source: CandidateSource, search: Search) -> None:
-    """Reduce, then run the FPT algorithm. The kernel keeps the variables' numbers."""
-    families, _ = reduce(source.everything(search.runtime), source.outline, search.runtime)
-    solve_families(families, search)
+    """Run the FPT algorithm, and shrink the families to a kernel before each of its rounds."""
+    _fpt.solve(source, search, _shrink_where_it_pays)
+
+
+def reduce(families: Families, outline: Outline, runtime: Runtime) -> tuple[Families, Ints]:
+    """Find the non-empty families of the whole kernel, and its variables."""
+    options = sort_options(families, outline).families
+    kernel = _shrink(options, outline.n_variables, runtime, _exceeds_the_kernel)
+    kernel = kernel[kernel.n_parents > 0]
+    return kernel, _variables_of(kernel)
+
+
+def _shrink_where_it_pays(families: Families, search: Search) -> Families:
+    """Shrink the families of each child that has enough of them to repay the linear algebra."""
+
+    def pays(rank: int, n_arcs: int, n_sets: int) -> bool:
+        return is_worth_reducing(rank, n_arcs, n_sets, _STEPS_WORTH_A_PARENT_SET)
+
+    return _shrink(families, search.outline.n_variables, search.runtime, pays)
+
+
+def _exceeds_the_kernel(rank: int, n_arcs: int, n_sets: int) -> bool:
+    """Whether a child has more sets than the theorem allows. Raises if they cannot be reduced."""
+    if n_sets <= math.comb(rank, n_arcs):
+        return False
+    if not is_reducible(rank, n_arcs):
+        raise ValueError(
+            f"The kernel needs C(dp, p) of at most {MOST_DIMENSIONS:,}, and with dp = {rank} and "
+            f"p = {n_arcs} it is {math.comb(rank, min(n_arcs, rank // 2)):,}. Name fewer children "
+            "or lower max_parents. To find the optimum, solve needs no kernel."
+        )
+    return True
+
+
+def _shrink(
+    families: Families,
+    n_variables: int,
+    runtime: Runtime,
+    is_wanted: Callable[[int, int, int], bool],
+) -> Families:
+    """Replace the families of each child by representatives. An empty set always stays.
+
+    ``families`` is sorted by child. ``is_wanted(rank, n_arcs, n_sets)`` tells whether to reduce a
+    child that has ``n_sets`` non-empty sets of up to ``n_arcs`` parents.
+    """
+    n_parents = families.n_parents
+    spans = [slice(*ends) for ends in pairwise(first_of_each_child(families).tolist())]
+    most_arcs = [int(n_parents[span].max()) for span in spans]
+    rank = sum(most_arcs)
+    random = np.random.default_rng(SEED)
+    is_kept = np.ones(len(families), bool)
+    for span, n_arcs in zip(spans, most_arcs, strict=True):
+        if not is_wanted(rank, n_arcs, int(np.count_nonzero(n_parents[span]))):
+            continue
+        best_first = span.start + np.argsort(-families.gain[span], kind="stable")
+        members = families.members[best_first]
+        # As in the paper, a short set is padded with dummy parents that no other child has.
+        parents = members[:, 1 : n_arcs + 1]
+        tails = np.where(parents >= 0, parents, n_variables + np.arange(n_arcs))
+        heads = np.broadcast_to(members[:, :1], tails.shape)
+        points = random_points(n_variables + n_arcs, rank, random)
+        is_kept[best_first] = pick_representatives(points, tails, heads, random, runtime.clock)
+    kernel = families[is_kept | (n_parents == 0)]
+    non_empty = kernel[kernel.n_parents > 0]
+    runtime.progress.say(
+        f"kernel: {n_variables:,} variables and {np.count_nonzero(n_parents):,} parent sets "
+        f"before, {len(_variables_of(non_empty)):,} variables and {len(non_empty):,} parent sets "
+        "after"
+    )
+    return kernel
+
+
+def _variables_of(families: Families) -> Ints:
+    """List the variables that some family names."""
+    return np.flatnonzero(np.bincount(families.members[families.members >= 0]))
