@@ -175,6 +175,7 @@ def test_the_optimum_is_found_from_a_poor_incumbent(solver, with_prices, monkeyp
     monkeypatch.setattr(_pair_prices, "offer_greedy", lambda *arguments: None)
     monkeypatch.setattr(_fpt, "_FIRST_WIDTH", 1)
     monkeypatch.setattr(_fpt, "_FIRST_FAMILIES_PER_CHILD", 1)
+    monkeypatch.setattr(_fpt, "_FEW_FAMILIES", 0)
     if not with_prices:
         monkeypatch.setattr(_fpt, "lower_bound", lambda bound, *arguments: bound)
     for seed in range(60):

@@ -30,6 +30,7 @@ _LAST_CAPACITY = 2_400_000
 
 _FIRST_WIDTH = 16
 _FIRST_FAMILIES_PER_CHILD = 6
+_FEW_FAMILIES = 100  # so many all take part from the first round on
 _FIRST_PRICE_STEPS = 150
 _MOST_PRICE_STEPS = 1200
 _ROUNDS_BETWEEN_SCANS = 3
@@ -86,7 +87,8 @@ def _solve_shortlist(shortlist: Shortlist, search: Search, shrink: Shrink | None
         if bound.value <= search.cutoff:
             return True
 
-        is_near = bound.nearest(_FIRST_FAMILIES_PER_CHILD * 3**round_number)
+        n_per_child = _FIRST_FAMILIES_PER_CHILD * 3**round_number
+        is_near = bound.nearest(n_per_child) | (len(bound.families) <= _FEW_FAMILIES)
         far_bound = bound.value - float(bound.shortfall[~is_near].min(initial=math.inf))
         near = bound.keep(is_near)
         most_width = _most_width(near.families)

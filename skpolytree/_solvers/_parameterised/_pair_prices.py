@@ -285,7 +285,7 @@ def _descend(
     for step in range(n_steps):
         if step % _STEPS_BETWEEN_CHECKS == 0:
             search.runtime.clock.check()
-        dearest_first = np.argsort(-price)
+        dearest_first = (-price).argsort()
         value, chosen, excess_demand = _evaluate(core, price, dearest_first, n_variables)
         popularity[chosen] += step + 1
         n_steps_in_vain += 1

@@ -86,7 +86,13 @@ class PartialPolytrees(NamedTuple):
 
     def take(self, rows: Ints) -> "PartialPolytrees":
         """Select some rows."""
-        return self._make(array[rows] for array in self)
+        return PartialPolytrees(
+            self.partition[rows],
+            self.gain[rows],
+            self.bound[rows],
+            self.previous[rows],
+            self.family[rows],
+        )
 
     def extend(self, step: Step, beam: Beam) -> Iterator["PartialPolytrees"]:
         """Add each family of the step's child to each polytree, and yield the results in batches.
