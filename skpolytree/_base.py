@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -13,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from ._encoding import (
     BinnedColumn,
     Encoded,
+    Encoder,
     Table,
     check_columns,
     check_not_one_row,
@@ -23,11 +25,9 @@ from ._fitting import (
     Model,
     Parameters,
     encode_training_table,
-    fit_mixture,
     fit_model,
     warn_of_misfits,
     warn_of_pools,
-    warn_unless_finished,
     warn_unless_optimal,
 )
 from ._mixins import QuestionsMixin
@@ -37,22 +37,32 @@ from ._utils._compile import announcing_compilation
 from ._utils._files import FilePath
 from ._utils._rows import Rows
 from ._utils._runtime import Runtime
-from ._utils._typing import Edge
 from ._utils._warn import one_call
-
-# What `_adopt` sets, and so what a pickle need not hold.
-_DERIVED = {
-    "_model", "_fitted", "edges_", "parents_", "structure_score_", "upper_bound_", "optimal_",
-    "solver_", "n_iter_", "states_", "bin_edges_", "bins_", "classes_", "n_features_in_",
-    "feature_names_in_", "scales_", "components_", "weights_", "n_components_", "converged_",
-}  # fmt: skip
 
 
 class BasePolytree(QuestionsMixin, BaseEstimator):
-    """Subclasses declare the parameters, and add what they do with the network."""
+    """The base of all estimators. Subclasses declare the parameters and add their own methods.
+
+    Fitting yields one `Model` or `Mixture`, and every fitted attribute is derived from it by
+    `_adopt`. So a file or a pickle holds only that model and the parameters.
+    """
+
+    _model: Model | Mixture
+    _derived_names: frozenset[str] = frozenset()  # of the attributes that `_adopt` has set
+
+    n_iter_: int
+    states_: dict[Hashable, list[Any]]
+    bin_edges_: dict[Hashable, NDArray[Any]]
+    bins_: dict[Hashable, dict[Any, pd.Interval]]
+    scales_: dict[Hashable, str]
+    n_features_in_: int
+    feature_names_in_: NDArray[Any]
 
     def _keep_parameters(self, arguments: dict[str, Any]) -> None:
-        """Store a constructor's ``locals()``. scikit-learn reads each signature, so those stay."""
+        """Store each argument in a constructor's ``locals()`` as an attribute of the same name.
+
+        Every subclass still spells out its signature, which is what scikit-learn reads.
+        """
         for name, value in arguments.items():
             if name not in ("self", "__class__"):
                 setattr(self, name, value)
@@ -63,7 +73,9 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         Parameters
         ----------
         X : DataFrame or array of shape (n_samples, n_features)
-        y : ignored
+            The training table: labels, numbers and times, with or without missing cells.
+        y : None, default=None
+            Ignored. It is there for scikit-learn's pipelines.
         sample_weight : array of shape (n_samples,), default=None
             Row counts. They may be fractional. Weights that sum to 1 are shares of the rows.
 
@@ -76,78 +88,75 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
 
     @one_call()
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
+        """Encode the table, learn the model, set the fitted attributes, and warn of faults."""
         parameters = self._checked_parameters()
         runtime = Runtime.start(parameters.time_limit, parameters.n_jobs, parameters.verbose)
         encoded = self._encode(X, y, sample_weight, parameters)
-        self._inspect(encoded)
+        self._warn_of_training_table(encoded)
         with announcing_compilation(parameters.verbose):
             self._adopt(self._learn(encoded, parameters, runtime))
         warn_of_pools(encoded.encoder, self._model.networks)
         warn_of_misfits(encoded, self._model.networks[0])
 
+    def _checked_parameters(self) -> Parameters:
+        """Collect and check the parameters. Those that this estimator lacks take their defaults."""
+        names = [field.name for field in fields(Parameters)]
+        return Parameters(**{name: getattr(self, name) for name in names if hasattr(self, name)})
+
+    def _encode(self, X: Any, y: Any, sample_weight: Any, parameters: Parameters) -> Encoded:
+        """Choose the states, bins and scales of a training table, and encode its cells."""
+        has_target = is_classifier(self)
+        return encode_training_table(X, sample_weight, parameters, y=y, has_target=has_target)
+
+    def _warn_of_training_table(self, encoded: Encoded) -> None:
+        """Warn of what is wrong with the training table for this estimator's purpose."""
+
     @property
     def _fits_mixture(self) -> bool:
+        """Whether `fit` yields a mixture, with the present parameters."""
         return False
 
     def _learn(self, encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Model | Mixture:
-        if self._fits_mixture:
-            mixture = fit_mixture(encoded, parameters, runtime)
-            warn_unless_finished(mixture, parameters.time_limit)
-            return mixture
+        """Fit one polytree, and warn if it has no proof."""
         model = fit_model(encoded, parameters, runtime)
         warn_unless_optimal(model.result, parameters.time_limit)
         return model
 
-    def _checked_parameters(self) -> Parameters:
-        names = (field.name for field in fields(Parameters))
-        return Parameters(**{name: getattr(self, name) for name in names if hasattr(self, name)})
-
-    def _encode(self, X: Any, y: Any, sample_weight: Any, parameters: Parameters) -> Encoded:
-        has_target = is_classifier(self)
-        return encode_training_table(X, sample_weight, parameters, y=y, has_target=has_target)
-
-    def _inspect(self, encoded: Encoded) -> None:
-        """Warn of what is wrong with the training table for this estimator's purpose."""
-
     def _adopt(self, model: Model | Mixture) -> None:
-        """Set the fitted attributes."""
-        for name in _DERIVED & vars(self).keys():
+        """Set the fitted attributes from a model, and remove those of an earlier fit."""
+        for name in self._derived_names & vars(self).keys():
             delattr(self, name)
-        self._model, self._fitted, self.n_iter_ = model, Fitted(model), model.n_iter
-        self._describe(model)
-        labels = model.encoder.labels
-        discrete = {labels[at]: each for at, each in model.encoder.discrete.items()}
-        binned = {labels[at]: each for at, each in model.encoder.of_kind(BinnedColumn).items()}
-        self.states_ = {label: list(column.states) for label, column in discrete.items()}
-        self.bin_edges_ = {
-            label: pd.Index(column.edges).to_numpy(copy=True) for label, column in binned.items()
+        derived = {
+            "_model": model,
+            "_fitted": Fitted(model),
+            "n_iter_": model.n_iter,
+            **self._describe_structure(model),
+            **_describe_columns(model.encoder),
         }
-        self.bins_ = {
-            label: dict(zip(column.states, column.intervals, strict=False))
-            for label, column in binned.items()
-        }
-        self.scales_ = {labels[at]: own.scale.name for at, own in model.encoder.continuous.items()}
-        if model.target is not None:
-            self.classes_ = model.target.classes
-        self.n_features_in_ = len(labels)
-        if all(isinstance(label, str) for label in labels):
-            self.feature_names_in_ = np.array(labels, dtype=object)
+        for name, value in derived.items():
+            setattr(self, name, value)
+        self._derived_names = frozenset([*derived, "_derived_names"])
 
-    def _describe(self, model: Any) -> None:
-        """Set those that tell what was found."""
-        labels, result = model.encoder.labels, model.result
-        self.edges_: list[Edge] = [(labels[u], labels[v]) for u, v in model.network.arcs]
-        self.parents_: dict[Hashable, tuple[Hashable, ...]] = {
-            label: tuple(labels[parent] for parent in parents)
-            for label, parents in zip(labels, model.network.parents, strict=True)
+    def _describe_structure(self, model: Any) -> dict[str, Any]:
+        """Collect the fitted attributes that tell what the search has found, by name."""
+        labels = model.encoder.labels
+        return {
+            "edges_": [(labels[parent], labels[child]) for parent, child in model.network.arcs],
+            "parents_": {
+                label: tuple(labels[parent] for parent in parents)
+                for label, parents in zip(labels, model.network.parents, strict=True)
+            },
+            "structure_score_": model.result.score,
+            "upper_bound_": model.result.upper_bound,
+            "optimal_": model.result.optimal,
+            "solver_": model.result.solver,
         }
-        self.structure_score_, self.upper_bound_ = result.score, result.upper_bound
-        self.optimal_, self.solver_ = result.optimal, result.solver
 
     def _read(self, X: Any) -> tuple[Table, Rows]:
-        """A table with the columns that `fit` saw, and its cells in numbers."""
+        """Check that a table has the columns that `fit` saw, and return it and its encoded rows."""
         check_is_fitted(self)
-        check_not_one_row(X, labels := self._model.encoder.labels)
+        labels = self._model.encoder.labels
+        check_not_one_row(X, labels)
         table = read_table(X)
         check_columns(self, labels, self._model.has_labels, table)
         return table, self._fitted.encode(table)
@@ -160,32 +169,38 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         Parameters
         ----------
         path : str or path
+            The file to write.
         """
         check_is_fitted(self)
-        kind = _public_kind(self)  # a user's subclass is saved as ours
+        public_class = _public_class(self)  # a user's subclass is saved as ours
         state = {
             "version": VERSION,
-            "estimator": kind.__name__,
+            "estimator": public_class.__name__,
             "model": state_of_model(self._model, for_pickle=False),
             "parameters": {
                 name: pack(_as_stored(name, getattr(self, name)))
-                for name in kind().get_params(deep=False)
+                for name in public_class().get_params(deep=False)
             },
             "output": getattr(self, "_sklearn_output_config", {}).get("transform"),
         }
         write_state(path, state)
 
     def __getstate__(self) -> dict[str, Any]:
+        """Pickle the model as versioned plain data, and the attributes not derived from it."""
         model = getattr(self, "_model", None)
+        attributes = {
+            name: value for name, value in vars(self).items() if name not in self._derived_names
+        }
         return {
             "version": VERSION,
             "model": None if model is None else state_of_model(model, for_pickle=True),
-            "attributes": {name: v for name, v in vars(self).items() if name not in _DERIVED},
+            "attributes": attributes,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a pickle. Parameters that its release lacked get their defaults."""
         check_version(state["version"], "The pickle")
-        defaults = _public_kind(self)().get_params(deep=False)  # of parameters that came later
+        defaults = _public_class(self)().get_params(deep=False)
         for name, value in (defaults | state["attributes"]).items():
             setattr(self, name, value)
         if state["model"] is not None:
@@ -193,15 +208,48 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.categorical = tags.input_tags.string = tags.input_tags.allow_nan = True
+        tags.input_tags.categorical = True
+        tags.input_tags.string = True
+        tags.input_tags.allow_nan = True
         return tags
 
 
+def _describe_columns(encoder: Encoder) -> dict[str, Any]:
+    """Collect the fitted attributes that tell how the columns are modelled, by name."""
+    labels = encoder.labels
+    states = {
+        labels[variable]: list(column.states) for variable, column in encoder.discrete.items()
+    }
+    scales = {
+        labels[variable]: column.scale.name for variable, column in encoder.continuous.items()
+    }
+    bin_edges = {}
+    bins = {}
+    for variable, column in encoder.of_kind(BinnedColumn).items():
+        bin_edges[labels[variable]] = pd.Index(column.edges).to_numpy(copy=True)
+        # The state of the missing cells comes last, and has no interval.
+        bins[labels[variable]] = dict(zip(column.states, column.intervals, strict=False))
+    attributes: dict[str, Any] = {
+        "states_": states,
+        "bin_edges_": bin_edges,
+        "bins_": bins,
+        "scales_": scales,
+        "n_features_in_": len(labels),
+    }
+    if all(isinstance(label, str) for label in labels):
+        attributes["feature_names_in_"] = np.array(labels, dtype=object)
+    return attributes
+
+
 def _as_stored(name: str, value: Any) -> Any:
-    return value.to_dict() if name == "class_prior" and isinstance(value, pd.Series) else value
+    """Give a parameter's value a form that a file can hold: a Series of priors becomes a dict."""
+    if name == "class_prior" and isinstance(value, pd.Series):
+        return value.to_dict()
+    return value
 
 
-def _public_kind(estimator: BasePolytree) -> type[BasePolytree]:
+def _public_class(estimator: BasePolytree) -> type[BasePolytree]:
+    """Find the estimator's class, or for a user's subclass its nearest base in this package."""
     return next(
-        kind for kind in type(estimator).__mro__ if kind.__module__.startswith("skpolytree.")
+        base for base in type(estimator).__mro__ if base.__module__.startswith("skpolytree.")
     )

@@ -8,19 +8,22 @@ from numpy.typing import NDArray
 from sklearn.base import ClassifierMixin
 
 from ._base import BasePolytree
+from ._docstrings import inherits_docs
+from ._estimator import COLUMN_ATTRIBUTES, PolytreeEstimator
 from ._mixins import NetworkMixin
 from ._questions import posterior_of_parts
 from ._utils._typing import Binning, Continuous, Edge, Floats
 from ._utils._warn import one_call
 
 
+@inherits_docs(PolytreeEstimator, attributes=("optimal_", "solver_", "n_iter_", *COLUMN_ATTRIBUTES))
 class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
     """Naive Bayes, augmented with the best polytree among the features.
 
     The class is a parent of every feature, and given the class the features form the polytree
     with the highest score: what TAN does with a tree. Cells that are unknown are summed out.
 
-    The parameters are those of :class:`PolytreeEstimator`, and ``max_parents`` and the
+    It takes the parameters of :class:`PolytreeEstimator`, of which ``max_parents`` and the
     constraints concern the arcs between features. The default score is ``"aic"``, since BIC
     leaves too few arcs once the class multiplies every table.
 
@@ -34,14 +37,23 @@ class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
     ----------
     classes_ : ndarray of shape (n_classes,)
         Every label of ``y``. One whose rows have no weight gets the probability 0.
-    edges_, parents_
+    edges_ : list of (parent, child)
         The arcs between features.
-    structure_score_, upper_bound_
-        Of the whole network, the class included.
-    optimal_, solver_, n_iter_, n_features_in_, feature_names_in_
-        As in :class:`PolytreeEstimator`.
-    states_, bin_edges_, bins_, scales_
-        As in :class:`PolytreeEstimator`.
+    parents_ : dict
+        Each feature's tuple of parents among the features.
+    structure_score_ : float
+        The score of the whole network on the training data, the class included.
+    upper_bound_ : float
+        No allowed network scores higher.
+
+    See Also
+    --------
+    PolytreeEstimator : The best polytree of all columns, without a class.
+    sklearn.naive_bayes.CategoricalNB : The same without arcs between features.
+
+    References
+    ----------
+    N. Friedman, D. Geiger and M. Goldszmidt. Bayesian Network Classifiers. Machine Learning, 1997.
 
     Examples
     --------
@@ -52,6 +64,14 @@ class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
     >>> classifier.edges_, classifier.predict(X[:4]).tolist()
     ([('a', 'b')], [0, 1, 1, 0])
     """
+
+    classes_: NDArray[Any]
+    edges_: list[Edge]
+    parents_: dict[Hashable, tuple[Hashable, ...]]
+    structure_score_: float
+    upper_bound_: float
+    optimal_: bool
+    solver_: str
 
     def __init__(
         self,
@@ -79,15 +99,17 @@ class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
     ) -> None:
         self._keep_parameters(locals())
 
+    def _describe_structure(self, model: Any) -> dict[str, Any]:
+        return {**super()._describe_structure(model), "classes_": model.target.classes}
+
+    @inherits_docs(BasePolytree.fit)
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:  # type: ignore[override]
         """Find the best polytree given the class, and fit its probability tables.
 
         Parameters
         ----------
-        X : DataFrame or array of shape (n_samples, n_features)
         y : array of shape (n_samples,)
-        sample_weight : array of shape (n_samples,), default=None
-            Row counts. They may be fractional. Weights that sum to 1 are shares of the rows.
+            The class of each row.
 
         Returns
         -------
@@ -98,11 +120,12 @@ class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
 
     @one_call()
     def predict_log_proba(self, X: Any) -> Floats:
-        """The logarithm of :meth:`predict_proba`.
+        """Compute the logarithm of :meth:`predict_proba`.
 
         Parameters
         ----------
         X : DataFrame or array of shape (n_samples, n_features)
+            Rows with the columns of ``fit``.
 
         Returns
         -------
@@ -112,11 +135,12 @@ class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
         return posterior_of_parts(self._fitted, table, rows)
 
     def predict_proba(self, X: Any) -> Floats:
-        """The posterior of each class, in the order of ``classes_``.
+        """Compute the posterior of each class, in the order of ``classes_``.
 
         Parameters
         ----------
         X : DataFrame or array of shape (n_samples, n_features)
+            Rows with the columns of ``fit``.
 
         Returns
         -------
@@ -125,15 +149,16 @@ class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
         return np.exp(self.predict_log_proba(X))
 
     def predict(self, X: Any) -> NDArray[Any]:
-        """The most probable class of each row.
+        """Find the most probable class of each row.
 
         Parameters
         ----------
         X : DataFrame or array of shape (n_samples, n_features)
+            Rows with the columns of ``fit``.
 
         Returns
         -------
         ndarray of shape (n_samples,)
         """
-        best = self.predict_log_proba(X).argmax(axis=1)
-        return self.classes_[best]
+        most_probable = self.predict_log_proba(X).argmax(axis=1)
+        return self.classes_[most_probable]

@@ -10,6 +10,25 @@ from ._base import BasePolytree
 from ._mixins import NetworkMixin, RowDensityMixin, weighted_mean
 from ._utils._typing import Binning, Continuous, Edge
 
+#: The fitted attributes of `PolytreeEstimator` that tell how the columns are modelled.
+COLUMN_ATTRIBUTES = (
+    "states_",
+    "bin_edges_",
+    "bins_",
+    "scales_",
+    "n_features_in_",
+    "feature_names_in_",
+)
+#: Those that tell which polytree was found, and what is proved of it.
+NETWORK_ATTRIBUTES = (
+    "edges_",
+    "parents_",
+    "structure_score_",
+    "upper_bound_",
+    "optimal_",
+    "solver_",
+)
+
 
 class PolytreeEstimator(RowDensityMixin, NetworkMixin, BasePolytree):
     """The polytree Bayesian network with the highest score, and the proof that it is.
@@ -29,11 +48,14 @@ class PolytreeEstimator(RowDensityMixin, NetworkMixin, BasePolytree):
         The largest parent set. 1 gives a Chow-Liu forest, and None sets no limit.
     solver : str, default="auto"
         ``"auto"`` runs ``"branch-and-cut"``. The paper's algorithms are ``"dp"``,
-        ``"fpt"``, ``"kernel+fpt"`` and ``"brute-force"``. All are exact.
+        ``"fpt"``, ``"kernel+fpt"`` and ``"brute-force"``. All are exact. ``"dp"`` and
+        ``"brute-force"`` refuse tables of more than about twenty and ten columns.
     children : list of column labels or None, default=None
         The only columns that may have parents.
-    required_edges, forbidden_edges : list of (parent, child) or None, default=None
-        The result is optimal among the polytrees that obey them.
+    required_edges : list of (parent, child) or None, default=None
+        Arcs that the polytree must have. It is optimal among those that do.
+    forbidden_edges : list of (parent, child) or None, default=None
+        Arcs that the polytree must not have. The opposite direction stays allowed.
     alpha : float, default=1.0
         The pseudo-count in each cell of the probability tables; 0 is maximum likelihood.
     continuous : {"adaptive", "auto", "all"}, dict, list of column labels or None, default=None
@@ -56,7 +78,7 @@ class PolytreeEstimator(RowDensityMixin, NetworkMixin, BasePolytree):
         The missing cells of a continuous column are always unknown.
     max_iter : int, default=20
         The most rounds of EM.
-    tol : float, default=1e-3
+    tol : float, default=0.001
         EM stops when a round raises the mean log-likelihood by less.
     random_state : int, RandomState or None, default=0
         Seeds EM's draws. Nothing else in ``fit`` is random.
@@ -71,6 +93,7 @@ class PolytreeEstimator(RowDensityMixin, NetworkMixin, BasePolytree):
     Attributes
     ----------
     edges_ : list of (parent, child)
+        The arcs of the polytree.
     parents_ : dict
         Each column's tuple of parents.
     structure_score_ : float
@@ -78,7 +101,8 @@ class PolytreeEstimator(RowDensityMixin, NetworkMixin, BasePolytree):
     upper_bound_ : float
         No allowed polytree scores higher.
     optimal_ : bool
-        Whether the two agree within ``1e-6 + 1e-9 * abs(structure_score_)``.
+        Whether the polytree is proved to be the best: ``upper_bound_`` lies within
+        ``1e-6 + 1e-9 * abs(structure_score_)`` of its score.
     solver_ : str
         The solver that ran.
     states_ : dict
@@ -91,10 +115,23 @@ class PolytreeEstimator(RowDensityMixin, NetworkMixin, BasePolytree):
     scales_ : dict
         The name of each continuous column's scale.
     n_features_in_ : int
+        The number of columns in ``fit``.
     feature_names_in_ : ndarray of str
-        Defined when every column label is text.
+        Their labels. Defined when every label is text.
     n_iter_ : int
         The rounds of EM, or 1 without it.
+
+    See Also
+    --------
+    PolytreeMixture : Several polytrees, for better densities, draws and clusters.
+    PolytreeClassifier : The best polytree given a class.
+    PolytreeImputer : Fills missing cells.
+    edge_margins : What each arc is worth.
+
+    References
+    ----------
+    N. Grüttemeier, C. Komusiewicz and N. Morawietz. On the Parameterized Complexity of Polytree
+    Learning. IJCAI 2021.
 
     Examples
     --------
@@ -106,6 +143,13 @@ class PolytreeEstimator(RowDensityMixin, NetworkMixin, BasePolytree):
     >>> estimator.edges_, estimator.optimal_
     ([('rain', 'wet'), ('sprinkler', 'wet')], True)
     """
+
+    edges_: list[Edge]
+    parents_: dict[Hashable, tuple[Hashable, ...]]
+    structure_score_: float
+    upper_bound_: float
+    optimal_: bool
+    solver_: str
 
     def __init__(
         self,
@@ -134,20 +178,35 @@ class PolytreeEstimator(RowDensityMixin, NetworkMixin, BasePolytree):
 
 
 def value_score(estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-    """The mean of :meth:`PolytreeEstimator.score_values`, as a scorer for a grid search.
+    """Compute the mean of :meth:`PolytreeEstimator.score_values`, as a scorer for a grid search.
+
+    Unlike the estimator's own ``score``, it compares across ``n_bins``, ``max_states`` and
+    ``continuous``.
 
     Parameters
     ----------
     estimator : PolytreeEstimator, PolytreeMixture, or a Pipeline that ends in one
-        Behind other steps, the values are those that the steps put out.
+        Fitted. Behind other steps, the values are those that the steps put out.
     X : DataFrame or array of shape (n_samples, n_features)
-    y : ignored
+        Held-out rows, with the columns of ``fit``.
+    y : None, default=None
+        Ignored. It is there for scikit-learn's searches.
     sample_weight : array of shape (n_samples,), default=None
-        A search passes on the weights that its ``fit`` got, with metadata routing too.
+        Row counts. A search passes on those that its ``fit`` got, with metadata routing too.
 
     Returns
     -------
     float
+        The mean log-probability of a row's values. Higher is better.
+
+    See Also
+    --------
+    PolytreeEstimator.score_values : The figure of each row.
+
+    References
+    ----------
+    T. Gneiting and A. E. Raftery. Strictly Proper Scoring Rules, Prediction, and Estimation.
+    Journal of the American Statistical Association, 2007.
 
     Examples
     --------
@@ -158,7 +217,8 @@ def value_score(estimator: Any, X: Any, y: Any = None, sample_weight: Any = None
     >>> search = search.fit(load_wine().data)
     """
     while isinstance(estimator, Pipeline):
-        X = estimator[:-1].transform(X) if len(estimator) > 1 else X
+        if len(estimator) > 1:
+            X = estimator[:-1].transform(X)
         estimator = estimator[-1]
     if not isinstance(estimator, RowDensityMixin):
         raise TypeError(
@@ -169,6 +229,7 @@ def value_score(estimator: Any, X: Any, y: Any = None, sample_weight: Any = None
 
 
 def _request_weights() -> MetadataRequest:
+    """Tell scikit-learn's metadata routing that `value_score` takes ``sample_weight``."""
     request = MetadataRequest(owner="value_score")
     request.score.add_request(param="sample_weight", alias=True)
     return request

@@ -5,30 +5,66 @@ from typing import Any
 
 from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
 
+from ._base import BasePolytree
+from ._docstrings import inherits_docs
 from ._encoding import Encoded, collected, filled, in_container
+from ._estimator import COLUMN_ATTRIBUTES, NETWORK_ATTRIBUTES, PolytreeEstimator
+from ._fitting import Mixture, Model, Parameters
 from ._mixins import NetworkMixin
-from ._mixture import BaseMixture
+from ._mixture import PolytreeMixture
 from ._questions import draw_fills, find_fills, warn_of_sparse_columns
+from ._utils._runtime import Runtime
 from ._utils._typing import Binning, Continuous, Edge
 from ._utils._warn import one_call
 
 
-class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, NetworkMixin, BaseMixture):
+def _of_estimator(name: str) -> Any:
+    """Make a property that reads a fitted attribute of the estimator that the imputer holds."""
+
+    def read(imputer: "PolytreeImputer") -> Any:
+        check_is_fitted(imputer)
+        return getattr(imputer._estimator, name)
+
+    return property(read)
+
+
+@inherits_docs(
+    PolytreeEstimator,
+    PolytreeMixture,
+    attributes=(
+        *NETWORK_ATTRIBUTES,
+        *("components_", "weights_", "n_components_", "converged_", "n_iter_"),
+        *COLUMN_ATTRIBUTES,
+    ),
+)
+class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, NetworkMixin, BasePolytree):
     """Fills each row's missing cells with the network's best guesses.
 
-    The network is fitted by structural EM. The parameters and the fitted attributes are those of
-    :class:`PolytreeEstimator` with ``missing="em"``.
+    It fits a :class:`PolytreeEstimator` with ``missing="em"``, and has that class's parameters and
+    fitted attributes. With ``n_components`` or ``n_runs`` other than 1 it fits a
+    :class:`PolytreeMixture`, which is more accurate and slower. It then has ``components_``,
+    ``weights_``, ``n_components_`` and ``converged_`` in the place of the attributes of one
+    network.
 
     Parameters
     ----------
     sample_posterior : bool, default=False
         Fill each row with one joint draw from the posterior, for multiple imputation. The same
         ``random_state`` gives the same table the same draws, so change it for each copy.
-    n_components : int or "auto", default=1
-    n_runs : int, default=1
-        With either other than 1, it imputes with a :class:`PolytreeMixture`, which is more accurate
-        and slower. It then has that class's ``components_`` and ``weights_``, and no ``edges_``.
+    random_state : int, RandomState or None, default=0
+        Seeds EM's draws, and those of ``sample_posterior``.
+
+    See Also
+    --------
+    PolytreeEstimator : The network that imputes.
+    sklearn.impute.IterativeImputer : One regression for each column, for numbers alone.
+
+    References
+    ----------
+    N. Friedman. Learning Belief Networks in the Presence of Missing Values and Hidden Variables.
+    ICML 1997.
 
     Examples
     --------
@@ -41,6 +77,19 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, NetworkMixin, Base
     0  clear       no
     1   grey      yes
     """
+
+    _estimator: PolytreeEstimator | PolytreeMixture
+
+    edges_ = _of_estimator("edges_")
+    parents_ = _of_estimator("parents_")
+    structure_score_ = _of_estimator("structure_score_")
+    upper_bound_ = _of_estimator("upper_bound_")
+    optimal_ = _of_estimator("optimal_")
+    solver_ = _of_estimator("solver_")
+    components_ = _of_estimator("components_")
+    weights_ = _of_estimator("weights_")
+    n_components_ = _of_estimator("n_components_")
+    converged_ = _of_estimator("converged_")
 
     def __init__(
         self,
@@ -74,8 +123,25 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, NetworkMixin, Base
         parameters = self._checked_parameters()
         return (parameters.n_components, parameters.n_runs) != (1, 1)
 
-    def _inspect(self, encoded: Encoded) -> None:
+    def _make_estimator(self, is_mixture: bool) -> PolytreeEstimator | PolytreeMixture:
+        """Make the unfitted estimator that does the work, with the imputer's parameters."""
+        estimator = PolytreeMixture() if is_mixture else PolytreeEstimator()
+        shared_names = estimator.get_params().keys() - {"missing"}
+        return estimator.set_params(
+            missing="em", **{name: getattr(self, name) for name in shared_names}
+        )
+
+    def _warn_of_training_table(self, encoded: Encoded) -> None:
         warn_of_sparse_columns(encoded)
+
+    def _learn(self, encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Model | Mixture:
+        return self._make_estimator(self._fits_mixture)._learn(encoded, parameters, runtime)
+
+    def _describe_structure(self, model: Model | Mixture) -> dict[str, Any]:
+        """Hold a fitted estimator of the model, which the properties above then ask."""
+        estimator = self._make_estimator(isinstance(model, Mixture))
+        estimator._adopt(model)
+        return {"_estimator": estimator}
 
     @one_call()
     def transform(self, X: Any) -> Any:
@@ -89,6 +155,7 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, NetworkMixin, Base
         Parameters
         ----------
         X : DataFrame or array of shape (n_samples, n_features)
+            Rows with the columns of ``fit``.
 
         Returns
         -------
@@ -105,6 +172,6 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, NetworkMixin, Base
         return in_container(filled(X, fills), self._container())
 
     def _container(self) -> str:
-        """What ``set_output`` asks for, or else scikit-learn's global configuration."""
-        own = getattr(self, "_sklearn_output_config", {})
-        return own.get("transform", get_config()["transform_output"])
+        """Name the kind of frame that ``set_output`` or the global configuration asks for."""
+        output_config = getattr(self, "_sklearn_output_config", {})
+        return output_config.get("transform", get_config()["transform_output"])

@@ -12,7 +12,7 @@ from ._utils._files import FilePath
 
 Estimator = PolytreeEstimator | PolytreeClassifier | PolytreeImputer | PolytreeMixture
 
-_KINDS: dict[str, type[Estimator]] = {kind.__name__: kind for kind in get_args(Estimator)}
+_CLASS_BY_NAME: dict[str, type[Estimator]] = {cls.__name__: cls for cls in get_args(Estimator)}
 
 
 def load(path: FilePath) -> Estimator:
@@ -23,6 +23,7 @@ def load(path: FilePath) -> Estimator:
     Parameters
     ----------
     path : str or path
+        The file that an estimator's ``save`` wrote.
 
     Returns
     -------
@@ -32,11 +33,30 @@ def load(path: FilePath) -> Estimator:
     ------
     ValueError
         If the file is damaged, or comes from a release with a newer format.
+
+    See Also
+    --------
+    PolytreeEstimator.save : Writes the file.
+
+    References
+    ----------
+    T. Bray (editor). The JavaScript Object Notation (JSON) Data Interchange Format. RFC 8259, 2017.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import pandas as pd
+    >>> from skpolytree import PolytreeEstimator, load
+    >>> df = pd.DataFrame({"a": [0, 1] * 50, "b": [0, 1] * 50})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     PolytreeEstimator().fit(df).save(f"{folder}/model.json")
+    ...     load(f"{folder}/model.json").edges_
+    [('a', 'b')]
     """
     state = read_state(path)
     try:
         parameters = {name: unpack(value) for name, value in state["parameters"].items()}
-        estimator = _KINDS[state["estimator"]](**parameters)
+        estimator = _CLASS_BY_NAME[state["estimator"]](**parameters)
         estimator._adopt(model_from_state(state["model"]))
         if state["output"] is not None:
             estimator.set_output(transform=state["output"])

@@ -9,72 +9,50 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import BasePolytree
-from ._estimator import PolytreeEstimator
-from ._fitting import Mixture, check_parameters
+from ._docstrings import inherits_docs
+from ._encoding import Encoded
+from ._estimator import COLUMN_ATTRIBUTES, NETWORK_ATTRIBUTES, PolytreeEstimator
+from ._fitting import Mixture, Parameters, check_parameters, fit_mixture, warn_unless_finished
 from ._mixins import RowDensityMixin
 from ._questions import NotOneNetworkError, posterior_of_parts, weigh_links
+from ._utils._runtime import Runtime
 from ._utils._typing import Binning, Continuous, Edge, Floats, Ints
 from ._utils._warn import one_call
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_OF_ONE_NETWORK = {
-    "edges_", "parents_", "structure_score_", "upper_bound_", "optimal_", "solver_", "cpd",
-    "discretize", "to_pgmpy", "to_networkx",
-}  # fmt: skip
+_OF_ONE_NETWORK = {*NETWORK_ATTRIBUTES, "cpd", "discretize", "to_pgmpy", "to_networkx"}
 
 
-class BaseMixture(BasePolytree):
-    """An estimator that may fit a mixture, and then has components in the place of a network."""
-
-    def _describe(self, model: Any) -> None:
-        if not isinstance(model, Mixture):
-            return super()._describe(model)
-        names = PolytreeEstimator().get_params()
-        parameters: Any = {
-            name: getattr(self, name, "em") for name in names
-        }  # the imputer's `missing`
-        self.components_ = [PolytreeEstimator(**parameters) for _ in model.components]
-        for estimator, component in zip(self.components_, model.components, strict=True):
-            estimator._adopt(component)
-        self.weights_, self.n_components_ = model.prior.copy(), len(model.components)
-        self.converged_ = model.has_converged
-
-    if not TYPE_CHECKING:  # a type checker would then allow every name
-
-        def __getattr__(self, name: str) -> Any:
-            if name in _OF_ONE_NETWORK and "components_" in vars(self):
-                raise NotOneNetworkError(name)
-            return super().__getattribute__(name)
-
-
-class PolytreeMixture(RowDensityMixin, BaseMixture):
+@inherits_docs(PolytreeEstimator, attributes=COLUMN_ATTRIBUTES)
+class PolytreeMixture(RowDensityMixin, BasePolytree):
     """A weighted sum of polytrees, each proved to be the best for its own rows.
 
     It fits what one polytree cannot: cycles, curves and clusters. Answers stay exact. EM finds a
     local optimum, so the mixture as a whole has no proof.
 
-    The parameters not named here are those of :class:`PolytreeEstimator`, and the constraints hold
-    in every component.
+    It takes the parameters of :class:`PolytreeEstimator`. The constraints hold in every component,
+    and all components share the states, bins and scales.
 
     Parameters
     ----------
     n_components : int or "auto", default="auto"
-        Of one run. ``"auto"`` chooses from 1 to 48 on held-out rows, and fewer for tables of more
-        than 550 columns. A component that empties is dropped. With one component, the model is that
-        of :class:`PolytreeEstimator`.
+        The components of one run. ``"auto"`` chooses from 1 to 48 on held-out rows, and fewer for
+        tables of more than 550 columns. A component that empties is dropped. With one component,
+        the model is that of :class:`PolytreeEstimator`.
     n_runs : int, default=1
         Independent runs, pooled into one mixture. That gives better densities, draws and
         imputations, and no longer a clustering.
     alpha : float, default=1.0
-        Each row of a table gets twice as many pseudo-rows, shared out as in the whole column.
-    continuous : as in PolytreeEstimator, default="adaptive"
+        Smooths the probability tables. Each joint state of a column's parents gets ``2 * alpha``
+        pseudo-rows, which are shared among the column's states as its training rows are.
     max_iter : int, default=20
         The most rounds of one run. Each searches the structures once.
     tol : float, default=1e-3
         A run has converged when a round raises the mean log-likelihood of a cell by less.
     random_state : int, RandomState or None, default=0
+        Seeds the start of each run, its draws, and the choice of held-out rows.
     time_limit : float or None, default=300.0
         Seconds for the whole fit. When they do not suffice, the mixture so far is kept, with a
         ``ConvergenceWarning``.
@@ -86,15 +64,24 @@ class PolytreeMixture(RowDensityMixin, BaseMixture):
     components_ : list of PolytreeEstimator
         Fitted, the heaviest first. The score and the proof of each are about the rows that were
         drawn into it in the last round.
-    weights_ : ndarray, one for each component
+    weights_ : ndarray of shape (n_components_,)
+        The share of the rows that each component stands for.
     n_components_ : int
-        Of all runs together.
+        The number of components, of all runs together.
     converged_ : bool
         Whether every run has converged.
     n_iter_ : int
         The rounds of the longest run.
-    states_, bin_edges_, bins_, scales_, n_features_in_, feature_names_in_
-        As in :class:`PolytreeEstimator`. All components share them.
+
+    See Also
+    --------
+    PolytreeEstimator : One polytree, with its proof.
+    sklearn.mixture.GaussianMixture : A mixture for numbers alone.
+
+    References
+    ----------
+    M. Meilă and M. I. Jordan. Learning with Mixtures of Trees. Journal of Machine Learning
+    Research, 2000.
 
     Examples
     --------
@@ -104,6 +91,11 @@ class PolytreeMixture(RowDensityMixin, BaseMixture):
     >>> mixture.weights_.round(2).tolist()
     [0.67, 0.33]
     """
+
+    components_: list[PolytreeEstimator]
+    weights_: Floats
+    n_components_: int
+    converged_: bool
 
     def __init__(
         self,
@@ -136,13 +128,43 @@ class PolytreeMixture(RowDensityMixin, BaseMixture):
     def _fits_mixture(self) -> bool:
         return True
 
+    def _learn(self, encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Mixture:
+        """Fit the mixture, and warn if the time ended it or a component has no proof."""
+        mixture = fit_mixture(encoded, parameters, runtime)
+        warn_unless_finished(mixture, parameters.time_limit)
+        return mixture
+
+    def _describe_structure(self, model: Mixture) -> dict[str, Any]:
+        """Make a fitted `PolytreeEstimator` of each component."""
+        parameters = {name: getattr(self, name) for name in PolytreeEstimator().get_params()}
+        components = []
+        for component in model.components:
+            estimator = PolytreeEstimator(**parameters)
+            estimator._adopt(component)
+            components.append(estimator)
+        return {
+            "components_": components,
+            "weights_": model.prior.copy(),
+            "n_components_": len(components),
+            "converged_": model.has_converged,
+        }
+
+    if not TYPE_CHECKING:  # a type checker would then allow every name
+
+        def __getattr__(self, name: str) -> Any:
+            """Point to the components when a fitted mixture is asked what only a network has."""
+            if name in _OF_ONE_NETWORK and "components_" in vars(self):
+                raise NotOneNetworkError(name)
+            return super().__getattribute__(name)
+
     @one_call()
     def predict_proba(self, X: Any) -> Floats:
-        """The posterior of each row's component. Unknown cells are summed out.
+        """Compute the posterior of each row's component. Unknown cells are summed out.
 
         Parameters
         ----------
         X : DataFrame or array of shape (n_samples, n_features)
+            Rows with the columns of ``fit``.
 
         Returns
         -------
@@ -152,11 +174,12 @@ class PolytreeMixture(RowDensityMixin, BaseMixture):
         return np.exp(posterior_of_parts(self._fitted, table, rows))
 
     def predict(self, X: Any) -> Ints:
-        """Each row's most probable component, as its position in ``components_``.
+        """Find each row's most probable component, as its position in ``components_``.
 
         Parameters
         ----------
         X : DataFrame or array of shape (n_samples, n_features)
+            Rows with the columns of ``fit``.
 
         Returns
         -------
@@ -164,12 +187,18 @@ class PolytreeMixture(RowDensityMixin, BaseMixture):
         """
         return self.predict_proba(X).argmax(axis=1)
 
+    @inherits_docs(BasePolytree.fit)
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Ints:
-        """:meth:`fit`, and then :meth:`predict` on the same rows."""
+        """Fit the mixture, and find the most probable component of each training row.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
         return self.fit(X, y, sample_weight).predict(X)
 
     def edge_table(self) -> pd.DataFrame:
-        """Each pair of columns that some component joins, the commonest first.
+        """List each pair of columns that some component joins, the commonest first.
 
         Returns
         -------
@@ -186,6 +215,7 @@ class PolytreeMixture(RowDensityMixin, BaseMixture):
         Parameters
         ----------
         n_shown : int, default=4
+            The most components to draw.
         around : column label or None, default=None
             Draw only what lies within two arcs of this column.
 
@@ -197,9 +227,8 @@ class PolytreeMixture(RowDensityMixin, BaseMixture):
 
         check_is_fitted(self)
         check_parameters(n_shown=n_shown)
-        return side_by_side(
-            {
-                f"component {at}: {self.weights_[at]:.0%}": partial(component.plot, around=around)
-                for at, component in enumerate(self.components_[:n_shown])
-            }
-        )
+        panels = {}
+        for position, component in enumerate(self.components_[:n_shown]):
+            title = f"component {position}: {self.weights_[position]:.0%}"
+            panels[title] = partial(component.plot, around=around)
+        return side_by_side(panels)

@@ -4,6 +4,8 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from ._docstrings import inherits_docs
+from ._estimator import PolytreeEstimator
 from ._fitting import (
     Parameters,
     check_parameters,
@@ -29,14 +31,30 @@ class Solution:
     parents : dict
         Each variable's tuple of parents.
     edges : list of (parent, child)
+        The arcs of the polytree.
     score : float
         The sum of the chosen local scores.
     upper_bound : float
         No allowed polytree scores higher.
     optimal : bool
-        Whether the two agree within ``1e-6 + 1e-9 * abs(score)``.
+        Whether the bound and the score agree within ``1e-6 + 1e-9 * abs(score)``.
     solver : str
         The solver that ran.
+
+    See Also
+    --------
+    solve : Finds a solution.
+
+    References
+    ----------
+    N. Grüttemeier, C. Komusiewicz and N. Morawietz. On the Parameterized Complexity of Polytree
+    Learning. IJCAI 2021.
+
+    Examples
+    --------
+    >>> from skpolytree import LocalScores, solve
+    >>> solve(LocalScores.from_dict({"b": {("a",): 2}})).edges
+    [('a', 'b')]
     """
 
     parents: dict[Hashable, tuple[Hashable, ...]]
@@ -47,6 +65,7 @@ class Solution:
     solver: str
 
 
+@inherits_docs(PolytreeEstimator, PolytreeEstimator.fit)
 def local_scores(
     X: Any,
     *,
@@ -67,20 +86,27 @@ def local_scores(
 ) -> LocalScores:
     """Score the parent sets of a table, and keep those that beat all their subsets.
 
+    It takes the parameters of :class:`PolytreeEstimator` that concern scoring. A continuous column
+    must have no missing cells.
+
     Parameters
     ----------
-    X : DataFrame or array of shape (n_samples, n_features)
-    sample_weight : array of shape (n_samples,), default=None
-        Row counts, as in :meth:`PolytreeEstimator.fit`.
-    scoring_method, equivalent_sample_size, penalty, max_parents
-        As in :class:`PolytreeEstimator`.
-    children, required_edges, forbidden_edges, continuous, n_bins, max_states, n_jobs, verbose
-        As in :class:`PolytreeEstimator`. A continuous column must have no missing cells.
     missing : {"state"}, default="state"
+        A column's missing cells are one more state. Under EM, scores would depend on the network.
 
     Returns
     -------
     LocalScores
+
+    See Also
+    --------
+    solve : Finds the best polytree of these scores.
+    LocalScores.write : Writes them for other programs.
+
+    References
+    ----------
+    N. Grüttemeier, C. Komusiewicz and N. Morawietz. On the Parameterized Complexity of Polytree
+    Learning. IJCAI 2021.
 
     Examples
     --------
@@ -112,7 +138,8 @@ def local_scores(
             "Use PolytreeEstimator(missing='em'), or fill the table with PolytreeImputer first."
         )
     encoded = encode_training_table(X, sample_weight, parameters)
-    score, constraints = score_for(encoded, parameters), constraints_for(encoded, parameters)
+    score = score_for(encoded, parameters)
+    constraints = constraints_for(encoded, parameters)
     for variable in encoded.encoder.continuous:
         if encoded.rows.codes[variable].min() < 0:
             raise ValueError(
@@ -129,6 +156,7 @@ def local_scores(
     return LocalScores._from_gains(encoded.encoder.labels, source.outline, families)
 
 
+@inherits_docs(PolytreeEstimator)
 def solve(
     scores: LocalScores,
     *,
@@ -141,12 +169,26 @@ def solve(
     Parameters
     ----------
     scores : LocalScores
-    solver, time_limit, verbose
-        As in :class:`PolytreeEstimator`.
+        From :func:`local_scores`, a dict or a score file.
+    time_limit : float or None, default=300.0
+        Seconds for the search. When they are over, the best polytree so far is returned, and a
+        ``ConvergenceWarning`` gives the gap.
+    verbose : bool, default=False
+        Report the score, the bound and the gap on the way.
 
     Returns
     -------
     Solution
+
+    See Also
+    --------
+    PolytreeEstimator : Scores a table and solves it in one call.
+    kernelize : Shrinks the scores first.
+
+    References
+    ----------
+    N. Grüttemeier, C. Komusiewicz and N. Morawietz. On the Parameterized Complexity of Polytree
+    Learning. IJCAI 2021.
 
     Examples
     --------
@@ -163,18 +205,18 @@ def solve(
     warn_unless_optimal(result, time_limit)
     names = scores.variables
     parents = {
-        name: tuple(names[parent] for parent in own)
-        for name, own in zip(names, result.parents, strict=True)
+        name: tuple(names[parent] for parent in parent_set)
+        for name, parent_set in zip(names, result.parents, strict=True)
     }
-    edges = [(parent, child) for child, own in parents.items() for parent in own]
+    edges = [(parent, child) for child in parents for parent in parents[child]]
     return Solution(parents, edges, result.score, result.upper_bound, result.optimal, result.solver)
 
 
 def _solve_precisely(scores: LocalScores, solver: str, runtime: Runtime) -> Result:
-    """Solve, and solve again for as long as that wins back digits.
+    """Solve, and solve again without the hopeless sets for as long as that lessens the rounding.
 
-    A huge penalty that stands for "forbidden" costs the other scores theirs. Once a polytree
-    without it is known, it can be dropped.
+    Beside a huge penalty that stands for "forbidden", the other scores lose their digits. Once a
+    polytree without that penalty is known, the sets that cannot reach its score can be dropped.
     """
     result = find_polytree(scores._source(), solver, runtime)
     while result.rounding:
@@ -183,10 +225,10 @@ def _solve_precisely(scores: LocalScores, solver: str, runtime: Runtime) -> Resu
         if runtime.clock.expired():
             break
         scores = scores._reaching(total)
-        again = find_polytree(scores._source(), solver, runtime)
-        if again.rounding >= result.rounding:
+        retry = find_polytree(scores._source(), solver, runtime)
+        if retry.rounding >= result.rounding:
             break
-        result = again
+        result = retry
     return result
 
 
@@ -200,6 +242,7 @@ def kernelize(scores: LocalScores, *, verbose: bool = False) -> LocalScores:
     Parameters
     ----------
     scores : LocalScores
+        From :func:`local_scores`, a dict or a score file.
     verbose : bool, default=False
         Report the variables and parent sets before and after.
 
@@ -207,6 +250,15 @@ def kernelize(scores: LocalScores, *, verbose: bool = False) -> LocalScores:
     -------
     LocalScores
         A best polytree of these scores is a best polytree of the original ones.
+
+    See Also
+    --------
+    solve : With ``solver="kernel+fpt"``, it shrinks the scores by itself.
+
+    References
+    ----------
+    N. Grüttemeier, C. Komusiewicz and N. Morawietz. On the Parameterized Complexity of Polytree
+    Learning. IJCAI 2021.
 
     Examples
     --------
@@ -221,6 +273,7 @@ def kernelize(scores: LocalScores, *, verbose: bool = False) -> LocalScores:
 
 
 def _kernel_of(scores: LocalScores, runtime: Runtime) -> LocalScores:
+    """Reduce the scores, unless rounding has blurred the differences between their sets."""
     source = scores._source()
     if source.outline.rounding > tolerance_of(float(abs(scores._best()).sum())):
         worst = scores.variables[int(abs(source.outline.base).argmax())]
@@ -233,6 +286,7 @@ def _kernel_of(scores: LocalScores, runtime: Runtime) -> LocalScores:
 
 
 def _checked(scores: Any) -> LocalScores:
+    """Return the argument if it is a `LocalScores`, and raise otherwise."""
     if not isinstance(scores, LocalScores):
         raise TypeError(
             f"Expected LocalScores, not {type(scores).__name__}. Build them with "

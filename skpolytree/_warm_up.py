@@ -17,11 +17,25 @@ def warm_up() -> None:
     """Compile everything now, so that no later call has to.
 
     The machine code is kept on disk. Call this while building a container image, on the kind of
-    processor that will run it, or when a server starts.
+    processor that will run it, or when a server starts. It takes about a minute.
+
+    See Also
+    --------
+    PolytreeEstimator.fit : Compiles what it needs, once that pays.
+
+    References
+    ----------
+    S. K. Lam, A. Pitrou and S. Seibert. Numba: A LLVM-based Python JIT Compiler. LLVM-HPC 2015.
+
+    Examples
+    --------
+    >>> import skpolytree
+    >>> skpolytree.warm_up()  # doctest: +SKIP
     """
+    # Each call below reaches compiled code that the calls before it do not.
     df, _ = make_polytree(300, 10, random_state=0)
-    uneven = np.random.default_rng(0).uniform(1, 2, len(df))
-    PolytreeEstimator(time_limit=None).fit(df, sample_weight=uneven).sample()
+    uneven_weights = np.random.default_rng(0).uniform(1, 2, len(df))
+    PolytreeEstimator(time_limit=None).fit(df, sample_weight=uneven_weights).sample()
     PolytreeEstimator(time_limit=None, max_parents=3, required_edges=[("x0", "x1")]).fit(df)
     many_states = np.random.default_rng(0).integers(12, size=(1000, 40)).astype(str)
     PolytreeEstimator(time_limit=None, penalty=0.3).fit(many_states)
@@ -31,11 +45,11 @@ def warm_up() -> None:
     PolytreeMixture(2, time_limit=None, max_iter=1).fit(mixed)
 
     # A ring of clashing sets needs cuts, and many sets for one child need a kernel.
-    ring = {f"c{at}": {(at, (at + 1) % 3, "hub"): 1.0} for at in range(3)}
-    crowd = {
-        child: {(f"{child}{at}", "hub"): 1.0 + at for at in range(400)} | {("hub", other): 1e3}
-        for child, other in ("ab", "bc", "ca")
-    }
+    ring = {f"c{child}": {(child, (child + 1) % 3, "hub"): 1.0} for child in range(3)}
+    crowd = {}
+    for child, next_child in ("ab", "bc", "ca"):
+        crowd[child] = {(f"{child}{parent}", "hub"): 1.0 + parent for parent in range(400)}
+        crowd[child]["hub", next_child] = 1e3
     for solver in SOLVERS:
         solve(LocalScores.from_dict(ring), solver=solver, time_limit=None)
     solve(kernelize(LocalScores.from_dict(crowd)), time_limit=None)

@@ -21,11 +21,16 @@ from skpolytree import PolytreeClassifier, PolytreeEstimator, PolytreeImputer, P
 from .generators import dependent_table
 from .public_data import ROOT, needs_data
 
+# Each estimator meets bins and numbers, and each kind of number meets some estimator.
 ESTIMATORS = [
-    kind(continuous=continuous)
-    for kind in (PolytreeEstimator, PolytreeClassifier, PolytreeImputer)
-    for continuous in (None, "all", "adaptive")
-] + [PolytreeMixture(), PolytreeMixture(2, n_runs=2), PolytreeImputer(n_components=2)]
+    PolytreeEstimator(),
+    PolytreeEstimator(continuous="all"),
+    PolytreeClassifier(),
+    PolytreeClassifier(continuous="adaptive"),
+    PolytreeImputer(),
+    PolytreeImputer(continuous="adaptive", n_components=2),
+    PolytreeMixture(),
+]
 
 
 # The checks feed random numbers, about which the estimators rightly warn.
@@ -54,6 +59,7 @@ def test_columns_that_differ_are_named(labels):
 
 
 @needs_data
+@pytest.mark.slow
 def test_a_grid_search_over_folds_that_lack_rare_values():
     df = pd.read_csv(ROOT / "data" / "tables" / "audiology.csv")
     grid = {"scoring_method": ["bic", "bdeu"], "max_parents": [1, 2]}

@@ -18,14 +18,14 @@ from .._utils._warn import one_call
 
 
 class RowDensityMixin(DensityMixin):
-    """Shared by one polytree and by a mixture."""
+    """The scores and draws of whole rows, which one polytree and a mixture share."""
 
     _fitted: Fitted
     _read: Callable[[Any], tuple[Table, Rows]]
 
     @one_call()
     def score_samples(self, X: Any) -> Floats:
-        """The log-probability of each row; with continuous columns, its log-density.
+        """Compute the log-probability of each row; with continuous columns, its log-density.
 
         A missing cell is summed out, unless its column has a state for it. So is a value that
         ``fit`` never saw, which also costs ``log(alpha / (N + alpha))`` for ``N`` training rows.
@@ -34,6 +34,7 @@ class RowDensityMixin(DensityMixin):
         Parameters
         ----------
         X : DataFrame or array of shape (n_samples, n_features)
+            Rows with the columns of ``fit``.
 
         Returns
         -------
@@ -45,7 +46,7 @@ class RowDensityMixin(DensityMixin):
 
     @one_call()
     def score_values(self, X: Any) -> Floats:
-        """The log-probability of each row's values, where :meth:`score_samples` gives its states'.
+        """Compute the log-probability of each row's values, and not only of their states.
 
         A number counts as an interval as wide as the least step between its training values. A
         bin's probability is shared out among its values, and beyond the training range it falls
@@ -55,6 +56,7 @@ class RowDensityMixin(DensityMixin):
         Parameters
         ----------
         X : DataFrame or array of shape (n_samples, n_features)
+            Rows with the columns of ``fit``.
 
         Returns
         -------
@@ -65,7 +67,7 @@ class RowDensityMixin(DensityMixin):
         return log_probability_of_values(self._fitted, table, rows)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """The mean of :meth:`score_samples`.
+        """Compute the mean of :meth:`score_samples`.
 
         It does not compare across ``n_bins``, ``max_states``, ``continuous`` or ``missing``, which
         change the states. For the first three, use :func:`value_score`.
@@ -73,8 +75,11 @@ class RowDensityMixin(DensityMixin):
         Parameters
         ----------
         X : DataFrame or array of shape (n_samples, n_features)
-        y : ignored
+            Rows with the columns of ``fit``.
+        y : None, default=None
+            Ignored. It is there for scikit-learn's searches.
         sample_weight : array of shape (n_samples,), default=None
+            The weight of each row in the mean.
 
         Returns
         -------
@@ -96,9 +101,11 @@ class RowDensityMixin(DensityMixin):
         Parameters
         ----------
         n_samples : int, default=1
+            The number of rows.
         evidence : dict or None, default=None
             As for :meth:`query`, with sets, ranges and likelihoods.
         random_state : int, RandomState or None, default=None
+            Seeds the draws.
         spread : bool, default=False
             Whether to draw each binned value from inside its bin. Otherwise a bin gives its lower
             median.
@@ -117,7 +124,10 @@ class RowDensityMixin(DensityMixin):
 
 
 def weighted_mean(scores: Floats, sample_weight: Any) -> float:
+    """Average the rows' scores. A row without weight is left out, even if its score is infinite."""
     weights = read_weights(sample_weight, len(scores))
     if weights is None:
         return float(scores.mean())
-    return float(np.average(scores[weights > 0], weights=weights[weights > 0] / weights.max()))
+    has_weight = weights > 0
+    # Weights of at most 1 cannot overflow in their sum.
+    return float(np.average(scores[has_weight], weights=weights[has_weight] / weights.max()))

@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 
 
 class NetworkMixin:
-    """On an imputer that has fitted a mixture, these point to its components."""
+    """The methods of an estimator with one network.
+
+    On an imputer that has fitted a mixture, they raise an error that points to its components.
+    """
 
     _fitted: _questions.Fitted
 
@@ -49,7 +52,7 @@ class NetworkMixin:
         return to_networkx(model.network, model.encoder.labels)
 
     def edge_table(self) -> pd.DataFrame:
-        """The arcs of ``edges_``, with what each is worth and whether to believe its direction.
+        """List the arcs of ``edges_``, with each one's worth and whether its direction is sure.
 
         Returns
         -------
@@ -68,11 +71,12 @@ class NetworkMixin:
         )
 
     def cpd(self, variable: Hashable) -> pd.DataFrame:
-        """The distribution of one column given its parents.
+        """Tabulate the distribution of one column given its parents.
 
         Parameters
         ----------
         variable : column label
+            The column.
 
         Returns
         -------

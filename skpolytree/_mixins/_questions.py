@@ -7,11 +7,12 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _questions
+from .._docstrings import inherits_docs
 from .._utils._warn import one_call
 
 
 class QuestionsMixin:
-    """The public contracts of `_questions`."""
+    """The public methods behind which the folder `_questions` does the work."""
 
     _fitted: _questions.Fitted
 
@@ -19,7 +20,7 @@ class QuestionsMixin:
     def query(
         self, variable: Any, evidence: Any = None, *, missing_as: str = "state"
     ) -> pd.Series | pd.DataFrame:
-        """The exact posterior of one column, or the joint posterior of several.
+        """Compute the exact posterior of one column, or the joint posterior of several.
 
         Parameters
         ----------
@@ -28,7 +29,7 @@ class QuestionsMixin:
             posterior may have up to a million cells.
         evidence : dict, DataFrame or None, default=None
             Values of any of the columns. In a frame, a value that ``fit`` never saw is summed out,
-            and the columns of ``variable`` are ignored. In a dict such a value raises, and a
+            and so are the columns that are asked for. In a dict such a value raises, and a
             discrete column also takes:
 
             - a list or set: any of these values;
@@ -57,17 +58,17 @@ class QuestionsMixin:
         check_is_fitted(self)
         return _questions.query(self._fitted, variable, evidence, missing_as)
 
+    @inherits_docs(query)
     @one_call()
     def expectation(
         self, variable: Hashable, evidence: Any = None, *, missing_as: str = "state"
     ) -> Any:
-        """The posterior mean of a column of numbers or times, given that it is not missing.
+        """Compute a column's posterior mean, given that the cell is not missing.
 
         Parameters
         ----------
         variable : column label
-        evidence, missing_as
-            As for :meth:`query`.
+            A column of numbers or times.
 
         Returns
         -------
@@ -77,19 +78,19 @@ class QuestionsMixin:
         check_is_fitted(self)
         return _questions.expectation(self._fitted, variable, evidence, missing_as)
 
+    @inherits_docs(query)
     @one_call()
     def quantile(
         self, variable: Hashable, q: Any = 0.5, evidence: Any = None, *, missing_as: str = "state"
     ) -> Any:
-        """Posterior quantiles of a column of numbers or times, given that it is not missing.
+        """Compute a column's posterior quantiles, given that the cell is not missing.
 
         Parameters
         ----------
         variable : column label
+            A column of numbers or times.
         q : float or list of floats, default=0.5
-            From 0 to 1.
-        evidence, missing_as
-            As for :meth:`query`.
+            The shares of the probability that lie below the quantiles, from 0 to 1.
 
         Returns
         -------
@@ -108,19 +109,15 @@ class QuestionsMixin:
         check_is_fitted(self)
         return _questions.quantile(self._fitted, variable, q, evidence, missing_as)
 
+    @inherits_docs(query)
     @one_call()
     def most_probable(
         self, evidence: Any = None, *, missing_as: str = "state"
     ) -> pd.Series | pd.DataFrame:
-        """The jointly most probable states of all columns: the likeliest explanation.
+        """Find the jointly most probable states of all columns: the likeliest explanation.
 
         With continuous columns or in a mixture, each unknown cell gets its own mode or mean
         instead.
-
-        Parameters
-        ----------
-        evidence, missing_as
-            As for :meth:`query`.
 
         Returns
         -------
