@@ -1,21 +1,20 @@
-"""The stations in order: from checked parameters and a table to a fitted model.
+"""Fitting: from checked parameters and a table to a fitted model.
 
-Read `_model` first. `_setup` turns a table into a problem for the solvers, and `_structure_search`
-runs one search. Where cells are unknown, `_structural_em` repeats that on a `_completion`, whose
-first draws come from a `_first_guess` or a `_dense_start`. `_mixture` fits several polytrees, and
-`_rivals` finds those that come after the best.
+Read `_model` first: `fit_model` is the whole fit of one network. It builds on these:
+
+- `_parameters` holds the parameters of a fit and checks their ranges.
+- `_structure_search` turns a table into a problem for the solvers, and runs one search.
+- `_completion` fills a table's gaps with draws, so that EM can repeat that search.
+
+`_mixture` fits several polytrees at once, `_rivals` finds the polytrees that come after the best,
+and `_warnings` says what is wrong with a finished fit.
 """
 
 from ._mixture import Mixture, fit_mixture
 from ._model import Model, fit_model
 from ._parameters import Parameters, check_parameters
 from ._rivals import Rivals
-from ._setup import (
-    constraints_for,
-    encode_training_table,
-    score_for,
-    smoothing_for,
-)
+from ._structure_search import constraints_for, encode_training_table, score_for, smoothing_for
 from ._warnings import (
     explain_gap,
     warn_of_misfits,

@@ -1,8 +1,10 @@
-"""Everything that fitting learns, and how it is learnt."""
+"""Everything that fitting learns, and how it is learnt: by one search, or by structural EM."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
 from .._encoding import Encoded, Encoder, Target, read_class_prior
@@ -12,70 +14,117 @@ from .._solvers import Result
 from .._utils._rows import Rows
 from .._utils._runtime import Runtime
 from .._utils._typing import Floats
+from .._utils._warn import warn
+from ._completion import Completion, distinct_rows
 from ._parameters import Parameters
-from ._structural_em import structural_em
 from ._structure_search import Round, StructureSearch
 
 
 @dataclass(frozen=True)
 class Model:
-    """The fitted attributes of every estimator follow from these."""
+    """One fitted network, with all from which an estimator's fitted attributes follow."""
 
     encoder: Encoder
-    has_labels: bool  # false after fitting an array
-    target: Target | None
+    has_labels: bool  # whether the columns had names, which those of an array have not
+    target: Target | None  # the class of a classifier
     network: Network
-    score: Score
-    result: Result
-    n_iter: int
-    compelled: list[bool]  # for each arc of the network
-    binned_counts: dict[int, Floats]  # of a mixed network's continuous variables, if they fit
-    prior: Floats  # of each stratum
+    score: Score  # that the search maximised
+    result: Result  # of the last search
+    n_iter: int  # rounds of EM, or 1 for a table without gaps
+    compelled: list[bool]  # for each arc: whether all equivalent networks direct it so
+    binned_counts: dict[int, Floats]  # see `Round`
+    prior: Floats  # the probability of each stratum
 
     @property
     def networks(self) -> list[Network]:
+        """The one network as a list, as a `Mixture` gives its several."""
         return [self.network]
 
     @property
     def total_weight(self) -> float:
-        """Of the training rows."""
+        """The weight of all training rows."""
         return float(self.network.stratum_counts.sum())
 
     def gains(self) -> list[float]:
-        """For each arc, the score that the network would lose without it."""
+        """Compute, for each arc, the score that the network would lose without it."""
         return [self.network.gain(child, parent, self.score) for parent, child in self.network.arcs]
 
     def binned_network(self) -> Network:
-        """The same arcs, with bins for the continuous variables of a mixed network."""
-        if len(self.binned_counts) < len(self.network.moments):
+        """Make a discrete network of the same arcs, in which continuous variables have bins."""
+        network = self.network
+        if len(self.binned_counts) < len(network.moments):
             raise ValueError(
                 "With bins for its continuous columns, the network's tables would be too large. "
                 "Fit with a lower n_bins or max_parents."
             )
-        counts = [self.binned_counts.get(at, own) for at, own in enumerate(self.network.counts)]
-        leanings = self.network.leanings and [
-            np.full(n := table.shape[-1], own.sum() / n) if at in self.binned_counts else own
-            for at, (own, table) in enumerate(zip(self.network.leanings, counts, strict=True))
-        ]
-        return replace(self.network, counts=counts, moments={}, leanings=leanings)
+        counts = list(network.counts)
+        for variable, table in self.binned_counts.items():
+            counts[variable] = table
+        if not network.leanings:
+            return replace(network, counts=counts, moments={})
+        # The bins of a variable share the pseudo-counts of its single state evenly.
+        alpha_factors = list(network.leanings)
+        for variable, table in self.binned_counts.items():
+            n_bins = table.shape[-1]
+            alpha_factors[variable] = np.full(n_bins, alpha_factors[variable].sum() / n_bins)
+        return replace(network, counts=counts, moments={}, leanings=alpha_factors)
 
 
 def fit_model(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Model:
-    """Search and count."""
-    search, rows = StructureSearch(encoded, parameters, runtime), rows_with_class(encoded)
+    """Find the best polytree of a table and count its tables, by EM if the table has gaps."""
+    search = StructureSearch(encoded, parameters, runtime)
+    rows = rows_with_class(encoded)
     prior = prior_of(encoded, parameters)
     if rows.codes.min() >= 0:
-        return as_model(encoded, search, prior, search.fit(rows, encoded.weights), 1)
+        return as_model(encoded, search, prior, search.fit(rows, encoded.weights), n_iter=1)
     seed = check_random_state(parameters.random_state).randint(2**31 - 1)
-    return as_model(encoded, search, prior, *structural_em(rows, encoded.weights, search, seed))
+    last_round, n_rounds = _structural_em(rows, encoded.weights, search, seed)
+    return as_model(encoded, search, prior, last_round, n_rounds)
+
+
+def _structural_em(
+    rows: Rows, weights: Floats | None, search: StructureSearch, seed: int
+) -> tuple[Round, int]:
+    """Find the best polytree of a completed table, draw the gaps anew from it, and repeat.
+
+    Returns the last round and its number, from 1. A round that the time limit cuts short counts
+    only if it is the first.
+    """
+    parameters = search.parameters
+    table = Completion(*distinct_rows(rows, weights), search, seed)
+    previous_round = None
+    previous_log_likelihood = -math.inf
+    for number in range(1, parameters.max_iter + 1):
+        this_round = search.fit(table.rows, table.weights)
+        if search.runtime.clock.expired() and not this_round.result.optimal:
+            if previous_round is None:
+                return this_round, number
+            warn(
+                f"time_limit ended EM after round {number - 1}, before it had converged. "
+                "The last finished round is kept. Raise time_limit, or lower max_parents.",
+                ConvergenceWarning,
+            )
+            return previous_round, number - 1
+        inference = table.smoothed(this_round.network, parameters.alpha)
+        log_likelihood = table.log_likelihood(inference)
+        search.runtime.progress.say(f"EM round {number}: mean log-likelihood {log_likelihood:.4f}")
+        has_converged = log_likelihood - previous_log_likelihood < parameters.tol
+        if has_converged or number == parameters.max_iter:
+            break
+        # The same random numbers in each round, so that draws change only where the network does.
+        table.redraw(inference, np.random.default_rng(seed))
+        previous_round = this_round
+        previous_log_likelihood = log_likelihood
+    return this_round, number
 
 
 def rows_with_class(encoded: Encoded) -> Rows:
+    """Get the table's rows, with a classifier's class as one more variable, the last."""
     return encoded.rows if encoded.strata is None else encoded.rows.with_variable(encoded.strata)
 
 
 def prior_of(encoded: Encoded, parameters: Parameters) -> Floats:
-    """Of each stratum."""
+    """Work out the probability of each stratum. A table without a class is one stratum."""
     if encoded.target is None or encoded.strata is None:
         return np.ones(1)
     classes = encoded.target.classes
@@ -84,18 +133,24 @@ def prior_of(encoded: Encoded, parameters: Parameters) -> Floats:
 
 
 def as_model(
-    encoded: Encoded, search: StructureSearch, prior: Floats, found: Round, n_iter: int
+    encoded: Encoded, search: StructureSearch, prior: Floats, last_round: Round, n_iter: int
 ) -> Model:
-    """The class's own score now counts too."""
-    result, network, binned_counts = found
-    own = family_score(network.stratum_counts, search.score) if encoded.target else 0.0
+    """Assemble the model from the last round of a fit.
+
+    The search scores the columns given the class. The model's score and bound also include the
+    local score of the class itself.
+    """
+    result, network, binned_counts = last_round
+    class_score = family_score(network.stratum_counts, search.score) if encoded.target else 0.0
     return Model(
         encoder=encoded.encoder,
         has_labels=encoded.has_labels,
         target=encoded.target,
         network=network,
         score=search.score,
-        result=result._replace(score=result.score + own, upper_bound=result.upper_bound + own),
+        result=result._replace(
+            score=result.score + class_score, upper_bound=result.upper_bound + class_score
+        ),
         n_iter=n_iter,
         compelled=find_compelled(result.parents, search.constraints.may_turn),
         binned_counts=binned_counts,

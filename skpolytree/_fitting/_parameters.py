@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,35 +12,63 @@ from .._scores import SCORES
 from .._solvers import SOLVERS
 from .._utils._typing import Binning, Continuous, Edge
 
-#: What a value must be, in words, and the test for it.
-Rule = tuple[str, Callable[[Any], bool]]
+
+class Rule(NamedTuple):
+    """The values that a parameter may take."""
+
+    description: str  # completes the sentence "n_bins must be ..."
+    accepts: Callable[[Any], bool]
 
 
-def _integer(least: float) -> Rule:
-    return f"an integer of at least {least}", lambda value: _is(Integral, value) and value >= least
-
-
-def _is(kind: type, value: Any) -> bool:
+def _is_number(value: Any, kind: type) -> bool:
+    """Whether a value is of this kind, `Integral` or `Real`. True and False do not count."""
     return isinstance(value, kind) and not isinstance(value, bool)
 
 
-def _is_listing(value: Any) -> bool:
-    return isinstance(value, Collection) and not isinstance(value, bytes)
-
-
-def _one_of(names: Collection[str]) -> Rule:
-    return f"one of {', '.join(map(repr, names))}", lambda v: isinstance(v, str) and v in names
-
-
-def _or_none(rule: Rule) -> Rule:
-    return f"{rule[0]}, or None", lambda value: value is None or rule[1](value)
+def _integer(least: int) -> Rule:
+    description = f"an integer of at least {least}"
+    return Rule(description, lambda value: _is_number(value, Integral) and value >= least)
 
 
 def _between(low: float, high: float) -> Rule:
-    return f"a number from {low:g} to {high:g}", lambda v: _is(Real, v) and low <= float(v) <= high
+    """Make the rule for a number in a range, with both ends included."""
+    return Rule(
+        f"a number from {low:g} to {high:g}",
+        lambda value: _is_number(value, Real) and low <= float(value) <= high,
+    )
 
 
-_FLAG: Rule = ("True or False", lambda v: isinstance(v, Integral | np.bool_))
+def _one_of(names: Collection[str]) -> Rule:
+    listing = ", ".join(map(repr, names))
+    return Rule(f"one of {listing}", lambda value: isinstance(value, str) and value in names)
+
+
+def _or_none(rule: Rule) -> Rule:
+    return Rule(f"{rule.description}, or None", lambda value: value is None or rule.accepts(value))
+
+
+def _is_valid_n_bins(value: Any) -> bool:
+    return isinstance(value, Mapping) or (_is_number(value, Integral) and value >= 2)
+
+
+def _is_valid_continuous(value: Any) -> bool:
+    if isinstance(value, str):
+        return value in ("auto", "all", ADAPTIVE)
+    return isinstance(value, Collection) and not isinstance(value, bytes)
+
+
+def _is_valid_random_state(value: Any) -> bool:
+    is_seed = _is_number(value, Integral) and 0 <= value < 2**32
+    return is_seed or isinstance(value, np.random.RandomState)
+
+
+def _is_valid_n_components(value: Any) -> bool:
+    if isinstance(value, str):
+        return value == "auto"
+    return _is_number(value, Integral) and value >= 1
+
+
+_FLAG = Rule("True or False", lambda value: isinstance(value, Integral | np.bool_))
 _RULES: dict[str, Rule] = {
     "scoring_method": _one_of(SCORES),
     "equivalent_sample_size": _between(1e-15, 1e15),
@@ -49,15 +77,12 @@ _RULES: dict[str, Rule] = {
     "solver": _one_of(["auto", *SOLVERS]),
     "alpha": _between(0, 1e15),
     "n_bins": _or_none(
-        (
-            "an integer of at least 2, a dict of columns to bins",
-            lambda v: isinstance(v, Mapping) or (_is(Integral, v) and v >= 2),
-        )
+        Rule("an integer of at least 2, a dict of columns to bins", _is_valid_n_bins)
     ),
     "continuous": _or_none(
-        (
+        Rule(
             "'auto', 'all', a list of column labels, 'adaptive', a dict of columns to scales",
-            lambda v: v in ("auto", "all", ADAPTIVE) if isinstance(v, str) else _is_listing(v),
+            _is_valid_continuous,
         )
     ),
     "max_states": _integer(2),
@@ -66,17 +91,15 @@ _RULES: dict[str, Rule] = {
     "max_iter": _integer(1),
     "tol": _between(0, 1e15),
     "random_state": _or_none(
-        (
-            "an integer from 0 to 2**32 - 1, a RandomState",
-            lambda v: isinstance(v, np.random.RandomState) or (_is(Integral, v) and 0 <= v < 2**32),
-        )
+        Rule("an integer from 0 to 2**32 - 1, a RandomState", _is_valid_random_state)
     ),
-    "time_limit": _or_none(("a number of seconds above 0", lambda v: _is(Real, v) and v > 0)),
-    "n_jobs": _or_none(("an integer other than 0", lambda v: _is(Integral, v) and v != 0)),
-    "n_components": (
-        "an integer of at least 1, or 'auto'",
-        lambda v: v == "auto" if isinstance(v, str) else _is(Integral, v) and v >= 1,
+    "time_limit": _or_none(
+        Rule("a number of seconds above 0", lambda value: _is_number(value, Real) and value > 0)
     ),
+    "n_jobs": _or_none(
+        Rule("an integer other than 0", lambda value: _is_number(value, Integral) and value != 0)
+    ),
+    "n_components": Rule("an integer of at least 1, or 'auto'", _is_valid_n_components),
     "n_best": _integer(1),
     "n_runs": _integer(1),
     "n_shown": _integer(1),
@@ -92,10 +115,14 @@ _RULES: dict[str, Rule] = {
 
 
 def check_parameters(**parameters: Any) -> None:
-    """Raise for the first value out of its range. Constraints are checked with the columns."""
+    """Raise ValueError for the first value that is out of its range.
+
+    A name without a rule passes: the constraints, for one, can only be checked with the columns.
+    """
     for name, value in parameters.items():
-        if name in _RULES and not _RULES[name][1](value):
-            raise ValueError(f"{name} must be {_RULES[name][0]}, not {value!r}.")
+        rule = _RULES.get(name)
+        if rule is not None and not rule.accepts(value):
+            raise ValueError(f"{name} must be {rule.description}, not {value!r}.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,9 +160,6 @@ class Parameters:
     @property
     def has_scales(self) -> bool:
         """Whether continuous columns have scales and limits, and are no plain Gaussians."""
-        continuous = self.continuous
-        return (
-            continuous == ADAPTIVE
-            if isinstance(continuous, str)
-            else isinstance(continuous, Mapping)
-        )
+        if isinstance(self.continuous, str):
+            return self.continuous == ADAPTIVE
+        return isinstance(self.continuous, Mapping)

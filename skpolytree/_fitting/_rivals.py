@@ -21,97 +21,129 @@ from ._warnings import explain_gap
 class Margin(NamedTuple):
     """What an arc of the optimum is worth. Without a proof, it is worth at most that."""
 
-    arc: tuple[int, int]
-    lost: float
-    instead: list[tuple[int, int]]
+    arc: tuple[int, int]  # (parent, child)
+    lost: float  # the optimum's score, minus that of the best polytree without this link
+    instead: list[
+        tuple[int, int]
+    ]  # that polytree's arcs between pairs that the optimum leaves apart
     is_proved: bool
 
 
 class Rivals:
-    """Finds the optimum as `fit_model` does. All further searches share one list of scores."""
+    """Find a table's optimum as `fit_model` does, and then, on request, its rivals.
+
+    All searches share one list of local scores.
+    """
 
     def __init__(self, encoded: Encoded, parameters: Parameters, runtime: Runtime) -> None:
         _refuse_gaps(encoded)
         self.labels = encoded.encoder.labels
-        self._encoded, self._runtime, self._prior = encoded, runtime, prior_of(encoded, parameters)
-        self._search, self._rows = (
-            StructureSearch(encoded, parameters, runtime),
-            rows_with_class(encoded),
-        )
+        self._encoded = encoded
+        self._runtime = runtime
+        self._prior = prior_of(encoded, parameters)
+        self._search = StructureSearch(encoded, parameters, runtime)
+        self._rows = rows_with_class(encoded)
         self._source = self._search.source(self._rows, encoded.weights)
         self._best = self._search.solve(self._source, runtime)
 
     def ranked(self, n_best: int) -> list[Model]:
-        """The best classes of equivalent polytrees, best first."""
-        found, is_whole = [self._best], n_best == 1
-        with suppress(TimeUp):
-            for result in (
-                () if is_whole else islice(self._alternatives().after(self._best), n_best - 1)
-            ):
-                found.append(self._search.in_canonical_form(result))
-                self._runtime.progress.say(f"rank {len(found)}: score {result.score:.4f}")
-            is_whole = True
+        """Fit a model for each of the best classes of equivalent polytrees, best first.
+
+        There are fewer than ``n_best`` if the classes or the time run out.
+        """
+        results = [self._best]
+        was_cut_short = False
+        if n_best > 1:
+            try:
+                for result in islice(self._alternatives().after(self._best), n_best - 1):
+                    results.append(self._search.in_canonical_form(result))
+                    self._runtime.progress.say(f"rank {len(results)}: score {result.score:.4f}")
+            except TimeUp:
+                was_cut_short = True
         if not self._best.optimal:  # then no rank is sure
-            found = [each._replace(upper_bound=self._best.upper_bound) for each in found]
-            found.sort(key=lambda result: -result.score)
-        if (n_proved := sum(result.optimal for result in found)) < len(found) or not is_whole:
+            results = [result._replace(upper_bound=self._best.upper_bound) for result in results]
+            results.sort(key=lambda result: -result.score)
+        n_proved = sum(result.optimal for result in results)
+        if was_cut_short or n_proved < len(results):
             self._warn(
-                f"Of the {n_best} best polytrees, {len(found)} were found and {n_proved} proved."
+                f"Of the {n_best} best polytrees, {len(results)} were found and {n_proved} proved."
             )
-        return list(map(self._model, found))
+        return [self._model(result) for result in results]
 
     def margins(self) -> list[Margin]:
-        """In the order of the optimum's arcs."""
-        model, alternatives, margins = self._model(self._best), None, []
-        arcs, links = model.network.arcs, set(map(frozenset, model.network.arcs))
-        with suppress(TimeUp):
-            alternatives = self._alternatives() if arcs else None
+        """Find the margin of each arc of the optimum, in the order of its arcs."""
+        model = self._model(self._best)
+        arcs = model.network.arcs
+        links = {frozenset(arc) for arc in arcs}
+        alternatives = None
+        if arcs:
+            with suppress(TimeUp):
+                alternatives = self._alternatives()
+        margins = []
         for (parent, child), gain in zip(arcs, model.gains(), strict=True):
             if parent in self._search.constraints.required.get(child, ()):
-                margins.append(Margin((parent, child), math.inf, [], True))
+                margins.append(Margin((parent, child), math.inf, instead=[], is_proved=True))
                 continue
             rival = alternatives.without_link(parent, child) if alternatives else None
             margins.append(self._margin((parent, child), gain, rival, links))
             self._runtime.progress.say(
                 f"arc {len(margins)} of {len(arcs)}: margin {margins[-1].lost:.4f}"
             )
-        if (n_open := sum(not margin.is_proved for margin in margins)) or not self._best.optimal:
-            self._warn(f"{n_open} of {len(arcs)} margins are not proved, and may be smaller.")
+        n_unproved = sum(not margin.is_proved for margin in margins)
+        if n_unproved or not self._best.optimal:
+            self._warn(f"{n_unproved} of {len(arcs)} margins are not proved, and may be smaller.")
         return margins
 
     def _margin(
         self, arc: tuple[int, int], gain: float, rival: Result | None, links: set[frozenset[int]]
     ) -> Margin:
-        """Merely dropping the arc loses its gain, and so is a rival at any time."""
-        is_proved = rival is not None and rival.optimal and self._best.optimal
-        if rival is None or (not rival.optimal and self._best.score - rival.score > gain):
-            return Margin(arc, gain, [], is_proved)
-        parents = self._search.in_canonical_form(rival).parents
-        arcs = [(parent, child) for child, own in enumerate(parents) for parent in own]
+        """Compare the optimum, whose links are given, with the best rival that lacks an arc.
+
+        ``rival`` is None if the search found none. Merely dropping the arc loses its ``gain``, so
+        that rival is always at hand, and stands in where the search found nothing better.
+        """
+        if rival is None:
+            return Margin(arc, gain, instead=[], is_proved=False)
         lost = self._best.score - rival.score
-        is_tie = abs(lost) <= tolerance_of(rival.score) / 4
-        return Margin(
-            arc, 0.0 if is_tie else lost, [a for a in arcs if frozenset(a) not in links], is_proved
-        )
+        if not rival.optimal and lost > gain:
+            return Margin(arc, gain, instead=[], is_proved=False)
+        if abs(lost) <= tolerance_of(rival.score) / 4:  # a tie, but for rounding
+            lost = 0.0
+        added_arcs = [
+            (parent, child)
+            for child, parents in enumerate(self._search.in_canonical_form(rival).parents)
+            for parent in parents
+            if frozenset((parent, child)) not in links
+        ]
+        return Margin(arc, lost, added_arcs, is_proved=rival.optimal and self._best.optimal)
 
     def _alternatives(self) -> Alternatives:
+        """Prepare the searches for rivals. Raises `TimeUp` if no time is left."""
         self._runtime.clock.check()
         return Alternatives(self._source, self._search.parameters.solver, self._runtime)
 
     def _model(self, result: Result) -> Model:
-        found = self._search.with_tables(self._rows, self._encoded.weights, result)
-        return as_model(self._encoded, self._search, self._prior, found, 1)
+        fitted_round = self._search.with_tables(self._rows, self._encoded.weights, result)
+        return as_model(self._encoded, self._search, self._prior, fitted_round, n_iter=1)
 
     def _warn(self, fault: str) -> None:
-        stop = Stop.ROUNDING if self._best.optimal else self._best.stop
-        stop = Stop.TIME if self._runtime.clock.expired() else stop
+        """Warn of a missing proof, and add its likeliest cause."""
+        if self._runtime.clock.expired():
+            stop = Stop.TIME
+        elif self._best.optimal:
+            stop = Stop.ROUNDING
+        else:
+            stop = self._best.stop
         warn(f"{fault} {explain_gap(stop, self._search.parameters.time_limit)}", ConvergenceWarning)
 
 
 def _refuse_gaps(encoded: Encoded) -> None:
-    if len(with_gaps := np.flatnonzero(encoded.rows.codes.min(axis=1) < 0)):
+    """Raise ValueError if the table has cells that EM would have to draw."""
+    with_gaps = np.flatnonzero(encoded.rows.codes.min(axis=1) < 0)
+    if len(with_gaps):
+        labels = [encoded.encoder.labels[variable] for variable in with_gaps]
         raise ValueError(
-            f"The gaps in {shown([encoded.encoder.labels[at] for at in with_gaps])} would be drawn "
+            f"The gaps in {shown(labels)} would be drawn "
             "by EM, and the draws favour the network that they come from, so its lead would be "
             "overstated. Drop those rows with dropna(), or bin the columns, with missing='state'."
         )

@@ -21,11 +21,13 @@ _NO_GAUSSIAN = (
     "[is no plain Gaussian|are no plain Gaussians]: {reasons}. Arcs, spreads and draws may be far "
     'off. Use continuous="adaptive", which gives each column the bins or the scale that suits it.'
 )
-_DROWNED = "a spread, given its parents, that smoothing more than doubles"
+_OVERSMOOTHED = "a spread, given its parents, that smoothing more than doubles"
+_TINY_RIDGE = 1e-15
+_VARIANCE_OF_A_COPY = 2e-14  # the most that this ridge and rounding leave it
 
 
 def explain_gap(stop: Stop, time_limit: float | None) -> str:
-    """Why there is no proof, and what helps."""
+    """Say why a search stopped without a proof, and what the user can do about it."""
     if stop is Stop.TIME:
         return (
             f"The time was up. Raise time_limit={time_limit:g} or n_jobs, lower max_parents, or "
@@ -46,7 +48,7 @@ def explain_gap(stop: Stop, time_limit: float | None) -> str:
 
 
 def warn_unless_optimal(result: Result, time_limit: float | None) -> None:
-    """Give the gap of a search that ended without a proof."""
+    """Warn if a search ended without a proof, and give its gap."""
     if not result.optimal:
         warn(
             f"The search ended without a proof. The best polytree found scores "
@@ -57,49 +59,71 @@ def warn_unless_optimal(result: Result, time_limit: float | None) -> None:
 
 
 def warn_unless_finished(mixture: Mixture, time_limit: float | None) -> None:
-    """Say if the time ended a mixture's fit, or if some of its components have no proof."""
-    stops = [each.result.stop for each in mixture.components if not each.result.optimal]
-    faults = ["time_limit ended the fit of the mixture early"] * mixture.was_cut_short
-    faults += [f"{len(stops)} of {len(mixture.components)} components have no proof"] * bool(stops)
+    """Warn if the time ended a mixture's fit, or if some of its components have no proof."""
+    unproved = [model.result for model in mixture.components if not model.result.optimal]
+    faults = []
+    if mixture.was_cut_short:
+        faults.append("time_limit ended the fit of the mixture early")
+    if unproved:
+        faults.append(f"{len(unproved)} of {len(mixture.components)} components have no proof")
     if faults:
-        stop = Stop.TIME if mixture.was_cut_short else stops[0]
+        stop = Stop.TIME if mixture.was_cut_short else unproved[0].stop
         advice = f"{explain_gap(stop, time_limit)} Fewer components or runs take less time."
         warn(f"{', and '.join(faults)}. The mixture can be used. {advice}", ConvergenceWarning)
 
 
 def warn_of_pools(encoder: Encoder, networks: list[Network]) -> None:
-    """Name the columns that have an arc, and whose pooled state holds most of their weight."""
-    linked, pooled = {end for each in networks for arc in each.arcs for end in arc}, {}
+    """Warn of the columns that have an arc, and whose pool holds most of their weight.
+
+    A column's pool is the one state that its rarest labels share. Identifiers are left out.
+    """
+    linked = {variable for network in networks for arc in network.arcs for variable in arc}
+    n_labels_by_column = {}
     for variable, column in encoder.of_kind(LabelColumn).items():
-        if variable in linked and column.pool:
-            tables = [each.counts[variable].reshape(-1, column.n_states) for each in networks]
-            counts = np.vstack(tables).sum(axis=0)[: column.n_values]
-            is_name = is_identifier(len(column.labels), counts.sum(), column.n_values)
-            if 2 * counts[column.pool.state] > counts.sum() and not is_name:
-                pooled[encoder.labels[variable]] = len(column.labels)
-    warn_of_columns(_POOLED, list(pooled), n_labels=max(pooled.values(), default=0))
+        if variable not in linked or not column.pool:
+            continue
+        tables = [network.counts[variable].reshape(-1, column.n_states) for network in networks]
+        state_counts = np.vstack(tables).sum(axis=0)[: column.n_values]  # without the gaps
+        total = state_counts.sum()
+        is_mostly_pooled = 2 * state_counts[column.pool.state] > total
+        if is_mostly_pooled and not is_identifier(len(column.labels), total, column.n_values):
+            n_labels_by_column[encoder.labels[variable]] = len(column.labels)
+    most_labels = max(n_labels_by_column.values(), default=0)
+    warn_of_columns(_POOLED, list(n_labels_by_column), n_labels=most_labels)
 
 
 def warn_of_misfits(encoded: Encoded, network: Network) -> None:
-    """Name the columns that were asked to be plain Gaussians, where that clearly misleads."""
-    misfits, labels = dict(encoded.misfits), encoded.encoder.labels
-    faithful = replace(network, smoothing=fading(encoded.encoder.resolutions))
-    for child in () if network.smoothing.fades else network.moments.keys() - misfits.keys():
-        if (network.parents[child] or encoded.target) and _is_drowned(child, network, faithful):
-            misfits[child] = _DROWNED
-    examples = {misfits[variable]: labels[variable] for variable in sorted(misfits, reverse=True)}
+    """Warn of the columns that were asked to be plain Gaussians, where that clearly misleads.
+
+    The encoder has found most of them. Only the fitted network shows those whose spread is mostly
+    the work of the smoothing.
+    """
+    labels = encoded.encoder.labels
+    reason_by_variable = dict(encoded.misfits)
+    if not network.smoothing.fades:
+        barely_smoothed = replace(network, smoothing=fading(encoded.encoder.resolutions))
+        for child in network.moments.keys() - reason_by_variable.keys():
+            has_parents = network.parents[child] or encoded.target
+            if has_parents and _is_oversmoothed(child, network, barely_smoothed):
+                reason_by_variable[child] = _OVERSMOOTHED
+    misfits = sorted(reason_by_variable)
+    # Going backwards leaves each reason with the first column that has it.
+    examples = {reason_by_variable[variable]: labels[variable] for variable in reversed(misfits)}
     reasons = "; ".join(f"{label!r} has {reason}" for reason, label in reversed(examples.items()))
-    warn_of_columns(
-        _NO_GAUSSIAN, [labels[variable] for variable in sorted(misfits)], reasons=reasons
-    )
+    warn_of_columns(_NO_GAUSSIAN, [labels[variable] for variable in misfits], reasons=reasons)
 
 
-def _is_drowned(child: int, network: Network, faithful: Network) -> bool:
-    """Whether smoothing more than doubles a spread. A copy or an exact sum has none to lose."""
-    variances, is_seen = network.regression(child).variance, network.counts[child] > 0
-    if not (variances > 4 * faithful.regression(child).variance)[is_seen].any():
+def _is_oversmoothed(child: int, network: Network, barely_smoothed: Network) -> bool:
+    """Whether smoothing more than doubles a child's deviation, in some cell that has rows.
+
+    ``barely_smoothed`` is the same network with a smoothing that respects small spreads.
+    """
+    has_rows = network.counts[child] > 0
+    is_doubled = network.regression(child).variance > 4 * barely_smoothed.regression(child).variance
+    if not is_doubled[has_rows].any():
         return False
-    if is_seen.sum() > 1:
+    if has_rows.sum() > 1:
         return True
-    bare = replace(network, smoothing=FIXED._replace(ridge_alone=1e-15))
-    return bool(bare.regression(child).variance[is_seen][0] > 2e-14)
+    # A copy of a column, or an exact sum of columns, has no spread to lose.
+    unsmoothed = replace(network, smoothing=FIXED._replace(ridge_alone=_TINY_RIDGE))
+    return bool(unsmoothed.regression(child).variance[has_rows][0] > _VARIANCE_OF_A_COPY)
