@@ -1,4 +1,4 @@
-"""A model that is ready for questions."""
+"""A model that is ready for questions: it reads their evidence, and runs inference in batches."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -26,19 +26,23 @@ from .._encoding import (
 )
 from .._fitting import Mixture, Model, check_parameters
 from .._network import MOST_COMPONENTS, Evidence, Inference, InferenceWithClass, MixtureInference
+from .._network._network import Regression
 from .._utils._rows import Rows
 from .._utils._typing import Bools, Floats, Ints
 
 _CELLS_PER_BATCH = 4_000_000
 
+#: Turns a variable's posteriors in some rows into an array with one entry for each row.
+Summary = Callable[[Any], NDArray[Any]]
+
 
 @dataclass(frozen=True)
 class Asked:
-    """The evidence of a question, read."""
+    """The evidence of a question, encoded. The user gave a dict for one case, or a table."""
 
-    case: Case  # with a row for each row of a table
-    columns: dict[int, Any]  # of a table
-    index: pd.Index | None  # None for a dict
+    case: Case  # one row for a dict, or else the table's rows
+    columns: dict[int, Any]  # the user's array for each variable of a table; empty for a dict
+    index: pd.Index | None  # the table's; None for a dict
 
     @property
     def evidence(self) -> Evidence:
@@ -61,26 +65,27 @@ class Fitted:
     Attributes
     ----------
     encoder, inference
-        Of all variables. A classifier's class is the last.
+        These cover all variables. A classifier's class is the last.
     parts : list of Inference
-        Of each network, on the table's columns alone.
+        One for each network, on the table's columns alone. Only a mixture has several.
     """
 
     def __init__(self, model: Model | Mixture) -> None:
-        self.model, self.encoder = model, model.encoder
+        self.model = model
+        self.encoder = model.encoder
         self.parts = [Inference(network) for network in model.networks]
         self.inference: Inference | MixtureInference = self.parts[0]
-        if target := model.target:
-            classes = pd.Index(target.classes)
+        if model.target:
+            classes = pd.Index(model.target.classes)
             self.encoder = model.encoder.with_labels(
-                target.label, classes.tolist(), str(classes.dtype)
+                model.target.label, classes.tolist(), str(classes.dtype)
             )
             self.inference = InferenceWithClass(self.parts[0], model.prior)
         elif len(self.parts) > 1:
             self.inference = MixtureInference(self.parts, model.prior)
 
     def single(self, question: str) -> Model:
-        """The model, for a question that makes no sense for a mixture."""
+        """Get the one model, or raise that a mixture cannot answer the method named."""
         if isinstance(self.model, Mixture):
             raise NotOneNetworkError(question)
         return self.model
@@ -90,94 +95,147 @@ class Fitted:
         """Whether inference can maximise over all variables at once."""
         return len(self.parts) == 1 and not self.encoder.is_continuous.any()
 
+    @cached_property
+    def regressions(self) -> list[dict[int, Regression]]:
+        """For each network, the regression of each continuous variable. Never write to them."""
+        return [
+            {variable: network.regression(variable) for variable in network.moments}
+            for network in self.model.networks
+        ]
+
     def encode(self, table: Table) -> Rows:
         """Encode a table that has the columns of `fit`."""
         return self._encode(self.model.encoder, dict(enumerate(table.columns)), table, "state")
 
     def ask(self, evidence: Any, missing_as: str, ignored: Collection[int] = ()) -> Asked:
-        """Read a dict, or a table of any of the columns in which some are ignored."""
+        """Read a question's evidence: None, a dict, or a table of any of the columns.
+
+        ``missing_as`` says whether a gap is a column's "state" for gaps, or "unknown". What a
+        table holds for the ``ignored`` variables is left out.
+        """
         check_parameters(missing_as=missing_as)
         if is_single(evidence):
             return Asked(encode_case(self.encoder, evidence, missing_as), {}, None)
         table = read_table(evidence, may_lack_columns=True)
-        columns = columns_by_variable(self.encoder, table, len(self.model.encoder.labels))
-        columns = {variable: each for variable, each in columns.items() if variable not in ignored}
-        return Asked(
-            Case(self._encode(self.encoder, columns, table, missing_as), {}, {}),
-            columns,
-            table.index,
-        )
+        all_columns = columns_by_variable(self.encoder, table, len(self.model.encoder.labels))
+        columns = {
+            variable: array for variable, array in all_columns.items() if variable not in ignored
+        }
+        rows = self._encode(self.encoder, columns, table, missing_as)
+        return Asked(Case(rows, {}, {}), columns, table.index)
 
     def batches(self, n_rows: int, variables: Collection[int]) -> Iterator[slice]:
-        """Spans of rows that are few enough to hold these variables' posteriors at once."""
-        n_cells = len(self.encoder.labels) + int(self.encoder.n_states[list(variables)].sum())
-        return gen_batches(n_rows, 1 + _CELLS_PER_BATCH // (n_cells * len(self.model.prior)))
+        """Split the rows into spans short enough to hold these variables' posteriors at once."""
+        n_posterior_cells = int(self.encoder.n_states[list(variables)].sum())
+        cells_per_row = (len(self.encoder.labels) + n_posterior_cells) * len(self.model.prior)
+        return gen_batches(n_rows, 1 + _CELLS_PER_BATCH // cells_per_row)
 
     def summarise(
         self,
         evidence: Evidence,
         index: pd.Index | None,
-        summaries: Mapping[int, Callable[[Any], NDArray[Any]]],
+        summaries: Mapping[int, Summary],
         *,
         only_missing: bool = False,
         needs_shape: bool = False,
     ) -> dict[int, NDArray[Any]]:
-        """What some functions make of their variables' posteriors: in all rows, or in those where
-        the variable is missing. Numbers come as whole mixtures if they or their columns need that.
+        """Infer the posteriors of some variables, and apply each variable's summary to them.
+
+        Parameters
+        ----------
+        index : Index or None
+            Names the row in the error for impossible evidence. None for a dict.
+        only_missing : bool
+            Summarise a variable only in the rows where it is missing, and not in all.
+        needs_shape : bool
+            Give a continuous variable's summary the whole mixture of Gaussians, and not one of
+            the same mean and variance. A column may also ask for that itself.
+
+        Returns
+        -------
+        For each variable, an array with an entry for each row that is summarised.
         """
-        parts: dict[int, list[NDArray[Any]]] = {variable: [] for variable in summaries}
-        for span in self.batches(evidence.rows.n_rows, summaries) if summaries else ():
-            some = evidence.take(span)
-            posteriors, log_evidence = self.inference.posteriors(some, list(summaries))
+        if not summaries:
+            return {}
+        batch_answers: dict[int, list[NDArray[Any]]] = {variable: [] for variable in summaries}
+        for span in self.batches(evidence.rows.n_rows, summaries):
+            batch = evidence.take(span)
+            posteriors, log_evidence = self.inference.posteriors(batch, list(summaries))
             check_possible(log_evidence, None if index is None else index[span])
             for (variable, summary), posterior in zip(summaries.items(), posteriors, strict=True):
                 if only_missing:
-                    posterior = posterior[some.rows.codes[variable] == MISSING]
-                parts[variable].append(summary(posterior))
-        found = {variable: np.concatenate(own) for variable, own in parts.items()}
+                    posterior = posterior[batch.rows.codes[variable] == MISSING]
+                batch_answers[variable].append(summary(posterior))
+        answers = {variable: np.concatenate(arrays) for variable, arrays in batch_answers.items()}
         for variable in summaries.keys() & self.encoder.continuous.keys():
             if needs_shape or self.encoder.columns[variable].needs_shape:
-                is_kept = (evidence.rows.codes[variable] == MISSING) | (not only_missing)
-                is_mixture = self.inference.may_be_mixture(evidence.rows, variable)
-                place = np.cumsum(is_kept) - 1
-                for rows in in_small_batches(
-                    np.flatnonzero(is_mixture & is_kept), self.model.prior.size
-                ):
-                    posterior, _ = self.inference.components(evidence.take(rows), variable)
-                    found[variable][place[rows]] = summaries[variable](posterior)
-        return found
+                self._summarise_mixtures(
+                    evidence, variable, summaries[variable], answers[variable], only_missing
+                )
+        return answers
+
+    def _summarise_mixtures(
+        self,
+        evidence: Evidence,
+        variable: int,
+        summary: Summary,
+        answers: NDArray[Any],
+        only_missing: bool,
+    ) -> None:
+        """Redo a continuous variable's answers from its whole posterior, where that is a mixture.
+
+        ``answers`` changes in place. It has an entry for each row, or with ``only_missing`` for
+        each row in which the variable is missing.
+        """
+        if only_missing:
+            has_answer = evidence.rows.codes[variable] == MISSING
+        else:
+            has_answer = np.ones(evidence.rows.n_rows, dtype=bool)
+        answer_of_row = np.cumsum(has_answer) - 1
+        to_redo = np.flatnonzero(
+            self.inference.may_be_mixture(evidence.rows, variable) & has_answer
+        )
+        for batch in in_small_batches(to_redo, self.model.prior.size):
+            posterior, _ = self.inference.components(evidence.take(batch), variable)
+            answers[answer_of_row[batch]] = summary(posterior)
 
     def _encode(
         self, encoder: Encoder, columns: dict[int, Any], table: Table, missing_as: str
     ) -> Rows:
+        """Encode some of a table's columns, given by variable, and warn of unseen values."""
         rows = encoder.encode(columns, len(table.index), missing_as)
-        warn_of_unseen(encoder, columns, rows.codes, self._matters)
+        warn_of_unseen(encoder, columns, rows.codes, self._is_informative)
         return rows
 
     @cached_property
-    def _matters(self) -> Bools:
-        """Which variables tell anything about another, or about the class or component."""
-        matters = np.full(len(self.encoder.labels), len(self.parts) > 1 or bool(self.model.target))
+    def _is_informative(self) -> Bools:
+        """Whether each variable tells anything about another, or about the class or component."""
+        has_class_or_components = len(self.parts) > 1 or bool(self.model.target)
+        is_informative = np.full(len(self.encoder.labels), has_class_or_components)
         n_rows = self.model.total_weight
         for variable, column in self.model.encoder.of_kind(LabelColumn).items():
-            is_name = is_identifier(len(column.labels), n_rows, MOST_UNBINNED)
-            matters[variable] &= column.n_states > 1 and not is_name
+            if column.n_states <= 1 or is_identifier(len(column.labels), n_rows, MOST_UNBINNED):
+                is_informative[variable] = False
         for network in self.model.networks:
-            matters[np.array(network.arcs, np.int64).ravel()] = True
-        return matters
+            is_informative[np.array(network.arcs, np.int64).ravel()] = True
+        return is_informative
 
 
 def in_small_batches(rows: Ints, n_networks: int) -> list[Ints]:
-    """Few enough at a time to hold the largest mixture for each, from several networks."""
-    size = 1 + _CELLS_PER_BATCH // (2 * MOST_COMPONENTS * min(n_networks, 4))
-    return [rows[first : first + size] for first in range(0, len(rows), size)]
+    """Split row numbers into batches with room for the largest mixture of Gaussians in each row.
+
+    Each of ``n_networks`` networks may contribute such a mixture; room is left for up to four.
+    """
+    batch_size = 1 + _CELLS_PER_BATCH // (2 * MOST_COMPONENTS * min(n_networks, 4))
+    return [rows[first : first + batch_size] for first in range(0, len(rows), batch_size)]
 
 
 def check_possible(log_evidence: Floats, index: pd.Index | None) -> None:
     """Raise for the first row of probability zero. Without an index, the row is a dict."""
-    if len(impossible := np.flatnonzero(np.isneginf(log_evidence))):
-        row = "" if index is None else f" in row {index[impossible[:1]].tolist()[0]!r}"
+    impossible = np.flatnonzero(np.isneginf(log_evidence))
+    if len(impossible):
+        in_row = "" if index is None else f" in row {index[impossible[:1]].tolist()[0]!r}"
         raise ValueError(
-            f"The evidence{row} has probability zero, so nothing follows from it. "
+            f"The evidence{in_row} has probability zero, so nothing follows from it. "
             "Fit with alpha above 0, which rules no combination out."
         )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._encoding import Encoder, locate
+from .._encoding import Encoder, as_objects, locate
 from .._fitting import Mixture
 from .._network import Network, to_linear_gaussian, to_pgmpy
 from .._utils._typing import Edge, Floats
@@ -24,74 +24,99 @@ _ROUNDED = (
 
 
 def cpd(fitted: Fitted, label: Hashable) -> pd.DataFrame:
-    """A row for each joint state of the discrete parents, of which a class is the first."""
-    encoder, network = fitted.encoder, fitted.single("cpd").network
-    child, n_features = locate(encoder, label), len(network.parents)
-    discrete, parents = encoder.discrete, []
-    if child < n_features:
-        parents = [*range(n_features, len(encoder.labels)), *network.parents[child]]
+    """Tabulate a column's distribution given its parents.
+
+    There is a row for each joint state of the discrete parents, of which a class is the first.
+    It holds the probability of each state, or a continuous column's regression.
+    """
+    encoder = fitted.encoder
+    network = fitted.single("cpd").network
+    child = locate(encoder, label)
+    n_features = len(network.parents)
+    is_class = child >= n_features
     if encoder.is_continuous[child]:
-        table, columns = _regression_table(encoder, network, child)
+        table, headings = _regression_table(encoder, network, child)
         label = encoder.continuous[child].spell(label)
     else:
-        table = network.probabilities(child) if child < n_features else fitted.model.prior.copy()
-        columns = discrete[child].readable_states
-    levels = [
-        _index(column.readable_states, encoder.labels[parent])
-        for parent in parents
-        if (column := discrete.get(parent))
-    ]
-    index = levels[0] if len(levels) == 1 else None
-    if len(levels) > 1:  # from_product would try to sort intervals among text
-        codes = np.indices(list(map(len, levels))).reshape(len(levels), -1)
-        index = pd.MultiIndex(levels, codes, names=[level.name for level in levels])
-    return pd.DataFrame(table.reshape(-1, len(columns)), index, _index(columns, label))
+        table = fitted.model.prior.copy() if is_class else network.probabilities(child)
+        headings = encoder.discrete[child].readable_states
+    class_variables = range(n_features, len(encoder.labels))  # one, or none
+    parents = [] if is_class else [*class_variables, *network.parents[child]]
+    index = _joint_states(encoder, parents)
+    return pd.DataFrame(table.reshape(-1, len(headings)), index, _flat_index(headings, label))
 
 
 def _regression_table(encoder: Encoder, network: Network, child: int) -> tuple[Floats, list[Any]]:
-    causes = network.continuous_parents(child)
-    family = [encoder.continuous[each] for each in (*causes, child)]
-    means, stds = np.array([(each.mean, each.std) for each in family]).T
+    """Tabulate a continuous child's intercept, slopes and deviation, no longer standardised.
+
+    Returns them as ``[*cell, heading]``, and the headings.
+    """
+    parents = network.continuous_parents(child)
+    family = [encoder.continuous[member] for member in (*parents, child)]
+    means, stds = np.array([(column.mean, column.std) for column in family]).T
     intercept, slopes, std = network.regression(child).in_units(means, stds)
     table = np.concatenate([intercept[..., None], slopes, std[..., None]], axis=-1)
-    return table, [
-        "intercept",
-        *(encoder.continuous[v].spell(encoder.labels[v]) for v in causes),
-        "std",
+    slope_names = [encoder.continuous[parent].spell(encoder.labels[parent]) for parent in parents]
+    return table, ["intercept", *slope_names, "std"]
+
+
+def _joint_states(encoder: Encoder, variables: list[int]) -> pd.Index | None:
+    """List the joint states of those variables that are discrete, or return None if none is."""
+    discrete = encoder.discrete
+    levels = [
+        _flat_index(discrete[variable].readable_states, encoder.labels[variable])
+        for variable in variables
+        if variable in discrete
     ]
+    if not levels:
+        return None
+    if len(levels) == 1:
+        return levels[0]
+    # MultiIndex.from_product would try to sort intervals among text.
+    codes = np.indices([len(level) for level in levels]).reshape(len(levels), -1)
+    return pd.MultiIndex(levels, codes, names=[level.name for level in levels])
 
 
-def _index(values: list[Any], name: Hashable) -> pd.Index:
+def _flat_index(values: list[Any], name: Hashable) -> pd.Index:
+    """Make an index in which a tuple is one value, and does not open several levels."""
     return pd.Index(values, name=name, tupleize_cols=False)
 
 
 def discretize(fitted: Fitted, X: Any) -> Any:
-    """A cell without a state is left out of a dict, and is NaN in a frame."""
-    encoder, asked = fitted.encoder.binned, fitted.ask(X, "state")
-    columns, rows = asked.columns, asked.case.rows
-    if asked.index is None:
-        for variable in asked.case.conditions:
-            raise ValueError(
-                f"discretize takes a single value for column {encoder.labels[variable]!r}, since "
-                "pgmpy's evidence is a state. Pass sets, ranges and likelihoods to query."
-            )
-        items = () if X is None else X.items()
-        columns = {
-            locate(encoder, label): np.fromiter([value], object, 1) for label, value in items
-        }
-    arrays = {
-        variable: encoder.columns[variable].exported_cells(array, encoder.labels[variable])
-        for variable, array in columns.items()
-    }
+    """Turn the values of a dict or a table into the states of the export to pgmpy.
+
+    A cell without a state is left out of a dict, and is NaN in a frame.
+    """
+    encoder = fitted.encoder.binned
+    asked = fitted.ask(X, "state")
+
+    def exported(variable: int, array: Any) -> Any:
+        return encoder.columns[variable].exported_cells(array, encoder.labels[variable])
+
     if asked.index is not None:
+        arrays = {variable: exported(variable, array) for variable, array in asked.columns.items()}
         return encoder.frame_of(arrays, asked.index)
-    known = (variable for variable in arrays if rows.codes[variable, 0] >= 0)
-    return {encoder.labels[variable]: arrays[variable].tolist()[0] for variable in known}
+    if asked.case.conditions:
+        label = encoder.labels[next(iter(asked.case.conditions))]
+        raise ValueError(
+            f"discretize takes a single value for column {label!r}, since "
+            "pgmpy's evidence is a state. Pass sets, ranges and likelihoods to query."
+        )
+    if X is None:
+        return {}
+    values = {locate(encoder, label): value for label, value in X.items()}
+    states = {}
+    for variable, value in values.items():
+        state = exported(variable, as_objects([value])).tolist()[0]
+        if asked.case.rows.codes[variable, 0] >= 0:
+            states[encoder.labels[variable]] = state
+    return states
 
 
 def export(fitted: Fitted) -> Any:
-    """The network as pgmpy's, with bins unless it is linear and Gaussian."""
-    encoder, model = fitted.encoder.binned, fitted.single("to_pgmpy")
+    """Convert the network to pgmpy's, with bins unless it is linear and Gaussian."""
+    encoder = fitted.encoder.binned
+    model = fitted.single("to_pgmpy")
     if encoder.is_continuous.any():
         means = np.array([column.mean for column in encoder.continuous.values()])
         _warn_of_rounding(encoder, model.network)
@@ -101,35 +126,45 @@ def export(fitted: Fitted) -> Any:
 
 
 def _warn_of_rounding(encoder: Encoder, network: Network) -> None:
-    """pgmpy's rounding matters where a column hardly varies once all the others are known."""
+    """Warn of the columns of a linear Gaussian network that pgmpy's rounding would spoil.
+
+    Those hardly vary once all the others are known. That variance is 1 over the column's entry on
+    the diagonal of the joint precision matrix, to which each family adds a term.
+    """
     precision = np.zeros(len(encoder.labels))
     for child, parents in enumerate(network.parents):
         _, slopes, variance = network.regression(child)
         precision[[*parents, child]] += np.append(slopes, 1.0) ** 2 / variance.item()
-    is_tight = encoder.units / np.sqrt(precision) < _LEAST_EXPORTED_STD
-    warn_of_columns(_ROUNDED, [encoder.labels[each] for each in np.flatnonzero(is_tight)])
+    std_given_others = encoder.units / np.sqrt(precision)
+    spoilt = np.flatnonzero(std_given_others < _LEAST_EXPORTED_STD)
+    warn_of_columns(_ROUNDED, [encoder.labels[variable] for variable in spoilt])
 
 
 def weigh_links(mixture: Mixture) -> pd.DataFrame:
-    """Each pair that some component joins, in the direction that has more of its weight."""
-    arcs: defaultdict[tuple[int, int], float] = defaultdict(float)
+    """Tabulate each link of a mixture with the weight of the components that have it.
+
+    The heaviest comes first. A link is shown in the direction that has more of its weight, or in
+    a tie from the earlier column to the later.
+    """
+    arc_weights: defaultdict[tuple[int, int], float] = defaultdict(float)
     for network, weight in zip(mixture.networks, mixture.prior.tolist(), strict=True):
         for arc in network.arcs:
-            arcs[arc] += weight
-    links = {
-        (parent, child): min(weight + back, 1.0)
-        for (parent, child), weight in sorted(arcs.items())
-        if (weight, child) > (back := arcs.get((child, parent), 0.0), parent)
-    }
-    labels, order = mixture.encoder.labels, sorted(links, key=lambda link: -links[link])
+            arc_weights[arc] += weight
+    link_weights = {}
+    for (parent, child), weight in sorted(arc_weights.items()):
+        reverse_weight = arc_weights.get((child, parent), 0.0)
+        if weight > reverse_weight or (weight == reverse_weight and parent < child):
+            link_weights[parent, child] = min(weight + reverse_weight, 1.0)
+    links = sorted(link_weights, key=lambda link: -link_weights[link])
+    labels = mixture.encoder.labels
     return table_of_arcs(
-        [(labels[parent], labels[child]) for parent, child in order],
-        weight=np.array([links[link] for link in order], np.float64),
+        [(labels[parent], labels[child]) for parent, child in links],
+        weight=np.array([link_weights[link] for link in links], np.float64),
     )
 
 
 def table_of_arcs(arcs: list[Edge], **columns: Any) -> pd.DataFrame:
-    ends = {name: [arc[at] for arc in arcs] for at, name in enumerate(("parent", "child"))}
-    return pd.DataFrame(
-        {name: pd.Series(own, dtype=object) for name, own in ends.items()} | columns
-    )
+    """Make a frame with each arc's ``parent`` and ``child``, followed by the given columns."""
+    parents = pd.Series([parent for parent, _ in arcs], dtype=object)
+    children = pd.Series([child for _, child in arcs], dtype=object)
+    return pd.DataFrame({"parent": parents, "child": children, **columns})

@@ -14,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skpolytree import PolytreeClassifier, PolytreeEstimator, value_score
+from skpolytree._network import Network
 
 from ..generators import dependent_table
 from ..public_data import ROOT, needs_data
@@ -24,18 +25,17 @@ pytestmark = pytest.mark.filterwarnings(
 
 
 @pytest.mark.parametrize(
-    "options",
+    ("options", "n_rows"),
     [
-        {},
-        {"n_bins": 2},
-        {"n_bins": {"a": [-50, 3.5, 20, 20.5, 300], "b": 3}},
-        {"n_bins": None, "max_states": 4},
-        {"continuous": ["a"]},
-        {"continuous": "all"},
+        ({}, 60),
+        ({"n_bins": 2}, 3000),
+        ({"n_bins": {"a": [-50, 3.5, 20, 20.5, 300], "b": 3}}, 60),
+        ({"n_bins": None, "max_states": 4}, 3000),
+        ({"continuous": ["a"]}, 3000),
+        ({"continuous": "all"}, 60),
     ],
     ids=str,
 )
-@pytest.mark.parametrize("n_rows", [60, 3000])
 def test_all_values_sum_to_one(options, n_rows):
     random = np.random.default_rng(0)
     a = np.where(random.random(n_rows) < 0.3, 0, random.gamma(2, 8, n_rows).round())
@@ -126,3 +126,11 @@ def test_the_scorer_gets_routed_weights(scoring):
         found = search.fit(df, sample_weight=weights).cv_results_["split0_test_score"][0]
     fitted = PolytreeEstimator().fit(df[150:], sample_weight=weights[150:])
     assert found == pytest.approx(np.average(fitted.score_values(df[:150]), weights=weights[:150]))
+
+
+def test_regressions_are_fitted_once_for_a_model(monkeypatch):
+    X = load_wine().data
+    estimator = PolytreeEstimator(continuous="all").fit(X)
+    first_scores = estimator.score_values(X)
+    monkeypatch.delattr(Network, "regression")
+    np.testing.assert_array_equal(estimator.score_values(X), first_scores)

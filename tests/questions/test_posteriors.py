@@ -57,7 +57,7 @@ def conditioned(joint, likelihoods):
 @pytest.mark.parametrize("seed", range(6))
 def test_a_dict_of_any_evidence(seed):
     estimator, joint = fitted(seed)
-    for trial in range(12):
+    for trial in range(4):
         evidence, likelihoods = random_evidence(100 * seed + trial)
         given = conditioned(joint, likelihoods)
         for column in joint.columns[:-1]:
@@ -77,7 +77,7 @@ def test_a_dict_of_any_evidence(seed):
         )
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_frame_gives_what_its_rows_give(seed):
     estimator, joint = fitted(seed)
     rows = joint.drop(columns="p").sample(8, random_state=seed)

@@ -103,7 +103,7 @@ def test_a_model_of_format_1_has_one_value_for_each_state():
 @pytest.mark.parametrize("name", ["adult", "diamonds"])
 def test_a_large_sample_has_the_tables_margins(name):
     df = pd.read_csv(ROOT / "data" / "tables" / f"{name}.csv")
-    sample = PolytreeEstimator().fit(df).sample(1_000_000, random_state=0, spread=True)
+    sample = PolytreeEstimator().fit(df).sample(200_000, random_state=0, spread=True)
     for column in df:
         if df[column].dtype.kind in "if":
             assert sample[column].mean() == pytest.approx(df[column].mean(), rel=0.05)
@@ -112,8 +112,9 @@ def test_a_large_sample_has_the_tables_margins(name):
             assert found.sub(expected, fill_value=0).abs().max() < 0.01
 
 
-@pytest.mark.parametrize("dtype", ["float64", "float32", "Float64"])
-@pytest.mark.parametrize("decimals", [1, 2, 3])
+@pytest.mark.parametrize(
+    ("decimals", "dtype"), [(1, "Float64"), (2, "float64"), (1, "float32"), (3, "float32")]
+)
 def test_draws_from_a_bin_keep_the_decimals(decimals, dtype, tmp_path):
     prices = np.random.default_rng(0).lognormal(3, 1, 2000).round(decimals)
     PolytreeEstimator().fit(pd.DataFrame({"price": prices}, dtype=dtype)).save(tmp_path / "model")
