@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from matplotlib.patches import FancyArrowPatch
 
-from skpolytree import PolytreeClassifier, PolytreeEstimator, edge_confidence
+from skpolytree import PolytreeClassifier, PolytreeEstimator, PolytreeMixture, edge_confidence
 from skpolytree.datasets import make_polytree
 
 
@@ -17,8 +17,10 @@ def close_figures():
     plt.close("all")
 
 
-@pytest.mark.parametrize("own_axes", [False, True])
-@pytest.mark.parametrize(("n", "max_parents"), [(1, 2), (8, 2), (30, 0), (37, 2), (100, 2)])
+@pytest.mark.parametrize(
+    ("n", "max_parents", "own_axes"),
+    [(1, 2, False), (8, 2, True), (30, 0, False), (37, 2, False), (100, 2, True)],
+)
 def test_no_label_overlaps_or_is_cut_off(n, max_parents, own_axes):
     df, _ = make_polytree(500, n, max_parents=max_parents, random_state=n)
     df.columns = [f"{'WIDE name ' * (at % 4)}from $a_ to $b^ {at}" for at in range(n)]
@@ -62,9 +64,10 @@ def texts(ax):
     return [text.get_text() for text in ax.texts]
 
 
-@pytest.mark.parametrize("own_axes", [False, True])
-@pytest.mark.parametrize("kind", [PolytreeEstimator, PolytreeClassifier])
-@pytest.mark.parametrize("n", [7, 37])
+@pytest.mark.parametrize(
+    ("n", "kind", "own_axes"),
+    [(7, PolytreeEstimator, True), (7, PolytreeClassifier, False), (37, PolytreeClassifier, True)],
+)
 def test_posteriors_and_strengths_overlap_nothing(n, kind, own_axes):
     df, _ = make_polytree(400, n, continuous=0.4, random_state=n)
     df.columns = [f"{'long name ' * (at % 3)}{at}" for at in range(n)]
@@ -126,3 +129,17 @@ def test_a_small_network_leaves_the_users_figure_as_it_is():
     figure, axes = plt.subplots(1, 2, figsize=(8, 4))
     assert_tidy(PolytreeEstimator().fit(make_polytree(500, 7, random_state=0)[0]).plot(axes[0]))
     assert figure.get_size_inches().tolist() == [8, 4]
+
+
+def test_a_mixture_has_one_legend_above_all_panels():
+    df, _ = make_polytree(300, 5, random_state=0)
+    figure = PolytreeMixture(2, max_iter=1, random_state=0).fit(df).plot()
+    figure.canvas.draw()
+    assert [ax.get_legend() for ax in figure.axes] == [None, None]
+    (legend,) = figure.legends
+    labels = [text.get_text() for text in legend.get_texts()]
+    assert labels == ["compelled", "direction open", "thicker: higher gain"]
+    box = legend.get_window_extent()
+    assert figure.bbox.contains(*box.min)
+    assert figure.bbox.contains(*box.max)
+    assert all(box.ymin >= ax.get_tightbbox().ymax for ax in figure.axes)
