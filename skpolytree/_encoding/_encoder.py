@@ -1,4 +1,4 @@
-"""All that was learned about a table's columns."""
+"""The fitted columns of a table, which together turn it into numbers and back."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -17,108 +17,136 @@ Kind = TypeVar("Kind", bound=Column)
 
 @dataclass(frozen=True)
 class Encoder:
-    """Turns tables into `Rows`, and arrays into frames. A column's position is its *variable*."""
+    """Turns tables into `Rows`, and arrays into frames. A column's number is its *variable*.
+
+    Attributes
+    ----------
+    labels : list
+        The name of each column.
+    columns : list of Column
+        What `fit` has learned about each.
+    """
 
     labels: list[Hashable]
     columns: list[Column]
 
     @cached_property
     def position(self) -> dict[Hashable, int]:
+        """The variable of each label."""
         return {label: variable for variable, label in enumerate(self.labels)}
 
     @cached_property
     def is_continuous(self) -> Bools:
         return np.array([column.is_continuous for column in self.columns], dtype=bool)
 
+    @cached_property
+    def n_states(self) -> Ints:
+        return np.array([column.n_states for column in self.columns], np.int64)
+
     def of_kind(self, kind: type[Kind]) -> dict[int, Kind]:
-        """The columns of one kind, by variable."""
-        return {at: each for at, each in enumerate(self.columns) if isinstance(each, kind)}
+        """Select the columns of one class, by variable."""
+        numbered = enumerate(self.columns)
+        return {variable: column for variable, column in numbered if isinstance(column, kind)}
 
     @cached_property
     def continuous(self) -> dict[int, ContinuousColumn]:
-        """In the order of the lines of `Rows.numbers`."""
+        """The continuous columns by variable, in the order in which `Rows.numbers` holds them."""
         return self.of_kind(ContinuousColumn)
 
     @cached_property
     def discrete(self) -> dict[int, DiscreteColumn]:
-        return {at: own for at, own in enumerate(self.columns) if isinstance(own, DiscreteColumn)}
+        """The columns with states, by variable."""
+        return self.of_kind(DiscreteColumn)  # type: ignore[type-abstract]
 
     @property
     def units(self) -> Floats:
-        """The mean length of each line's standard unit, in its column's own unit."""
+        """For each continuous column, the mean length of a standard unit in the user's unit."""
         return np.array([column.unit for column in self.continuous.values()], np.float64)
 
     @property
     def resolutions(self) -> Floats:
-        """Of each variable, in standard units. A discrete one has 0."""
+        """Each variable's least step between two values, in standard units; 0 if it is discrete."""
         resolutions = np.zeros(len(self.columns))
         for variable, column in self.continuous.items():
             resolutions[variable] = column.resolution / column.unit
         return resolutions
 
-    @cached_property
-    def n_states(self) -> Ints:
-        return np.array([column.n_states for column in self.columns], np.int64)
-
-    @cached_property
-    def binned(self) -> "Encoder":
-        """The encoder of the export to pgmpy, in which continuous columns may have bins."""
-        bins = {at: each.bins for at, each in self.continuous.items() if each.bins is not None}
-        return Encoder(self.labels, [bins.get(at, each) for at, each in enumerate(self.columns)])
-
-    @property
-    def n_binned_states(self) -> Ints:
-        """``binned.n_states``, without making its columns."""
-        n_states = self.n_states.copy()
-        for variable, column in self.continuous.items():
-            n_states[variable] = 1 if column.bin_edges is None else len(column.bin_edges) - 1
-        return n_states
-
     def with_labels(self, label: Hashable, values: list[Any], dtype: str | None) -> "Encoder":
-        """With one more column, whose states are these values."""
+        """Make an encoder with one more column, named ``label``, whose states are ``values``."""
         codes = {value: code for code, value in enumerate(values)}
         column = LabelColumn(states=values, typical=values, labels=codes, dtype=dtype)
         return Encoder([*self.labels, label], [*self.columns, column])
 
+    # From tables to rows, and back.
+
     def unknown_rows(self, n_rows: int) -> Rows:
-        """Rows in which no cell is known."""
+        """Make rows in which no cell is known."""
         codes = np.full((len(self.labels), n_rows), MISSING, np.int16)
         continuous = np.array(list(self.continuous), np.int64)
         return Rows(codes, np.zeros((len(continuous), n_rows)), continuous)
 
     def encode_column(self, variable: int, array: Any, rows: Rows, missing_as: str) -> None:
-        """Write one column into the rows."""
-        column, label = self.columns[variable], self.labels[variable]
-        rows.codes[variable], rows.encoded(variable)[:] = column.encode(array, label, missing_as)
+        """Encode the user's values of one variable, and write them into ``rows``."""
+        codes, encoded = self.columns[variable].encode(array, self.labels[variable], missing_as)
+        rows.codes[variable] = codes
+        rows.encoded(variable)[:] = encoded
 
     def encode(self, arrays: Mapping[int, Any], n_rows: int, missing_as: str = "state") -> Rows:
-        """Encode the arrays of some variables. The others stay unknown."""
+        """Encode the user's values of some variables. The others stay unknown.
+
+        A gap takes its column's missing state, if there is one, unless ``missing_as="unknown"``.
+        """
         rows = self.unknown_rows(n_rows)
         for variable, array in arrays.items():
             self.encode_column(variable, array, rows, missing_as)
         return rows
 
     def log_jacobian(self, rows: Rows) -> Floats:
-        """What turns each row's log-density in standard units into that in the columns' own."""
+        """Compute what turns each row's log-density in standard units into that in the user's."""
         total = np.zeros(rows.n_rows)
         for variable, column in self.continuous.items():
-            total += column.log_jacobian(rows.encoded(variable)) * (rows.codes[variable] >= 0)
+            is_known = rows.codes[variable] >= 0
+            total += column.log_jacobian(rows.encoded(variable)) * is_known
         return total
 
+    def frame_of(self, arrays: Mapping[int, Any], index: pd.Index | None = None) -> pd.DataFrame:
+        """Put the arrays of some variables into a frame, under their labels."""
+        if index is None:
+            first_array = next(iter(arrays.values()))
+            index = pd.RangeIndex(len(first_array))
+        series = {
+            variable: pd.Series(array, dtype=array.dtype) for variable, array in arrays.items()
+        }
+        frame = pd.DataFrame(series, pd.RangeIndex(len(index))).set_axis(index)
+        labels = [self.labels[variable] for variable in arrays]
+        # Only tuples of one length make a MultiIndex, and only objects keep None from being NaN.
+        tuple_lengths = {len(label) if isinstance(label, tuple) else 0 for label in labels}
+        dtype = object if any(label is None for label in labels) else None
+        frame.columns = pd.Index(labels, dtype, tupleize_cols=len(tuple_lengths) == 1)
+        return frame
+
+    # The export to pgmpy, in which continuous columns may have bins.
+
+    @cached_property
+    def binned(self) -> "Encoder":
+        """The encoder in which each continuous column that has bins is replaced by them."""
+        columns = list(self.columns)
+        for variable, column in self.continuous.items():
+            if column.bins is not None:
+                columns[variable] = column.bins
+        return Encoder(self.labels, columns)
+
+    @property
+    def n_binned_states(self) -> Ints:
+        """The same as ``binned.n_states``, without the cost of making those columns."""
+        n_states = self.n_states.copy()
+        for variable, column in self.continuous.items():
+            n_states[variable] = 1 if column.bin_edges is None else len(column.bin_edges) - 1
+        return n_states
+
     def in_bins(self, rows: Rows) -> Ints:
-        """The codes of complete rows under `binned`."""
+        """Compute the codes that complete rows have under `binned`: (n_variables, n_rows)."""
         codes = rows.codes.copy()
         for variable, column in self.continuous.items():
             codes[variable] = column.bin_of(rows.encoded(variable))
         return codes
-
-    def frame_of(self, arrays: Mapping[int, Any], index: pd.Index | None = None) -> pd.DataFrame:
-        """A frame with the arrays of some variables, under their labels."""
-        index = pd.RangeIndex(len(next(iter(arrays.values())))) if index is None else index
-        columns = {at: pd.Series(array, dtype=array.dtype) for at, array in arrays.items()}
-        frame = pd.DataFrame(columns, pd.RangeIndex(len(index))).set_axis(index)
-        labels = [self.labels[variable] for variable in arrays]
-        lengths = {len(label) if isinstance(label, tuple) else 0 for label in labels}
-        dtype = object if any(label is None for label in labels) else None
-        frame.columns = pd.Index(labels, dtype, tupleize_cols=len(lengths) == 1)
-        return frame

@@ -1,19 +1,22 @@
-"""The kinds of fitted column: `_labels`, `_bins` and `_continuous` numbers.
+"""The kinds of fitted column.
 
-Read `_column` first: it is all that the rest of the package knows of them. `_discrete` holds what
-labels and bins share. Labels find changed values by `_recognition`. Bins keep their `_bin_values`
-as positions on a `_number_line`, and `_value_shares` shares a state out among its values.
-Continuous numbers lie on such a line too, and are Gaussian on one of the `_scales`.
+Read `_column` first: it is all that the rest of the package knows of them.
+
+    Column                  `_column`
+      DiscreteColumn        `_column`
+        LabelColumn         `_labels`       each value is a state
+        BinnedColumn        `_bins`         each range of numbers or times is a state
+      ContinuousColumn      `_continuous`   Gaussian on a scale; it says how to add a scale
+
+`_number_line` turns numbers and times into floats for all three kinds. `_recognition` finds the
+known value that a later one means, when that has been rounded or has changed its type.
 """
 
-from ._bin_values import BinValues, summarise
-from ._bins import BinnedColumn
-from ._column import MISSING, UNSEEN, Column, as_objects
-from ._continuous import ContinuousColumn
-from ._discrete import DiscreteColumn
+from ._bins import BinnedColumn, BinValues, summarise
+from ._column import MISSING, UNSEEN, Column, DiscreteColumn, as_objects
+from ._continuous import CURVES, SCALES, ContinuousColumn, CurvedScale, Scale
 from ._labels import LabelColumn
 from ._number_line import NumberLine, count_decimals, least_step
-from ._scales import CURVES, SCALES, CurvedScale, Scale
 
 __all__ = [
     "CURVES",

@@ -1,8 +1,9 @@
-"""What every kind of fitted column can do."""
+"""What every kind of fitted column can do, and what the kinds with states share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
@@ -10,18 +11,26 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._utils._typing import Bools, Floats, Ints
+from .._input._factorize import Cells, read_cells
+from .._output._dtypes import take_in_dtype
 from ._number_line import NumberLine
 
-MISSING = -1  # the code of a missing cell, where the column has no state for it
+MISSING = -1  # the code of a gap, where the column has no state for gaps
 UNSEEN = -2  # the code of a value that `fit` never saw
+SUM_TOLERANCE = 1e-12  # by which rounding may leave a sum of probabilities short
 
 
 @dataclass(frozen=True, kw_only=True)
 class Column(ABC):
-    """The way between a column's own values and the network's terms.
+    """Translates between the user's values in one column and the network's terms.
 
-    An *array* holds the user's values. The network sees *encoded* cells: the codes of states, or
-    standardised numbers. A *posterior* is the kind of `Posterior` that goes with those.
+    The methods share these arguments:
+
+    - ``array`` holds the user's values, one for each row.
+    - ``encoded`` holds what the network sees of them: codes of states, or standardised numbers.
+    - ``posterior`` is the variable's distribution in each row: an array of shape
+      (n_rows, n_states) for a discrete column, and `Gaussians` for a continuous one.
+    - ``label`` is the column's name, for error messages.
 
     Attributes
     ----------
@@ -37,35 +46,54 @@ class Column(ABC):
     def n_states(self) -> int:
         """The length of the column's axis in a table of counts."""
 
+    @property
+    @abstractmethod
+    def line(self) -> NumberLine | None:
+        """The number line of the column's values, or None if they are no numbers or times."""
+
     # From values to the network.
 
     @abstractmethod
     def encode(self, array: Any, label: Hashable, missing_as: str) -> tuple[Ints, NDArray[Any]]:
-        """Each cell's code, which is negative where it is unknown, and the encoded cells."""
+        """Return each cell's code, and the encoded cells.
+
+        The code of an unknown cell is `MISSING` or `UNSEEN`. With ``missing_as="unknown"``, a gap
+        is `MISSING` even where the column has a state for gaps.
+        """
 
     @abstractmethod
-    def own_value(self, value: Any) -> Any:
-        """A known value in the column's own terms, or None if it only names a state."""
+    def native_value(self, value: Any) -> Any:
+        """Convert a value to the form that it has in this column, such as "3" to 3.
+
+        Return None for a gap, the name of a state, or anything else that is no value of it.
+        """
 
     @abstractmethod
     def refuse(self, label: Hashable, value: Any) -> NoReturn:
         """Raise for evidence that the column cannot take, and say what it takes."""
 
     def is_given(self, codes: Ints) -> Bools:
-        """Which cells hold anything, be it a value that `fit` never saw."""
+        """Tell which cells hold anything, be it a value that `fit` never saw."""
         return codes != MISSING
 
     def are_misspelt(self, unseen: list[Any]) -> Bools:
-        """Which of these unseen values cannot be just rare. Where any number would do, all."""
+        """Tell which of these unseen values are mistakes, and not just rare.
+
+        Where any number would do, every unseen value is a mistake.
+        """
         return np.ones(len(unseen), dtype=bool)
 
     @abstractmethod
     def log_shares(self, array: Any, codes: Ints, unseen_cost: float) -> Floats | float:
-        """What each cell's value adds to the log-probability of its row's encoded cells."""
+        """Compute what each cell's value adds to the log-probability of its row's encoded cells.
+
+        In a discrete column, that is the log-probability of the value given its state. ``codes``
+        come from `encode`. A gap adds 0, and an unseen value the log-probability ``unseen_cost``.
+        """
 
     @abstractmethod
     def exported_cells(self, array: Any, label: Hashable) -> NDArray[Any]:
-        """The cells as the export to pgmpy knows them, and NaN where it does not."""
+        """Convert the cells to what the export to pgmpy knows, with NaN for unknown ones."""
 
     # From the network to values.
 
@@ -73,61 +101,213 @@ class Column(ABC):
     def decode(
         self, encoded: Any, random: np.random.RandomState | None = None, spread: bool = False
     ) -> Any:
-        """An array of the column's dtype. ``random`` and ``spread`` draw from inside a state."""
+        """Convert encoded cells to an array of the column's dtype.
+
+        A state becomes its typical value. With ``random``, a pooled state becomes a draw from its
+        labels, and with ``spread`` as well, a bin becomes a draw from its values.
+        """
 
     @abstractmethod
     def take(self, values: list[Any], picks: Ints) -> Any:
-        """An array of the column's dtype, with some of these values. None is a missing cell."""
+        """Make ``values[picks]`` an array of the column's dtype, in which None becomes a gap."""
 
     @abstractmethod
     def decode_around(self, encoded: Any, known: Any) -> Any:
-        """`decode`, except that the values in the array ``known`` come back as they were."""
+        """Decode the cells, but return the values that the array ``known`` has as they were."""
+
+    def _native_values(self, cells: Cells) -> tuple[list[Any], Bools]:
+        """Return `native_value` of each distinct value, and for each cell whether it has one."""
+        values = [self.native_value(value) for value in cells.labels()]
+        is_value = [value is not None for value in values]
+        return values, np.array([*is_value, False])[cells.codes]  # a gap, -1, takes the last
 
     # Summaries of a posterior, with one entry for each row.
 
     @abstractmethod
     def headings(self) -> pd.Index:
-        """The names of the columns of `summarise`."""
+        """Name the columns of the result of `summarise`."""
 
     @abstractmethod
     def summarise(self, posterior: Any, given: Any = None) -> Floats:
-        """The answer of `query`, as ``[row, heading]``. A dict may have ``given`` the value."""
+        """Compute the answer of `query`, of shape (n_rows, n_headings).
+
+        ``given`` is the column's value, if a dict of evidence states it.
+        """
 
     def readable(self, summary: Floats) -> NDArray[Any]:
-        """A result of `summarise` in the user's terms."""
+        """Convert a result of `summarise` to the user's terms."""
         return summary
 
     @abstractmethod
     def most_probable(self, posterior: Any) -> NDArray[Any]:
-        """The encoded cells that `most_probable` gives, where it takes each cell by itself."""
+        """Choose the encoded cells for a `most_probable` that takes each cell by itself."""
 
     @abstractmethod
     def best_guesses(self, posterior: Any) -> NDArray[Any]:
-        """The values that the imputer writes, as objects."""
+        """Choose the values that the imputer writes, as an array of objects."""
 
     @abstractmethod
     def means(self, posterior: Any, label: Hashable) -> Floats:
-        """The mean positions on the column's line, given that the cell is not missing."""
+        """Compute each row's mean position on `line`, given that the cell is no gap."""
 
     @abstractmethod
     def quantiles(self, posterior: Any, label: Hashable, levels: Floats) -> Floats:
-        """Likewise, as ``[row, level]``."""
+        """Compute quantiles on `line`, given that the cell is no gap: (n_rows, n_levels)."""
 
     @property
     def needs_shape(self) -> bool:
         """Whether its summaries need more of a mixture of Gaussians than its mean and variance."""
         return False
 
-    @property
-    @abstractmethod
-    def line(self) -> NumberLine | None:
-        """Where the column's values lie, or None if they are no quantities."""
-
     def commonest_shares(self) -> Floats | None:
-        """For each state, the share of the label that stands for it, unless all are 1."""
+        """Return the share that each state's commonest label has of it, or None if all are 1."""
         return None
 
 
+@dataclass(frozen=True, kw_only=True)
+class DiscreteColumn(Column):
+    """A column with a list of states. A cell's code is the index of its state.
+
+    Attributes
+    ----------
+    states : list
+        The states as the user sees them. The missing state, if there is one, comes last.
+    typical : list
+        One of the user's values for each state; None for the missing state.
+    missing : int
+        The code of a gap: that of the missing state, or else `MISSING`.
+    """
+
+    is_continuous = False
+    states: list[Any]
+    typical: list[Any]
+    missing: int = MISSING
+
+    @abstractmethod
+    def codes_of_values(self, cells: Cells) -> Ints:
+        """Look up the code of each distinct value, which is `UNSEEN` if it has no state."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """Say what the column takes, in a sentence for error messages."""
+
+    @abstractmethod
+    def _mean_positions(self) -> Floats:
+        """Compute the mean position on `line` of each state but the missing one."""
+
+    @property
+    def n_states(self) -> int:
+        return len(self.states)
+
+    @property
+    def n_values(self) -> int:
+        """The number of states, without the missing one."""
+        return self.n_states if self.missing == MISSING else self.n_states - 1
+
+    @property
+    def intervals(self) -> list[pd.Interval]:
+        """The ranges of those states that are bins."""
+        return []
+
+    @property
+    def readable_states(self) -> list[Any]:
+        """The states, with intervals in place of the names of bins."""
+        return [*self.intervals, *self.states[len(self.intervals) :]]
+
+    def encode(self, array: Any, label: Hashable, missing_as: str = "state") -> tuple[Ints, Ints]:
+        """Return each cell's code twice, since the codes are also the encoded cells."""
+        cells = read_cells(array, label)
+        gap_code = MISSING if missing_as == "unknown" else self.missing
+        code_of_value = np.append(self.codes_of_values(cells), gap_code)  # a gap, -1, is the last
+        codes = code_of_value.astype(np.int16).take(cells.codes)
+        return codes, codes
+
+    def refuse(self, label: Hashable, value: Any) -> NoReturn:
+        """Raise for a value that matches no state, with advice."""
+        advice = self.describe()
+        if isinstance(value, tuple):
+            advice = "Write a range as slice(low, high), and several values as a list."
+        raise ValueError(f"Column {label!r} has no state {value!r}. {advice}")
+
+    def is_given(self, codes: Ints) -> Bools:
+        return (codes != MISSING) & (codes != self.missing)
+
+    def exported_cells(self, array: Any, label: Hashable) -> NDArray[Any]:
+        """Replace each cell by its state, or by NaN if it has none."""
+        codes, _ = self.encode(array, label)
+        states = as_objects([*self.states, np.nan, np.nan])  # UNSEEN and MISSING index from the end
+        return states[codes]
+
+    def take(self, values: list[Any], picks: Ints) -> Any:
+        return take_in_dtype(values, picks, self.dtype)
+
+    def decode_around(self, encoded: Ints, known: Any) -> Any:
+        """Take each cell's value from ``known``, or else the typical one of its state."""
+        cells = read_cells(known, None)
+        known_values, is_known = self._native_values(cells)
+        picks = np.where(is_known, len(self.typical) + cells.codes.astype(np.int64), encoded)
+        return self.take(self.typical + known_values, picks)
+
+    def headings(self) -> pd.Index:
+        return pd.Index(self.states, tupleize_cols=False)
+
+    def summarise(self, posterior: Floats, given: Any = None) -> Floats:
+        return posterior
+
+    def most_probable(self, posterior: Floats) -> Ints:
+        """Choose each row's likeliest state. A pooled one counts only its commonest label."""
+        shares = self.commonest_shares()
+        if shares is not None:
+            posterior = posterior * shares
+        return posterior.argmax(axis=1)
+
+    def means(self, posterior: Floats, label: Hashable) -> Floats:
+        """Average the mean positions of the states, given that the cell is no gap."""
+        posterior = self._without_missing_state(posterior, label)
+        with np.errstate(invalid="ignore"):  # an infinity counts only where it is possible
+            return np.where(posterior > 0, posterior * self._mean_positions(), 0.0).sum(axis=1)
+
+    def _without_missing_state(self, posterior: Floats, label: Hashable) -> Floats:
+        """Condition a posterior on the cell being no gap. The result is (n_rows, n_values)."""
+        posterior = posterior[:, : self.n_values]
+        totals = posterior.sum(axis=1, keepdims=True)
+        if not totals.all():
+            raise ValueError(
+                f"Given this evidence, column {label!r} is always missing, and has no mean."
+            )
+        return posterior / totals
+
+    def _code_of_name(self, value: Any) -> int:
+        """Look up the state with this name, such as "bin_0" or "other", or return `UNSEEN`."""
+        return self._named_states.get(value, UNSEEN) if isinstance(value, str) else UNSEEN
+
+    @cached_property
+    def _named_states(self) -> dict[str, int]:
+        """The code of each state that is text."""
+        return {state: code for code, state in enumerate(self.states) if isinstance(state, str)}
+
+
 def as_objects(values: list[Any]) -> NDArray[Any]:
-    """Unlike ``np.array``, this never unpacks a tuple."""
+    """Make a flat array of objects. Unlike ``np.array``, this never unpacks a tuple."""
     return np.fromiter(values, object, len(values))
+
+
+def is_gap(value: Any) -> bool:
+    """Whether a value is None, NaN, NaT or NA."""
+    return bool(pd.api.types.is_scalar(value) and pd.isna(value))
+
+
+def locate_level(probabilities: Floats, level: float) -> tuple[Ints, Floats]:
+    """Find where each row's cumulative probability reaches a quantile's level.
+
+    ``probabilities`` has shape (n_rows, n_outcomes), with the outcomes in ascending order. Return
+    for each row the first possible outcome that reaches the level, and the fraction of that
+    outcome's probability, from 0 to 1, which lies below the level.
+    """
+    cumulative = np.cumsum(probabilities, axis=1)
+    tolerance = SUM_TOLERANCE if level < 1 else 0.0  # level 1 is the last possible outcome
+    has_reached = cumulative >= (level - tolerance) * cumulative[:, -1:]
+    outcomes = (has_reached & (probabilities > 0)).argmax(axis=1)
+    rows = np.arange(len(probabilities))
+    fraction_above = (cumulative[rows, outcomes] - level) / probabilities[rows, outcomes]
+    return outcomes, (1 - fraction_above).clip(0, 1)

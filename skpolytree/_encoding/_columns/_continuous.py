@@ -1,15 +1,28 @@
-"""A column of numbers or times that the network takes for Gaussian, on its scale."""
+"""A column of numbers or times that the network takes for Gaussian, and the scales for that.
+
+    value  --NumberLine-->  position  --Scale-->  scaled number  --mean, std-->  standard number
+
+Adding a scale
+--------------
+1. Here, add a row to `CURVES`. The check of the ``continuous`` parameter, the answers and the
+   storage all follow that table, and scores, solvers and inference see only standard numbers.
+2. In `_encoding/_training`, give it an origin and a width: `named_scale` does so when the user
+   names the scale, and `choose_scale` lists the candidates for ``continuous="adaptive"``. If its
+   values have an upper limit, as those of "logit" do, `with_natural_limits` there sets it.
+3. Name it in the docstring of ``continuous`` in `PolytreeEstimator`, and in docs/numbers.md.
+"""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import expit, logit
 
 from ..._utils._posteriors import Gaussians
 from ..._utils._typing import Floats, Ints
@@ -17,31 +30,151 @@ from .._input._factorize import plain, read_cells
 from .._input._numbers import as_numbers, check_finite
 from .._input._quantities import place_on, quantity_of, read_as
 from .._output._dtypes import in_dtype, take_in_dtype
-from ._bin_values import BinValues
-from ._bins import BinnedColumn
-from ._column import MISSING, UNSEEN, Column, as_objects
-from ._discrete import is_gap
-from ._number_line import NumberLine, as_durations
-from ._scales import Scale
+from ._bins import BinnedColumn, BinValues
+from ._column import MISSING, UNSEEN, Column, as_objects, is_gap
+from ._number_line import MOST_EXACT_INTEGER, NumberLine, as_durations
 
 # Training numbers are rounded to this grid. The same column in another unit then has the same
 # bits, so that rounding cannot break a tie another way.
 GRID = 2.0**-32
 NO_LIMITS = (-math.inf, math.inf)
 _FARTHEST = 1e50  # in standard units; squares and quotients of this stay finite
-_BEYOND_LIMITS = math.log(1e-9)  # what a value there keeps of its probability
+_LOG_SHARE_BEYOND_LIMITS = math.log(1e-9)  # what a value there keeps of its probability
+_MOST_LOG_SLOPE = 700  # whose exponential is still finite
+
+
+class Curve(NamedTuple):
+    """A rising function ``y = forward(x)``."""
+
+    forward: Callable[[Floats], Floats]
+    inverse: Callable[[Floats], Floats]
+    log_slope: Callable[[Floats], Floats]  # log(dy / dx), as a function of y
+
+
+CURVES = {
+    "sqrt": Curve(np.sqrt, np.square, lambda y: -np.log(2 * y)),
+    "log": Curve(np.log, np.exp, np.negative),
+    "logit": Curve(logit, expit, lambda y: np.abs(y) + 2 * np.log1p(np.exp(-np.abs(y)))),
+    "asinh": Curve(np.arcsinh, np.sinh, lambda y: -np.log(np.cosh(y))),
+}
+SCALES = ("linear", *CURVES)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The linear scale, ``position / width``, and the methods that every scale has."""
+
+    name: str = "linear"
+    width: float = 1.0
+
+    def forward(self, positions: Floats) -> Floats:
+        """Convert positions to scaled numbers."""
+        return positions if self.width == 1 else positions / self.width
+
+    def inverse(self, scaled: Floats) -> Floats:
+        """Convert scaled numbers to positions."""
+        return scaled * self.width
+
+    def log_slope(self, scaled: Floats) -> Floats | float:
+        """Compute the logarithm of the slope of `forward`, where it gives these numbers."""
+        return -math.log(self.width)
+
+    def rise(self, positions: Floats, step: float) -> Floats:
+        """Compute what a step from each position adds to its scaled number."""
+        return np.full(len(positions), step / self.width)
+
+    @property
+    def kinks(self) -> list[float]:
+        """The positions at which the scale is not smooth."""
+        return []
+
+    def spell(self, label: Hashable, unit: float) -> Hashable:
+        """Write the scale's formula for a column named ``label`` that is shown in this unit."""
+        return label
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurvedScale(Scale):
+    """The scale ``curve((position - origin) / width)``, where the curve is ``CURVES[name]``.
+
+    It follows the curve from the position ``low`` to ``high``, and its tangents beyond. So every
+    position has a finite density, and no mean explodes.
+    """
+
+    origin: float
+    low: float
+    high: float
+
+    def forward(self, positions: Floats) -> Floats:
+        """Convert positions to scaled numbers, along the curve and then along a tangent."""
+        clipped = positions.clip(self.low, self.high)
+        scaled = self._apply_curve(clipped)
+        with np.errstate(over="ignore"):
+            excess = positions - clipped
+            if (excess != 0).any():
+                scaled += excess * self._tangent_slopes(excess)
+        return scaled
+
+    def inverse(self, scaled: Floats) -> Floats:
+        """Convert scaled numbers to positions, along the curve and then along a tangent."""
+        clipped = scaled.clip(*self._scaled_ends)
+        excess = scaled - clipped
+        on_curve = self.origin + self.width * CURVES[self.name].inverse(clipped)
+        return on_curve + excess / self._tangent_slopes(excess)
+
+    def log_slope(self, scaled: Floats) -> Floats:
+        return CURVES[self.name].log_slope(scaled.clip(*self._scaled_ends)) - math.log(self.width)
+
+    def rise(self, positions: Floats, step: float) -> Floats:
+        return self.forward(positions + step) - self.forward(positions)
+
+    @property
+    def kinks(self) -> list[float]:
+        return [self.low, self.high]
+
+    def spell(self, label: Hashable, unit: float) -> str:
+        """Write the formula, such as "log((x + 1) / 2)", for positions counted in ``unit``."""
+        origin = self.origin / unit
+        width = self.width / unit
+        argument = str(label)
+        if origin:
+            sign = "-" if origin > 0 else "+"
+            argument = f"{argument} {sign} {abs(origin):.10g}"
+        if width != 1:
+            numerator = f"({argument})" if origin else argument
+            argument = f"{numerator} / {width:.10g}"
+        return f"{self.name}({argument})"
+
+    def _apply_curve(self, positions: Floats) -> Floats:
+        """Scale positions that lie between ``low`` and ``high``."""
+        return CURVES[self.name].forward((positions - self.origin) / self.width)
+
+    def _tangent_slopes(self, excess: Floats) -> Floats:
+        """Choose the slope at ``low`` where the excess is negative, and else that at ``high``."""
+        low_slope, high_slope = self._end_slopes
+        return np.where(excess < 0, low_slope, high_slope)
+
+    @cached_property
+    def _scaled_ends(self) -> Floats:
+        return self._apply_curve(np.array([self.low, self.high]))
+
+    @cached_property
+    def _end_slopes(self) -> Floats:
+        return np.exp(self.log_slope(self._scaled_ends).clip(-_MOST_LOG_SLOPE, _MOST_LOG_SLOPE))
 
 
 @dataclass(frozen=True, kw_only=True)
 class ContinuousColumn(Column):
-    """Values become *positions* on a line, then *scaled* numbers, then *standard* ones.
+    """A column whose encoded cells are *standard* numbers: scaled, with mean 0 and deviation 1.
 
     It has the one code 0, so that tables and strides treat it like any other.
 
     Attributes
     ----------
     number_line : NumberLine
+        Converts values to positions.
     scale : Scale
+        Converts positions to scaled numbers.
     mean, std : float
         Of the scaled training values. A constant has a deviation of 1.
     unit : float
@@ -49,11 +182,11 @@ class ContinuousColumn(Column):
     resolution : float
         The least step between two training positions.
     limits : tuple
-        The positions that no answer passes. The mass beyond them lies on them.
+        The lowest and highest position of any answer. The mass beyond them lies on them.
     decimals : int or None
-        Those of its draws.
+        The number of decimals to which draws are rounded.
     bin_edges : tuple or None
-        Of its states for pgmpy, unless that can take the network as it is.
+        The positions of the edges of its bins for pgmpy, unless that takes the network as it is.
     """
 
     is_continuous = True
@@ -77,25 +210,25 @@ class ContinuousColumn(Column):
 
     @property
     def needs_shape(self) -> bool:
+        """Whether positions are no linear function of standard numbers."""
         return len(self._kinks) > 0
 
     @cached_property
     def bins(self) -> BinnedColumn | None:
-        """What stands in for the column in the export."""
+        """The binned column that stands in for this one in the export to pgmpy, if one does."""
         if self.bin_edges is None:
             return None
-        edges, at = (
-            self.line.values(np.array(self.bin_edges)).tolist(),
-            np.array(self.bin_edges[:-1]),
+        edges = self.line.values(np.array(self.bin_edges)).tolist()
+        lower_edges = np.array(self.bin_edges[:-1])
+        return BinnedColumn(
+            states=[f"bin_{number}" for number in range(len(lower_edges))],
+            typical=edges[:-1],
+            edges=edges,
+            inside=BinValues.of_points(self.line, self.resolution, lower_edges),
         )
-        inside = BinValues(
-            self.line, self.resolution, np.arange(len(at)), at, at, at, np.ones(len(at))
-        )
-        states = [f"bin_{number}" for number in range(len(at))]
-        return BinnedColumn(states=states, typical=edges[:-1], edges=edges, inside=inside)
 
     def spell(self, label: Hashable) -> Hashable:
-        """The name of the scaled numbers."""
+        """Name the scaled numbers of the column ``label``, such as "log(wait in days)"."""
         if self.line.quantity == "duration":
             label = f"{label} in days"
         elif self.line.quantity != "number":
@@ -105,56 +238,72 @@ class ContinuousColumn(Column):
     # Between positions and standard numbers.
 
     def standardise(self, positions: Floats) -> Floats:
-        with np.errstate(over="ignore"):  # halves cannot overflow
+        """Convert positions to standard numbers."""
+        with np.errstate(over="ignore"):  # a difference of halves cannot overflow
             return (self.scale.forward(positions) / 2 - self.mean / 2) / (self.std / 2)
 
     def log_jacobian(self, standard: Floats) -> Floats | float:
-        """The logarithm of the slope of `standardise`."""
+        """Compute the logarithm of the slope of `standardise`, where it gives these numbers."""
         with np.errstate(over="ignore"):
             return self.scale.log_slope(self.mean + self.std * standard) - math.log(self.std)
 
     def intervals_around(self, standard: Floats) -> tuple[Floats, Floats]:
-        """How far down and up each number's interval reaches. One at a limit has no end."""
+        """Compute the offsets from each standard number to the ends of its interval.
+
+        A value stands for the positions within half a resolution of it. The offsets are in
+        standard units, first the negative ones and then the positive. The last value before a
+        limit also takes all the mass beyond, so that its interval has no end on that side.
+        """
+        offsets = []
         with np.errstate(over="ignore", invalid="ignore"):
-            positions, step = self._unlimited(standard), self.resolution
-            down, up = (self.scale.rise(positions, side * step / 2) / self.std for side in (-1, 1))
-            for reach, limit, side in zip((down, up), self.limits, (-1, 1), strict=True):
-                room = side * (limit - positions) / step
-                reach[(room > -0.5) & (room < 1 - 1e-6)] = side * np.inf
-        return down, up
+            positions = self._unlimited_positions(standard)
+            for direction, limit in zip((-1, 1), self.limits, strict=True):
+                offset = self.scale.rise(positions, direction * self.resolution / 2) / self.std
+                steps_to_limit = direction * (limit - positions) / self.resolution
+                is_last = (steps_to_limit > -0.5) & (steps_to_limit < 1 - 1e-6)
+                offset[is_last] = direction * np.inf
+                offsets.append(offset)
+        return offsets[0], offsets[1]
 
     def bin_of(self, standard: Floats) -> Ints:
-        """The bin of each training number, of which one on an edge may have been rounded down."""
-        edges = np.array((self.bin_edges or ())[1:-1], np.float64)
-        return np.searchsorted(self.standardise(edges) - GRID, standard)
+        """Find the bin, among `bins`, of each standard number of the training rows."""
+        inner_edges = np.array((self.bin_edges or ())[1:-1], np.float64)
+        # A number on an edge may have been rounded down to the grid.
+        return np.searchsorted(self.standardise(inner_edges) - GRID, standard)
 
-    def _unlimited(self, standard: Floats) -> Floats:
+    def _unlimited_positions(self, standard: Floats) -> Floats:
+        """Undo `standardise`."""
         return self.scale.inverse(self.mean + self.std * standard)
 
     def _positions(self, standard: Floats) -> Floats:
-        return self._unlimited(standard).clip(*self.limits)
+        """Convert standard numbers to positions within the limits."""
+        return self._unlimited_positions(standard).clip(*self.limits)
 
     @cached_property
     def _kinks(self) -> Floats:
-        """The standard numbers at which `_positions` is not smooth."""
+        """The standard numbers at which `_positions` is not smooth, in ascending order."""
         positions = [*self.scale.kinks, *filter(math.isfinite, self.limits)]
         return self.standardise(np.array(sorted(positions), np.float64))
 
     # From values to the network.
 
     def encode(self, array: Any, label: Hashable, missing_as: str) -> tuple[Ints, Floats]:
-        codes, positions = self._read(array, label)
+        """Return each cell's code and its standard number, which is 0 for an unknown cell."""
+        codes, positions = self._read_positions(array, label)
         standard = self.standardise(positions).clip(-_FARTHEST, _FARTHEST)
         return codes, np.where(codes < 0, 0.0, standard)
 
-    def own_value(self, value: Any) -> Any:
+    def native_value(self, value: Any) -> Any:
+        """Read a value as a number or time of the column's kind, or return None."""
         if is_gap(value):
             return None
-        value, quantity = plain(value), self.line.quantity
-        is_own = quantity_of(value) == quantity and type(value) is not bool
-        return value if is_own else read_as(quantity, value)
+        value = plain(value)
+        if quantity_of(value) == self.line.quantity and type(value) is not bool:
+            return value
+        return read_as(self.line.quantity, value)
 
     def refuse(self, label: Hashable, value: Any) -> NoReturn:
+        """Raise for evidence that is no single number or time."""
         raise ValueError(
             f"Column {label!r} is continuous, and takes a single {self.line.quantity}, not "
             f"{value!r}. For sets, ranges and likelihoods, bin it by leaving it out of continuous, "
@@ -162,32 +311,43 @@ class ContinuousColumn(Column):
         )
 
     def log_shares(self, array: Any, codes: Ints, unseen_cost: float) -> Floats:
-        """A density in the column's own unit, times the width of a value's interval."""
-        shares = np.where(codes < 0, 0.0, math.log(self.resolution))
-        shares[codes == UNSEEN] = unseen_cost
+        """Compute what turns each cell's log-density, in the column's unit, into a log-probability.
+
+        That is the logarithm of the width of its interval, with a penalty beyond the limits. A gap
+        adds 0, and a cell that cannot be read adds ``unseen_cost``.
+        """
+        log_shares = np.where(codes < 0, 0.0, math.log(self.resolution))
+        log_shares[codes == UNSEEN] = unseen_cost
         if self.limits != NO_LIMITS:
-            positions, half = self._read(array, None)[1], self.resolution / 2
-            is_beyond = (positions <= self.limits[0] - half) | (positions >= self.limits[1] + half)
-            shares[is_beyond] += _BEYOND_LIMITS
-        return shares
+            _, positions = self._read_positions(array, None)
+            low, high = self.limits
+            half_step = self.resolution / 2
+            is_beyond = (positions <= low - half_step) | (positions >= high + half_step)
+            log_shares[is_beyond] += _LOG_SHARE_BEYOND_LIMITS
+        return log_shares
 
     def exported_cells(self, array: Any, label: Hashable) -> Floats:
-        return self._read(array, label)[1].copy()
+        _, positions = self._read_positions(array, label)
+        return positions.copy()  # they may be a view of the user's array
 
-    def _read(self, array: Any, label: Hashable) -> tuple[Ints, Floats]:
-        """Each cell's code and its position, or NaN. Text counts if it spells a value."""
+    def _read_positions(self, array: Any, label: Hashable) -> tuple[Ints, Floats]:
+        """Return each cell's code and its position. Text counts if it spells a value.
+
+        The code is 0 for a value, `MISSING` for a gap, and `UNSEEN` for what cannot be read. The
+        last two have the position NaN. An infinity raises.
+        """
         positions = as_numbers(array) if self.line.quantity == "number" else None
         codes = np.zeros(len(array), np.int16)
-        if positions is None:
+        if positions is not None:
+            codes[np.isnan(positions)] = MISSING
+        else:
             cells = read_cells(array, label)
             values, is_placed = place_on(self.line.quantity, cells)
-            positions = np.full(len(is_placed) + 1, np.nan)
-            positions[:-1][is_placed] = self.line.positions(values)
-            positions = positions[cells.codes]
+            value_positions = np.full(len(is_placed) + 1, np.nan)  # a gap, -1, takes the last
+            value_positions[:-1][is_placed] = self.line.positions(values)
+            positions = value_positions[cells.codes]
             codes[np.isnan(positions)] = UNSEEN
             codes[cells.codes < 0] = MISSING
-        else:
-            codes[np.isnan(positions)] = MISSING
         check_finite(positions, label)
         return codes, positions
 
@@ -196,33 +356,42 @@ class ContinuousColumn(Column):
     def decode(
         self, encoded: Floats, random: np.random.RandomState | None = None, spread: bool = False
     ) -> Any:
-        """Whole numbers and dates stay so, and within what their dtype can hold."""
+        """Convert standard numbers to an array of the column's dtype.
+
+        Whole numbers and dates stay so, and within what their dtype can hold. Any ``random`` marks
+        the numbers as draws, which are rounded to the column's decimals.
+        """
         positions = self.line.rounded(self._positions(encoded))
         if self.line.quantity != "number":
             return in_dtype(self.line.values(positions), self.dtype)
         if random is not None and self.decimals is not None:
             positions = positions.round(self.decimals)
-        with suppress(ImportError, NotImplementedError, TypeError, ValueError):
+        with suppress(ImportError, NotImplementedError, TypeError, ValueError):  # no integer dtype
             dtype = pd.api.types.pandas_dtype(self.dtype)
-            limits = np.iinfo(getattr(dtype, "numpy_dtype", dtype))
-            positions = positions.clip(limits.min, np.nextafter(limits.max + 1.0, 0) // 1)
+            integers = np.iinfo(getattr(dtype, "numpy_dtype", dtype))
+            highest = np.nextafter(integers.max + 1.0, 0) // 1  # float(max) itself may round up
+            positions = positions.clip(integers.min, highest)
         return in_dtype(positions + 0.0, self.dtype)  # -0 becomes 0
 
     def take(self, values: list[Any], picks: Ints) -> Any:
         return take_in_dtype(values, picks, self.dtype)
 
     def decode_around(self, encoded: Floats, known: Any) -> Any:
+        """Take each cell's value from ``known``, or else decode its standard number."""
         cells = read_cells(known, None)
-        own = [self.own_value(value) for value in cells.labels()]
-        is_value = np.array([value is not None for value in own] + [False])[cells.codes]
-        picks = np.where(is_value, cells.codes, len(own) + np.cumsum(~is_value) - 1)
-        return self.take(own + self._as_values(encoded[~is_value]), picks)
+        known_values, is_known = self._native_values(cells)
+        decoded_values = self._decode_to_list(encoded[~is_known])
+        rank_among_decoded = np.cumsum(~is_known) - 1
+        picks = np.where(is_known, cells.codes, len(known_values) + rank_among_decoded)
+        return self.take(known_values + decoded_values, picks)
 
-    def _as_values(self, standard: Floats) -> list[Any]:
+    def _decode_to_list(self, standard: Floats) -> list[Any]:
+        """Decode standard numbers to Python objects: ints, if the column holds whole numbers."""
         values = self.decode(standard).tolist()
         is_whole = self.line.quantity == "number" and self.line.grain == 1
-        is_exact = is_whole and max(map(abs, values), default=0) <= 2**53
-        return list(map(int, values)) if is_exact else values
+        if is_whole and max(map(abs, values), default=0) <= MOST_EXACT_INTEGER:
+            return list(map(int, values))
+        return values
 
     # Summaries of a posterior.
 
@@ -230,31 +399,40 @@ class ContinuousColumn(Column):
         return pd.Index(["mean", "std"])
 
     def summarise(self, posterior: Gaussians, given: Any = None) -> Floats:
+        """Compute each row's mean position and standard deviation, with shape (n_rows, 2).
+
+        A value that is ``given`` makes a single row: its position, and 0.
+        """
         if given is not None:
             return np.append(self.line.positions(as_objects([given])), 0.0)[None]
+        # Either way the variance counts in `unit`s, so that it cannot overflow.
         if self.needs_shape:
             mean, variance = posterior.moments_of(
-                lambda z: self._positions(z) / self.unit, self._kinks
+                lambda standard: self._positions(standard) / self.unit, self._kinks
             )
-            mean = (self.unit * mean).clip(*self.limits)
+            mean_position = (self.unit * mean).clip(*self.limits)
         else:
             mean, variance = posterior.moments()
-            mean = self._positions(mean)
-        return np.column_stack([mean, self.unit * np.sqrt(variance)])
+            mean_position = self._positions(mean)
+        return np.column_stack([mean_position, self.unit * np.sqrt(variance)])
 
     def readable(self, summary: Floats) -> NDArray[Any]:
+        """In a column of times, convert the means to times and the deviations to durations."""
         if self.line.quantity == "number":
             return summary
-        times, durations = self.line.values(summary[:, 0]), as_durations(summary[:, 1])
-        return np.column_stack([as_objects(times.tolist()), as_objects(durations.tolist())])
+        means = self.line.values(summary[:, 0])
+        deviations = as_durations(summary[:, 1])
+        return np.column_stack([as_objects(means.tolist()), as_objects(deviations.tolist())])
 
     def most_probable(self, posterior: Gaussians) -> Floats:
+        """Return the standard number of each row's mean position."""
         if self.needs_shape:
             return self.standardise(self.summarise(posterior)[:, 0])
-        return posterior.moments()[0]
+        mean, _ = posterior.moments()
+        return mean
 
     def best_guesses(self, posterior: Gaussians) -> NDArray[Any]:
-        return as_objects(self._as_values(self.most_probable(posterior)))
+        return as_objects(self._decode_to_list(self.most_probable(posterior)))
 
     def means(self, posterior: Gaussians, label: Hashable) -> Floats:
         return self.summarise(posterior)[:, 0]

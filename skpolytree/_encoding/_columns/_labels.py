@@ -1,4 +1,4 @@
-"""A column whose values are its states, except that the rarest may share one."""
+"""A column whose values, or *labels*, are its states, except that the rarest may share one."""
 
 import math
 from collections.abc import Hashable
@@ -13,40 +13,41 @@ from sklearn.utils import gen_batches
 
 from ..._utils._typing import Bools, Floats, Ints
 from .._input._factorize import Cells, plain, read_cells
-from .._input._quantities import common_quantity
+from .._input._quantities import common_quantity, read_as
 from .._output._dtypes import in_dtype
-from ._column import UNSEEN, as_objects
-from ._discrete import DiscreteColumn, is_gap, locate_level
-from ._number_line import NumberLine, first_finite
+from ._column import UNSEEN, DiscreteColumn, as_objects, is_gap, locate_level
+from ._number_line import NumberLine, first_finite, least_step, weighted_std
 from ._recognition import Recogniser, loosely
-from ._value_shares import log_shares_of_new_numbers
 
 _CELLS_AT_ONCE = 1 << 20
+_UNSEEN_NUMBER_CHANCE = 1e-9  # of a number that a column without bins has never held
+_MOST_DEVIATIONS = 1e100  # so that the log-probability of an infinity is finite
 
 
 class Pool(NamedTuple):
     """The state that a column's rarest labels share."""
 
-    state: int
-    members: Ints  # their positions among the labels, ascending
-    shares: Floats
+    state: int  # its code
+    members: Ints  # the indices of its labels among all labels, ascending
+    shares: Floats  # of each member in the state; they add up to 1
 
     def share_of(self, member: int) -> float:
+        """Look up the share of a member, given its index among all labels."""
         return float(self.shares[np.searchsorted(self.members, member)])
 
 
 @dataclass(frozen=True, kw_only=True)
 class LabelColumn(DiscreteColumn):
-    """Text, categories, and numbers or times without bins.
+    """A column of text, of categories, or of numbers or times without bins.
 
     Attributes
     ----------
     labels : dict
-        The code of each known value.
+        The code of each known value. A label's *index* is its place in this dict.
     is_ordered : bool or None
-        Of a category column; None for the others.
+        Whether a category column is ordered; None for any other column.
     pooled_weights : float array or None
-        Of the labels in the pooled state, in their order. Format 1 lacks them.
+        The weight of each label in the pooled state, in their order. Format 1 lacks them.
     """
 
     labels: dict[Any, int]
@@ -59,110 +60,23 @@ class LabelColumn(DiscreteColumn):
 
     @cached_property
     def pool(self) -> Pool | None:
+        """The state of the rarest labels, or None if each label has a state to itself."""
         if len(self.labels) <= self.n_values:
             return None
         state = self.n_values - 1
-        members, weights = np.flatnonzero(self._label_codes == state), self.pooled_weights
-        if weights is None or not weights.any():
+        members = np.flatnonzero(self._label_codes == state)
+        weights = self.pooled_weights
+        if weights is None or not weights.any():  # then the typical label has all the weight
             weights = (members == self.recogniser.find(self.typical[state])).astype(np.float64)
         return Pool(state, members, weights / weights.sum())
 
     @cached_property
     def line(self) -> NumberLine | None:
+        """The number line of the labels, if all are numbers or all are times of one kind."""
         values = as_objects(self._label_list)
         if common_quantity(values) is None:
             return None
         return NumberLine.of(first_finite(self._label_list), values)
-
-    def codes_of_values(self, cells: Cells) -> Ints:
-        return np.array([self._look_up(label) for label in cells.labels()], np.int64)
-
-    def own_value(self, value: Any) -> Any:
-        found = None if is_gap(value) else self.recogniser.find(plain(value))
-        return None if found is None else self._label_list[found]
-
-    def describe(self) -> str:
-        return f"Its states are {', '.join(map(repr, self.states))}."
-
-    def are_misspelt(self, unseen: list[Any]) -> Bools:
-        known = set(map(loosely, self.labels))
-        return np.array([loosely(value) in known for value in unseen], dtype=bool)
-
-    def log_shares(self, array: Any, codes: Ints, unseen_cost: float) -> Floats | float:
-        if not self.pool and codes.min() != UNSEEN:
-            return 0.0
-        cells = read_cells(array, None)
-        codes, labels = self.codes_of_values(cells), cells.labels()
-        shares = np.where(codes == UNSEEN, unseen_cost, 0.0)
-        if pool := self.pool:
-            for at in np.flatnonzero(codes == pool.state):
-                if (found := self.recogniser.find(labels[at])) is not None:
-                    share = pool.share_of(found)
-                    shares[at] = math.log(share) if share > 0 else unseen_cost
-        if len(new := np.flatnonzero(codes == UNSEEN)) and self.is_ordered is None and self.line:
-            values = [labels[at] for at in new]
-            shares[new] = log_shares_of_new_numbers(self.line, self._positions, values, unseen_cost)
-        return np.append(shares, 0.0)[cells.codes]
-
-    def decode(
-        self, encoded: Ints, random: np.random.RandomState | None = None, spread: bool = False
-    ) -> Any:
-        values, picks = self.typical, encoded.astype(np.int64)
-        if random is not None and (pool := self.pool):
-            is_pooled = encoded == pool.state
-            drawn = random.choice(len(pool.members), np.count_nonzero(is_pooled), p=pool.shares)
-            picks[is_pooled] = len(values) + drawn
-            values = values + [self._label_list[at] for at in pool.members]
-        return self.take(values, picks)
-
-    def take(self, values: list[Any], picks: Ints) -> Any:
-        if self.is_ordered is None:
-            return super().take(values, picks)
-        levels = pd.Index(self._label_list, tupleize_cols=False)
-        if type(levels) is pd.Index and len(levels):
-            converted = in_dtype(levels.array, self.dtype)
-            levels = pd.Index(converted, converted.dtype, tupleize_cols=False)
-        level_of = {label: level for level, label in enumerate(self.labels)}
-        codes = np.array([level_of.get(value, -1) for value in values])
-        return pd.Categorical.from_codes(codes[picks], levels, self.is_ordered)
-
-    def decode_around(self, encoded: Ints, known: Any) -> Any:
-        return super().decode_around(encoded, known) if self.pool else self.decode(encoded)
-
-    def best_guesses(self, posterior: Floats) -> NDArray[Any]:
-        return as_objects(self.typical)[self.most_probable(posterior)]
-
-    def quantiles(self, posterior: Floats, label: Hashable, levels: Floats) -> Floats:
-        posterior, order = self._given_a_value(posterior, label), np.argsort(self._positions)
-        within, found = np.ones(len(order)), np.empty((len(posterior), len(levels)), np.int64)
-        if pool := self.pool:
-            within[pool.members] = pool.shares
-        for span in gen_batches(len(posterior), 1 + _CELLS_AT_ONCE // len(order)):
-            shares = posterior[span, self._label_codes[order]] * within[order]
-            found[span] = np.transpose([locate_level(shares, level)[0] for level in levels])
-        return self._positions[order][found]
-
-    def commonest_shares(self) -> Floats | None:
-        if not self.pool:
-            return None
-        shares = np.ones(self.n_states)
-        shares[self.pool.state] = self.pool.shares.max()
-        return shares
-
-    def _mean_positions(self) -> Floats:
-        means = np.empty(self.n_values)
-        means[self._label_codes] = self._positions
-        if pool := self.pool:
-            has_weight = pool.shares > 0
-            means[pool.state] = pool.shares[has_weight] @ self._positions[pool.members[has_weight]]
-        return means
-
-    @cached_property
-    def _positions(self) -> Floats:
-        """Of the labels, if they are quantities."""
-        return (
-            np.empty(0) if self.line is None else self.line.positions(as_objects(self._label_list))
-        )
 
     @cached_property
     def _label_list(self) -> list[Any]:
@@ -172,8 +86,149 @@ class LabelColumn(DiscreteColumn):
     def _label_codes(self) -> NDArray[np.int64]:
         return np.fromiter(self.labels.values(), np.int64, len(self.labels))
 
-    def _look_up(self, value: Hashable) -> int:
+    @cached_property
+    def _label_positions(self) -> Floats:
+        """The position of each label on `line`. It is empty if there is no such line."""
+        if self.line is None:
+            return np.empty(0)
+        return self.line.positions(as_objects(self._label_list))
+
+    # From values to the network.
+
+    def codes_of_values(self, cells: Cells) -> Ints:
+        return np.array([self._code_of_value(value) for value in cells.labels()], np.int64)
+
+    def _code_of_value(self, value: Hashable) -> int:
+        """Look up a label, another form of one, or a state's name. Anything else is `UNSEEN`."""
         if value in self.labels:
             return self.labels[value]
-        found = self.recogniser.find(value)
-        return self._by_name(value) if found is None else int(self._label_codes[found])
+        index = self.recogniser.find(value)
+        return self._code_of_name(value) if index is None else int(self._label_codes[index])
+
+    def native_value(self, value: Any) -> Any:
+        """Return the label that a value means, or None."""
+        if is_gap(value):
+            return None
+        index = self.recogniser.find(plain(value))
+        return None if index is None else self._label_list[index]
+
+    def describe(self) -> str:
+        return f"Its states are {', '.join(map(repr, self.states))}."
+
+    def are_misspelt(self, unseen: list[Any]) -> Bools:
+        """Tell which unseen values differ from a label only in case, spacing or type."""
+        loose_labels = set(map(loosely, self.labels))
+        return np.array([loosely(value) in loose_labels for value in unseen], dtype=bool)
+
+    def log_shares(self, array: Any, codes: Ints, unseen_cost: float) -> Floats | float:
+        """Compute each cell's log-probability given its state: 0 unless it is pooled or unseen."""
+        if not self.pool and codes.min() != UNSEEN:
+            return 0.0
+        cells = read_cells(array, None)
+        values = cells.labels()
+        value_codes = self.codes_of_values(cells)
+        log_shares = np.where(value_codes == UNSEEN, unseen_cost, 0.0)  # of each distinct value
+        if self.pool:
+            for pooled in np.flatnonzero(value_codes == self.pool.state):
+                member = self.recogniser.find(values[pooled])
+                if member is not None:  # else the value is the name of the whole state
+                    share = self.pool.share_of(member)
+                    log_shares[pooled] = math.log(share) if share > 0 else unseen_cost
+        unseen = np.flatnonzero(value_codes == UNSEEN)
+        if len(unseen) and self.is_ordered is None and self.line:
+            log_shares[unseen] = _log_shares_of_unseen_numbers(
+                [values[index] for index in unseen], self.line, self._label_positions, unseen_cost
+            )
+        return np.append(log_shares, 0.0)[cells.codes]  # a gap, -1, takes the last
+
+    # From the network to values.
+
+    def decode(
+        self, encoded: Ints, random: np.random.RandomState | None = None, spread: bool = False
+    ) -> Any:
+        """Give each code its typical label. With ``random``, draw those of the pooled state."""
+        picks = encoded.astype(np.int64)
+        if random is None or not self.pool:
+            return self.take(self.typical, picks)
+        is_pooled = encoded == self.pool.state
+        pooled_labels = [self._label_list[index] for index in self.pool.members]
+        draws = random.choice(len(pooled_labels), np.count_nonzero(is_pooled), p=self.pool.shares)
+        picks[is_pooled] = len(self.typical) + draws
+        return self.take(self.typical + pooled_labels, picks)
+
+    def take(self, values: list[Any], picks: Ints) -> Any:
+        """Make ``values[picks]`` an array of the column's dtype. A category keeps all levels."""
+        if self.is_ordered is None:
+            return super().take(values, picks)
+        levels = pd.Index(self._label_list, tupleize_cols=False)
+        if type(levels) is pd.Index and len(levels):  # a subclass, as for times, has its dtype
+            converted = in_dtype(levels.array, self.dtype)
+            levels = pd.Index(converted, converted.dtype, tupleize_cols=False)
+        level_of_label = {label: level for level, label in enumerate(self.labels)}
+        value_levels = np.array([level_of_label.get(value, -1) for value in values])  # -1: a gap
+        return pd.Categorical.from_codes(value_levels[picks], levels, self.is_ordered)
+
+    def decode_around(self, encoded: Ints, known: Any) -> Any:
+        """Keep the values of ``known``. Without a pool, their codes tell them already."""
+        return super().decode_around(encoded, known) if self.pool else self.decode(encoded)
+
+    # Summaries of a posterior.
+
+    def best_guesses(self, posterior: Floats) -> NDArray[Any]:
+        return as_objects(self.typical)[self.most_probable(posterior)]
+
+    def quantiles(self, posterior: Floats, label: Hashable, levels: Floats) -> Floats:
+        """Find the position of the label at each quantile, with shape (n_rows, n_levels)."""
+        posterior = self._without_missing_state(posterior, label)
+        ascending = np.argsort(self._label_positions)
+        share_of_state = np.ones(len(ascending))  # for each label
+        if self.pool:
+            share_of_state[self.pool.members] = self.pool.shares
+        ranks = np.empty((len(posterior), len(levels)), np.int64)
+        for rows in gen_batches(len(posterior), 1 + _CELLS_AT_ONCE // len(ascending)):
+            chances = posterior[rows, self._label_codes[ascending]] * share_of_state[ascending]
+            ranks[rows] = np.transpose([locate_level(chances, level)[0] for level in levels])
+        return self._label_positions[ascending][ranks]
+
+    def commonest_shares(self) -> Floats | None:
+        """Return the share that each state's commonest label has of it, or None without a pool."""
+        if not self.pool:
+            return None
+        shares = np.ones(self.n_states)
+        shares[self.pool.state] = self.pool.shares.max()
+        return shares
+
+    def _mean_positions(self) -> Floats:
+        """Give each state its label's position, and the pooled state the mean of its labels'."""
+        means = np.empty(self.n_values)
+        means[self._label_codes] = self._label_positions
+        if self.pool:
+            has_weight = self.pool.shares > 0  # 0 times an infinite label would be NaN
+            positions = self._label_positions[self.pool.members[has_weight]]
+            means[self.pool.state] = self.pool.shares[has_weight] @ positions
+        return means
+
+
+def _log_shares_of_unseen_numbers(
+    values: list[Any], line: NumberLine, label_positions: Floats, unseen_cost: float
+) -> Floats:
+    """Compute log-probabilities for values that a column of numbers or times has never held.
+
+    They fall by 1 for each standard deviation of the labels that lies between the value and the
+    nearest label. A value that cannot be placed on the line gets ``unseen_cost``.
+    """
+    log_shares = np.full(len(values), unseen_cost)
+    seen = np.sort(label_positions[np.isfinite(label_positions)])
+    readings = [read_as(line.quantity, value) for value in values]
+    readable = [index for index, reading in enumerate(readings) if reading is not None]
+    if not readable or len(seen) == 0:
+        return log_shares
+    positions = line.positions(np.array([readings[index] for index in readable], object))
+    above = np.searchsorted(seen, positions).clip(0, len(seen) - 1)
+    below = np.maximum(above - 1, 0)
+    distances = np.abs(positions - seen[[below, above]]).min(axis=0)
+    resolution = least_step(seen)
+    std = max(weighted_std(seen, np.ones(len(seen))), resolution)
+    log_share_at_a_label = math.log(_UNSEEN_NUMBER_CHANCE * min(resolution / std, 1.0))
+    log_shares[readable] = log_share_at_a_label - np.minimum(distances / std, _MOST_DEVIATIONS)
+    return log_shares

@@ -1,4 +1,4 @@
-"""A column of numbers or times as plain floats, on which it can be averaged and drawn from."""
+"""Numbers and times as plain floats, or *positions*, which can be averaged and drawn."""
 
 import datetime
 from dataclasses import dataclass
@@ -11,21 +11,29 @@ import pandas as pd
 from ..._utils._typing import Floats
 from .._input._quantities import positions_on, quantity_of
 
-DAY = 86_400_000_000  # microseconds
-_POWERS_OF_TEN = (10 ** np.arange(16)).astype(np.float64)
+MOST_EXACT_INTEGER = 2**53  # up to which a float holds every whole number
+
+# Times count in microseconds. Their grains are a day, an hour, a minute, a second, and so on.
+DAY = 86_400_000_000
 _TIME_GRAINS = (DAY, DAY // 24, 60_000_000, 1_000_000, 1000, 1)
+_LONGEST_DURATION = 2.0**62
+
+_MOST_DECIMALS = 15
+_POWERS_OF_TEN = (10 ** np.arange(_MOST_DECIMALS + 1)).astype(np.float64)
+_FLOAT64_ERROR = 2.0**-50  # relative, after a few roundings
+_FLOAT32_ERROR = 2.0**-24
 
 
 @dataclass(frozen=True)
 class NumberLine:
-    """Maps values to *positions* and back. Times are microseconds.
+    """Maps a column's values to *positions* and back. Times count in microseconds.
 
     Attributes
     ----------
     example : number or time
         One of the values. Times and huge integers are measured from it, to keep their digits.
     grain : float
-        What all values are multiples of: 1 for whole numbers, a day for dates. Otherwise 0.
+        What all positions are multiples of: 1 for whole numbers, a day for dates. Otherwise 0.
     """
 
     example: Any
@@ -33,11 +41,17 @@ class NumberLine:
 
     @classmethod
     def of(cls, example: Any, values: Any) -> "NumberLine":
-        """The line of these values, of which ``example`` is a finite one, if any is."""
+        """Make the line of these values, with the coarsest grain that fits them all.
+
+        ``example`` is one of the values, and finite if any is.
+        """
         if isinstance(example, Decimal) and example.is_finite():
-            exponents = [each.as_tuple().exponent for each in values if isinstance(each, Decimal)]
-            return cls(example, 10.0 ** max(-15, min(e for e in exponents if isinstance(e, int))))
-        for grain in (1,) if quantity_of(example) == "number" else _TIME_GRAINS:
+            decimals = [value for value in values if isinstance(value, Decimal)]
+            exponents = [value.as_tuple().exponent for value in decimals]  # a letter if not finite
+            finest = min(exponent for exponent in exponents if isinstance(exponent, int))
+            return cls(example, 10.0 ** max(-_MOST_DECIMALS, finest))
+        grains = (1,) if quantity_of(example) == "number" else _TIME_GRAINS
+        for grain in grains:
             positions = cls(example, grain).positions(values)
             if not (positions[np.isfinite(positions)] % grain).any():
                 return cls(example, float(grain))
@@ -45,112 +59,146 @@ class NumberLine:
 
     @property
     def quantity(self) -> str:
+        """The kind of value: "number", "duration", "time" or "zoned time"."""
         return str(quantity_of(self.example))
 
     @property
+    def unit(self) -> float:
+        """The length that regressions count positions in: 1 for numbers, and a day for times."""
+        return 1.0 if self.quantity == "number" else float(DAY)
+
+    @property
     def _is_on_wall_clock(self) -> bool:
-        """Local midnights are not whole days apart where the clocks change."""
+        """Whether positions follow local time, which they do for dates with a zone.
+
+        In UTC, local midnights are not whole days apart where the clocks change.
+        """
         return self.quantity == "zoned time" and self.grain == DAY
 
     @property
     def _origin(self) -> int:
-        is_huge = type(self.example) is int and 2**53 < abs(self.example) < 2**63
+        """The number at position 0: the example if it is too large an int64 for a float."""
+        is_huge = type(self.example) is int and MOST_EXACT_INTEGER < abs(self.example) < 2**63
         return self.example if is_huge else 0
 
     @property
-    def unit(self) -> float:
-        """What regressions count positions in: times go by days."""
-        return 1.0 if self.quantity == "number" else float(DAY)
-
-    @property
-    def _reach(self) -> Floats:
+    def _time_limits(self) -> Floats:
         """The positions of the first and the last time that can be written."""
         if self.quantity == "duration":
-            return np.array([-1.0, 1.0]) * 2**62
+            return np.array([-_LONGEST_DURATION, _LONGEST_DURATION])
         ends = np.array(["0001-01-03", "9999-12-29"], "M8[us]").astype(np.int64)
         return (ends - positions_on(self.quantity, [self.example])).astype(np.float64)
 
     def positions(self, values: Any) -> Floats:
-        """Where values of the line's quantity lie."""
+        """Convert values of the line's quantity to their positions."""
         if self.quantity == "number":
             numbers = positions_on("number", values)
-            if self._origin and numbers.dtype.kind in "iu":
+            if self._origin and numbers.dtype.kind in "iu":  # Python's integers subtract exactly
                 return (numbers.astype(object) - self._origin).astype(np.float64)
             return numbers.astype(np.float64) - self._origin
-        ticks = np.append(
+        # The example goes last, so that it passes through the same conversion as the values.
+        microseconds = np.append(
             positions_on(self.quantity, values), positions_on(self.quantity, [self.example])
         )
         if self._is_on_wall_clock:
-            times = pd.DatetimeIndex(ticks.astype("M8[us]"), tz="UTC")
-            ticks = times.tz_convert(self.example.tzinfo).tz_localize(None).asi8
-        return (ticks[:-1] - ticks[-1]).astype(np.float64)
+            times = pd.DatetimeIndex(microseconds.astype("M8[us]"), tz="UTC")
+            microseconds = times.tz_convert(self.example.tzinfo).tz_localize(None).asi8
+        return (microseconds[:-1] - microseconds[-1]).astype(np.float64)
 
     def rounded(self, positions: Floats) -> Floats:
-        """The nearest positions that a value of the column could have."""
+        """Round positions to the nearest that a value of the column could have."""
         return np.rint(positions / self.grain) * self.grain if self.grain else positions
 
     def values(self, positions: Floats) -> Any:
-        """An array of the values at these positions, of the example's type where they are whole."""
-        example = self.example
+        """Convert positions to an array of values, of the example's type where that fits."""
         if self.quantity == "number":
-            if isinstance(example, Decimal) and self.grain:
-                unit = Decimal(f"{self.grain:.0e}")
-                steps = (positions / self.grain).tolist()
-                return np.array([Decimal(f"{step:.15g}") * unit for step in steps], object)
-            is_small = bool(np.all(np.abs(positions + self._origin) < 2**63))
-            if self.grain == 1 and is_small and not (positions % 1).any():
-                return positions.astype(np.int64) + self._origin
-            return positions + self._origin
-        spans = as_durations(positions.clip(*self._reach))
+            return self._numbers_at(positions)
+        return self._times_at(positions)
+
+    def _numbers_at(self, positions: Floats) -> Any:
+        """Convert positions to Decimals or integers if the column has such, or else to floats."""
+        if isinstance(self.example, Decimal) and self.grain:
+            grain = Decimal(f"{self.grain:.0e}")
+            multiples = (positions / self.grain).tolist()
+            return np.array([Decimal(f"{multiple:.15g}") * grain for multiple in multiples], object)
+        fits_int64 = bool(np.all(np.abs(positions + self._origin) < 2**63))
+        if self.grain == 1 and fits_int64 and not (positions % 1).any():
+            return positions.astype(np.int64) + self._origin
+        return positions + self._origin
+
+    def _times_at(self, positions: Floats) -> Any:
+        """Convert positions to durations, times or dates, within what can be written."""
+        offsets = as_durations(positions.clip(*self._time_limits))
         if self.quantity == "duration":
-            return (spans + pd.Timedelta(example).as_unit("us")).array
-        start = pd.Timestamp(example).as_unit("us")
+            return (offsets + pd.Timedelta(self.example).as_unit("us")).array
+        start = pd.Timestamp(self.example).as_unit("us")
         if self._is_on_wall_clock:
-            times = spans + start.tz_localize(None)
-            is_summer = np.ones(len(times), dtype=bool)
+            times = offsets + start.tz_localize(None)
+            is_summer = np.ones(len(times), dtype=bool)  # for an hour that the clocks repeat
             return times.tz_localize(start.tz, is_summer, nonexistent="shift_forward").array
-        times = spans + start
-        return times.date if type(example) is datetime.date and times.is_normalized else times.array
+        times = offsets + start
+        are_dates = type(self.example) is datetime.date and times.is_normalized
+        return times.date if are_dates else times.array
 
 
-def as_durations(lengths: Floats) -> pd.TimedeltaIndex:
-    """Distances on a line of times."""
-    return pd.TimedeltaIndex(
-        np.rint(np.minimum(lengths, 2.0**62)).astype(np.int64).astype("m8[us]")
-    )
+def as_durations(microseconds: Floats) -> pd.TimedeltaIndex:
+    """Convert distances on a line of times to durations."""
+    whole = np.rint(np.minimum(microseconds, _LONGEST_DURATION)).astype(np.int64)
+    return pd.TimedeltaIndex(whole.astype("m8[us]"))
+
+
+def first_finite(values: list[Any]) -> Any:
+    """Return the first value that is no infinity, or else 0."""
+    return next((value for value in values if value not in (np.inf, -np.inf)), 0.0)
 
 
 def least_step(ascending: Floats) -> float:
-    """A column's *resolution*: the least distance between two of its values, or else 1."""
+    """Find a column's *resolution*: the least distance between two distinct positions, or else 1.
+
+    It is never so small that half a step would be lost in rounding the largest finite position.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         steps = np.diff(ascending)
     least = float(steps.min(initial=np.inf, where=steps > 0))
     if least == np.inf:
         return 1.0
-    ends = ascending[[0, -1]] if np.isfinite(ascending[[0, -1]]).all() else ascending[1:-1]
-    return max(least, 2.0**-50 * float(np.abs(ends).max(initial=0)))  # half a step must show
+    extremes = ascending[[0, -1]]
+    if not np.isfinite(extremes).all():
+        extremes = ascending[1:-1]
+    return max(least, _FLOAT64_ERROR * float(np.abs(extremes).max(initial=0)))
 
 
-def first_finite(values: list[Any]) -> Any:
-    return next((value for value in values if value not in (np.inf, -np.inf)), 0.0)
+def weighted_std(positions: Floats, weights: Floats) -> float:
+    """Compute the standard deviation of finite positions, without overflow in their squares."""
+    largest = float(np.abs(positions).max()) or 1.0
+    offsets = positions / largest - np.average(positions / largest, weights=weights)
+    return largest * float(np.average(offsets**2, weights=weights)) ** 0.5
 
 
 def count_decimals(numbers: Floats) -> int | None:
-    """The fewest decimals that spell all these numbers, unless they exhaust their precision."""
+    """Count the fewest decimals that spell all the finite numbers.
+
+    Return None if they use up their precision, as the results of a computation do.
+    """
     numbers = numbers[np.isfinite(numbers)]
     largest = float(np.abs(numbers).max(initial=0))
     with np.errstate(over="ignore"):
-        is_narrow = np.array_equal(numbers[:64].astype(np.float32), numbers[:64])
-    powers = _POWERS_OF_TEN[:, None]
-    for precision in (2.0**-50, 2.0**-24)[: 1 + is_narrow]:
-        allowed = powers[largest * precision <= 0.1 / _POWERS_OF_TEN]
-        for decimals in np.flatnonzero(_are_multiples(numbers[:16], allowed, precision)).tolist():
-            if _are_multiples(numbers, powers[decimals], precision):
+        may_be_float32 = np.array_equal(numbers[:64].astype(np.float32), numbers[:64])
+    tolerances = [_FLOAT64_ERROR, _FLOAT32_ERROR] if may_be_float32 else [_FLOAT64_ERROR]
+    for tolerance in tolerances:
+        # A decimal can be told only where it is ten times the rounding error.
+        powers = _POWERS_OF_TEN[largest * tolerance <= 0.1 / _POWERS_OF_TEN, None]
+        fits_first_few = _are_multiples(numbers[:16], powers, tolerance)  # a cheap first sieve
+        for decimals in np.flatnonzero(fits_first_few).tolist():
+            if _are_multiples(numbers, powers[decimals], tolerance):
                 return int(decimals)
     return None
 
 
-def _are_multiples(numbers: Floats, powers: Floats, precision: float) -> Any:
-    """Whether all the numbers are multiples of one over a power, for each power."""
+def _are_multiples(numbers: Floats, powers: Floats, tolerance: float) -> Any:
+    """Tell whether all numbers are multiples of ``1 / power``, within a relative tolerance.
+
+    ``powers`` of shape (n_powers, 1) give an answer for each power, and of shape (1,) just one.
+    """
     errors = np.abs(np.rint(numbers * powers) / powers - numbers)
-    return (errors <= precision * np.abs(numbers)).all(axis=-1)
+    return (errors <= tolerance * np.abs(numbers)).all(axis=-1)

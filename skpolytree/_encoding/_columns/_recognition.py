@@ -1,4 +1,8 @@
-"""Which known label a later value means, when it has changed its form on the way."""
+"""Which known value a later one means, when it has changed its form on the way.
+
+A trip through a file or through float32 turns numbers into text, rounds them, or drops a time's
+zone. `Recogniser` undoes that for labels, and `rounded_down_from` for the edges of bins.
+"""
 
 import unicodedata
 from collections.abc import Hashable
@@ -9,142 +13,182 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._utils._typing import Floats
+from ..._utils._typing import Floats, Ints
 from .._input._quantities import quantity_of, read_as
+from ._number_line import MOST_EXACT_INTEGER
 
 #: A rounded number lies at most this share as far from its label as from any other.
 FAR_NEARER = 0.05
+_FLOAT32_LIMIT = 1e38  # below which a cast to float32 cannot overflow
+_HALF_A_DIGIT = 0.5001  # the most that rounding moves a number, with room for binary fractions
+_ARITHMETIC_ERROR = 1e-6  # relative; it covers a few operations in float32
 
 
 class Recogniser:
-    """Finds values in a list of labels. It never guesses: a doubtful value is not found."""
+    """Finds values in a list of labels. It never guesses: a doubtful value is not found.
+
+    Each search returns the index of a label in the list, or None.
+    """
 
     def __init__(self, labels: list[Any]) -> None:
         self._labels = labels
-        self._position = {label: at for at, label in enumerate(labels)}
-        self._texts_read_as: dict[str, dict[Any, int]] = {}
+        self._index_of_label = {label: index for index, label in enumerate(labels)}
+        self._text_readings: dict[str, dict[Any, int]] = {}  # the cache of `_texts_read_as`
 
     def find(self, value: Hashable) -> int | None:
-        """The position of the label that the value means."""
-        if value in self._position:
-            return self._position[value]
-        for way in (self._in_another_type, self._before_rounding, self._in_an_interval):
-            if (found := way(value)) is not None:
-                return found
+        """Find the index of the label that the value means, or return None."""
+        if value in self._index_of_label:
+            return self._index_of_label[value]
+        for search in (self._find_in_another_type, self._find_unrounded, self._find_interval):
+            index = search(value)
+            if index is not None:
+                return index
         return None
 
-    def _in_another_type(self, value: Hashable) -> int | None:
+    def _find_in_another_type(self, value: Hashable) -> int | None:
+        """Find the label that is this value in another type, such as 3 for "3" or "3" for 3."""
         for quantity in self._quantities:
-            if (reading := read_as(quantity, value)) in self._native:
-                return self._native[reading]
-        if own := quantity_of(value):
-            return self._texts(own).get(read_as(own, value))
+            reading = read_as(quantity, value)
+            if reading in self._index_of_reading:
+                return self._index_of_reading[reading]
+        value_quantity = quantity_of(value)
+        if value_quantity:
+            return self._texts_read_as(value_quantity).get(read_as(value_quantity, value))
         # Intervals, periods and the like come back from a file as their text.
-        return (
-            self._spelled.get(value) if isinstance(value, str) else self._position.get(str(value))
-        )
+        if isinstance(value, str):
+            return self._index_of_spelling.get(value)
+        return self._index_of_label.get(str(value))
 
-    def _before_rounding(self, value: Hashable) -> int | None:
-        numbers, positions = self._numbers
+    def _find_unrounded(self, value: Hashable) -> int | None:
+        """Find the number among the labels that differs from this value only by rounding.
+
+        It must be far nearer than any other label, and agree up to the last digit of the shorter
+        of the two. Two different whole numbers never match.
+        """
+        numbers, indices = self._sorted_numbers
         number = read_as("number", value) if len(numbers) else None
-        if number is None or not abs(number) < 2**53:
+        if number is None or not abs(number) < MOST_EXACT_INTEGER:
             return None
-        first = max(int(np.searchsorted(numbers, number)) - 2, 0)
-        distances = np.abs(numbers[first : first + 4] - number)
-        nearest, *others = np.argsort(distances).tolist()
-        label, distance = float(numbers[first + nearest]), distances[nearest]
-        room = distances[others[0]] if others else max(abs(label), 1.0)
-        if distance > FAR_NEARER * room or (label.is_integer() and float(number).is_integer()):
+        # The nearest label and the second nearest are among the two on either side.
+        start = max(int(np.searchsorted(numbers, number)) - 2, 0)
+        distances = np.abs(numbers[start : start + 4] - number)
+        nearest, *farther = np.argsort(distances).tolist()
+        label = float(numbers[start + nearest])
+        second_distance = distances[farther[0]] if farther else max(abs(label), 1.0)
+        if distances[nearest] > FAR_NEARER * second_distance:
+            return None
+        if label.is_integer() and float(number).is_integer():
             return None
         last_digit = max(_last_digit(label), _last_digit(float(number)))
-        is_rounded = distance <= max(0.5001 * last_digit, 1e-6 * abs(label))
-        return int(positions[first + nearest]) if is_rounded else None
+        tolerance = max(_HALF_A_DIGIT * last_digit, _ARITHMETIC_ERROR * abs(label))
+        return int(indices[start + nearest]) if distances[nearest] <= tolerance else None
 
-    def _in_an_interval(self, value: Hashable) -> int | None:
-        holders = []
-        for at, interval in self._intervals:
+    def _find_interval(self, value: Hashable) -> int | None:
+        """Find the interval among the labels that contains the value, if exactly one does."""
+        matches = []
+        for index, interval in self._intervals.items():
             reading = read_as(str(quantity_of(interval.left)), value)
             if reading is not None and type(reading) is not bool and reading in interval:
-                holders.append(at)
-        return holders[0] if len(holders) == 1 else None
+                matches.append(index)
+        return matches[0] if len(matches) == 1 else None
 
     @cached_property
     def _quantities(self) -> list[str]:
-        return sorted({quantity for label in self._labels if (quantity := quantity_of(label))})
+        """The kinds of number or time that occur among the labels."""
+        return sorted(filter(None, set(map(quantity_of, self._labels))))
 
     @cached_property
-    def _native(self) -> dict[Any, int]:
-        """The labels that are numbers or times; floats also as they are after float32."""
-        positions: dict[Any, int] = {}
-        for at, label in enumerate(self._labels):
-            if quantity := quantity_of(label):
-                if type(label) is float and abs(label) < 1e38:
-                    narrow = np.float32(label)
-                    positions.setdefault(float(narrow), at)
-                    positions.setdefault(float(str(narrow)), at)
-                positions[read_as(quantity, label)] = at
-        return positions
+    def _index_of_reading(self) -> dict[Any, int]:
+        """The index of each label that is a number or a time, by what `read_as` makes of it.
 
-    def _texts(self, quantity: str) -> dict[Any, int]:
-        if quantity not in self._texts_read_as:
-            texts = [item for item in self._position.items() if isinstance(item[0], str)]
-            self._texts_read_as[quantity] = {
-                read_as(quantity, text): at for text, at in texts[::-1]
+        A float is also listed as it comes back from float32, unless that is another label.
+        """
+        indices: dict[Any, int] = {}
+        for index, label in enumerate(self._labels):
+            quantity = quantity_of(label)
+            if not quantity:
+                continue
+            if type(label) is float and abs(label) < _FLOAT32_LIMIT:
+                as_float32 = np.float32(label)
+                indices.setdefault(float(as_float32), index)
+                indices.setdefault(float(str(as_float32)), index)
+            indices[read_as(quantity, label)] = index
+        return indices
+
+    def _texts_read_as(self, quantity: str) -> dict[Any, int]:
+        """Index the text labels by the number or time that they spell. The first of equals wins."""
+        if quantity not in self._text_readings:
+            self._text_readings[quantity] = {
+                read_as(quantity, label): index
+                for label, index in reversed(self._index_of_label.items())
+                if isinstance(label, str)
             }
-        return self._texts_read_as[quantity]
+        return self._text_readings[quantity]
 
     @cached_property
-    def _spelled(self) -> dict[str, int]:
-        items = self._position.items()
-        return {str(label): at for label, at in items if not quantity_of(label)}
+    def _index_of_spelling(self) -> dict[str, int]:
+        """The index of each label that is no number or time, by its text."""
+        items = self._index_of_label.items()
+        return {str(label): index for label, index in items if not quantity_of(label)}
 
     @cached_property
-    def _numbers(self) -> tuple[Any, Any]:
-        """The labels that are numbers, in ascending order, and their positions."""
-        items = self._position.items()
+    def _sorted_numbers(self) -> tuple[Floats, Ints]:
+        """The labels that are numbers, in ascending order, and the index of each."""
         pairs = sorted(
-            (float(label), at)
-            for label, at in items
-            if quantity_of(label) == "number" and abs(label) < 2**53
+            (float(label), index)
+            for label, index in self._index_of_label.items()
+            if quantity_of(label) == "number" and abs(label) < MOST_EXACT_INTEGER
         )
-        return np.array([number for number, _ in pairs]), np.array([at for _, at in pairs])
+        return np.array([number for number, _ in pairs]), np.array([index for _, index in pairs])
 
     @cached_property
-    def _intervals(self) -> list[tuple[int, pd.Interval]]:
-        return [item for item in enumerate(self._labels) if isinstance(item[1], pd.Interval)]
+    def _intervals(self) -> dict[int, pd.Interval]:
+        """The labels that are intervals, by their indices."""
+        numbered = enumerate(self._labels)
+        return {index: label for index, label in numbered if isinstance(label, pd.Interval)}
 
 
 def loosely(value: Any) -> str:
-    """The same for labels that differ only in case, outer spaces, Unicode form or type."""
+    """Spell a value so that case, outer spaces, Unicode form and type make no difference."""
     return unicodedata.normalize("NFC", str(value)).strip().casefold()
 
 
-def _as_written(number: float) -> float:
-    """The decimal that a number was read from. A parser may land a few floats beside it, and
-    float32 further off.
-    """
-    is_narrow = abs(number) < 1e38 and float(np.float32(number)) == number
-    return float(str(np.float32(number)) if is_narrow else f"{number:.14g}")
-
-
-def _last_digit(number: float) -> float:
-    """The unit to which a number may have been rounded. A whole one passes for two decimals."""
-    number = _as_written(number)
-    return 0.01 if number.is_integer() else 10.0 ** int(Decimal(repr(number)).as_tuple().exponent)
-
-
 def rounded_down_from(value: float, numbers: Floats, resolution: float) -> list[int]:
-    """Which of the numbers are a column's value after rounding: lower, yet far nearer to it than
-    to the column's other values.
+    """List the indices of those numbers that are a column's ``value`` after it was rounded down.
+
+    Such a number is lower, yet far nearer to the value than the column's ``resolution``, and it
+    is what the value becomes with fewer digits or in float32.
     """
     with np.errstate(over="ignore", invalid="ignore"):
-        below = value - numbers.astype(np.float64, copy=False)
-    if len(near := np.flatnonzero((below > 0) & (below <= FAR_NEARER * resolution))) == 0:
+        shortfalls = value - numbers.astype(np.float64, copy=False)
+    near = np.flatnonzero((shortfalls > 0) & (shortfalls <= FAR_NEARER * resolution))
+    if len(near) == 0:
         return []
     just_below = value - 1e-14 * abs(value)  # since a half may be rounded either way
+    # The style "f" counts decimals, and "g" significant digits.
     roundings = {
         float(format(just_below, f".{digits}{style}")) for digits in range(2, 14) for style in "fg"
     }
-    if abs(value) < 1e38:
+    if abs(value) < _FLOAT32_LIMIT:
         roundings |= {_as_written(float(np.float32(value))), _as_written(value)}
-    return [at for at in near.tolist() if _as_written(float(numbers[at])) in roundings]
+    return [index for index in near.tolist() if _as_written(float(numbers[index])) in roundings]
+
+
+def _as_written(number: float) -> float:
+    """Recover the decimal that a number was read from.
+
+    A parser may land a few floats beside it, and float32 further off.
+    """
+    is_float32 = abs(number) < _FLOAT32_LIMIT and float(np.float32(number)) == number
+    return float(str(np.float32(number)) if is_float32 else f"{number:.14g}")
+
+
+def _last_digit(number: float) -> float:
+    """Find the unit to which a number may have been rounded, such as 0.001 for 2.345.
+
+    A whole number passes for one with two decimals.
+    """
+    number = _as_written(number)
+    if number.is_integer():
+        return 0.01
+    return 10.0 ** int(Decimal(repr(number)).as_tuple().exponent)

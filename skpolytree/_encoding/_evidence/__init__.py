@@ -1,5 +1,5 @@
 """Evidence, as codes and likelihoods.
 
-Read `_case` first. A set, a likelihood or one of the `_ranges` makes one of the `_conditions`.
-`_unseen` warns when much of a table matches no state.
+Read `_case` first: it reads values, sets, ranges and likelihoods. `_unseen` warns when much of a
+table matches no state.
 """

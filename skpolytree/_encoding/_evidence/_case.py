@@ -1,6 +1,14 @@
-"""Evidence, which may name any of the columns in any order."""
+"""Reading evidence, which may name any of the columns in any order.
 
-from collections.abc import Hashable, Mapping
+A dict describes one *case*. It gives each of its columns a value, or a *condition*: a set, a range
+or a likelihood. The network sees a condition as a likelihood of the column's states. A condition
+may also rule out some of the values inside a bin or a pooled state, so it comes with a copy of the
+column that holds only the remaining ones, from which the answers are decoded.
+"""
+
+from collections.abc import Callable, Hashable, Mapping, Set
+from dataclasses import replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,26 +16,46 @@ import pandas as pd
 
 from ..._utils._rows import Rows
 from ..._utils._typing import Floats
-from .._columns import MISSING, UNSEEN, Column
+from .._columns import (
+    MISSING,
+    UNSEEN,
+    BinnedColumn,
+    BinValues,
+    Column,
+    DiscreteColumn,
+    LabelColumn,
+    as_objects,
+)
 from .._encoder import Encoder
+from .._input._factorize import plain
+from .._input._quantities import common_quantity, quantity_of, read_as
 from .._input._schema import shown
 from .._input._table import Table, plain_label
-from ._conditions import Condition, is_condition, read_condition
+
+_GRAIN_TOLERANCE = 1e-9  # in grains; the end of a range that is so near a multiple lies on it
+
+
+class Condition(NamedTuple):
+    """What a set, a range or a likelihood says of one column."""
+
+    likelihood: Floats  # of each state
+    column: DiscreteColumn  # with the values that then remain inside each state
 
 
 class Case(NamedTuple):
-    """What a dict says."""
+    """What a dict of evidence says."""
 
-    rows: Rows  # one
-    given: dict[int, Any]  # the variables that have a value, and not only a state
-    conditions: dict[int, Condition]
+    rows: Rows  # a single row, in which a variable with a condition is unknown
+    given: dict[int, Any]  # the value of each variable that has one, and not only a state
+    conditions: dict[int, Condition]  # by variable
 
     @property
     def likelihoods(self) -> dict[int, Floats]:
-        return {variable: each.likelihood for variable, each in self.conditions.items()}
+        """The likelihood of the states of each variable that has a condition."""
+        return {variable: condition.likelihood for variable, condition in self.conditions.items()}
 
     def columns(self, encoder: Encoder) -> list[Column]:
-        """The encoder's columns, with the values that the conditions leave inside their states."""
+        """List the encoder's columns, with the values that the conditions leave in their states."""
         columns = list(encoder.columns)
         for variable, condition in self.conditions.items():
             columns[variable] = condition.column
@@ -40,7 +68,7 @@ def is_single(evidence: Any) -> bool:
 
 
 def locate(encoder: Encoder, label: Hashable) -> int:
-    """The number of a column."""
+    """Find the variable of the column with this label, or raise."""
     if isinstance(label, list):
         raise ValueError(f"One column is needed here, not the list {label!r}. Ask for each alone.")
     try:
@@ -51,45 +79,374 @@ def locate(encoder: Encoder, label: Hashable) -> int:
         ) from None
 
 
+def columns_by_variable(encoder: Encoder, table: Table, n_features: int) -> dict[int, Any]:
+    """Match the columns of a table of evidence to variables, by their labels or their order.
+
+    A table without labels needs all of the encoder's columns, or the first ``n_features``.
+    """
+    if table.has_labels:
+        labelled = zip(table.labels, table.columns, strict=True)
+        return {locate(encoder, label): array for label, array in labelled}
+    if len(table.labels) not in (n_features, len(encoder.labels)):
+        raise ValueError(
+            f"An array of evidence needs all {n_features} columns, and this has "
+            f"{len(table.labels)}. Pass a DataFrame to name only some."
+        )
+    return dict(enumerate(table.columns))
+
+
 def encode_case(encoder: Encoder, evidence: Any, missing_as: str = "state") -> Case:
-    """Someone typed a dict, so a value that `fit` never saw is an error."""
+    """Read a dict from labels to values or conditions. None is no evidence at all.
+
+    Someone typed the dict, so a value that `fit` never saw is an error. A gap takes its column's
+    missing state, if there is one, unless ``missing_as="unknown"``.
+    """
     if not is_single(evidence):
         raise TypeError(
             f"evidence must be a dict of columns to values, not {type(evidence).__name__}."
         )
-    case = Case(encoder.unknown_rows(1), {}, {})
-    for label, value in () if evidence is None else evidence.items():
+    case = Case(encoder.unknown_rows(1), given={}, conditions={})
+    if evidence is None:
+        return case
+    for label, value in evidence.items():
         variable = locate(encoder, label)
-        column, code = encoder.columns[variable], UNSEEN
-        if not is_condition(value) or _is_hashable_label(value):  # a label always wins
-            cell = np.fromiter([value], dtype=object, count=1)
-            encoder.encode_column(variable, cell, case.rows, missing_as)
+        column = encoder.columns[variable]
+        code = UNSEEN
+        # An interval or a tuple may be one of the column's values, and then that meaning wins.
+        if not _is_condition(value) or _may_be_label(value):
+            encoder.encode_column(variable, as_objects([value]), case.rows, missing_as)
             code = case.rows.codes[variable, 0]
         if code != UNSEEN:
-            if (own := column.own_value(value)) is not None:
-                case.given[variable] = own
-        elif is_condition(value):
+            native_value = column.native_value(value)
+            if native_value is not None:
+                case.given[variable] = native_value
+        elif _is_condition(value):
             case.rows.codes[variable] = MISSING
-            case.conditions[variable] = read_condition(column, label, value)
+            case.conditions[variable] = _read_condition(column, label, value)
         else:
             column.refuse(label, value)
     return case
 
 
-def _is_hashable_label(value: Any) -> bool:
+def _may_be_label(value: Any) -> bool:
+    """Whether a column could hold this value. A slice is always a range, even if hashable."""
     return not isinstance(value, slice) and pd.api.types.is_hashable(value)
 
 
-def columns_by_variable(encoder: Encoder, table: Table, n_features: int) -> dict[int, Any]:
-    """The columns of a table of evidence."""
-    if not table.has_labels and len(table.labels) not in (n_features, len(encoder.labels)):
+def _is_condition(value: Any) -> bool:
+    """Whether a value has the type of a range, a likelihood or a set."""
+    kinds = slice | pd.Interval | Mapping | pd.Series | list | tuple | Set | range | pd.Index
+    is_array = isinstance(value, np.ndarray | pd.api.extensions.ExtensionArray) and value.ndim == 1
+    return isinstance(value, kinds) or is_array
+
+
+def _read_condition(column: Column, label: Hashable, value: Any) -> Condition:
+    """Read a range, a likelihood or a set as a condition whose highest likelihood is 1.
+
+    Raise if the column is continuous, if the value is a tuple, which could mean a range or a set,
+    or if nothing would remain possible.
+    """
+    if not isinstance(column, BinnedColumn | LabelColumn) or isinstance(value, tuple):
+        column.refuse(label, value)
+    if isinstance(value, slice | pd.Interval):
+        condition = _condition_of_range(column, label, Range.read(value, label))
+        fault = f"The range {value!r} holds none of the values that column {label!r} had in fit"
+    elif isinstance(value, Mapping | pd.Series):
+        condition = _condition_of_weights(column, label, list(value.items()))
+        fault = f"The likelihood of column {label!r} is zero for every value"
+    else:
+        condition = _condition_of_weights(column, label, [(member, 1.0) for member in value])
+        fault = f"The set of values for column {label!r} is empty, or has probability zero"
+    if not condition.likelihood.any():
         raise ValueError(
-            f"An array of evidence needs all {n_features} columns, and this has "
-            f"{len(table.labels)}. Pass a DataFrame to name only some."
+            f"{fault}. Allow at least one, or leave the column out. {column.describe()}"
         )
-    if not table.has_labels:
-        return dict(enumerate(table.columns))
-    return {
-        locate(encoder, label): each
-        for label, each in zip(table.labels, table.columns, strict=True)
-    }
+    return condition._replace(likelihood=condition.likelihood / condition.likelihood.max())
+
+
+# Sets and likelihoods.
+
+
+class _WeightedValue(NamedTuple):
+    """What a likelihood says of one value that shares its state with others."""
+
+    code: int
+    weight: float
+
+
+def _condition_of_weights(
+    column: BinnedColumn | LabelColumn, label: Hashable, items: list[tuple[Any, Any]]
+) -> Condition:
+    """Make a condition from pairs of a value and its weight. What is not named has weight 0.
+
+    The name of a state stands for all its values, and a single value for its share of them.
+    """
+    state_weights = np.zeros(column.n_states)
+    value_weights = {}
+    for value, weight in items:
+        if not isinstance(weight, Real | np.bool_) or not 0 <= float(weight) < np.inf:
+            raise ValueError(
+                f"The likelihood of column {label!r} gives {value!r} the number {weight!r}. It "
+                "takes a dict of values to finite numbers that are not negative."
+            )
+        codes, _ = column.encode(as_objects([value]), label)
+        code = int(codes[0])
+        if code < 0:
+            column.refuse(label, value)
+        native_value = column.native_value(value)
+        is_shared = isinstance(column, BinnedColumn) or (column.pool and code == column.pool.state)
+        if native_value is not None and is_shared:
+            value_weights[native_value] = _WeightedValue(code, float(weight))
+        else:
+            state_weights[code] = float(weight)
+    if isinstance(column, BinnedColumn):
+        pieces = _weigh_pieces(column, state_weights, value_weights)
+        return _condition_of_pieces(column, pieces, state_weights)
+    label_weights = [
+        value_weights[value].weight if value in value_weights else state_weights[code]
+        for value, code in column.labels.items()
+    ]
+    return _condition_of_labels(column, np.array(label_weights, np.float64), state_weights)
+
+
+def _weigh_pieces(
+    column: BinnedColumn, state_weights: Floats, value_weights: dict[Any, _WeightedValue]
+) -> BinValues:
+    """Multiply each piece's weight by that of its bin, and add a piece for each single value.
+
+    The added piece has the value's training weight, times whatever the value's weight in the
+    likelihood exceeds its bin's by.
+    """
+    pieces = column.bin_values
+    piece_weights = pieces.weight * state_weights[pieces.bin]
+    groups = [(pieces.bin, pieces.low, pieces.mean, pieces.high, piece_weights)]
+    for value, (code, weight) in value_weights.items():
+        cell = as_objects([value])
+        codes = np.array([code])
+        position = pieces.line.positions(cell)
+        mass = pieces.weight[(pieces.low == position) & (pieces.high == position)].sum()
+        if mass == 0:  # no piece holds this value alone
+            mass = pieces.totals[code] * np.exp(column.log_shares(cell, codes, 0.0)[0])
+        added_weight = max(weight - state_weights[code], 0.0) * mass
+        groups.append((codes, position, position, position, np.array([added_weight])))
+    bins, low, mean, high, weights = map(np.concatenate, zip(*groups, strict=True))
+    unsorted = replace(pieces, bin=bins, low=low, mean=mean, high=high, weight=weights)
+    return unsorted.take(np.lexsort((low, bins)))
+
+
+def _condition_of_labels(
+    column: LabelColumn, label_weights: Floats, state_weights: Floats
+) -> Condition:
+    """Make a condition from a weight for each label, in the order of ``column.labels``.
+
+    Of ``state_weights``, only the entry of the missing state counts.
+    """
+    likelihood = state_weights.copy()
+    likelihood[list(column.labels.values())] = label_weights
+    pool = column.pool
+    if pool:
+        remaining_shares = pool.shares * label_weights[pool.members]
+        likelihood[pool.state] = remaining_shares.sum()
+        if remaining_shares.any():
+            commonest = pool.members[remaining_shares.argmax()]
+            typical = list(column.typical)
+            typical[pool.state] = list(column.labels)[commonest]
+            column = replace(column, typical=typical, pooled_weights=remaining_shares)
+    return Condition(likelihood, column)
+
+
+def _condition_of_pieces(
+    column: BinnedColumn, remaining: BinValues, state_weights: Floats
+) -> Condition:
+    """Make a condition from the pieces with the weights that the evidence leaves them.
+
+    A bin's likelihood is the share of its weight that remains. If its pieces have changed, their
+    median becomes its typical value. Of ``state_weights``, only the missing state's entry counts.
+    """
+    original = column.bin_values
+    bin_shares = remaining.totals / original.totals
+    likelihood = state_weights.copy()
+    likelihood[: column.n_values] = bin_shares
+    # A bin that is ruled out is never drawn, and keeps its pieces only so that it has some.
+    is_ruled_out = (bin_shares == 0)[remaining.bin]
+    remaining = replace(remaining, weight=np.where(is_ruled_out, 1.0, remaining.weight))
+    remaining = remaining.take(remaining.weight > 0)
+    typical = list(column.typical)
+    for code, median in enumerate(remaining.line.values(remaining.medians()).tolist()):
+        before = original.take(original.bin == code)
+        after = remaining.take(remaining.bin == code)
+        if not (np.array_equal(after.low, before.low) and np.array_equal(after.high, before.high)):
+            typical[code] = median
+    return Condition(likelihood, replace(column, typical=typical, inside=remaining))
+
+
+# Ranges.
+
+
+class Range(NamedTuple):
+    """The values between two ends. An end of None is no limit."""
+
+    low: Any
+    high: Any
+    includes_low: bool
+    includes_high: bool
+
+    @classmethod
+    def read(cls, value: slice | pd.Interval, label: Hashable) -> "Range":
+        """Read an interval, or a slice, which includes both of its ends."""
+        if isinstance(value, pd.Interval):
+            return cls(value.left, value.right, value.closed_left, value.closed_right)
+        if value.step is not None:
+            raise ValueError(f"A range on column {label!r} takes no step. Write slice(low, high).")
+        return cls(value.start, value.stop, includes_low=True, includes_high=True)
+
+    def converted(self, convert: Callable[[Any], Any]) -> "Range":
+        """Apply a function to each end that is not None."""
+        low = None if self.low is None else convert(self.low)
+        high = None if self.high is None else convert(self.high)
+        return self._replace(low=low, high=high)
+
+    def in_quantity(self, quantity: str, label: Hashable) -> "Range":
+        """Read the ends as numbers or times of this quantity, or raise."""
+
+        def read_end(end: Any) -> Any:
+            reading = read_as(quantity, plain(end))
+            if reading is None or reading != reading:  # NaN and NaT differ from themselves
+                raise ValueError(
+                    f"A range on column {label!r} ends in a {quantity} or None, not in {end!r}."
+                )
+            return reading
+
+        return self.converted(read_end)
+
+    def holds(self, values: Any) -> Any:
+        """Tell whether a value lies in the range, or which of an array of values do."""
+        is_inside = np.ones(np.shape(values), dtype=bool)
+        if self.low is not None:
+            is_inside &= values >= self.low if self.includes_low else values > self.low
+        if self.high is not None:
+            is_inside &= values <= self.high if self.includes_high else values < self.high
+        return is_inside
+
+
+def _condition_of_range(
+    column: BinnedColumn | LabelColumn, label: Hashable, allowed: Range
+) -> Condition:
+    """Make the condition that the column's value lies in a range, and so is no gap."""
+    state_weights = np.zeros(column.n_states)
+    if isinstance(column, BinnedColumn):
+        pieces = _pieces_within(column.bin_values, _range_of_positions(column, label, allowed))
+        return _condition_of_pieces(column, pieces, state_weights)
+    label_weights = np.array(_labels_within(column, label, allowed), np.float64)
+    return _condition_of_labels(column, label_weights, state_weights)
+
+
+def _labels_within(column: LabelColumn, label: Hashable, allowed: Range) -> Any:
+    """List the share of each of the column's values that lies in the range.
+
+    Numbers and times are inside or not, by their size, and the levels of an ordered category by
+    their order. Intervals may be partly inside. Any other column raises.
+    """
+    values = list(column.labels)
+    quantity = common_quantity(as_objects(values))
+    are_bools = all(type(value) is bool for value in values)
+    if quantity and column.is_ordered is None and not are_bools:
+        allowed = allowed.in_quantity(quantity, label)
+        return [bool(allowed.holds(read_as(quantity, value))) for value in values]
+
+    are_intervals = len(values) > 0 and all(isinstance(value, pd.Interval) for value in values)
+    ends_in_interval = isinstance(allowed.low, pd.Interval) or isinstance(allowed.high, pd.Interval)
+    if are_intervals and not ends_in_interval:
+        allowed = allowed.in_quantity(str(quantity_of(values[0].left)), label)
+        return [_share_of_interval(interval, allowed) for interval in values]
+
+    if not column.is_ordered:
+        raise ValueError(
+            f"Column {label!r} has no order, so it takes no range. Pass a list of its values, or "
+            "fit it as an ordered category. Numbers and times take ranges too."
+        )
+
+    def level_of(end: Any) -> int:
+        level = column.recogniser.find(end)
+        if level is None:
+            column.refuse(label, end)
+        return level
+
+    return allowed.converted(level_of).holds(np.arange(len(values)))
+
+
+def _share_of_interval(interval: pd.Interval, allowed: Range) -> float:
+    """Compute the share of an interval's length that lies in the range.
+
+    The length must serve, since a category keeps no values inside its intervals.
+    """
+    low = interval.left if allowed.low is None else max(interval.left, allowed.low)
+    high = interval.right if allowed.high is None else min(interval.right, allowed.high)
+    if low >= high:
+        is_point = interval.left == interval.right
+        return float(is_point and allowed.holds(interval.left))
+    if high - low == interval.length:  # which may be infinite
+        return 1.0
+    return float((high - low) / interval.length)
+
+
+def _range_of_positions(column: BinnedColumn, label: Hashable, allowed: Range) -> Range:
+    """Convert a range's ends to positions on the column's line, and an open end to an infinity.
+
+    An end that is the name of a bin takes in that whole bin.
+    """
+    bin_names = column.states[: column.n_values]
+    if isinstance(allowed.low, str) and allowed.low in bin_names:
+        allowed = allowed._replace(low=column.edges[bin_names.index(allowed.low)])
+    if isinstance(allowed.high, str) and allowed.high in bin_names:
+        is_last_bin = allowed.high == bin_names[-1]  # any other's upper edge is in the next bin
+        allowed = allowed._replace(
+            high=column.edges[bin_names.index(allowed.high) + 1],
+            includes_high=allowed.includes_high and is_last_bin,
+        )
+    allowed = allowed.in_quantity(column.line.quantity, label)
+    allowed = allowed.converted(lambda end: float(column.line.positions(as_objects([end]))[0]))
+    if "float32" in str(column.dtype).lower():  # round the ends as the values were rounded
+        with np.errstate(over="ignore"):
+            allowed = allowed.converted(lambda end: float(np.float32(end)))
+    return allowed._replace(
+        low=-np.inf if allowed.low is None else allowed.low,
+        high=np.inf if allowed.high is None else allowed.high,
+    )
+
+
+def _outermost_multiples(allowed: Range, grain: float) -> tuple[float, float]:
+    """Find the lowest and the highest multiple of ``grain`` in a range of positions."""
+    if allowed.includes_low:
+        lowest = np.ceil(allowed.low / grain - _GRAIN_TOLERANCE)
+    else:
+        lowest = np.floor(allowed.low / grain + _GRAIN_TOLERANCE) + 1
+    if allowed.includes_high:
+        highest = np.floor(allowed.high / grain + _GRAIN_TOLERANCE)
+    else:
+        highest = np.ceil(allowed.high / grain - _GRAIN_TOLERANCE) - 1
+    return grain * lowest, grain * highest
+
+
+def _pieces_within(pieces: BinValues, allowed: Range) -> BinValues:
+    """Cut the pieces down to a range of positions. Those outside it stay, with a weight of 0.
+
+    A piece that an end cuts counts as evenly filled.
+    """
+    grain = pieces.line.grain
+    lowest, highest = _outermost_multiples(allowed, grain) if grain else allowed[:2]
+    overlap_low = np.maximum(pieces.low, lowest)
+    overlap_high = np.minimum(pieces.high, highest)
+    is_whole = allowed.holds(pieces.low) & allowed.holds(pieces.high)
+    is_cut = ~is_whole & (pieces.low < pieces.high) & (overlap_low <= overlap_high)
+
+    low = np.where(is_cut, overlap_low, pieces.low)
+    high = np.where(is_cut, overlap_high, pieces.high)
+    mean = pieces.mean.copy()
+    mean[is_cut] = (low[is_cut] + high[is_cut]) / 2
+
+    step = grain or pieces.resolution  # the width of a single value
+    full_widths = pieces.high[is_cut] - pieces.low[is_cut] + step
+    shares = is_whole.astype(np.float64)
+    shares[is_cut] = (high[is_cut] - low[is_cut] + step) / full_widths
+    return replace(pieces, low=low, mean=mean, high=high, weight=pieces.weight * shares)
