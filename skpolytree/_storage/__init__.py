@@ -1,10 +1,17 @@
 """Fitted models as versioned plain data, for JSON files and for pickles.
 
-Read `_state` first: it defines the format.
+Read `_state` first: it defines the format of the file, the model and each column. `_values` writes
+the user's labels and values in JSON's terms without losing their types.
 """
 
-from ._json import read_state, write_state
-from ._state import VERSION, check_version, model_from_state, state_of_model
+from ._state import (
+    VERSION,
+    check_version,
+    model_from_state,
+    read_state,
+    state_of_model,
+    write_state,
+)
 from ._values import pack, unpack
 
 __all__ = [

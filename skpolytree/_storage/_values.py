@@ -9,89 +9,114 @@ import math
 from collections.abc import Callable, Collection, Hashable, Mapping, Set
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import UUID
 
 import numpy as np
 import pandas as pd
 
 
-def _pack_timestamp(time: pd.Timestamp) -> list[Any]:
+class _Codec(NamedTuple):
+    """How the values of one type are stored."""
+
+    kind: type
+    simplify: Callable[[Any], Any]  # to simpler values, which are packed in their turn
+    rebuild: Callable[[Any], Any]  # from those, once they are unpacked
+
+
+def _simplify_timestamp(time: pd.Timestamp) -> list[Any]:
+    """List a time's text, its unit and the name of its zone. The text has only the offset."""
+    # zoneinfo calls the name `key`, and pytz calls it `zone`.
     zone = getattr(time.tz, "key", None) or getattr(time.tz, "zone", None)
     return [time.isoformat(), time.unit, zone]
 
 
-def _unpack_timestamp(parts: list[Any]) -> pd.Timestamp:
-    time = pd.Timestamp(parts[0]).as_unit(parts[1])
-    return time.tz_convert(parts[2]) if parts[2] else time
+def _rebuild_timestamp(parts: list[Any]) -> pd.Timestamp:
+    text, unit, zone = parts
+    time = pd.Timestamp(text).as_unit(unit)
+    return time.tz_convert(zone) if zone else time
 
 
-def _unpack_random_state(state: list[Any]) -> np.random.RandomState:
-    random = np.random.RandomState()
-    if not 0 <= state[2] <= len(state[1]):
+def _rebuild_random_state(state: list[Any]) -> np.random.RandomState:
+    """Rebuild a generator from its ``get_state``. numpy would trust the position, so check it."""
+    keys, position = state[1:3]
+    if not 0 <= position <= len(keys):
         raise ValueError("the position of a RandomState is out of range")
+    random = np.random.RandomState()
     random.set_state(tuple(state))
     return random
 
 
-def _unpack_array(parts: list[Any]) -> Any:
+def _rebuild_array(parts: list[Any]) -> Any:
     dtype, shape, cells = parts
     return np.fromiter(cells, np.dtype(dtype), len(cells)).reshape(shape)
 
 
-#: Name: the type, the way to simpler values, and the way back. A subclass precedes its base.
-_TYPES: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
-    "float": (float, str, float),
-    "tuple": (tuple, list, tuple),
-    "frozenset": (frozenset, lambda items: sorted(items, key=repr), frozenset),
-    "set": (set, lambda items: sorted(items, key=repr), set),
-    "dict": (dict, lambda mapping: [list(item) for item in mapping.items()], dict),
-    "range": (range, lambda r: [r.start, r.stop, r.step], lambda parts: range(*parts)),
-    "bytes": (bytes, bytes.hex, bytes.fromhex),
-    "complex": (complex, str, complex),
-    "decimal": (Decimal, str, Decimal),
-    "fraction": (Fraction, lambda f: [f.numerator, f.denominator], lambda parts: Fraction(*parts)),
-    "uuid": (UUID, str, UUID),
-    "na": (type(pd.NA), lambda _: None, lambda _: pd.NA),
-    "nat": (type(pd.NaT), lambda _: None, lambda _: pd.NaT),
-    "timestamp": (pd.Timestamp, _pack_timestamp, _unpack_timestamp),
-    "datetime": (datetime.datetime, pd.Timestamp, lambda time: time.to_pydatetime()),
-    "date": (datetime.date, str, datetime.date.fromisoformat),
-    "time": (datetime.time, str, datetime.time.fromisoformat),
-    "duration": (
+#: By the name that a file gives the type. A subclass precedes its base.
+_CODECS = {
+    "float": _Codec(float, str, float),  # NaN and the infinities
+    "tuple": _Codec(tuple, list, tuple),
+    "frozenset": _Codec(frozenset, lambda items: sorted(items, key=repr), frozenset),
+    "set": _Codec(set, lambda items: sorted(items, key=repr), set),
+    "dict": _Codec(dict, lambda mapping: [list(item) for item in mapping.items()], dict),
+    "range": _Codec(
+        range, lambda span: [span.start, span.stop, span.step], lambda parts: range(*parts)
+    ),
+    "bytes": _Codec(bytes, bytes.hex, bytes.fromhex),
+    "complex": _Codec(complex, str, complex),
+    "decimal": _Codec(Decimal, str, Decimal),
+    "fraction": _Codec(
+        Fraction, lambda ratio: [ratio.numerator, ratio.denominator], lambda parts: Fraction(*parts)
+    ),
+    "uuid": _Codec(UUID, str, UUID),
+    "na": _Codec(type(pd.NA), lambda _: None, lambda _: pd.NA),
+    "nat": _Codec(type(pd.NaT), lambda _: None, lambda _: pd.NaT),
+    "timestamp": _Codec(pd.Timestamp, _simplify_timestamp, _rebuild_timestamp),
+    "datetime": _Codec(datetime.datetime, pd.Timestamp, lambda time: time.to_pydatetime()),
+    "date": _Codec(datetime.date, str, datetime.date.fromisoformat),
+    "time": _Codec(datetime.time, str, datetime.time.fromisoformat),
+    "duration": _Codec(
         pd.Timedelta,
         lambda span: [int(span.asm8.astype(np.int64)), span.unit],
         lambda parts: pd.Timedelta(np.timedelta64(*parts)),
     ),
-    "timedelta": (datetime.timedelta, pd.Timedelta, lambda span: span.to_pytimedelta()),
-    "period": (
+    "timedelta": _Codec(datetime.timedelta, pd.Timedelta, lambda span: span.to_pytimedelta()),
+    "period": _Codec(
         pd.Period,
         lambda period: [period.ordinal, period.freqstr],
         lambda parts: pd.Period(ordinal=parts[0], freq=parts[1]),
     ),
-    "interval": (pd.Interval, lambda i: [i.left, i.right, i.closed], lambda p: pd.Interval(*p)),
-    "array": (
-        np.ndarray,
-        lambda a: [a.dtype.str, list(a.shape), a.ravel().tolist()],
-        _unpack_array,
+    "interval": _Codec(
+        pd.Interval,
+        lambda interval: [interval.left, interval.right, interval.closed],
+        lambda parts: pd.Interval(*parts),
     ),
-    "random_state": (np.random.RandomState, lambda r: list(r.get_state()), _unpack_random_state),
+    "array": _Codec(
+        np.ndarray,
+        lambda array: [array.dtype.str, list(array.shape), array.ravel().tolist()],
+        _rebuild_array,
+    ),
+    "random_state": _Codec(
+        np.random.RandomState, lambda random: list(random.get_state()), _rebuild_random_state
+    ),
 }
 
 
 def pack(value: Any, *, for_pickle: bool = False) -> Any:
-    """The value in JSON's terms. A pickle can take any other object as it is."""
+    """Convert a value to JSON's terms, or raise a TypeError if it has no such form.
+
+    A subclass of a listed type is stored as that type. With ``for_pickle``, it and any other
+    unlisted object stay as they are instead, under the name "object".
+    """
     if isinstance(value, np.generic):
         return {"numpy": pack(np.asarray(value))}
-    if (
-        value is None
-        or type(value) in (bool, int, str)
-        or (type(value) is float and math.isfinite(value))
-    ):
+    if value is None or type(value) in (bool, int, str):
+        return value
+    if type(value) is float and math.isfinite(value):
         return value
     if type(value) is list:
         return [pack(item, for_pickle=for_pickle) for item in value]
-    for name, (kind, simplify, _) in _TYPES.items():
+    for name, (kind, simplify, _) in _CODECS.items():
         if type(value) is kind or (isinstance(value, kind) and not for_pickle):
             return {name: pack(simplify(value), for_pickle=for_pickle)}
     if for_pickle:
@@ -107,12 +132,14 @@ def pack(value: Any, *, for_pickle: bool = False) -> Any:
 
 
 def unpack(packed: Any) -> Any:
-    """The inverse of `pack`."""
+    """Rebuild the value that `pack` has converted."""
     if isinstance(packed, list):
         return [unpack(item) for item in packed]
     if not isinstance(packed, dict):
         return packed
-    ((name, plain),) = packed.items()
+    ((name, content),) = packed.items()
     if name == "object":
-        return plain
-    return unpack(plain)[()] if name == "numpy" else _TYPES[name][2](unpack(plain))
+        return content
+    if name == "numpy":
+        return unpack(content)[()]  # the scalar in an array without axes
+    return _CODECS[name].rebuild(unpack(content))
