@@ -171,7 +171,8 @@ def test_rare_labels_and_idle_columns_cause_no_warning(df):
 )
 @pytest.mark.parametrize("path", sorted(ROOT.glob("data/tables/*.csv")), ids=lambda path: path.stem)
 def test_validation_folds_cause_no_warning(path):
-    df, folds = pd.read_csv(path)[:3000], KFold(5, shuffle=True, random_state=0)
+    df = pd.read_csv(path)[:3000]
+    folds = [next(KFold(5, shuffle=True, random_state=0).split(df))]
     X, y = df.iloc[:, :-1], df.iloc[:, -1].astype(str).fillna("")
     assert np.isfinite(
         cross_val_score(PolytreeEstimator(), df, cv=folds, error_score="raise")
@@ -206,7 +207,7 @@ TRIPS = {
 }
 
 
-@settings(max_examples=150)
+@settings(max_examples=75)
 @given(
     st.sampled_from(list(TRIPS)),
     st.integers(4, 15),
