@@ -1,21 +1,12 @@
 """A fitted polytree: its distributions, inference on it, and its export.
 
-Read `_network` first, then `_inference`, which passes messages on it.
+Read `_network` first. It counts and normalises its tables in the flat form of `_tables`, on which
+`_inference` passes messages.
 """
 
 from ._equivalence import canonical, find_compelled
 from ._export import to_linear_gaussian, to_networkx, to_pgmpy
-from ._inference import (
-    MOST_COMPONENTS,
-    Evidence,
-    Inference,
-    InferenceWithClass,
-    Layout,
-    MixtureInference,
-    Tables,
-    as_coefficients,
-    log_probabilities,
-)
+from ._inference import MOST_COMPONENTS, Evidence, Inference, InferenceWithClass, MixtureInference
 from ._network import (
     MOST_CELLS,
     Network,
@@ -24,6 +15,7 @@ from ._network import (
     count_network,
     regression_of,
 )
+from ._tables import Layout, Tables, count_tables, find_cells
 
 __all__ = [
     "MOST_CELLS",
@@ -35,13 +27,13 @@ __all__ = [
     "MixtureInference",
     "Network",
     "Tables",
-    "as_coefficients",
     "canonical",
     "check_table_sizes",
     "count_cells",
     "count_network",
+    "count_tables",
+    "find_cells",
     "find_compelled",
-    "log_probabilities",
     "regression_of",
     "to_linear_gaussian",
     "to_networkx",

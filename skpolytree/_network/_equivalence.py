@@ -1,7 +1,10 @@
 """Which arcs of a polytree may turn round without changing what it can express.
 
 Equivalent networks share their skeleton and their colliders. In a polytree that leaves one
-freedom: a source may hand its role down a chain of single-parent variables, turning the chain.
+freedom: a *source*, which is a variable without parents, may hand its role down a chain of
+single-parent variables, turning the chain.
+
+Throughout, ``may_turn(parent, child)`` says whether the constraints let that arc turn.
 """
 
 from collections.abc import Callable
@@ -10,38 +13,43 @@ Parents = list[tuple[int, ...]]
 
 
 def _sources_above(parents: Parents, may_turn: Callable[[int, int], bool]) -> dict[int, int]:
-    """Each variable that could be a source, and the source whose place it would take."""
-    below: list[list[int]] = [[] for _ in parents]
-    for child, own in enumerate(parents):
-        if len(own) == 1 and may_turn(own[0], child):
-            below[own[0]].append(child)
-    source_of = {variable: variable for variable, own in enumerate(parents) if not own}
-    waiting = list(source_of)
-    while waiting:
-        variable = waiting.pop()
-        source_of.update(dict.fromkeys(below[variable], source_of[variable]))
-        waiting += below[variable]
+    """Map each variable that could be a source to the source whose place it would take."""
+    turnable_children: list[list[int]] = [[] for _ in parents]
+    for child, parent_set in enumerate(parents):
+        if len(parent_set) == 1 and may_turn(parent_set[0], child):
+            turnable_children[parent_set[0]].append(child)
+    source_of = {variable: variable for variable in range(len(parents)) if not parents[variable]}
+    to_visit = list(source_of)
+    while to_visit:
+        variable = to_visit.pop()
+        for child in turnable_children[variable]:
+            source_of[child] = source_of[variable]
+            to_visit.append(child)
     return source_of
 
 
 def canonical(parents: Parents, may_turn: Callable[[int, int], bool]) -> Parents:
-    """The equivalent polytree whose sources are the earliest variables.
+    """Find the equivalent polytree whose sources are the earliest variables.
 
     Equivalent polytrees tie, so without this, rounding would decide the directions.
     """
-    earliest: dict[int, int] = {}
+    earliest_below: dict[int, int] = {}
     for variable, source in sorted(_sources_above(parents, may_turn).items()):
-        earliest.setdefault(source, variable)
+        earliest_below.setdefault(source, variable)
     turned = list(parents)
-    for variable in earliest.values():
+    for variable in earliest_below.values():
+        # Make it a source, and turn each arc on the chain up to the source that it replaces.
         turned[variable] = ()
         while parents[variable]:
-            turned[parents[variable][0]] = (variable,)
-            variable = parents[variable][0]
+            (parent,) = parents[variable]
+            turned[parent] = (variable,)
+            variable = parent
     return turned
 
 
 def find_compelled(parents: Parents, may_turn: Callable[[int, int], bool]) -> list[bool]:
-    """For each arc, by child, whether all allowed equivalent polytrees direct it this way."""
+    """Tell for each arc, ordered by child, whether all allowed equivalent polytrees have it."""
     could_be_source = _sources_above(parents, may_turn)
-    return [child not in could_be_source for child, own in enumerate(parents) for _ in own]
+    return [
+        child not in could_be_source for child, parent_set in enumerate(parents) for _ in parent_set
+    ]

@@ -1,4 +1,4 @@
-"""The network in other libraries' terms. They are slow to import, so that waits until now."""
+"""Export to networkx and pgmpy. They are slow to import, so each function imports its own."""
 
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def to_networkx(network: Network, labels: Sequence[Hashable]) -> "DiGraph":
-    """The graph, with every variable as a node."""
+    """Export the graph, with every variable as a node."""
     from networkx import DiGraph
 
     graph = DiGraph()
@@ -24,16 +24,20 @@ def to_networkx(network: Network, labels: Sequence[Hashable]) -> "DiGraph":
 def to_pgmpy(
     network: Network, labels: Sequence[Hashable], states: Sequence[list[Any]], prior: Floats
 ) -> "DiscreteBayesianNetwork":
-    """The graph and its tables. One more label names the strata, which have this prior."""
+    """Export the graph and the tables of a discrete network.
+
+    If ``labels`` and ``states`` have an entry beyond the variables, that names the strata.
+    They become a parent of every variable, and have the distribution ``prior``.
+    """
     from pgmpy.factors.discrete import TabularCPD
     from pgmpy.models import DiscreteBayesianNetwork
 
-    strata = list(range(len(network.parents), len(labels)))
+    class_variables = list(range(len(network.parents), len(labels)))
     families = [
-        (child, [*strata, *parents], network.probabilities(child))
+        (child, [*class_variables, *parents], network.probabilities(child))
         for child, parents in enumerate(network.parents)
     ]
-    families += [(each, [], prior) for each in strata]
+    families += [(variable, [], prior) for variable in class_variables]
     model = DiscreteBayesianNetwork()
     for label in labels:
         model.add_node(label)
@@ -47,7 +51,7 @@ def to_pgmpy(
                 table.reshape(-1, len(states[child])).T,
                 evidence=[labels[parent] for parent in parents],
                 evidence_card=[len(states[parent]) for parent in parents],
-                state_names={labels[each]: list(states[each]) for each in (child, *parents)},
+                state_names={labels[member]: list(states[member]) for member in (child, *parents)},
             )
         )
     return model
@@ -56,7 +60,7 @@ def to_pgmpy(
 def to_linear_gaussian(
     network: Network, labels: Sequence[Hashable], means: Floats, scales: Floats
 ) -> "LinearGaussianBayesianNetwork":
-    """A network of continuous variables alone, in their own units."""
+    """Export a network of continuous variables, in the units given by their means and scales."""
     from pgmpy.factors.continuous import LinearGaussianCPD
     from pgmpy.models import LinearGaussianBayesianNetwork
 
@@ -68,6 +72,7 @@ def to_linear_gaussian(
             model.add_edge(labels[parent], labels[child])
         family = [*parents, child]
         intercept, slopes, std = network.regression(child).in_units(means[family], scales[family])
-        beta, names = [intercept.item(), *slopes.ravel()], [labels[parent] for parent in parents]
-        model.add_cpds(LinearGaussianCPD(labels[child], beta, std.item(), names))
+        beta = [intercept.item(), *slopes.ravel()]
+        parent_labels = [labels[parent] for parent in parents]
+        model.add_cpds(LinearGaussianCPD(labels[child], beta, std.item(), parent_labels))
     return model

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._scores import FIXED, Score, Smoothing, family_moments, family_score, gaussian_score, regress
-from .._utils._contingency import count_family
 from .._utils._rows import Rows
 from .._utils._scatter import Moments
 from .._utils._typing import Bools, Floats, Ints
+from ._tables import CHILD, INTERCEPT, VARIANCE, Layout, Tables, count_tables, normalise_counts
 
 MOST_CELLS = 30_000_000  # in all tables together
 
@@ -25,32 +25,55 @@ class Regression(NamedTuple):
     variance: Floats  # [*cell]
 
     def in_units(self, means: Floats, scales: Floats) -> tuple[Floats, Floats, Floats]:
-        """Intercept, slopes and deviation, in these units of the parents and the child."""
+        """Undo the standardising, and return the intercept, slopes and standard deviation.
+
+        ``means`` and ``scales`` are those of the continuous parents, and last of the child.
+        """
         slopes = self.slopes * scales[-1] / scales[:-1]
         intercept = means[-1] + scales[-1] * self.intercept - slopes @ means[:-1]
         return intercept, slopes, scales[-1] * np.sqrt(self.variance)
 
+    def as_coefficients(self) -> Floats:
+        """Write the regression as a row of `Tables.coefficients` for each cell."""
+        n_cells = self.intercept.size
+        n_parents = self.slopes.shape[-1]
+        coefficients = np.empty((n_cells, CHILD + 1 + n_parents))
+        coefficients[:, INTERCEPT] = self.intercept.ravel()
+        coefficients[:, VARIANCE] = self.variance.ravel()
+        coefficients[:, CHILD] = 1
+        coefficients[:, CHILD + 1 :] = -self.slopes.reshape(n_cells, n_parents)
+        return coefficients
+
+
+def regression_of(moments: Moments, smoothing: Smoothing) -> Regression:
+    """Regress the last column of the moments on the others, in each group."""
+    slopes, variance = regress(moments, smoothing)
+    intercept = moments.mean[..., -1] - (slopes * moments.mean[..., :-1]).sum(axis=-1)
+    return Regression(intercept, slopes, variance)
+
 
 @dataclass(frozen=True)
 class Network:
-    """Variables are numbered from 0. A continuous one is standardised, and has a single state.
+    """A polytree, with all that its distributions need of the training rows.
 
+    Variables are numbered from 0. A continuous one is standardised, and has a single state.
     Every table has a leading axis of *strata*: the classes of a classifier, or else just one.
 
     Attributes
     ----------
     parents : list of tuples
+        Each variable's parent set.
     counts : list of arrays
-        The weight of the rows in each cell, as ``[stratum, *parents' states, state]``.
+        For each variable, the weight of the rows as ``[stratum, *parents' states, state]``.
     alpha : float
         The pseudo-count of each cell.
     moments : dict
-        For each continuous variable, in ascending order: those of its continuous parents and
+        For each continuous variable, in ascending order: the moments of its continuous parents and
         itself, in each cell.
     smoothing : Smoothing
-        Of the variables. It turns moments into covariances.
+        Turns moments into covariances. It covers all variables.
     leanings : list of arrays, or None
-        For each variable, how many times ``alpha`` each state gets, if not once.
+        For each variable, the factor on ``alpha`` for each of its states. None stands for ones.
     """
 
     parents: list[tuple[int, ...]]
@@ -64,6 +87,10 @@ class Network:
     def n_states(self) -> Ints:
         return np.array([counts.shape[-1] for counts in self.counts], np.int64)
 
+    @property
+    def n_strata(self) -> int:
+        return len(self.counts[0])
+
     @cached_property
     def is_continuous(self) -> Bools:
         return np.isin(np.arange(len(self.parents)), list(self.moments))
@@ -71,61 +98,85 @@ class Network:
     @property
     def stratum_counts(self) -> Floats:
         """The weight of the rows in each stratum."""
-        return self.counts[0].reshape(len(self.counts[0]), -1).sum(axis=1)
+        return self.counts[0].reshape(self.n_strata, -1).sum(axis=1)
 
     @property
     def arcs(self) -> list[tuple[int, int]]:
-        """Each (parent, child), by child."""
-        return [(parent, child) for child, own in enumerate(self.parents) for parent in own]
+        """Each (parent, child), ordered by child."""
+        return [(parent, child) for child, parents in enumerate(self.parents) for parent in parents]
 
     def continuous_parents(self, variable: int) -> list[int]:
         return [parent for parent in self.parents[variable] if self.is_continuous[parent]]
 
     def probabilities(self, variable: int) -> Floats:
-        """The table of a variable, shaped like its counts. Uniform where nothing is known."""
-        leaning = 1.0 if self.leanings is None else self.leanings[variable]
-        cells = self.counts[variable] + self.alpha * leaning
-        cells[~cells.any(axis=-1)] = 1.0
-        return cells / cells.sum(axis=-1, keepdims=True)
+        """Compute a variable's table, shaped like its counts. It is uniform where those are 0."""
+        shape = self.counts[variable].shape
+        distribution_sizes = np.full(math.prod(shape[:-1]), shape[-1])
+        return normalise_counts(self._smoothed_counts(variable), distribution_sizes).reshape(shape)
+
+    def _smoothed_counts(self, variable: int) -> Floats:
+        """Add the pseudo-counts to a flat copy of a variable's counts."""
+        factors = 1.0 if self.leanings is None else self.leanings[variable]
+        return (self.counts[variable] + self.alpha * factors).ravel()
 
     def regression(self, variable: int) -> Regression:
-        """Of a continuous variable. A cell without rows takes the regression of all rows."""
+        """Regress a continuous variable on its continuous parents, in each cell of its table.
+
+        A cell without rows takes the regression of all rows.
+        """
         moments = self.moments[variable]
         smoothing = self.smoothing.of([*self.continuous_parents(variable), variable])
-        fitted = regression_of(moments, smoothing)
-        if (is_empty := moments.weight == 0).any():
-            pooled = regression_of(moments.pooled(tuple(range(is_empty.ndim))), smoothing)
-            for own, overall in zip(fitted, pooled, strict=True):
-                own[is_empty] = overall[(0,) * is_empty.ndim]
-        return fitted
+        regression = regression_of(moments, smoothing)
+        is_empty = moments.weight == 0
+        if is_empty.any():
+            all_axes = tuple(range(is_empty.ndim))
+            pooled = regression_of(moments.pooled(all_axes), smoothing)
+            only_cell = (0,) * is_empty.ndim
+            for by_cell, overall in zip(regression, pooled, strict=True):
+                by_cell[is_empty] = overall[only_cell]
+        return regression
+
+    def flat_tables(self) -> Tables:
+        """Compute all tables and regressions, in the flat form that inference reads."""
+        continuous = np.array(list(self.moments), np.int64)
+        layout = Layout.of(self.parents, self.n_states, continuous, self.n_strata)
+        most_members = max((moments.mean.shape[-1] for moments in self.moments.values()), default=0)
+        coefficients = np.zeros((layout.first_regression[-1], CHILD + most_members))
+        for child in self.moments:
+            block = self.regression(child).as_coefficients()
+            first = layout.first_regression[child]
+            coefficients[first : first + len(block), : block.shape[1]] = block
+        constant_cell = np.ones(1)
+        tables = map(self._smoothed_counts, range(len(self.counts)))
+        counts = np.concatenate([constant_cell, *tables])
+        return Tables.from_counts(layout, counts, layout.distribution_sizes(), coefficients)
 
     def gain(self, child: int, parent: int | None, score: Score) -> float:
-        """What a local score would lose without one parent, or for None without the strata."""
+        """Compute what a child's local score loses without a parent, or for None the strata."""
         counts = self.counts[child]
         axis = 0 if parent is None else 1 + self.parents[child].index(parent)
         if not self.is_continuous[child]:
             return family_score(counts, score) - family_score(counts.sum(axis), score)
-        moments, columns = self.moments[child], [*self.continuous_parents(child), child]
-        kept = [at for at, each in enumerate(columns) if each != parent]
-        without = moments.of_columns(kept) if parent in columns else moments.pooled(axis)
-        own = self.smoothing.of(columns)
-        return gaussian_score(moments, score, own) - gaussian_score(without, score, own.of(kept))
-
-
-def regression_of(moments: Moments, smoothing: Smoothing) -> Regression:
-    """Of the last column on the others, in each group."""
-    slopes, variance = regress(moments, smoothing)
-    intercept = moments.mean[..., -1] - (slopes * moments.mean[..., :-1]).sum(axis=-1)
-    return Regression(intercept, slopes, variance)
+        moments = self.moments[child]
+        members = [*self.continuous_parents(child), child]
+        smoothing = self.smoothing.of(members)
+        remaining = [position for position, member in enumerate(members) if member != parent]
+        # A continuous parent is a column of the moments, and a discrete one an axis of the groups.
+        reduced = moments.of_columns(remaining) if parent in members else moments.pooled(axis)
+        with_parent = gaussian_score(moments, score, smoothing)
+        return with_parent - gaussian_score(reduced, score, smoothing.of(remaining))
 
 
 def count_cells(parents: list[tuple[int, ...]], n_states: Ints) -> list[int]:
-    """The size of each variable's table. One more number of states than variables: the strata."""
+    """Count the cells of each variable's table.
+
+    If ``n_states`` has one more entry than there are variables, that is the number of strata.
+    """
     sizes = n_states.tolist()
     n_strata = math.prod(sizes[len(parents) :])
     return [
-        n_strata * math.prod(sizes[member] for member in (*own, child))
-        for child, own in enumerate(parents)
+        n_strata * math.prod(sizes[member] for member in (*parent_set, child))
+        for child, parent_set in enumerate(parents)
     ]
 
 
@@ -133,7 +184,8 @@ def check_table_sizes(
     parents: list[tuple[int, ...]], n_states: Ints, labels: Sequence[Hashable]
 ) -> None:
     """Refuse tables that would not fit in memory."""
-    if sum(n_cells := count_cells(parents, n_states)) > MOST_CELLS:
+    n_cells = count_cells(parents, n_states)
+    if sum(n_cells) > MOST_CELLS:
         child = n_cells.index(max(n_cells))
         raise ValueError(
             f"The tables would have {sum(n_cells):,} cells, and the limit is {MOST_CELLS:,}. The "
@@ -152,18 +204,27 @@ def count_network(
     smoothing: Smoothing,
     labels: Sequence[Hashable],
 ) -> Network:
-    """Count complete rows. If they have one more variable, that holds the strata."""
+    """Make the network of a polytree, from the counts and moments of complete rows.
+
+    If the rows have one more variable than the polytree, that holds their strata. The ``labels``
+    serve to name a table that is too large.
+    """
     check_table_sizes(parents, n_states, labels)
-    strata, sizes = list(range(len(parents), len(rows.codes))), n_states.tolist()
-    counts, moments, is_continuous = [], {}, rows.is_continuous
-    for child, own in enumerate(parents):
-        family = [*strata, *own, child]
-        shape = [sizes[member] for member in family]
-        if is_continuous[child]:
-            found = family_moments(rows, weights, family, shape)
-            moments[child] = found if strata else Moments(*(part[None] for part in found))
-            counts.append(moments[child].weight)
-        else:
-            table = count_family(rows.codes, family, shape, weights)
-            counts.append(table if strata else table[None])
+    n_variables = len(parents)
+    has_strata = len(rows.codes) > n_variables
+    n_strata = int(n_states[n_variables]) if has_strata else 1
+    strata = rows.codes[n_variables] if has_strata else 0
+    layout = Layout.of(parents, n_states, rows.continuous, n_strata)
+    discrete = np.flatnonzero(~rows.is_continuous[:n_variables])
+    counts = layout.split(count_tables(layout, discrete, rows.codes, weights, strata))
+
+    moments = {}
+    for child in rows.continuous.tolist():
+        family = [*parents[child], child]
+        if has_strata:
+            family.insert(0, n_variables)
+        moments[child] = family_moments(rows, weights, family, n_states[family].tolist())
+        if not has_strata:  # add the axis of the single stratum
+            moments[child] = Moments(*(array[None] for array in moments[child]))
+        counts[child] = moments[child].weight
     return Network(parents, counts, float(alpha), moments, smoothing)

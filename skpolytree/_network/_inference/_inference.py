@@ -1,23 +1,28 @@
-"""Exact inference for many rows, a bounded batch at a time."""
+"""Exact inference for many rows, on one network or on a weighted sum of networks.
+
+`Inference` hands the rows to the compiled sweeps, a bounded batch at a time. The *parts* of a
+weighted sum are a mixture's components, or a classifier's classes. Each part is asked alone, and
+the answers are mixed by the parts' posteriors.
+"""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils._posteriors import Gaussians, Posterior
+from ..._utils._posteriors import Gaussians, Posterior, mix, normalise
 from ..._utils._rows import Rows
 from ..._utils._typing import Bools, Floats, Ints
 from ..._utils._warn import warn_once
 from .._network import Network
-from ._complete_rows import Layout, log_probabilities
-from ._numbers import Numbers
+from .._tables import Tables
 from ._potentials import MOST_COMPONENTS
-from ._propagation import Answers, Batch, propagate
-from ._schedule import Regressions, Schedule, Tables, flatten, make_schedule
+from ._propagation import Answers, Batch, Question, propagate
+from ._regression_messages import Numbers
+from ._schedule import Regressions, Schedule, make_schedule
 from ._table_messages import Beliefs
 
 _CELLS_PER_CALL = 4_000_000  # bounds both the time between two Ctrl-Cs and the scratch memory
@@ -31,178 +36,153 @@ class Evidence(NamedTuple):
 
     rows: Rows
     strata: Ints | int = 0  # of each row, or of all
-    likelihoods: Mapping[int, Floats] = MappingProxyType({})  # of some variables, in all rows
+    # For some variables, a weight for each state. It holds in all rows.
+    likelihoods: Mapping[int, Floats] = MappingProxyType({})
 
     def take(self, rows: Ints | slice) -> "Evidence":
-        """A copy of some rows."""
+        """Copy some rows."""
         strata = self.strata if isinstance(self.strata, int) else self.strata[rows]
         return Evidence(self.rows.take(rows), strata, self.likelihoods)
 
 
 class Inference:
-    """Questions to a network.
+    """Answers questions about one network.
 
     Each answer comes with each row's log-probability, which is minus infinity for impossible
     evidence. The rest of the answer then means nothing. Numbers are in standard units.
+
+    If ``tables`` are given, they hold the distributions, and the network gives only the structure.
     """
 
     def __init__(self, network: Network, tables: Tables | None = None) -> None:
-        self.network, self._given_tables = network, tables
-        self._latest: tuple[int, tuple[Schedule, Regressions | None]] | None = None
-
-    @cached_property
-    def _tables(self) -> Tables:
-        return self._given_tables or flatten(self.network)
-
-    @cached_property
-    def _layout(self) -> Layout:
-        network = self.network
-        continuous = np.flatnonzero(network.is_continuous)
-        return Layout.of(network.parents, network.n_states, continuous, len(network.counts[0]))
+        self.network = network
+        self._given_tables = tables
+        self._latest_schedule: tuple[int, tuple[Schedule, Regressions | None]] | None = None
 
     def log_evidence(self, evidence: Evidence) -> Floats:
-        """The log-probability, or log-density, of what is known of each row."""
+        """Compute the log-probability, or log-density, of what is known of each row."""
         is_complete = evidence.rows.codes.min(axis=0) >= 0
         if evidence.likelihoods or not is_complete.any():
-            return self._run(evidence).log_evidence
-        if is_complete.all():
-            tables = self._tables.log_tables, self._tables.coefficients
-            return log_probabilities(self._layout, *tables, evidence.rows, evidence.strata)
-        found = np.empty(len(is_complete))
-        for rows in map(np.flatnonzero, (is_complete, ~is_complete)):
-            found[rows] = self.log_evidence(evidence.take(rows))
-        return found
+            return self._ask(evidence).log_evidence
+        if is_complete.all():  # these need no messages
+            return self._tables.log_probabilities(evidence.rows, evidence.strata)
+        log_evidence = np.empty(len(is_complete))
+        for rows in (np.flatnonzero(is_complete), np.flatnonzero(~is_complete)):
+            log_evidence[rows] = self.log_evidence(evidence.take(rows))
+        return log_evidence
 
     def posteriors(
         self, evidence: Evidence, variables: Sequence[int]
     ) -> tuple[list[Posterior], Floats]:
-        """That of a continuous variable is one Gaussian, with the exact mean and variance."""
+        """Compute each variable's posterior in each row.
+
+        That of a continuous variable is one Gaussian, with the exact mean and variance.
+        """
         is_continuous = self.network.is_continuous[list(variables)]
-        is_at_root = len(variables) == 1 and not is_continuous[0]
-        log_evidence, found, *_ = self._run(evidence, variables, spreads=not is_at_root)
-        found[np.isneginf(log_evidence)] = 0.0
-        if is_at_root:
-            found -= found.max(axis=1, keepdims=True)
-            np.exp(found, out=found)
-            found /= found.sum(axis=1, keepdims=True)
-            return [found], log_evidence
-        n_slots = np.diff(self._schedule(variables[0])[0].first_state)[list(variables)]
-        parts = np.split(found, np.cumsum(n_slots)[:-1], axis=1)
-        return [
-            Gaussians.single(*part.T) if has_moments else part
-            for part, has_moments in zip(parts, is_continuous, strict=True)
-        ], log_evidence
+        # A single discrete variable lies next to the root, so its belief holds all the evidence.
+        belief_suffices = len(variables) == 1 and not is_continuous[0]
+        log_evidence, slots, *_ = self._ask(evidence, variables, sweeps_back=not belief_suffices)
+        slots[np.isneginf(log_evidence)] = 0.0
+        if belief_suffices:
+            slots -= slots.max(axis=1, keepdims=True)
+            np.exp(slots, out=slots)
+            slots /= slots.sum(axis=1, keepdims=True)
+            return [slots], log_evidence
+        schedule, _ = self._schedule(variables[0])
+        n_slots = np.diff(schedule.first_slot)[list(variables)]
+        blocks = np.split(slots, np.cumsum(n_slots)[:-1], axis=1)
+        posteriors: list[Posterior] = [
+            Gaussians.single(*block.T) if holds_moments else block
+            for block, holds_moments in zip(blocks, is_continuous, strict=True)
+        ]
+        return posteriors, log_evidence
 
     def may_be_mixture(self, rows: Rows, variable: int) -> Bools:
-        """The rows in which `posteriors` may not give a continuous variable's exact shape."""
-        switches = self._switches[self._cluster[variable]]
-        return (rows.codes[variable] < 0) & (rows.codes[switches] < 0).any(axis=0)
+        """Mark the rows in which `posteriors` may not give a continuous variable's exact shape."""
+        discrete_parents = self._discrete_parents_of_cluster[self._cluster[variable]]
+        return (rows.codes[variable] < 0) & (rows.codes[discrete_parents] < 0).any(axis=0)
 
     def components(self, evidence: Evidence, variable: int) -> tuple[Gaussians, Floats]:
-        """The whole posterior of a continuous variable that is unknown in all rows."""
-        answers = self._run(evidence, [variable], opens=True)
+        """Compute the whole posterior of a continuous variable that is unknown in all rows."""
+        answers = self._ask(evidence, [variable], reports_components=True)
         row, log_mass, mean, variance = answers.components.T
-        found = Gaussians.normalised(
+        posterior = Gaussians.normalised(
             evidence.rows.n_rows, row.astype(np.int64), log_mass, mean, variance
         )
-        return found, answers.log_evidence
+        return posterior, answers.log_evidence
 
     def most_probable(self, evidence: Evidence) -> tuple[Rows, Floats]:
-        """Each row of a discrete network, with the jointly most probable states for its unknown
-        cells, and the log-probability of that.
+        """Fill the gaps of each row with the jointly most probable states, in a discrete network.
+
+        The log-probabilities are those of the completed rows.
         """
-        answers = self._run(evidence, n_draws=1)
+        answers = self._ask(evidence, n_draws=1)
         return evidence.rows._replace(codes=answers.codes[:, :, 0]), answers.log_evidence
 
     def draw(self, evidence: Evidence, n_draws: int, random: Random) -> tuple[Rows, Floats]:
-        """Exact draws of the unknown cells: ``n_draws`` rows for each row, one after another."""
-        log_evidence, _, codes, values, _ = self._run(evidence, n_draws=n_draws, random=random)
-        n_rows = evidence.rows.n_rows * n_draws
-        codes, values = codes.reshape(len(codes), n_rows), values.reshape(len(values), n_rows)
-        return Rows(codes, values, evidence.rows.continuous), log_evidence
+        """Draw the unknown cells exactly. Each row gives ``n_draws`` consecutive rows."""
+        answers = self._ask(evidence, n_draws=n_draws, random=random)
+        n_drawn = evidence.rows.n_rows * n_draws
+        codes = answers.codes.reshape(len(answers.codes), n_drawn)
+        values = answers.values.reshape(len(answers.values), n_drawn)
+        return Rows(codes, values, evidence.rows.continuous), answers.log_evidence
 
-    def _run(
+    def _ask(
         self,
         evidence: Evidence,
         variables: Sequence[int] = (),
         *,
-        spreads: bool = False,
-        opens: bool = False,
+        sweeps_back: bool = False,
+        reports_components: bool = False,
         n_draws: int = 0,
         random: Random | None = None,
     ) -> Answers:
-        (codes, values, _), n_rows = evidence.rows, evidence.rows.n_rows
+        """Run the sweeps, and report the slots of ``variables``. The first of them is the focus.
+
+        The flags are those of `Question`. Without ``random``, a draw is the most probable states.
+        """
         schedule, regressions = self._schedule(variables[0] if variables else 0)
-        beliefs = Beliefs.for_schedule(schedule)
-        numbers = None if regressions is None else Numbers.for_schedule(schedule, regressions)
-        first_state, strata = schedule.first_state, np.broadcast_to(evidence.strata, n_rows)
-        slots = (np.arange(first_state[each], first_state[each + 1]) for each in variables)
-        wanted = np.concatenate([np.empty(0, np.int64), *slots])
-        is_weighted, log_likelihood = np.zeros(len(codes) + 1, bool), np.zeros(first_state[-1])
-        for variable, likelihood in evidence.likelihoods.items():
-            is_weighted[variable] = True
-            with np.errstate(divide="ignore"):
-                log_likelihood[first_state[variable] :][: len(likelihood)] = np.log(likelihood)
-        answers = Answers(
-            np.empty(n_rows),
-            np.empty((n_rows, len(wanted))),
-            np.empty((len(codes), n_rows, n_draws), np.int16),
-            np.empty((len(values), n_rows, n_draws)),
-            np.empty((0, 4)),
+        first_slot = schedule.first_slot
+        slots = (
+            np.arange(first_slot[variable], first_slot[variable + 1]) for variable in variables
         )
-        n_chances = len(schedule.origin) + (len(codes) if len(values) else 0)
-        n_sweeps = max(1, _CELLS_PER_CALL // self._cells_per_sweep)
-        row_step = max(1, n_sweeps // (1 + n_draws))
-        room = np.empty((opens * min(row_step, n_rows) * MOST_COMPONENTS, 4))  # seldom touched
-        components = [answers.components]
-        for first_row in range(0, n_rows, row_step):
-            rows = slice(first_row, first_row + row_step)
-            for first_draw in range(0, max(n_draws, 1), n_sweeps):
-                draws = slice(first_draw, first_draw + n_sweeps)
-                shape = answers.codes[0, rows, draws].shape
-                chances, normals = np.zeros((*shape, n_chances)), np.zeros((*shape, len(values)))
-                if random is not None:
-                    chances, normals = (
-                        random.random(chances.shape),
-                        random.normal(size=normals.shape),
-                    )
-                batch = Batch(
-                    np.array(codes[:, rows], np.int16, order="C"),
-                    np.array(values[:, rows], np.float64, order="C"),
-                    np.array(strata[rows], np.int64),
-                    is_weighted,
-                    log_likelihood,
-                    random is None and n_draws > 0,
-                    spreads,
-                    wanted,
-                    variables[0] if opens else -1,
-                    chances,
-                    normals,
-                )
-                part = Answers(
-                    answers.log_evidence[rows],
-                    answers.found[rows],
-                    np.empty((len(codes), *shape), np.int16),
-                    np.empty((len(values), *shape)),
-                    room,
-                )
-                n_components = propagate(schedule, batch, beliefs, numbers, part)
-                components.append(room[:n_components] + np.array([first_row, 0, 0, 0]))
-                answers.codes[:, rows, draws], answers.values[:, rows, draws] = (
-                    part.codes,
-                    part.values,
-                )
+        has_likelihood, log_likelihood = _lay_out_likelihoods(evidence.likelihoods, first_slot)
+        question = Question(
+            has_likelihood=has_likelihood,
+            log_likelihood=log_likelihood,
+            maximise=random is None and n_draws > 0,
+            wanted_slots=np.concatenate([np.empty(0, np.int64), *slots]),
+            sweeps_back=sweeps_back,
+            reports_components=reports_components,
+        )
+        numbers = None if regressions is None else Numbers.for_schedule(schedule, regressions)
+        sweeps_per_call = max(1, _CELLS_PER_CALL // self._cells_per_sweep)
+        answers = _propagate_in_batches(
+            schedule, numbers, question, evidence, n_draws, random, sweeps_per_call
+        )
         if numbers is not None and numbers.was_merged[0]:
             warn_once(
                 "The answer is approximate. Unknown continuous columns lie below so many unknown "
                 f"discrete ones that a mixture had more than {MOST_COMPONENTS:,} components, and "
                 "similar ones were merged. With more of those columns known, it is exact."
             )
-        return answers._replace(components=np.concatenate(components))
+        return answers
+
+    def _schedule(self, focus: int) -> tuple[Schedule, Regressions | None]:
+        """Get the schedule for a focus. The latest one is remembered."""
+        latest = self._latest_schedule  # read once, since another thread may replace it
+        if latest is None or latest[0] != focus:
+            latest = (focus, make_schedule(self.network, self._tables, focus))
+            self._latest_schedule = latest
+        return latest[1]
+
+    @cached_property
+    def _tables(self) -> Tables:
+        return self._given_tables or self.network.flat_tables()
 
     @cached_property
     def _cluster(self) -> Ints:
-        """A number that continuous variables share if arcs between such variables join them."""
+        """Each variable's *cluster*: a connected part of the arcs among continuous variables."""
         cluster = np.arange(len(self.network.parents))
         for child in self.network.moments:
             for parent in self.network.continuous_parents(child):
@@ -210,25 +190,239 @@ class Inference:
         return cluster
 
     @cached_property
-    def _switches(self) -> dict[int, list[int]]:
+    def _discrete_parents_of_cluster(self) -> dict[int, list[int]]:
         """The discrete parents of each cluster. Once they are known, it is jointly Gaussian."""
         network = self.network
-        switches: dict[int, list[int]] = defaultdict(list)
+        by_cluster: dict[int, list[int]] = defaultdict(list)
         for child in network.moments:
-            own = set(network.parents[child]).difference(network.moments)
-            switches[self._cluster[child]] += own
-        return switches
+            discrete_parents = set(network.parents[child]).difference(network.moments)
+            by_cluster[self._cluster[child]] += discrete_parents
+        return by_cluster
 
     @cached_property
     def _cells_per_sweep(self) -> int:
+        """An estimate of the work of one sweep over one row, in cells of a table."""
         network = self.network
-        is_mixed = any(network.counts[child][0].size > 1 for child in network.moments)
-        for_mixtures = _CELLS_PER_MIXTURE * len(network.moments) * is_mixed
-        n_cells = len(self._tables.log_tables) // len(network.counts[0])
-        return n_cells + len(network.counts) + for_mixtures
+        n_cells = len(self._tables.log_tables) // network.n_strata + len(network.counts)
+        has_mixtures = any(network.counts[child][0].size > 1 for child in network.moments)
+        if has_mixtures:
+            n_cells += _CELLS_PER_MIXTURE * len(network.moments)
+        return n_cells
 
-    def _schedule(self, focus: int) -> tuple[Schedule, Regressions | None]:
-        latest = self._latest
-        if latest is None or latest[0] != focus:
-            latest = self._latest = (focus, make_schedule(self.network, self._tables, focus))
-        return latest[1]
+
+def _lay_out_likelihoods(
+    likelihoods: Mapping[int, Floats], first_slot: Ints
+) -> tuple[Bools, Floats]:
+    """Mark the variables that have likelihoods, and put the logarithms of those in their slots."""
+    has_likelihood = np.zeros(len(first_slot) - 1, bool)
+    log_likelihood = np.zeros(first_slot[-1])
+    for variable, likelihood in likelihoods.items():
+        has_likelihood[variable] = True
+        first = first_slot[variable]
+        with np.errstate(divide="ignore"):
+            log_likelihood[first : first + len(likelihood)] = np.log(likelihood)
+    return has_likelihood, log_likelihood
+
+
+def _make_batch(
+    schedule: Schedule, evidence: Evidence, rows: slice, n_draws: int, random: Random | None
+) -> Batch:
+    """Copy some rows into the layout that is compiled, with random numbers or else zeros."""
+    codes = np.array(evidence.rows.codes[:, rows], np.int16, order="C")
+    values = np.array(evidence.rows.numbers[:, rows], np.float64, order="C")
+    strata = np.array(np.broadcast_to(evidence.strata, evidence.rows.n_rows)[rows], np.int64)
+    n_uniforms = len(schedule.first_cell)
+    if len(values):  # any variable may then stand alone, and is drawn by itself
+        n_uniforms += len(codes)
+    uniforms_shape = (len(strata), n_draws, n_uniforms)
+    normals_shape = (len(strata), n_draws, len(values))
+    if random is None:
+        return Batch(codes, values, strata, np.zeros(uniforms_shape), np.zeros(normals_shape))
+    uniforms = random.random(uniforms_shape)
+    return Batch(codes, values, strata, uniforms, random.normal(size=normals_shape))
+
+
+def _propagate_in_batches(
+    schedule: Schedule,
+    numbers: Numbers | None,
+    question: Question,
+    evidence: Evidence,
+    n_draws: int,
+    random: Random | None,
+    sweeps_per_call: int,
+) -> Answers:
+    """Call `propagate` on a few rows at a time, and join the answers.
+
+    A row takes one sweep, and one more for each draw. If that exceeds ``sweeps_per_call``, its
+    draws are split among several calls too.
+    """
+    n_variables, n_rows = evidence.rows.codes.shape
+    n_continuous = len(evidence.rows.numbers)
+    log_evidence = np.empty(n_rows)
+    slots = np.empty((n_rows, len(question.wanted_slots)))
+    codes = np.empty((n_variables, n_rows, n_draws), np.int16)
+    values = np.empty((n_continuous, n_rows, n_draws))
+    components = [np.empty((0, 4))]
+
+    beliefs = Beliefs.for_schedule(schedule)
+    rows_per_call = max(1, sweeps_per_call // (1 + n_draws))
+    most_components = MOST_COMPONENTS if question.reports_components else 0
+    component_buffer = np.empty((min(rows_per_call, n_rows) * most_components, 4))  # seldom touched
+    for first_row in range(0, n_rows, rows_per_call):
+        rows = slice(first_row, first_row + rows_per_call)
+        for first_draw in range(0, max(n_draws, 1), sweeps_per_call):  # once, if there are no draws
+            draws = slice(first_draw, first_draw + sweeps_per_call)
+            n_batch_rows, n_batch_draws = codes[0, rows, draws].shape
+            batch = _make_batch(schedule, evidence, rows, n_batch_draws, random)
+            answers = Answers(
+                log_evidence=log_evidence[rows],
+                slots=slots[rows],
+                codes=np.empty((n_variables, n_batch_rows, n_batch_draws), np.int16),
+                values=np.empty((n_continuous, n_batch_rows, n_batch_draws)),
+                components=component_buffer,
+            )
+            n_components = propagate(schedule, question, batch, beliefs, numbers, answers)
+            codes[:, rows, draws] = answers.codes
+            values[:, rows, draws] = answers.values
+            row_offset = np.array([first_row, 0, 0, 0])  # the batch counts its rows from 0
+            components.append(component_buffer[:n_components] + row_offset)
+    return Answers(log_evidence, slots, codes, values, np.concatenate(components))
+
+
+class _Part(NamedTuple):
+    """One part of a weighted sum, and the evidence as it sees it."""
+
+    number: int
+    inference: Inference
+    evidence: Evidence
+    log_weight: Floats | float  # in each row, or in all
+
+
+class MixtureInference:
+    """Answers questions about a weighted sum of networks, as `Inference` does about one.
+
+    It lacks `most_probable`, which is NP-hard in a sum. One more variable, after those of the
+    networks, is the *selector*: its state says which part a row comes from.
+    """
+
+    def __init__(self, parts: Sequence[Inference], weights: Floats) -> None:
+        self._parts = parts
+        self._weights = weights
+        self._selector = len(parts[0].network.parents)
+
+    def _possible_parts(self, evidence: Evidence) -> Iterator[_Part]:
+        """Yield the parts that are worth asking. In a mixture, those are all."""
+        for number, inference in enumerate(self._parts):
+            yield _Part(number, inference, evidence, np.log(self._weights[number]))
+
+    def log_joint(self, evidence: Evidence) -> Floats:
+        """Compute the log-probability of the evidence and each part, as ``[row, part]``."""
+        log_joint = np.full((evidence.rows.n_rows, len(self._parts)), -np.inf)
+        for part in self._possible_parts(evidence):
+            log_joint[:, part.number] = part.log_weight + part.inference.log_evidence(part.evidence)
+        return log_joint
+
+    def log_evidence(self, evidence: Evidence) -> Floats:
+        """Compute the log-probability of what is known of each row, summed over the parts."""
+        log_evidence = np.full(evidence.rows.n_rows, -np.inf)
+        for part in self._possible_parts(evidence):
+            log_joint = part.log_weight + part.inference.log_evidence(part.evidence)
+            np.logaddexp(log_evidence, log_joint, out=log_evidence)
+        return log_evidence
+
+    def posteriors(
+        self, evidence: Evidence, variables: Sequence[int]
+    ) -> tuple[list[Posterior], Floats]:
+        """Mix the parts' posteriors of some variables, among which the selector may be.
+
+        If every row is impossible, the list may be empty.
+        """
+        features = [variable for variable in variables if variable != self._selector]
+        if not features:
+            responsibilities, log_evidence = normalise(self.log_joint(evidence))
+            return [responsibilities], log_evidence
+        log_joint = np.full((evidence.rows.n_rows, len(self._parts)), -np.inf)
+        by_part: dict[int, list[Posterior]] = {}
+        for part in self._possible_parts(evidence):
+            by_part[part.number], log_in_part = part.inference.posteriors(part.evidence, features)
+            log_joint[:, part.number] = part.log_weight + log_in_part
+        responsibilities, log_evidence = normalise(log_joint)
+        if np.isneginf(log_evidence).all():
+            return [], log_evidence
+        posterior_of: dict[int, Posterior] = {self._selector: responsibilities}
+        for position, variable in enumerate(features):
+            unmixed = [posteriors[position] for posteriors in by_part.values()]
+            posterior_of[variable] = mix(unmixed, responsibilities[:, list(by_part)])
+        return [posterior_of[variable] for variable in variables], log_evidence
+
+    def may_be_mixture(self, rows: Rows, variable: int) -> Bools:
+        """Mark the rows in which a continuous variable may be a mixture within some part."""
+        return np.any([part.may_be_mixture(rows, variable) for part in self._parts], axis=0)
+
+    def components(self, evidence: Evidence, variable: int) -> tuple[Gaussians, Floats]:
+        """Mix the parts' whole posteriors of a continuous variable that is unknown in all rows."""
+        posteriors = []
+        log_joint = []
+        for part in self._possible_parts(evidence):
+            posterior, log_in_part = part.inference.components(part.evidence, variable)
+            posteriors.append(posterior)
+            log_joint.append(part.log_weight + log_in_part)
+        responsibilities, log_evidence = normalise(np.column_stack(log_joint))
+        return Gaussians.mixed(posteriors, responsibilities), log_evidence
+
+    def draw(self, evidence: Evidence, n_draws: int, random: Random) -> tuple[Rows, Floats]:
+        """Draw a part, and then the unknown cells from it, ``n_draws`` times for each row."""
+        responsibilities, log_evidence = normalise(self.log_joint(evidence))
+        n_rows = len(responsibilities)
+        uniforms = random.random((n_rows, n_draws))
+        # The parts divide the range from 0 to 1. A draw's part is the number of borders below it.
+        part_of_draw = np.zeros(uniforms.shape, np.int64)
+        for border in responsibilities.cumsum(axis=1).T[:-1]:
+            part_of_draw += uniforms >= border[:, None]
+        row_of_draw = np.repeat(np.arange(n_rows), n_draws)
+        drawn = evidence.rows.take(row_of_draw)
+        for number in np.unique(part_of_draw).tolist():
+            draws = np.flatnonzero(part_of_draw == number)
+            completed, _ = self._parts[number].draw(evidence.take(row_of_draw[draws]), 1, random)
+            drawn.codes[:, draws] = completed.codes
+            drawn.numbers[:, draws] = completed.numbers
+        return drawn, log_evidence
+
+
+class InferenceWithClass(MixtureInference):
+    """A weighted sum whose parts are the strata of one network.
+
+    The selector is the class. It is the last variable of the evidence, and may be known.
+    """
+
+    def __init__(self, inference: Inference, prior: Floats) -> None:
+        super().__init__([inference] * len(prior), prior)
+
+    def _possible_parts(self, evidence: Evidence) -> Iterator[_Part]:
+        """Yield each stratum that some row allows. The evidence on the class goes to its weight."""
+        likelihoods = dict(evidence.likelihoods)
+        weights = self._weights * likelihoods.pop(self._selector, 1.0)
+        class_codes = evidence.rows.codes[-1]
+        features = evidence.rows._replace(codes=evidence.rows.codes[:-1])
+        for stratum in np.flatnonzero(weights).tolist():
+            is_possible = (class_codes < 0) | (class_codes == stratum)
+            if is_possible.any():
+                log_weight = np.where(is_possible, np.log(weights[stratum]), -np.inf)
+                in_stratum = Evidence(features, stratum, likelihoods)
+                yield _Part(stratum, self._parts[stratum], in_stratum, log_weight)
+
+    def most_probable(self, evidence: Evidence) -> tuple[Rows, Floats]:
+        """Fill the gaps of each row with the jointly most probable states, the class included.
+
+        Since the class is maximised over too, the parts compete and are not summed.
+        """
+        best_rows = evidence.rows.take(slice(None))
+        best_log_joint = np.full(evidence.rows.n_rows, -np.inf)
+        for part in self._possible_parts(evidence):
+            completed, log_in_part = part.inference.most_probable(part.evidence)
+            log_joint = part.log_weight + log_in_part
+            is_better = log_joint > best_log_joint
+            best_rows.codes[:-1, is_better] = completed.codes[:, is_better]
+            best_rows.codes[-1, is_better] = part.number
+            best_log_joint[is_better] = log_joint[is_better]
+        return best_rows, best_log_joint

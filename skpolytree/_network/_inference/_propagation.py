@@ -3,186 +3,428 @@
 One sweep towards the root sums or maximises the unknown cells out. A sweep back gives every
 variable its posterior, or picks its value. A network without continuous variables passes None for
 the numbers, and their code is then not even compiled.
+
+The sweeps *drop* the factors that tie nothing together: a barren variable's family, and the
+constant factor above a continuous variable. Each outer member of such a factor stands *alone*, as
+the root of what lies beyond it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._utils._compile import compiled, inlined, subroutine, wide
 from ..._utils._typing import Bools, Floats, Ints
-from ._barren import draw_barren, finish_moments, is_dropped, pick_alone, spread_alone, total_mass
-from ._numbers import Numbers, load_state, observe_numbers
-from ._potentials import hand_back
+from ._potentials import add_to_posterior, hand_back, set_component
 from ._regression_messages import (
+    BARREN,
+    KNOWN,
+    OPEN,
+    Numbers,
+    draw_value,
+    find_regression,
+    load_state,
     pick_through_regression,
+    residual_without,
     send_through_regression,
     spread_through_regression,
 )
-from ._schedule import Schedule
-from ._table_messages import Beliefs, pick_through_table, send_through_table, spread_through_table
+from ._schedule import Schedule, find_table, outer_entries
+from ._table_messages import (
+    Beliefs,
+    add_to_sum,
+    advance,
+    pick_through_table,
+    send_through_table,
+    spread_through_table,
+)
+
+
+class Question(NamedTuple):
+    """What is asked, and assumed, of every row."""
+
+    has_likelihood: Bools  # [variable + 1]: whether the evidence weighs its states
+    log_likelihood: Floats  # [slot]: those weights, and otherwise 0
+    maximise: bool  # whether to pick the most probable states, and not draws
+    wanted_slots: Ints  # to report
+    sweeps_back: bool  # whether to report posteriors, or else the log-beliefs of the focus
+    reports_components: bool  # of the focus, which must then be an unknown number
 
 
 class Batch(NamedTuple):
-    """Some rows, and what is to be done with them."""
+    """Some rows, and the random numbers for their draws."""
 
     codes: Ints  # [variable, row]; a negative code is unknown
-    values: Floats  # [line, row]
-    strata: Ints
-    is_weighted: Bools  # whether a variable's states have likelihoods
-    log_likelihood: Floats  # of each state, in every row
-    maximise: bool
-    spreads: bool  # whether `wanted` are posteriors, or else the beliefs at the root
-    wanted: Ints
-    opened: int  # the unknown number at the root whose components are wanted, or -1
-    chances: Floats  # [row, draw, factor]; with continuous variables, then one for each variable
-    normals: Floats  # [row, draw, line]
+    values: Floats  # [continuous variable, row]
+    strata: Ints  # [row]
+    uniforms: Floats  # [row, draw, factor]; with continuous variables, then one for each variable
+    normals: Floats  # [row, draw, continuous variable]
 
 
 class Answers(NamedTuple):
-    """Arrays to fill."""
+    """The arrays that `propagate` fills."""
 
-    log_evidence: Floats  # the log-probability of each row's known cells, or of its best completion
-    found: Floats  # [row, wanted]
+    log_evidence: Floats  # [row]: the log-probability of its known cells, or of its best completion
+    slots: Floats  # [row, wanted slot]
     codes: Ints  # [variable, row, draw]
-    values: Floats  # [line, row, draw]
-    components: Floats  # one after another, each as its row, log-mass, mean and variance
+    values: Floats  # [continuous variable, row, draw]
+    components: Floats  # [component, 4]: its row, log-mass, mean and variance
+
+
+# Entering a row's evidence
 
 
 @inlined
-def _origin(schedule: Schedule, factor: int, stratum: int) -> int:
-    return schedule.origin[factor] + schedule.stratum_stride[factor] * stratum
+def _observe_codes(
+    schedule: Schedule, question: Question, batch: Batch, row: int, beliefs: Beliefs
+) -> None:
+    """Reset the beliefs to a row's evidence. A known variable is narrowed to its one state."""
+    root = len(batch.codes)
+    for variable in range(root + 1):
+        code = batch.codes[variable, row] if variable < root else 0
+        first_slot = schedule.first_slot[variable]
+        first_state = max(code, 0)
+        end_state = schedule.first_slot[variable + 1] - first_slot if code < 0 else code + 1
+        beliefs.first_state[variable] = beliefs.state[variable] = first_state
+        beliefs.end_state[variable] = end_state
+        is_plainly_summed = not (question.maximise or question.has_likelihood[variable])
+        beliefs.is_flat[variable] = code < 0 and is_plainly_summed
+        for slot in range(first_slot + first_state, first_slot + end_state):
+            beliefs.log_belief[slot] = question.log_likelihood[slot]
+
+
+@subroutine
+def _observe_numbers(
+    schedule: Schedule, keep_open: int, batch: Batch, row: int, beliefs: Beliefs, numbers: Numbers
+) -> None:
+    """Give each continuous variable its role in a row, and its value or a flat belief.
+
+    Children go before their parents, since a child that is not barren opens its unknown parents.
+    The variable ``keep_open`` is never barren; -1 stands for none.
+    """
+    regressions = numbers.regressions
+    role = numbers.role
+    for factor in regressions.downwards:
+        child = regressions.child[factor]
+        role[child] = OPEN if child == keep_open else BARREN
+    for position in range(len(regressions.downwards) - 1, -1, -1):
+        factor = regressions.downwards[position]
+        child = regressions.child[factor]
+        if batch.codes[child, row] >= 0:
+            role[child] = KNOWN
+        numbers.mean[child] = batch.values[regressions.number_index[child], row]
+        numbers.variance[child] = 0.0
+        numbers.is_density[child] = False
+        set_component(numbers.components, child, 0.0, 0.0, 0.0)
+        only_state = child if role[child] == OPEN else 0  # an open one's is that flat component
+        beliefs.first_state[child] = beliefs.state[child] = only_state
+        beliefs.end_state[child] = only_state + 1
+        if role[child] != BARREN:
+            for entry in range(schedule.first_entry[factor], schedule.first_entry[factor + 1]):
+                member = schedule.member[entry]
+                if member != child and regressions.column[entry] >= 0:
+                    role[member] = OPEN
+
+
+# Dropped factors, and barren variables
 
 
 @inlined
-def _observe(schedule: Schedule, batch: Batch, row: int, beliefs: Beliefs) -> None:
-    first_state, n_variables = schedule.first_state, len(batch.codes)
-    for variable in range(n_variables + 1):
-        code = batch.codes[variable, row] if variable < n_variables else 0
-        first, low = first_state[variable], max(code, 0)
-        high = first_state[variable + 1] - first if code < 0 else code + 1
-        beliefs.low[variable], beliefs.state[variable], beliefs.high[variable] = low, low, high
-        beliefs.is_flat[variable] = code < 0 and not (batch.maximise or batch.is_weighted[variable])
-        for state in range(first + low, first + high):
-            beliefs.belief[state] = batch.log_likelihood[state]
+def _is_dropped(schedule: Schedule, factor: int, numbers: Numbers) -> bool:
+    """Whether a factor of a continuous variable is a constant one, or has a barren child."""
+    is_constant = schedule.first_cell[factor] == 0
+    return is_constant or numbers.role[numbers.regressions.child[factor]] == BARREN
+
+
+@subroutine
+def _log_mass_alone(schedule: Schedule, variable: int, beliefs: Beliefs, numbers: Numbers) -> float:
+    """Compute the log-probability of the evidence beyond a variable that stands alone."""
+    log_largest = -np.inf
+    total = 1.0
+    # Backwards, so that the variable is left at its first state.
+    for state in range(beliefs.end_state[variable] - 1, beliefs.first_state[variable] - 1, -1):
+        beliefs.state[variable] = state
+        log_mass = load_state(schedule, variable, beliefs, numbers)
+        log_largest, total = add_to_sum(log_largest, total, log_mass)
+    return log_largest + math.log(total)
+
+
+@subroutine
+def _spread_alone(schedule: Schedule, variable: int, beliefs: Beliefs, numbers: Numbers) -> None:
+    """Set the posterior of a variable that stands alone, which is its normalised belief."""
+    log_total = _log_mass_alone(schedule, variable, beliefs, numbers)
+    # Backwards, so that the variable is left at its first state.
+    for state in range(beliefs.end_state[variable] - 1, beliefs.first_state[variable] - 1, -1):
+        beliefs.state[variable] = state
+        mass = math.exp(load_state(schedule, variable, beliefs, numbers) - log_total)
+        if numbers.role[variable] == OPEN:
+            add_to_posterior(
+                numbers.components, state, mass, numbers.mean[variable], numbers.variance[variable]
+            )
+        else:
+            beliefs.posterior[schedule.first_slot[variable] + state] = mass
+
+
+@subroutine
+def _pick_alone(
+    schedule: Schedule,
+    variable: int,
+    uniform: float,
+    normals: Floats,
+    beliefs: Beliefs,
+    numbers: Numbers,
+) -> None:
+    """Draw a variable that stands alone from its belief: a state, and if it is open, a value.
+
+    ``uniform`` chooses the state, and ``normals`` has a standard normal for each number.
+    """
+    log_total = _log_mass_alone(schedule, variable, beliefs, numbers)
+    beliefs.picked[variable] = beliefs.first_state[variable]
+    mass_left = uniform
+    for state in range(beliefs.first_state[variable], beliefs.end_state[variable]):
+        beliefs.state[variable] = state
+        log_mass = load_state(schedule, variable, beliefs, numbers)
+        if log_mass > -np.inf and mass_left >= 0:
+            beliefs.picked[variable] = state
+            mass_left -= math.exp(log_mass - log_total)
+    if numbers.role[variable] == OPEN:
+        beliefs.state[variable] = beliefs.picked[variable]
+        load_state(schedule, variable, beliefs, numbers)
+        draw_value(variable, numbers.mean[variable], numbers.variance[variable], normals, numbers)
+
+
+@inlined
+def _predict_child(
+    schedule: Schedule, factor: int, stratum: int, states: Ints, numbers: Numbers
+) -> tuple[float, float]:
+    """Compute a continuous child's mean and variance, from its parents' states and moments."""
+    table_start = find_table(schedule, factor, stratum)
+    regression = find_regression(schedule, factor, table_start, states, numbers)
+    child_entry = schedule.first_entry[factor] + (1 if schedule.points_outwards[factor] else 0)
+    residual, variance = residual_without(schedule, factor, regression, child_entry, numbers)
+    return -residual, variance
+
+
+@inlined
+def _gather_barren_posterior(
+    schedule: Schedule, factor: int, stratum: int, beliefs: Beliefs, numbers: Numbers
+) -> None:
+    """Pool a barren child's moments into its component, over its discrete parents' joint states.
+
+    Given the evidence, the parents of a barren variable are independent, so its moments follow from
+    their posteriors.
+    """
+    child = numbers.regressions.child[factor]
+    first_entry = schedule.first_entry[factor]
+    end_entry = schedule.first_entry[factor + 1]
+    has_next = True
+    while has_next:
+        mass = 1.0
+        for entry in range(first_entry, end_entry):
+            if numbers.regressions.column[entry] < 0:
+                parent = schedule.member[entry]
+                mass *= beliefs.posterior[schedule.first_slot[parent] + beliefs.state[parent]]
+        mean, variance = _predict_child(schedule, factor, stratum, beliefs.state, numbers)
+        add_to_posterior(numbers.components, child, mass, mean, variance)
+        has_next = advance(schedule.member, first_entry, end_entry, beliefs)
+
+
+@subroutine
+def _write_moments(schedule: Schedule, stratum: int, beliefs: Beliefs, numbers: Numbers) -> None:
+    """Write each continuous variable's mean and variance to its two slots, parents first."""
+    for factor in numbers.regressions.downwards:
+        child = numbers.regressions.child[factor]
+        if numbers.role[child] == BARREN:
+            _gather_barren_posterior(schedule, factor, stratum, beliefs, numbers)
+        if numbers.role[child] != KNOWN:
+            numbers.mean[child] = numbers.components[child].average
+            numbers.variance[child] = numbers.components[child].variance
+        # To its barren children, it now is a single state with those moments.
+        beliefs.first_state[child] = beliefs.state[child] = 0
+        beliefs.end_state[child] = 1
+        beliefs.posterior[schedule.first_slot[child]] = numbers.mean[child]
+        beliefs.posterior[schedule.first_slot[child] + 1] = numbers.variance[child]
+
+
+@subroutine
+def _draw_barren(
+    schedule: Schedule, stratum: int, normals: Floats, beliefs: Beliefs, numbers: Numbers
+) -> None:
+    """Draw the barren variables, parents first. All others must have been drawn."""
+    for factor in numbers.regressions.downwards:
+        child = numbers.regressions.child[factor]
+        if numbers.role[child] == BARREN:
+            mean, variance = _predict_child(schedule, factor, stratum, beliefs.picked, numbers)
+            draw_value(child, mean, variance, normals, numbers)
+
+
+# The sweeps
 
 
 @inlined
 def _collect(
     schedule: Schedule, stratum: int, maximise: bool, beliefs: Beliefs, numbers: Numbers | None
 ) -> int:
-    """Send every message towards the root. Returns the end of the mixtures' components."""
-    free, root = wide(len(beliefs.low)), schedule.first_state[-2]
-    for factor in range(len(schedule.origin) - 1, -1, -1):
-        origin = _origin(schedule, factor, stratum)
+    """Send every message towards the root, whose belief becomes the row's log-probability.
+
+    Returns the end of the components that were written.
+    """
+    free = wide(len(beliefs.state))  # each variable has one component to begin with
+    root_slot = schedule.first_slot[-2]
+    for factor in range(len(schedule.first_cell) - 1, -1, -1):
+        table_start = find_table(schedule, factor, stratum)
         if numbers is not None and numbers.regressions.child[factor] >= 0:
-            if is_dropped(schedule, factor, numbers):
-                for outer in schedule.member[
-                    schedule.start[factor] + 1 : schedule.start[factor + 1]
-                ]:
-                    beliefs.belief[root] += total_mass(schedule, outer, beliefs, numbers)
+            if _is_dropped(schedule, factor, numbers):
+                first_outer, end_outer = outer_entries(schedule, factor)
+                for outer in schedule.member[first_outer:end_outer]:
+                    log_mass = _log_mass_alone(schedule, outer, beliefs, numbers)
+                    beliefs.log_belief[root_slot] += log_mass
             else:
-                free = send_through_regression(schedule, factor, origin, free, beliefs, numbers)
+                free = send_through_regression(
+                    schedule, factor, table_start, free, beliefs, numbers
+                )
         else:
-            send_through_table(schedule, factor, origin, maximise, beliefs)
+            send_through_table(schedule, factor, table_start, maximise, beliefs)
     return free
 
 
 @subroutine
 def _spread(
-    schedule: Schedule, stratum: int, end: int, beliefs: Beliefs, numbers: Numbers | None
+    schedule: Schedule, stratum: int, pending_end: int, beliefs: Beliefs, numbers: Numbers | None
 ) -> None:
-    """Give every variable its posterior."""
-    for state in range(len(beliefs.posterior)):
-        beliefs.posterior[state] = state == len(beliefs.posterior) - 1
-    for factor in range(len(schedule.origin)):
-        origin = _origin(schedule, factor, stratum)
+    """Sweep away from the root, and fill ``beliefs.posterior``.
+
+    ``pending_end`` is the end of the components that `_collect` has written.
+    """
+    for slot in range(len(beliefs.posterior)):
+        beliefs.posterior[slot] = 0.0
+    beliefs.posterior[-1] = 1.0  # the root's one state
+    for factor in range(len(schedule.first_cell)):
+        table_start = find_table(schedule, factor, stratum)
         if numbers is not None and numbers.regressions.child[factor] >= 0:
-            if is_dropped(schedule, factor, numbers):
-                for outer in schedule.member[
-                    schedule.start[factor] + 1 : schedule.start[factor + 1]
-                ]:
-                    spread_alone(schedule, outer, beliefs, numbers)
+            if _is_dropped(schedule, factor, numbers):
+                first_outer, end_outer = outer_entries(schedule, factor)
+                for outer in schedule.member[first_outer:end_outer]:
+                    _spread_alone(schedule, outer, beliefs, numbers)
             else:
-                end = spread_through_regression(schedule, factor, origin, end, beliefs, numbers)
+                pending_end = spread_through_regression(
+                    schedule, factor, table_start, pending_end, beliefs, numbers
+                )
         else:
-            spread_through_table(schedule, factor, origin, beliefs)
+            spread_through_table(schedule, factor, table_start, beliefs)
     if numbers is not None:
-        hand_back(numbers.components, len(beliefs.low), end)
-        finish_moments(schedule, stratum, beliefs, numbers)
+        hand_back(numbers.components, len(beliefs.state), pending_end)
+        _write_moments(schedule, stratum, beliefs, numbers)
 
 
 @inlined
 def _pick(
-    schedule: Schedule, batch: Batch, row: int, draw: int, beliefs: Beliefs, numbers: Numbers | None
+    schedule: Schedule,
+    stratum: int,
+    maximise: bool,
+    uniforms: Floats,
+    normals: Floats,
+    beliefs: Beliefs,
+    numbers: Numbers | None,
 ) -> None:
-    """Give every variable a state or a value."""
-    n_factors, stratum = len(schedule.origin), batch.strata[row]
-    chances, normals = batch.chances[row, draw], batch.normals[row, draw]
+    """Sweep away from the root, and give every variable a state or a value.
+
+    ``uniforms`` and ``normals`` are those of one draw in `Batch`. States go to ``beliefs.picked``,
+    and values to ``numbers.mean``.
+    """
+    n_factors = len(schedule.first_cell)
     for factor in range(n_factors):
-        origin, chance = _origin(schedule, factor, stratum), chances[factor]
+        table_start = find_table(schedule, factor, stratum)
         if numbers is not None and numbers.regressions.child[factor] >= 0:
-            if is_dropped(schedule, factor, numbers):
-                for outer in schedule.member[
-                    schedule.start[factor] + 1 : schedule.start[factor + 1]
-                ]:
-                    pick_alone(
-                        schedule, outer, chances[n_factors + outer], normals, beliefs, numbers
-                    )
+            if _is_dropped(schedule, factor, numbers):
+                first_outer, end_outer = outer_entries(schedule, factor)
+                for outer in schedule.member[first_outer:end_outer]:
+                    uniform = uniforms[n_factors + outer]
+                    _pick_alone(schedule, outer, uniform, normals, beliefs, numbers)
             else:
-                pick_through_regression(schedule, factor, origin, chance, normals, beliefs, numbers)
+                pick_through_regression(
+                    schedule, factor, table_start, uniforms[factor], normals, beliefs, numbers
+                )
         else:
-            pick_through_table(schedule, factor, origin, batch.maximise, chance, beliefs)
+            pick_through_table(schedule, factor, table_start, maximise, uniforms[factor], beliefs)
     if numbers is not None:
-        draw_barren(schedule, stratum, normals, beliefs, numbers)
+        _draw_barren(schedule, stratum, normals, beliefs, numbers)
+
+
+# Reporting
 
 
 @subroutine
-def _write_components(
-    schedule: Schedule, row: int, beliefs: Beliefs, numbers: Numbers, components: Floats, first: int
+def _report_components(
+    schedule: Schedule, row: int, beliefs: Beliefs, numbers: Numbers, reported: Floats, index: int
 ) -> int:
-    """Those of the open variable at the root, from ``first`` on. Returns their end."""
+    """Write the components of the open focus to ``reported[index:]``, and return their end."""
     focus = schedule.member[1]
-    for state in range(beliefs.low[focus], beliefs.high[focus]):
-        beliefs.state[focus], own = state, components[first + state - beliefs.low[focus]]
-        own[0], own[1] = row, load_state(schedule, focus, beliefs, numbers)
-        own[2], own[3] = numbers.mean[focus], numbers.variance[focus]
-    return first + beliefs.high[focus] - beliefs.low[focus]
+    for state in range(beliefs.first_state[focus], beliefs.end_state[focus]):
+        beliefs.state[focus] = state
+        log_mass = load_state(schedule, focus, beliefs, numbers)
+        reported[index, 0] = row
+        reported[index, 1] = log_mass
+        reported[index, 2] = numbers.mean[focus]
+        reported[index, 3] = numbers.variance[focus]
+        index += 1
+    return index
+
+
+@inlined
+def _report_slots(focus: int, question: Question, beliefs: Beliefs, reported: Floats) -> None:
+    """Copy the wanted posteriors to ``reported``, or without a sweep back, the focus's beliefs."""
+    for position in range(len(question.wanted_slots)):
+        slot = question.wanted_slots[position]
+        if question.sweeps_back:
+            reported[position] = beliefs.posterior[slot]
+        elif beliefs.first_state[focus] <= position < beliefs.end_state[focus]:
+            reported[position] = beliefs.log_belief[slot]
+        else:  # the evidence rules this state out
+            reported[position] = -np.inf
 
 
 @compiled
 def propagate(
-    schedule: Schedule, batch: Batch, beliefs: Beliefs, numbers: Numbers | None, answers: Answers
+    schedule: Schedule,
+    question: Question,
+    batch: Batch,
+    beliefs: Beliefs,
+    numbers: Numbers | None,
+    answers: Answers,
 ) -> int:
-    """Answer for each row, and count the components. Only a discrete network can be maximised."""
-    focus, n_components = schedule.member[1], wide(0)
+    """Fill ``answers`` for each row of a batch, and return the number of components reported.
+
+    ``beliefs`` and ``numbers`` are scratch space. Only a discrete network can be maximised.
+    """
+    focus = schedule.member[1]
+    root_slot = schedule.first_slot[-2]
+    keep_open = focus if question.reports_components else -1
+    n_reported = wide(0)
     for row in range(len(batch.strata)):
-        _observe(schedule, batch, row, beliefs)
+        stratum = batch.strata[row]
+        _observe_codes(schedule, question, batch, row, beliefs)
         if numbers is not None:
-            observe_numbers(
-                schedule, batch.codes, batch.values, row, batch.opened, beliefs, numbers
+            _observe_numbers(schedule, keep_open, batch, row, beliefs, numbers)
+        components_end = _collect(schedule, stratum, question.maximise, beliefs, numbers)
+        answers.log_evidence[row] = beliefs.log_belief[root_slot]
+        if numbers is not None and question.reports_components:
+            n_reported = _report_components(
+                schedule, row, beliefs, numbers, answers.components, n_reported
             )
-        end = _collect(schedule, batch.strata[row], batch.maximise, beliefs, numbers)
-        answers.log_evidence[row] = beliefs.belief[schedule.first_state[-2]]
-        if numbers is not None and batch.opened >= 0:
-            n_components = _write_components(
-                schedule, row, beliefs, numbers, answers.components, n_components
-            )
-        if batch.spreads:
-            _spread(schedule, batch.strata[row], end, beliefs, numbers)
-        for at in range(len(batch.wanted)):
-            slot = batch.wanted[at]
-            if batch.spreads:
-                answers.found[row, at] = beliefs.posterior[slot]
-            else:
-                is_open = beliefs.low[focus] <= at < beliefs.high[focus]
-                answers.found[row, at] = beliefs.belief[slot] if is_open else -np.inf
+        if question.sweeps_back:
+            _spread(schedule, stratum, components_end, beliefs, numbers)
+        _report_slots(focus, question, beliefs, answers.slots[row])
+
         for draw in range(answers.codes.shape[2]):
-            _pick(schedule, batch, row, draw, beliefs, numbers)
+            uniforms = batch.uniforms[row, draw]
+            normals = batch.normals[row, draw]
+            _pick(schedule, stratum, question.maximise, uniforms, normals, beliefs, numbers)
             for variable in range(len(batch.codes)):
                 answers.codes[variable, row, draw] = beliefs.picked[variable]
-                if numbers is not None and numbers.regressions.line_of[variable] >= 0:
-                    line = numbers.regressions.line_of[variable]
+                if numbers is not None and numbers.regressions.number_index[variable] >= 0:
+                    number_index = numbers.regressions.number_index[variable]
                     answers.codes[variable, row, draw] = 0
-                    answers.values[line, row, draw] = numbers.mean[variable]
-    return n_components
+                    answers.values[number_index, row, draw] = numbers.mean[variable]
+    return n_reported

@@ -1,273 +1,509 @@
 """Messages through the regressions of a continuous family.
 
-Each joint state of the outer members, with components as the states of open ones, contributes one
-Gaussian term. The terms add up to a number for each state of the inner member or, if that is open,
-are the components of a mixture.
+An unknown number with no known one below it is *barren*. Its family integrates to 1 and is dropped,
+and it is filled in from its parents at the end. Any other unknown number is *open*: its belief is
+a mixture, and the indices of its components serve as its states.
+
+Each joint state of a factor's outer members contributes one Gaussian *term*. The terms add up to a
+number for each state of the inner member or, if that is open, are the components of a mixture.
+
+Throughout, ``table_start`` is where the factor's table for the row's stratum starts, and ``free``
+is the index of the first unused component.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._utils._compile import inlined, subroutine, wide
-from ..._utils._typing import Floats
-from ._numbers import OPEN, Numbers, find_cell, load_state, log_density, residual_without
+from ..._utils._typing import Bools, Floats, Ints
+from .._tables import INTERCEPT, VARIANCE
 from ._potentials import (
+    COMPONENT,
+    LOG_2PI,
     MOST_COMPONENTS,
-    absorb,
+    Components,
+    add_to_posterior,
     hand_back,
+    log_area,
     merge,
     multiply,
     room_beside,
     set_component,
 )
-from ._schedule import Schedule
-from ._table_messages import Beliefs, advance
+from ._schedule import Regressions, Schedule, inner_member, outer_entries
+from ._table_messages import Beliefs, add_to_sum, advance
 
-_MOST_TERMS = 16 * MOST_COMPONENTS  # that are summed, and need not be kept
+KNOWN, OPEN, BARREN = range(3)
+
+_MOST_TERMS = 16 * MOST_COMPONENTS  # that are summed, and need not be stored
+_FLAT_PRECISION = 1e-100  # a term with no more than this does not depend on the inner member
+
+
+class Numbers(NamedTuple):
+    """What is known of the continuous variables while one row is worked on."""
+
+    regressions: Regressions
+    role: Ints  # [variable]: KNOWN, OPEN or BARREN; a discrete one counts as known
+    is_density: Bools  # [variable]: whether its belief holds the message of its own family
+    mean: Floats  # [variable]: its value, or the centre of its current component
+    variance: Floats  # [variable]: 0 for a value, and infinite for a flat component
+    components: Components  # component v is the flat first belief of v, and gathers its posterior
+    first_sent: Ints  # [factor]: the first component of its message
+    was_merged: Bools  # one flag for all rows: whether any answer is approximate
+
+    @classmethod
+    def for_schedule(cls, schedule: Schedule, regressions: Regressions) -> "Numbers":
+        """Allocate the arrays, which then serve one row after another."""
+        n_variables = len(regressions.number_index)
+        is_continuous = regressions.child >= 0
+        n_cells = schedule.stratum_stride[is_continuous]
+        n_members = np.diff(schedule.first_entry)[is_continuous]
+        has_mixtures = n_cells.max() > 1
+        mixture_sizes = np.maximum(n_cells, MOST_COMPONENTS if has_mixtures else 1) + 1
+        # A factor may merge each member, and writes a message, its merger and a product.
+        # Few of these pages get touched.
+        n_components = n_variables + int((mixture_sizes * (n_members + 3)).sum())
+        return cls(
+            regressions=regressions,
+            role=np.zeros(n_variables, np.int64),
+            is_density=np.zeros(n_variables, bool),
+            mean=np.zeros(n_variables),
+            variance=np.zeros(n_variables),
+            components=np.empty(n_components, COMPONENT).view(np.recarray),
+            first_sent=np.zeros(len(regressions.child), np.int64),
+            was_merged=np.zeros(1, bool),
+        )
+
+
+# Evaluating one term
+
+
+@inlined
+def load_state(schedule: Schedule, variable: int, beliefs: Beliefs, numbers: Numbers) -> float:
+    """Return the log-mass of a variable's current state in its belief.
+
+    If the variable is open, also set its mean and variance in ``numbers`` to that component's.
+    """
+    state = beliefs.state[variable]
+    if numbers.role[variable] != OPEN:
+        return beliefs.log_belief[schedule.first_slot[variable] + state]
+    component = numbers.components[state]
+    numbers.mean[variable] = component.centre
+    numbers.variance[variable] = 1 / component.precision if component.precision > 0 else np.inf
+    return log_area(component.height, component.precision)
 
 
 @subroutine
-def _load_outer(schedule: Schedule, factor: int, beliefs: Beliefs, numbers: Numbers) -> float:
+def _load_outer_states(
+    schedule: Schedule, factor: int, beliefs: Beliefs, numbers: Numbers
+) -> float:
+    """Call `load_state` for each outer member of a factor, and return the sum of the log-masses."""
+    first_outer, end_outer = outer_entries(schedule, factor)
     log_mass = 0.0
-    for entry in range(schedule.start[factor] + 1, schedule.start[factor + 1]):
+    for entry in range(first_outer, end_outer):
         log_mass += load_state(schedule, schedule.member[entry], beliefs, numbers)
     return log_mass
 
 
 @inlined
-def _term(
-    schedule: Schedule, factor: int, origin: int, beliefs: Beliefs, numbers: Numbers
+def find_regression(
+    schedule: Schedule, factor: int, table_start: int, states: Ints, numbers: Numbers
+) -> int:
+    """Find a factor's row of coefficients, where ``states`` gives each variable's state."""
+    regression = table_start + numbers.regressions.cell_to_regression[factor]
+    for entry in range(schedule.first_entry[factor], schedule.first_entry[factor + 1]):
+        regression += schedule.stride[entry] * states[schedule.member[entry]]
+    return regression
+
+
+@inlined
+def _coefficient(regression: int, entry: int, numbers: Numbers) -> float:
+    return numbers.regressions.coefficients[regression, numbers.regressions.column[entry]]
+
+
+@subroutine
+def residual_without(
+    schedule: Schedule, factor: int, regression: int, left_out: int, numbers: Numbers
+) -> tuple[float, float]:
+    """Compute the mean and variance of a regression's residual, from its members' loaded moments.
+
+    The member at the entry ``left_out`` is skipped, or none for -1. So that member, times its
+    coefficient, should come to minus the mean. The variance includes the regression's noise.
+    """
+    regressions = numbers.regressions
+    mean = -regressions.coefficients[regression, INTERCEPT]
+    variance = regressions.coefficients[regression, VARIANCE]
+    for entry in range(schedule.first_entry[factor], schedule.first_entry[factor + 1]):
+        if regressions.column[entry] >= 0 and entry != left_out:
+            variable = schedule.member[entry]
+            coefficient = _coefficient(regression, entry, numbers)
+            mean += coefficient * numbers.mean[variable]
+            variance += coefficient * coefficient * numbers.variance[variable]
+    return mean, variance
+
+
+@inlined
+def _log_density(residual: float, variance: float) -> float:
+    """Compute a residual's Gaussian log-density. Under a flat child, it integrates to 1."""
+    if variance == np.inf:
+        return 0.0
+    return -(LOG_2PI + math.log(variance) + residual * residual / variance) / 2
+
+
+@inlined
+def _log_term(
+    schedule: Schedule, factor: int, table_start: int, beliefs: Beliefs, numbers: Numbers
 ) -> float:
-    """The factor at the members' current states, where the inner one has a state or a value."""
-    log_mass = _load_outer(schedule, factor, beliefs, numbers)
-    cell = find_cell(schedule, factor, origin, beliefs.state, numbers)
-    residual, variance = residual_without(schedule, factor, cell, wide(-1), numbers)
-    return log_mass + log_density(residual, variance)
+    """Compute the term of the members' current states, which are loaded on the way.
+
+    The inner member must have a state or a value. Open outer ones are integrated out.
+    """
+    log_mass = _load_outer_states(schedule, factor, beliefs, numbers)
+    regression = find_regression(schedule, factor, table_start, beliefs.state, numbers)
+    residual, variance = residual_without(schedule, factor, regression, wide(-1), numbers)
+    return log_mass + _log_density(residual, variance)
+
+
+@subroutine
+def _given_the_others(
+    schedule: Schedule, factor: int, regression: int, entry: int, beliefs: Beliefs, numbers: Numbers
+) -> tuple[float, float, float]:
+    """Condition an open member's current component on the regression and the other members.
+
+    Returns the member's mean and variance, and the slope of that mean in the others' residual.
+    """
+    component = numbers.components[beliefs.state[schedule.member[entry]]]
+    residual, variance = residual_without(schedule, factor, regression, entry, numbers)
+    coefficient = _coefficient(regression, entry, numbers)
+    precision = component.precision + coefficient * coefficient / variance
+    slope = -coefficient / variance / precision
+    mean = component.precision * component.centre / precision + slope * residual
+    return mean, 1 / precision, slope
+
+
+# Towards the root
 
 
 @subroutine
 def _merge_belief(variable: int, n_kept: int, free: int, beliefs: Beliefs, numbers: Numbers) -> int:
-    low, high = beliefs.low[variable], beliefs.high[variable]
-    if high - low <= n_kept:
+    """Merge an open variable's belief down to ``n_kept`` components. Returns the next ``free``."""
+    first = beliefs.first_state[variable]
+    end = beliefs.end_state[variable]
+    if end - first <= n_kept:
         return free
-    numbers.was_merged[0], is_density = True, numbers.is_density[variable]
-    beliefs.low[variable] = beliefs.state[variable] = free
-    beliefs.high[variable] = merge(numbers.components, low, high, n_kept, is_density, free)
-    return beliefs.high[variable]
+    numbers.was_merged[0] = True
+    merged_end = merge(numbers.components, first, end, n_kept, numbers.is_density[variable], free)
+    beliefs.first_state[variable] = beliefs.state[variable] = free
+    beliefs.end_state[variable] = merged_end
+    return merged_end
 
 
 @subroutine
 def _limit_terms(
-    schedule: Schedule, factor: int, most: int, free: int, beliefs: Beliefs, numbers: Numbers
+    schedule: Schedule, factor: int, most_terms: int, free: int, beliefs: Beliefs, numbers: Numbers
 ) -> int:
-    """Merge the outer members' mixtures until they give few enough terms, or are single."""
-    first, end = schedule.start[factor] + 1, schedule.start[factor + 1]
-    n_kept, n_terms = 2 * _MOST_TERMS, np.inf
-    while n_terms > most and n_kept > 1:
-        n_kept, n_terms = n_kept // 2, 1.0
-        for variable in schedule.member[first:end]:
-            size = beliefs.high[variable] - beliefs.low[variable]
-            n_terms *= min(size, n_kept) if numbers.role[variable] == OPEN else size
-    for variable in schedule.member[first:end]:
-        if numbers.role[variable] == OPEN:
-            free = _merge_belief(variable, n_kept, free, beliefs, numbers)
+    """Merge the outer members' mixtures until they give few enough terms, or are single.
+
+    All get the same limit, which is halved until it suffices. Returns the next ``free``.
+    """
+    first_outer, end_outer = outer_entries(schedule, factor)
+    n_kept = 2 * _MOST_TERMS
+    n_terms = np.inf
+    while n_terms > most_terms and n_kept > 1:
+        n_kept //= 2
+        n_terms = 1.0
+        for outer in schedule.member[first_outer:end_outer]:
+            n_states = beliefs.end_state[outer] - beliefs.first_state[outer]
+            n_terms *= min(n_states, n_kept) if numbers.role[outer] == OPEN else n_states
+    for outer in schedule.member[first_outer:end_outer]:
+        if numbers.role[outer] == OPEN:
+            free = _merge_belief(outer, n_kept, free, beliefs, numbers)
+    return free
+
+
+@inlined
+def _write_terms(
+    schedule: Schedule, factor: int, table_start: int, free: int, beliefs: Beliefs, numbers: Numbers
+) -> int:
+    """Write each term as a potential in the open inner member, from ``free`` on; return the end."""
+    inner_entry = schedule.first_entry[factor]
+    first_outer, end_outer = outer_entries(schedule, factor)
+    has_next = True
+    while has_next:
+        height = _load_outer_states(schedule, factor, beliefs, numbers)
+        regression = find_regression(schedule, factor, table_start, beliefs.state, numbers)
+        residual, variance = residual_without(schedule, factor, regression, inner_entry, numbers)
+        coefficient = _coefficient(regression, inner_entry, numbers)
+        precision = coefficient * coefficient / variance
+        if precision > _FLAT_PRECISION:
+            height += _log_density(0.0, variance)
+            set_component(numbers.components, free, height, -residual / coefficient, precision)
+        else:
+            height += _log_density(residual, variance)
+            set_component(numbers.components, free, height, 0.0, 0.0)
+        free += 1
+        has_next = advance(schedule.member, first_outer, end_outer, beliefs)
     return free
 
 
 @subroutine
 def _send_mixture(
-    schedule: Schedule, factor: int, origin: int, free: int, beliefs: Beliefs, numbers: Numbers
+    schedule: Schedule, factor: int, table_start: int, free: int, beliefs: Beliefs, numbers: Numbers
 ) -> int:
-    entry, components, regressions = schedule.start[factor], numbers.components, numbers.regressions
-    inner, first, more = schedule.member[entry], free, True
-    while more:
-        height = _load_outer(schedule, factor, beliefs, numbers)
-        cell = find_cell(schedule, factor, origin, beliefs.state, numbers)
-        residual, variance = residual_without(schedule, factor, cell, entry, numbers)
-        coefficient = regressions.coefficients[cell, regressions.column[entry]]
-        precision = coefficient * coefficient / variance
-        if precision > 1e-100:
-            height += log_density(0.0, variance)
-            set_component(components, free, height, -residual / coefficient, precision)
-        else:
-            set_component(components, free, height + log_density(residual, variance), 0.0, 0.0)
-        free += 1
-        more = advance(schedule.member, entry + 1, schedule.start[factor + 1], beliefs)
+    """Multiply the open inner member's belief by the mixture of the factor's terms.
 
-    end, is_density = free, not schedule.points_outwards[factor]
-    n_own = beliefs.high[inner] - beliefs.low[inner]
-    n_kept = room_beside(end - first, n_own)
-    if n_kept < end - first:
-        numbers.was_merged[0], free = True, merge(components, first, end, n_kept, is_density, end)
-        first, end = end, free
-    free = _merge_belief(inner, MOST_COMPONENTS // (end - first), free, beliefs, numbers)
-    low, high = beliefs.low[inner], beliefs.high[inner]
-    beliefs.low[inner] = beliefs.state[inner] = free
-    beliefs.high[inner] = multiply(components, low, high, first, end, free)
-    numbers.is_density[inner] = numbers.is_density[inner] or is_density
-    return beliefs.high[inner]
+    If the product would be too large, the two are merged first. Returns the next ``free``.
+    """
+    inner = inner_member(schedule, factor)
+    is_density = not schedule.points_outwards[factor]  # the inner member is the child
+    message_first = free
+    message_end = _write_terms(schedule, factor, table_start, free, beliefs, numbers)
+
+    belief_size = beliefs.end_state[inner] - beliefs.first_state[inner]
+    n_kept = room_beside(message_end - message_first, belief_size)
+    if n_kept < message_end - message_first:
+        numbers.was_merged[0] = True
+        free = message_end
+        message_end = merge(
+            numbers.components, message_first, message_end, n_kept, is_density, free
+        )
+        message_first = free
+    n_kept = MOST_COMPONENTS // (message_end - message_first)
+    free = _merge_belief(inner, n_kept, message_end, beliefs, numbers)
+
+    belief_first = beliefs.first_state[inner]
+    belief_end = beliefs.end_state[inner]
+    beliefs.first_state[inner] = beliefs.state[inner] = free
+    beliefs.end_state[inner] = multiply(
+        numbers.components, belief_first, belief_end, message_first, message_end, free
+    )
+    if is_density:
+        numbers.is_density[inner] = True
+    return beliefs.end_state[inner]
+
+
+@inlined
+def _sum_terms(
+    schedule: Schedule, factor: int, table_start: int, beliefs: Beliefs, numbers: Numbers
+) -> tuple[float, float]:
+    """Sum the terms for the inner member's current state or value.
+
+    Returns ``log_largest`` and ``total``, where the sum is ``exp(log_largest) * total``.
+    """
+    first_outer, end_outer = outer_entries(schedule, factor)
+    log_largest = -np.inf
+    total = 0.0
+    has_next = True
+    while has_next:
+        log_term = _log_term(schedule, factor, table_start, beliefs, numbers)
+        log_largest, total = add_to_sum(log_largest, total, log_term)
+        has_next = advance(schedule.member, first_outer, end_outer, beliefs)
+    return log_largest, total
 
 
 @subroutine
 def send_through_regression(
-    schedule: Schedule, factor: int, origin: int, free: int, beliefs: Beliefs, numbers: Numbers
+    schedule: Schedule, factor: int, table_start: int, free: int, beliefs: Beliefs, numbers: Numbers
 ) -> int:
-    """Integrate the outer members out. New components go to ``free`` on; returns their end."""
-    member, first, end = schedule.member, schedule.start[factor] + 1, schedule.start[factor + 1]
-    inner = member[first - 1]
+    """Integrate the outer members out, and multiply the inner one's belief by the result.
+
+    Any further components are written from ``free`` on, and their end is returned.
+    """
+    inner = inner_member(schedule, factor)
     is_open = numbers.role[inner] == OPEN
-    most = wide(MOST_COMPONENTS if is_open else _MOST_TERMS)
-    numbers.first_sent[factor] = free = _limit_terms(schedule, factor, most, free, beliefs, numbers)
+    most_terms = wide(MOST_COMPONENTS if is_open else _MOST_TERMS)
+    free = _limit_terms(schedule, factor, most_terms, free, beliefs, numbers)
+    numbers.first_sent[factor] = free
     if is_open:
-        free = _send_mixture(schedule, factor, origin, free, beliefs, numbers)
-    else:
-        beliefs.is_flat[inner] = False
-        for each in range(beliefs.low[inner], beliefs.high[inner]):
-            beliefs.state[inner] = each
-            top, total, more = -np.inf, 1.0, True  # the sum is exp(top) * total
-            while more:
-                value = _term(schedule, factor, origin, beliefs, numbers)
-                if value > top:
-                    top, total = value, total * math.exp(top - value) + 1
-                elif value > -np.inf:
-                    total += math.exp(value - top)
-                more = advance(member, first, end, beliefs)
-            top += math.log(total) if total > 1 else 0.0
-            beliefs.message[schedule.first_message[factor] + each] = top
-            beliefs.belief[schedule.first_state[inner] + each] += top
-        beliefs.state[inner] = beliefs.low[inner]
+        return _send_mixture(schedule, factor, table_start, free, beliefs, numbers)
+    beliefs.is_flat[inner] = False
+    for state in range(beliefs.first_state[inner], beliefs.end_state[inner]):
+        beliefs.state[inner] = state
+        log_largest, total = _sum_terms(schedule, factor, table_start, beliefs, numbers)
+        log_message = log_largest + (math.log(total) if total > 1 else 0.0)
+        beliefs.log_message[schedule.first_message[factor] + state] = log_message
+        beliefs.log_belief[schedule.first_slot[inner] + state] += log_message
+    beliefs.state[inner] = beliefs.first_state[inner]
     return free
 
 
-@subroutine
-def _given_the_others(
-    schedule: Schedule, factor: int, cell: int, entry: int, beliefs: Beliefs, numbers: Numbers
-) -> tuple[float, float, float]:
-    """An open member's mean and variance in its current component, and how the mean follows the
-    residual.
-    """
-    regressions, own = (
-        numbers.regressions,
-        numbers.components[beliefs.state[schedule.member[entry]]],
-    )
-    residual, variance = residual_without(schedule, factor, cell, entry, numbers)
-    coefficient = regressions.coefficients[cell, regressions.column[entry]]
-    precision = own.precision + coefficient * coefficient / variance
-    slope = -coefficient / variance / precision
-    return own.precision * own.centre / precision + slope * residual, 1 / precision, slope
+# Away from the root: posteriors
 
 
 @subroutine
-def _share_out(
+def _add_term_to_posteriors(
     schedule: Schedule,
     factor: int,
-    origin: int,
+    table_start: int,
     mass: float,
     inner_variance: float,
     beliefs: Beliefs,
     numbers: Numbers,
 ) -> None:
-    """Add one term, which is loaded, to the posteriors of the outer members."""
-    regressions, first = numbers.regressions, schedule.start[factor]
-    cell = find_cell(schedule, factor, origin, beliefs.state, numbers)
+    """Add the loaded term, whose posterior probability is ``mass``, to each outer posterior.
+
+    An open inner member must be loaded as a value, at its mean within the term. Its variance there
+    is ``inner_variance``, and widens the open outer members. For any other inner member, pass 0.
+    """
+    first_outer, end_outer = outer_entries(schedule, factor)
+    regression = find_regression(schedule, factor, table_start, beliefs.state, numbers)
+    residual_variance = inner_variance
     if inner_variance > 0:
-        coefficient = regressions.coefficients[cell, regressions.column[first]]
-        inner_variance *= coefficient * coefficient
-    for entry in range(first + 1, schedule.start[factor + 1]):
-        variable = schedule.member[entry]
-        state = beliefs.state[variable]
-        if numbers.role[variable] == OPEN:
+        coefficient = _coefficient(regression, schedule.first_entry[factor], numbers)
+        residual_variance *= coefficient * coefficient
+    for entry in range(first_outer, end_outer):
+        outer = schedule.member[entry]
+        state = beliefs.state[outer]
+        if numbers.role[outer] == OPEN:
             mean, variance, slope = _given_the_others(
-                schedule, factor, cell, entry, beliefs, numbers
+                schedule, factor, regression, entry, beliefs, numbers
             )
-            absorb(numbers.components, state, mass, mean, variance + slope * slope * inner_variance)
+            variance += slope * slope * residual_variance
+            add_to_posterior(numbers.components, state, mass, mean, variance)
         else:
-            beliefs.posterior[schedule.first_state[variable] + state] += mass
+            beliefs.posterior[schedule.first_slot[outer] + state] += mass
+
+
+@inlined
+def _spread_from_components(
+    schedule: Schedule, factor: int, table_start: int, beliefs: Beliefs, numbers: Numbers
+) -> None:
+    """Pass on an open inner member's posterior, which the message holds term by term."""
+    inner = inner_member(schedule, factor)
+    first_outer, end_outer = outer_entries(schedule, factor)
+    index = numbers.first_sent[factor]
+    has_next = True
+    while has_next:
+        term = numbers.components[index]
+        if term.mass > 0:
+            _load_outer_states(schedule, factor, beliefs, numbers)
+            numbers.mean[inner] = term.average
+            numbers.variance[inner] = 0.0
+            _add_term_to_posteriors(
+                schedule, factor, table_start, term.mass, term.variance, beliefs, numbers
+            )
+        index += 1
+        has_next = advance(schedule.member, first_outer, end_outer, beliefs)
+
+
+@inlined
+def _spread_from_states(
+    schedule: Schedule, factor: int, table_start: int, beliefs: Beliefs, numbers: Numbers
+) -> None:
+    """Share the probability of each inner state among the terms that made up its message."""
+    inner = inner_member(schedule, factor)
+    first_outer, end_outer = outer_entries(schedule, factor)
+    for state in range(beliefs.first_state[inner], beliefs.end_state[inner]):
+        beliefs.state[inner] = state
+        inner_mass = beliefs.posterior[schedule.first_slot[inner] + state]
+        log_message = beliefs.log_message[schedule.first_message[factor] + state]
+        if inner_mass > 0:
+            has_next = True
+            while has_next:
+                log_term = _log_term(schedule, factor, table_start, beliefs, numbers)
+                mass = inner_mass * math.exp(log_term - log_message)
+                _add_term_to_posteriors(schedule, factor, table_start, mass, 0.0, beliefs, numbers)
+                has_next = advance(schedule.member, first_outer, end_outer, beliefs)
+    beliefs.state[inner] = beliefs.first_state[inner]
 
 
 @subroutine
 def spread_through_regression(
     schedule: Schedule,
     factor: int,
-    origin: int,
-    end_before: int,
+    table_start: int,
+    pending_end: int,
     beliefs: Beliefs,
     numbers: Numbers,
 ) -> int:
-    """From the inner member's posterior to those of the outer ones.
+    """Compute the outer members' posteriors from that of the inner one.
 
-    The components below ``end_before`` are not handed back yet. Returns the new such end.
+    The components below ``pending_end`` have not handed their posteriors back yet. Those from this
+    factor's message on do so now, and the lowered ``pending_end`` is returned.
     """
-    member, first, end = schedule.member, schedule.start[factor] + 1, schedule.start[factor + 1]
-    inner, at, more = member[first - 1], numbers.first_sent[factor], True
-    hand_back(numbers.components, at, end_before)
-    if numbers.role[inner] == OPEN:
-        while more:
-            sent = numbers.components[at]
-            if sent.mass > 0:
-                _load_outer(schedule, factor, beliefs, numbers)
-                numbers.mean[inner], numbers.variance[inner] = sent.average, 0.0
-                _share_out(schedule, factor, origin, sent.mass, sent.variance, beliefs, numbers)
-            at += 1
-            more = advance(member, first, end, beliefs)
-        return numbers.first_sent[factor]
-    for each in range(beliefs.low[inner], beliefs.high[inner]):
-        beliefs.state[inner], share = each, beliefs.posterior[schedule.first_state[inner] + each]
-        whole, more = beliefs.message[schedule.first_message[factor] + each], share > 0
-        while more:
-            mass = share * math.exp(_term(schedule, factor, origin, beliefs, numbers) - whole)
-            _share_out(schedule, factor, origin, mass, 0.0, beliefs, numbers)
-            more = advance(member, first, end, beliefs)
-    beliefs.state[inner] = beliefs.low[inner]
-    return at
+    hand_back(numbers.components, numbers.first_sent[factor], pending_end)
+    if numbers.role[inner_member(schedule, factor)] == OPEN:
+        _spread_from_components(schedule, factor, table_start, beliefs, numbers)
+    else:
+        _spread_from_states(schedule, factor, table_start, beliefs, numbers)
+    return numbers.first_sent[factor]
+
+
+# Away from the root: draws
+
+
+@inlined
+def _pick_term(
+    schedule: Schedule,
+    factor: int,
+    table_start: int,
+    uniform: float,
+    beliefs: Beliefs,
+    numbers: Numbers,
+) -> None:
+    """Draw a joint state of the outer members into ``beliefs.picked``, in proportion to its term.
+
+    They must stand at their first states. ``uniform`` is a random number from 0 to 1.
+    """
+    first_outer, end_outer = outer_entries(schedule, factor)
+    log_largest, total = _sum_terms(schedule, factor, table_start, beliefs, numbers)
+    # Each possible state is picked in turn, so the last stands if rounding leaves some mass over.
+    mass_left = uniform * total
+    has_next = True
+    while has_next and mass_left >= 0:
+        log_term = _log_term(schedule, factor, table_start, beliefs, numbers)
+        if log_term > -np.inf:
+            mass_left -= math.exp(log_term - log_largest)
+            for outer in schedule.member[first_outer:end_outer]:
+                beliefs.picked[outer] = beliefs.state[outer]
+        has_next = advance(schedule.member, first_outer, end_outer, beliefs)
+
+
+@inlined
+def draw_value(
+    variable: int, mean: float, variance: float, normals: Floats, numbers: Numbers
+) -> None:
+    """Fix a variable at a Gaussian draw. ``normals`` has a standard normal for each number."""
+    normal = normals[numbers.regressions.number_index[variable]]
+    numbers.mean[variable] = mean + math.sqrt(variance) * normal
+    numbers.variance[variable] = 0.0
 
 
 @subroutine
 def pick_through_regression(
     schedule: Schedule,
     factor: int,
-    origin: int,
-    chance: float,
+    table_start: int,
+    uniform: float,
     normals: Floats,
     beliefs: Beliefs,
     numbers: Numbers,
 ) -> None:
-    """Given the inner member's state or value, draw a term, and then its open members in turn."""
-    member, first, end = schedule.member, schedule.start[factor] + 1, schedule.start[factor + 1]
-    state, picked = beliefs.state, beliefs.picked
-    state[member[first - 1]], n_terms = picked[member[first - 1]], 1
-    for variable in member[first:end]:
-        state[variable] = picked[variable] = beliefs.low[variable]
-        n_terms *= beliefs.high[variable] - beliefs.low[variable]
-    top, total = -np.inf, 0.0
-    for _ in range(n_terms if n_terms > 1 else 0):
-        value = _term(schedule, factor, origin, beliefs, numbers)
-        if value > top:
-            top, total = value, total * math.exp(top - value) + 1
-        elif value > -np.inf:
-            total += math.exp(value - top)
-        advance(member, first, end, beliefs)
-    chance *= total
-    for _ in range(n_terms if n_terms > 1 else 0):
-        value = _term(schedule, factor, origin, beliefs, numbers)
-        if value > -np.inf:
-            chance -= math.exp(value - top)
-            for variable in member[first:end]:
-                picked[variable] = state[variable]
-        if chance < 0:
-            break
-        advance(member, first, end, beliefs)
+    """Given the inner member's state or value, draw a term, and then its open members in turn.
 
-    for variable in member[first:end]:
-        state[variable] = picked[variable]
-    _load_outer(schedule, factor, beliefs, numbers)
-    cell = find_cell(schedule, factor, origin, state, numbers)
-    for entry in range(first, end):
-        variable = member[entry]
-        if numbers.role[variable] == OPEN:
-            mean, variance, _slope = _given_the_others(
-                schedule, factor, cell, entry, beliefs, numbers
+    ``uniform`` chooses the term, and ``normals`` has a standard normal for each number.
+    States go to ``beliefs.picked``, and values to ``numbers.mean``.
+    """
+    inner = inner_member(schedule, factor)
+    first_outer, end_outer = outer_entries(schedule, factor)
+    beliefs.state[inner] = beliefs.picked[inner]
+    n_terms = 1
+    for outer in schedule.member[first_outer:end_outer]:
+        beliefs.state[outer] = beliefs.picked[outer] = beliefs.first_state[outer]
+        n_terms *= beliefs.end_state[outer] - beliefs.first_state[outer]
+    if n_terms > 1:
+        _pick_term(schedule, factor, table_start, uniform, beliefs, numbers)
+        for outer in schedule.member[first_outer:end_outer]:
+            beliefs.state[outer] = beliefs.picked[outer]
+
+    _load_outer_states(schedule, factor, beliefs, numbers)
+    regression = find_regression(schedule, factor, table_start, beliefs.state, numbers)
+    for entry in range(first_outer, end_outer):
+        outer = schedule.member[entry]
+        if numbers.role[outer] == OPEN:
+            mean, variance, _ = _given_the_others(
+                schedule, factor, regression, entry, beliefs, numbers
             )
-            noise = math.sqrt(variance) * normals[numbers.regressions.line_of[variable]]
-            numbers.mean[variable], numbers.variance[variable] = mean + noise, 0.0
+            draw_value(outer, mean, variance, normals, numbers)

@@ -1,7 +1,8 @@
 """Messages through the table of a discrete family.
 
-All numbers are logarithms, so nothing underflows. A known cell narrows its variable to one state,
-so a complete row costs one look-up for each family.
+Beliefs and messages are logarithms, so nothing underflows. A known cell narrows its variable to one
+state, so a complete row costs one look-up for each family. Throughout, ``table_start`` is where the
+factor's table for the row's stratum starts in ``schedule.log_tables``.
 """
 
 import math
@@ -11,137 +12,188 @@ import numpy as np
 
 from ..._utils._compile import inlined
 from ..._utils._typing import Bools, Floats, Ints
-from ._schedule import Schedule
+from ._schedule import Schedule, inner_member, outer_entries
 
 
 class Beliefs(NamedTuple):
-    """What is known of the variables while one row is worked on."""
+    """What is known of the variables, and of the root after them, while one row is worked on."""
 
-    low: Ints  # each variable's first state that is still open
-    high: Ints  # and the end
-    state: Ints  # the current one, while joint states are gone through
-    picked: Ints  # the one that was drawn
-    is_flat: Bools  # nothing beyond the variable favours any of its states
-    belief: Floats  # of each state: the log-probability of the evidence beyond it
-    message: Floats  # each factor's part in the belief of its inner member
-    posterior: Floats  # of each state; of a continuous variable, its mean and variance
+    first_state: Ints  # [variable]: the first state that the evidence allows
+    end_state: Ints  # [variable]: the end of those states
+    state: Ints  # [variable]: the current one, while joint states are gone through
+    picked: Ints  # [variable]: the state that was drawn, or is the most probable
+    is_flat: Bools  # [variable]: whether nothing beyond it favours any of its states
+    log_belief: Floats  # [slot]: the log-probability of the evidence beyond the variable
+    log_message: Floats  # each factor's part in the belief of its inner member
+    posterior: Floats  # [slot]: a state's probability, or a continuous variable's mean and variance
 
     @classmethod
     def for_schedule(cls, schedule: Schedule) -> "Beliefs":
-        n_variables, n_states = len(schedule.first_state) - 1, schedule.first_state[-1]
-        low, high, state, picked = np.zeros((4, n_variables), np.int64)
-        belief, posterior = np.zeros((2, n_states))
-        is_flat, message = np.zeros(n_variables, bool), np.zeros(schedule.first_message[-1])
-        return cls(low, high, state, picked, is_flat, belief, message, posterior)
+        """Allocate the arrays, which then serve one row after another."""
+        n_variables = len(schedule.first_slot) - 1
+        first_state, end_state, state, picked = np.zeros((4, n_variables), np.int64)
+        log_belief, posterior = np.zeros((2, schedule.first_slot[-1]))
+        is_flat = np.zeros(n_variables, bool)
+        log_message = np.zeros(schedule.first_message[-1])
+        return cls(
+            first_state, end_state, state, picked, is_flat, log_belief, log_message, posterior
+        )
 
 
 @inlined
-def advance(member: Ints, first: int, end: int, beliefs: Beliefs) -> bool:
-    """Step to the next joint state of some members; after the last, back to the first."""
+def advance(member: Ints, first_entry: int, end_entry: int, beliefs: Beliefs) -> bool:
+    """Step ``beliefs.state`` to the next joint state of ``member[first_entry:end_entry]``.
+
+    It counts like an odometer. After the last joint state it is back at the first, and only then
+    is the result False.
+    """
     state = beliefs.state
-    for entry in range(first, end):
+    for entry in range(first_entry, end_entry):
         variable = member[entry]
         state[variable] += 1
-        if state[variable] < beliefs.high[variable]:
+        if state[variable] < beliefs.end_state[variable]:
             return True
-        state[variable] = beliefs.low[variable]
+        state[variable] = beliefs.first_state[variable]
     return False
 
 
 @inlined
-def total_belief(schedule: Schedule, variable: int, beliefs: Beliefs) -> float:
-    """The logarithm of the sum over a variable's open states."""
-    belief, origin = beliefs.belief, schedule.first_state[variable]
-    first, end = origin + beliefs.low[variable], origin + beliefs.high[variable]
-    top, total = -np.inf, 0.0
-    for at in range(first, end):
-        top = max(top, belief[at])
-    if end - first == 1 or top == -np.inf:
-        return top
-    for at in range(first, end):
-        total += math.exp(belief[at] - top)
-    return top + math.log(total)
+def add_to_sum(log_largest: float, total: float, log_term: float) -> tuple[float, float]:
+    """Add ``exp(log_term)`` to the sum ``exp(log_largest) * total``, and return it in that form."""
+    if log_term > log_largest:
+        return log_term, total * math.exp(log_largest - log_term) + 1
+    if log_term > -np.inf:
+        total += math.exp(log_term - log_largest)
+    return log_largest, total
 
 
 @inlined
-def _cell_value(schedule: Schedule, factor: int, origin: int, beliefs: Beliefs) -> float:
-    """The factor at the members' current states, with all that lies beyond it."""
-    first, state = schedule.start[factor], beliefs.state
-    at, value = origin + schedule.stride[first] * state[schedule.member[first]], 0.0
-    for entry in range(first + 1, schedule.start[factor + 1]):
+def _total_belief(schedule: Schedule, variable: int, beliefs: Beliefs) -> float:
+    """Sum a variable's belief over the states that the evidence allows, in logarithms."""
+    first_slot = schedule.first_slot[variable] + beliefs.first_state[variable]
+    end_slot = schedule.first_slot[variable] + beliefs.end_state[variable]
+    log_largest = -np.inf
+    for slot in range(first_slot, end_slot):
+        log_largest = max(log_largest, beliefs.log_belief[slot])
+    if end_slot - first_slot == 1 or log_largest == -np.inf:
+        return log_largest
+    total = 0.0
+    for slot in range(first_slot, end_slot):
+        total += math.exp(beliefs.log_belief[slot] - log_largest)
+    return log_largest + math.log(total)
+
+
+@inlined
+def _log_term(schedule: Schedule, factor: int, table_start: int, beliefs: Beliefs) -> float:
+    """Add the table's log-probability at the members' current states to the outer ones' beliefs."""
+    inner_entry = schedule.first_entry[factor]
+    cell = table_start + schedule.stride[inner_entry] * beliefs.state[schedule.member[inner_entry]]
+    log_beyond = 0.0
+    for entry in range(inner_entry + 1, schedule.first_entry[factor + 1]):
         variable = schedule.member[entry]
-        at += schedule.stride[entry] * state[variable]
-        value += beliefs.belief[schedule.first_state[variable] + state[variable]]
-    return value + schedule.log_tables[at]
+        state = beliefs.state[variable]
+        cell += schedule.stride[entry] * state
+        log_beyond += beliefs.log_belief[schedule.first_slot[variable] + state]
+    return log_beyond + schedule.log_tables[cell]
 
 
 @inlined
 def send_through_table(
-    schedule: Schedule, factor: int, origin: int, maximise: bool, beliefs: Beliefs
+    schedule: Schedule, factor: int, table_start: int, maximise: bool, beliefs: Beliefs
 ) -> None:
-    """Sum or maximise the outer members out, and add the result to the inner one's belief."""
-    member, first, end = schedule.member, schedule.start[factor] + 1, schedule.start[factor + 1]
-    inner, belief = member[first - 1], beliefs.belief
-    own, sent = schedule.first_state[inner], schedule.first_message[factor]
-    if schedule.points_outwards[factor] and beliefs.is_flat[member[first]]:
+    """Sum or maximise the outer members out, for each state of the inner one.
+
+    The result is stored as the factor's message, and added to the inner member's belief.
+    """
+    inner = inner_member(schedule, factor)
+    first_outer, end_outer = outer_entries(schedule, factor)
+    inner_slot = schedule.first_slot[inner]
+    first_message = schedule.first_message[factor]
+    if schedule.points_outwards[factor] and beliefs.is_flat[schedule.member[first_outer]]:
         # The child's probabilities sum to 1, so the table need not be read.
-        constant = belief[schedule.first_state[member[first]]]
-        for entry in range(first + 1, end):
-            constant += total_belief(schedule, member[entry], beliefs)
-        for each in range(beliefs.low[inner], beliefs.high[inner]):
-            beliefs.message[sent + each] = constant
-            belief[own + each] += constant
+        child = schedule.member[first_outer]
+        log_constant = beliefs.log_belief[schedule.first_slot[child]]
+        for entry in range(first_outer + 1, end_outer):
+            log_constant += _total_belief(schedule, schedule.member[entry], beliefs)
+        for state in range(beliefs.first_state[inner], beliefs.end_state[inner]):
+            beliefs.log_message[first_message + state] = log_constant
+            beliefs.log_belief[inner_slot + state] += log_constant
         return
     beliefs.is_flat[inner] = False
-    for each in range(beliefs.low[inner], beliefs.high[inner]):
-        beliefs.state[inner] = each
-        top, total, more = -np.inf, 1.0, True  # the sum is exp(top) * total
-        while more:
-            value = _cell_value(schedule, factor, origin, beliefs)
-            if maximise or top == -np.inf:
-                top = max(top, value)
-            elif value > top:
-                top, total = value, total * math.exp(top - value) + 1
+    for state in range(beliefs.first_state[inner], beliefs.end_state[inner]):
+        beliefs.state[inner] = state
+        log_largest = -np.inf
+        total = 1.0  # the sum is exp(log_largest) * total
+        has_next = True
+        while has_next:
+            log_term = _log_term(schedule, factor, table_start, beliefs)
+            if maximise or log_largest == -np.inf:
+                log_largest = max(log_largest, log_term)
             else:
-                total += math.exp(value - top)
-            more = advance(member, first, end, beliefs)
-        top += math.log(total) if total > 1 else 0.0
-        beliefs.message[sent + each] = top
-        belief[own + each] += top
-    beliefs.state[inner] = beliefs.low[inner]
+                log_largest, total = add_to_sum(log_largest, total, log_term)
+            has_next = advance(schedule.member, first_outer, end_outer, beliefs)
+        log_message = log_largest + (math.log(total) if total > 1 else 0.0)
+        beliefs.log_message[first_message + state] = log_message
+        beliefs.log_belief[inner_slot + state] += log_message
+    beliefs.state[inner] = beliefs.first_state[inner]
 
 
 @inlined
-def spread_through_table(schedule: Schedule, factor: int, origin: int, beliefs: Beliefs) -> None:
-    """From the inner member's posterior to those of the outer ones."""
-    member, first, end = schedule.member, schedule.start[factor] + 1, schedule.start[factor + 1]
-    inner, state, posterior = member[first - 1], beliefs.state, beliefs.posterior
-    for each in range(beliefs.low[inner], beliefs.high[inner]):
-        state[inner], share = each, posterior[schedule.first_state[inner] + each]
-        whole, more = beliefs.message[schedule.first_message[factor] + each], share > 0
-        while more:
-            part = share * math.exp(_cell_value(schedule, factor, origin, beliefs) - whole)
-            for entry in range(first, end):
-                posterior[schedule.first_state[member[entry]] + state[member[entry]]] += part
-            more = advance(member, first, end, beliefs)
-    state[inner] = beliefs.low[inner]
+def spread_through_table(
+    schedule: Schedule, factor: int, table_start: int, beliefs: Beliefs
+) -> None:
+    """Compute the outer members' posteriors from that of the inner one.
+
+    The probability of an inner state is shared among the terms that made up its message.
+    """
+    inner = inner_member(schedule, factor)
+    first_outer, end_outer = outer_entries(schedule, factor)
+    for state in range(beliefs.first_state[inner], beliefs.end_state[inner]):
+        beliefs.state[inner] = state
+        inner_mass = beliefs.posterior[schedule.first_slot[inner] + state]
+        log_message = beliefs.log_message[schedule.first_message[factor] + state]
+        if inner_mass > 0:
+            has_next = True
+            while has_next:
+                log_term = _log_term(schedule, factor, table_start, beliefs)
+                mass = inner_mass * math.exp(log_term - log_message)
+                for entry in range(first_outer, end_outer):
+                    outer = schedule.member[entry]
+                    beliefs.posterior[schedule.first_slot[outer] + beliefs.state[outer]] += mass
+                has_next = advance(schedule.member, first_outer, end_outer, beliefs)
+    beliefs.state[inner] = beliefs.first_state[inner]
 
 
 @inlined
 def pick_through_table(
-    schedule: Schedule, factor: int, origin: int, maximise: bool, chance: float, beliefs: Beliefs
+    schedule: Schedule,
+    factor: int,
+    table_start: int,
+    maximise: bool,
+    uniform: float,
+    beliefs: Beliefs,
 ) -> None:
-    """Given the inner member's state, draw those of the outer ones, or take their best."""
-    member, first, end = schedule.member, schedule.start[factor] + 1, schedule.start[factor + 1]
-    inner, state, picked = member[first - 1], beliefs.state, beliefs.picked
-    state[inner] = picked[inner]
-    whole, more = beliefs.message[schedule.first_message[factor] + picked[inner]], True
-    for entry in range(first, end):
-        state[member[entry]] = picked[member[entry]] = beliefs.low[member[entry]]
-    while more and chance >= 0:
-        value = _cell_value(schedule, factor, origin, beliefs)
-        if value >= whole if maximise else value > -np.inf:
-            chance -= math.exp(value - whole)
-            for entry in range(first, end):
-                picked[member[entry]] = state[member[entry]]
-        more = advance(member, first, end, beliefs)
+    """Given the inner member's picked state, set ``beliefs.picked`` for the outer members.
+
+    Their joint state is drawn with the random number ``uniform``, from 0 to 1. To ``maximise``,
+    that number is 0, and the first joint state that attains the message is taken.
+    """
+    inner = inner_member(schedule, factor)
+    first_outer, end_outer = outer_entries(schedule, factor)
+    beliefs.state[inner] = beliefs.picked[inner]
+    log_message = beliefs.log_message[schedule.first_message[factor] + beliefs.picked[inner]]
+    for entry in range(first_outer, end_outer):
+        outer = schedule.member[entry]
+        beliefs.state[outer] = beliefs.picked[outer] = beliefs.first_state[outer]
+    # Each eligible state is picked in turn, so the last stands if rounding leaves some mass over.
+    mass_left = uniform
+    has_next = True
+    while has_next and mass_left >= 0:
+        log_term = _log_term(schedule, factor, table_start, beliefs)
+        is_eligible = log_term >= log_message if maximise else log_term > -np.inf
+        if is_eligible:
+            mass_left -= math.exp(log_term - log_message)
+            for entry in range(first_outer, end_outer):
+                outer = schedule.member[entry]
+                beliefs.picked[outer] = beliefs.state[outer]
+        has_next = advance(schedule.member, first_outer, end_outer, beliefs)
