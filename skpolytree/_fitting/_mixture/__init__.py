@@ -1,7 +1,7 @@
 """Mixtures of polytrees.
 
-Read `_em` first: it is one run. That begins at a `_start`, and takes its cheap rounds on each
-`_component`'s flat tables. `_size` chooses the number of components, and `_runs` pools the runs.
+Read `_em` first: it is one run, whose cheap steps refit each `_component`. `_runs` chooses the
+number of components, and pools the runs.
 """
 
 from ._runs import Mixture, fit_mixture

@@ -1,133 +1,127 @@
-"""A component's tables under a fixed polytree, fitted to complete rows all in one pass.
+"""One component of a mixture: a fixed polytree, which EM fits to hundreds of sets of weights.
 
-They are those of `Network`, kept flat: EM fits them hundreds of times.
+Its tables are counted and normalised as those of any `Network`, but stay in their flat form. Its
+regressions are padded to one width, so that a single call solves them all.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._network import (
-    Inference,
-    Layout,
-    Network,
-    Tables,
-    as_coefficients,
-    log_probabilities,
-    regression_of,
-)
+from ..._network import Inference, Layout, Network, Tables, count_tables, find_cells, regression_of
 from ..._scores import Smoothing
-from ..._utils._compile import compiled, empty, inlined
+from ..._utils._compile import compiled, empty, zeros
 from ..._utils._rows import Rows
 from ..._utils._scatter import Moments
 from ..._utils._typing import Floats, Ints
 
 
 class Prior(NamedTuple):
-    """What all components are smoothed with."""
+    """The variables, and what all components are smoothed with."""
 
-    n_states: Ints
-    continuous: Ints
+    n_states: Ints  # [variable]
+    continuous: Ints  # the continuous variables
     pseudo_counts: Floats  # of the states of one variable after another
     smoothing: Smoothing
 
 
 class Component:
-    """A polytree, ready to be fitted to any weights."""
+    """A polytree, with all that its fits share whatever the weights."""
 
     def __init__(self, parents: list[tuple[int, ...]], prior: Prior) -> None:
-        self.parents, self._prior, n_states = parents, prior, prior.n_states
-        self._layout = layout = Layout.of(parents, n_states, prior.continuous)
-        child = np.repeat(np.arange(len(parents)), layout.size)
-        state = (np.arange(len(child)) + 1 - layout.origin[child]) % n_states[child]
-        self._pseudo_counts = prior.pseudo_counts[(n_states.cumsum() - n_states)[child] + state]
-        self._starts, self._row_of_cell = np.flatnonzero(state == 0), np.cumsum(state == 0) - 1
-        # Moments have the child last. A slot without a number gets a variance, and so no slope.
-        self._regressed = np.flatnonzero(layout.line[child, 0] >= 0)
-        self._lines = np.roll(layout.line, -1, axis=1)
+        self.parents = parents
+        self._variables = np.arange(len(parents))
+        self._continuous = prior.continuous
+        self._layout = layout = Layout.of(parents, prior.n_states, prior.continuous)
+        self._distribution_sizes = layout.distribution_sizes()
+
+        cells = np.arange(1, layout.first_cell[-1])  # all but the constant one
+        child = np.repeat(self._variables, layout.stratum_size)  # of each of those cells
+        state = (cells - layout.first_cell[child]) % prior.n_states[child]
+        first_state = prior.n_states.cumsum() - prior.n_states
+        self._pseudo_counts = np.append(1.0, prior.pseudo_counts[first_state[child] + state])
+
+        has_regression = layout.number_index[child, 0] >= 0
+        self._regression_cells = cells[has_regression]
+        # Moments have the child last: [continuous parents, padding of -1, child].
+        self._number_index = np.roll(layout.number_index, -1, axis=1)
+        # The padding picks the appended 1. So it has a variance, and gets a slope of 0.
         rounding = np.append(prior.smoothing.rounding[prior.continuous], 1.0)
         self._smoothing = prior.smoothing._replace(
-            rounding=rounding[self._lines[child[self._regressed]]]
+            rounding=rounding[self._number_index[child[has_regression]]]
         )
 
-    def fit(self, rows: Rows, own: Ints, weights: Floats) -> "Component":
-        """To some of the rows, with these weights."""
-        self._counts, n_slots = np.zeros(len(self._pseudo_counts)), self._lines.shape[1]
-        shape = len(self._regressed), n_slots
-        mean, scatter = np.zeros(shape), np.zeros((*shape, n_slots))
-        own = own.astype(np.uint32)
-        _sum_up(self._layout, self._lines, rows, own, weights, self._counts, mean, scatter)
-        cells = self._counts + self._pseudo_counts
-        cells /= np.add.reduceat(cells, self._starts)[self._row_of_cell]
-        with np.errstate(divide="ignore"):  # a category's unused levels have no pseudo-count
-            self._log_tables = np.append(0.0, np.log(cells))
-        self._moments = Moments(self._counts[self._regressed], mean, scatter)
-        self._coefficients = (
-            as_coefficients(regression_of(self._moments, self._smoothing))
-            if len(mean)
-            else np.empty((0, 2 + n_slots))
-        )
-        return self
+    def fit(self, rows: Rows, weights: Floats) -> Tables:
+        """Fit the tables and the regressions to weighted, complete rows."""
+        counts = count_tables(self._layout, self._variables, rows.codes, weights)
+        coefficients = np.empty((0, 0))
+        if len(self._continuous):
+            moments = self._moments(rows, weights, counts)
+            coefficients = regression_of(moments, self._smoothing).as_coefficients()
+        counts += self._pseudo_counts
+        return Tables.from_counts(self._layout, counts, self._distribution_sizes, coefficients)
 
-    def log_probabilities(self, rows: Rows) -> Floats:
-        return log_probabilities(self._layout, self._log_tables, self._coefficients, rows)
+    def _moments(self, rows: Rows, weights: Floats, counts: Floats) -> Moments:
+        """Sum the padded moments of each regression. ``counts`` are the rows' flat counts."""
+        n_regressions = len(self._regression_cells)
+        n_slots = self._number_index.shape[1]
+        means = np.zeros((n_regressions, n_slots))
+        scatters = np.zeros((n_regressions, n_slots, n_slots))
+        _sum_moments(self._layout, self._number_index, rows, weights, counts, means, scatters)
+        return Moments(counts[self._regression_cells], means, scatters)
 
-    def inference(self) -> Inference:
-        """For rows with gaps. It reads the flat tables, and of the network only the shapes."""
-        sizes, origins = self._prior.n_states.tolist(), self._layout.origin.tolist()
-        first_rows = {v: int(self._layout.first_row[v]) for v in self._prior.continuous.tolist()}
-        counts = [
-            self._counts[origins[v] - 1 : origins[v + 1] - 1].reshape(
-                1, *(sizes[p] for p in own), -1
-            )
-            for v, own in enumerate(self.parents)
-        ]
-        network = Network(self.parents, counts, 0.0, dict.fromkeys(first_rows, self._moments))
-        return Inference(network, Tables(self._log_tables, origins, self._coefficients, first_rows))
-
-
-@inlined
-def _find_cells(layout: Layout, child: int, codes: Ints, own: Ints, cells: Ints) -> None:
-    for at in range(len(own)):
-        cells[at] = 0
-    for slot in range(layout.member.shape[1]):
-        stride, states = np.uint32(layout.stride[child, slot]), codes[layout.member[child, slot]]
-        for at in range(len(own) if stride else 0):
-            cells[at] += stride * np.uint32(states[own[at]])
+    def inference(self, tables: Tables) -> Inference:
+        """Make the inference on tables that `fit` has given, for rows with gaps."""
+        # Given tables, it reads of a network only the shapes, and which variables have moments.
+        blank_counts = self._layout.split(np.zeros(len(tables.log_tables)))
+        blank_moments = Moments(np.empty(0), np.empty(0), np.empty(0))
+        moments = dict.fromkeys(self._continuous.tolist(), blank_moments)
+        return Inference(Network(self.parents, blank_counts, 0.0, moments), tables)
 
 
 @compiled
-def _sum_up(
+def _sum_moments(
     layout: Layout,
-    lines: Ints,
+    number_index: Ints,
     rows: Rows,
-    own: Ints,
     weights: Floats,
     counts: Floats,
     means: Floats,
     scatters: Floats,
 ) -> None:
-    """The means come first and then the scatter about them, so that no digits cancel."""
-    cells, offsets = empty(len(own), np.uint32), empty((lines.shape[1], len(own)), np.float64)
-    for child in range(len(lines)):
-        _find_cells(layout, child, rows.codes, own, cells)
-        table = counts[layout.origin[child] - 1 :]
-        mean, scatter = means[layout.first_row[child] :], scatters[layout.first_row[child] :]
-        for at in range(len(own)):
-            table[cells[at]] += weights[at]
-        for slot in range(lines.shape[1]):
-            if lines[child, slot] < 0:
+    """Fill ``means[regression, slot]`` and ``scatters[regression, slot, slot]``, which start at 0.
+
+    ``number_index[child, slot]`` says where ``rows.numbers`` has a slot's values, and is -1 for
+    padding. ``counts`` holds the weight in each cell of the flat tables. The means come first and
+    then the scatter about them, so that no digits cancel.
+    """
+    n_rows = len(weights)
+    n_slots = number_index.shape[1]
+    strata = zeros(n_rows, np.uint32)
+    cells = empty(n_rows, np.uint32)
+    deviations = empty((n_slots, n_rows), np.float64)
+    for child in rows.continuous:
+        find_cells(layout, child, rows.codes, strata, 0, cells)
+        cell_weights = counts[layout.first_cell[child] : layout.first_cell[child + 1]]
+        mean = means[layout.first_regression[child] :]
+        scatter = scatters[layout.first_regression[child] :]
+        for slot in range(n_slots):
+            if number_index[child, slot] < 0:
                 continue
-            values, offset = rows.numbers[lines[child, slot]], offsets[slot]
-            for at in range(len(own)):
-                offset[at] = values[own[at]]
-                mean[cells[at], slot] += weights[at] * offset[at]
-            for cell in range(layout.size[child]):
-                mean[cell, slot] /= table[cell] if table[cell] > 0 else 1.0
-            for at in range(len(own)):
-                offset[at] -= mean[cells[at], slot]
+            values = rows.numbers[number_index[child, slot]]
+            for row in range(n_rows):
+                mean[cells[row], slot] += weights[row] * values[row]
+            for cell in range(len(cell_weights)):
+                if cell_weights[cell] > 0:
+                    mean[cell, slot] /= cell_weights[cell]
+            deviation = deviations[slot]
+            for row in range(n_rows):
+                deviation[row] = values[row] - mean[cells[row], slot]
             for other in range(slot + 1):
-                for at in range(len(own) if lines[child, other] >= 0 else 0):
-                    scatter[cells[at], slot, other] += weights[at] * offset[at] * offsets[other, at]
-                for cell in range(layout.size[child]):
+                if number_index[child, other] < 0:
+                    continue
+                for row in range(n_rows):
+                    product = weights[row] * deviation[row] * deviations[other, row]
+                    scatter[cells[row], slot, other] += product
+                for cell in range(len(cell_weights)):
                     scatter[cell, other, slot] = scatter[cell, slot, other]

@@ -27,15 +27,23 @@ from ..._utils._typing import Bools, Floats, Ints
 from .._completion import Completion
 from .._structure_search import StructureSearch
 from ._component import Component, Prior
-from ._start import first_responsibilities
 
-_STEPS_WITHOUT_ARCS, _STEPS_PER_ROUND = 10, 4
-_MOST_SPARES, _DROPS_TRIED = 3, 3
-_FEW_ROWS = 500  # more draws for their gaps cost next to nothing
+_STEPS_WITHOUT_ARCS = 10
+_STEPS_PER_ROUND = 4
+_STEPS_AFTER_A_DROP = 2
+_MOST_SPARES = 3
+_DROPS_TRIED = 3
+_DRAWS_PER_ROW = 4  # for its gaps
+_DRAWS_IF_FEW_ROWS = 16  # where they cost next to nothing
+_FEW_ROWS = 500
+_MOST_CLUSTERED_ROWS = 5000  # by k-means, at the start
+_MOST_UNITS = 2.0**40  # of one row's weight
 _NEGLIGIBLE = 1e-5  # a responsibility
+_TINY = 1e-300  # keeps a sum of responsibilities from 0
 _FEWEST_ROWS = 2.0  # of a component
 _LEAST_ALPHA = 0.01  # while EM runs, or a row could never move to another component
-_SECONDS_PER_CELL = 1e-9
+_SECONDS_PER_CELL = 1e-9  # of a step, for each component
+SECONDS_PER_TASK = 1.0  # a guess for a search or a run, by which workers are worth starting
 
 
 @dataclass(frozen=True)
@@ -45,191 +53,264 @@ class Problem:
     encoded: Encoded  # without its rows
     search: StructureSearch
     rows: Rows  # distinct, and maybe with gaps
-    weights: Floats
-    leanings: list[Floats]  # as in `Network`
+    weights: Floats  # [row]
+    alpha_factors: list[Floats]  # for each variable: each state's pseudo-count, divided by alpha
 
 
 class _Share(NamedTuple):
     """The rows of one component."""
 
-    rows: Ints
-    weights: Floats
+    rows: Ints  # their indices
+    weights: Floats  # the part of each one's weight that the component has
 
 
 class Run:
     """The state of EM. The tables are implied by the polytrees and the responsibilities.
 
+    A new run has spare components, and has taken its first steps on polytrees without arcs.
+
     Attributes
     ----------
+    completion : Completion
+        The rows and their weights, with draws in the gaps.
+    components : list of Component
     responsibilities : array of shape (n_components, n_rows)
     log_likelihood : float
         The mean over the rows.
+    searches : list of StructureSearch
+        The components' last searches, each with the penalty for its own weight.
     results : list of Result
-        Of the components' last searches, if those were exact.
+        The results of those, if they were exact.
     """
 
     def __init__(self, problem: Problem, n_components: int, seed: int, runtime: Runtime) -> None:
-        self._problem, self._runtime, search = problem, runtime, problem.search
-        n_draws = 16 if problem.weights.sum() <= _FEW_ROWS else 4
-        self.table = Completion(problem.rows, problem.weights, search, seed, n_draws)
-        rows, random = self.table.rows, np.random.default_rng([seed, 1])
-        self._random = random
-        pseudo_counts = max(search.parameters.alpha, _LEAST_ALPHA) * np.concatenate(
-            problem.leanings
-        )
+        search = problem.search
+        self._search = search
+        self._runtime = runtime
+        self._n_wanted = n_components
+        n_draws = _DRAWS_IF_FEW_ROWS if problem.weights.sum() <= _FEW_ROWS else _DRAWS_PER_ROW
+        self.completion = Completion(problem.rows, problem.weights, search, seed, n_draws)
+        rows = self.completion.rows
+        alpha = max(search.parameters.alpha, _LEAST_ALPHA)
+        pseudo_counts = alpha * np.concatenate(problem.alpha_factors)
         self._prior = Prior(search.n_states, rows.continuous, pseudo_counts, search.smoothing)
+
+        self._random = np.random.default_rng([seed, 1])
         # The same in each round, so that a row moves only when its responsibilities do.
-        self._chances = random.random(rows.n_rows)
-        self._size = n_components
-        n_components = min(n_components + min(n_components - 1, _MOST_SPARES), problem.rows.n_rows)
-        self.responsibilities = first_responsibilities(
-            rows, self.table.weights, n_components, random
+        self._row_uniforms = self._random.random(rows.n_rows)
+        n_spares = min(n_components - 1, _MOST_SPARES)
+        n_at_start = min(n_components + n_spares, problem.rows.n_rows)
+        self.responsibilities = _first_responsibilities(
+            rows, self.completion.weights, n_at_start, self._random
         )
-        self.components = [
-            Component([()] * search.n_variables, self._prior) for _ in range(n_components)
-        ]
+        self.components = [Component([()] * search.n_variables, self._prior)] * n_at_start
         self.results: list[Result] = []
         self.searches: list[StructureSearch] = []
         self._step_until_settled(_STEPS_WITHOUT_ARCS)
-        self.log_likelihood, self.n_rounds = -math.inf, 0
+        self.log_likelihood = -math.inf
+        self.n_rounds = 0
 
     def take_round(self, *, is_exact: bool) -> float:
-        """Returns the gain in `log_likelihood`."""
-        if self.table.has_gaps and self.n_rounds:
+        """Search the structures and refit the tables. Returns the rise in `log_likelihood`.
+
+        The structures are proved polytrees if ``is_exact``, and otherwise forests.
+        """
+        if self.completion.has_gaps and self.n_rounds > 0:
             self._redraw_gaps()
         self._search_structures(is_exact)
-        before, self.log_likelihood = (
-            self.log_likelihood,
-            self._step_until_settled(_STEPS_PER_ROUND),
-        )
+        previous = self.log_likelihood
+        self.log_likelihood = self._step_until_settled(_STEPS_PER_ROUND)
         self.n_rounds += 1
-        return self.log_likelihood - before
+        return self.log_likelihood - previous
 
     def drop_spares(self) -> None:
         """Drop the component that the others can best stand in for, until few enough are left."""
-        while len(self.components) > self._size:
-            weights = self.table.weights / self.table.weights.sum()
-            left = (1 - np.eye(len(self.components))) @ self.responsibilities + 1e-300
-            losses = np.log(left @ weights) - np.log(left) @ weights
-            best = max(
-                map(self._without, losses.argsort()[:_DROPS_TRIED]),
-                key=attrgetter("log_likelihood"),
-            )
-            self.components, self.responsibilities = best.components, best.responsibilities
+        while len(self.components) > self._n_wanted:
+            weights = self.completion.weights / self.completion.weights.sum()
+            # [component, row]: the responsibility of all other components.
+            of_others = (1 - np.eye(len(self.components))) @ self.responsibilities + _TINY
+            # What the mean log-likelihood would lose if the others only scaled up their weights.
+            losses = np.log(of_others @ weights) - np.log(of_others) @ weights
+            trials = map(self._without, losses.argsort()[:_DROPS_TRIED])
+            best = max(trials, key=attrgetter("log_likelihood"))
+            self.components = best.components
+            self.responsibilities = best.responsibilities
             self.log_likelihood = best.log_likelihood
 
     def _without(self, number: int) -> "Run":
-        """A copy, in which the other components have had two steps to make up for this one."""
+        """Copy the run without one component, and let the others make up for it in a few steps."""
         run = copy(self)
-        run._keep(np.arange(len(self.components)) != number)
-        run.log_likelihood = run._step_until_settled(2)
+        run._keep_components(np.arange(len(self.components)) != number)
+        run.log_likelihood = run._step_until_settled(_STEPS_AFTER_A_DROP)
         return run
 
     def step(self) -> tuple[Floats, float]:
-        """Fit the tables, and return the responsibilities and the log-likelihood under those."""
-        rows, shares = self.table.rows, self.shares()
+        """Fit the tables, and return the responsibilities and the log-likelihood under those.
 
-        def log_joint(number: int) -> Floats:
+        The run itself does not change.
+        """
+        rows = self.completion.rows
+        weights = self.completion.weights
+        total_weight = weights.sum()
+        shares = self.shares()
+
+        def log_joint_with(number: int) -> Floats:
             share = shares[number]
             if len(share.rows) == 0:
                 return np.full(rows.n_rows, -np.inf)
-            log_weight = math.log(share.weights.sum() / self.table.weights.sum())
-            return log_weight + self.components[number].fit(rows, *share).log_probabilities(rows)
+            tables = self.components[number].fit(rows.take(share.rows), share.weights)
+            return math.log(share.weights.sum() / total_weight) + tables.log_probabilities(rows)
 
         seconds = _SECONDS_PER_CELL * rows.codes.size * len(shares)
-        joint = self._runtime.workers.map_here(log_joint, range(len(shares)), seconds)
-        responsibilities, log_evidence = normalise(np.array(joint), axis=0)
-        return responsibilities, float(np.average(log_evidence, weights=self.table.weights))
+        log_joint = self._runtime.workers.map_here(log_joint_with, range(len(shares)), seconds)
+        responsibilities, log_evidence = normalise(np.array(log_joint), axis=0)
+        return responsibilities, float(np.average(log_evidence, weights=weights))
 
     def shares(self) -> list[_Share]:
-        """Each component's rows, weighted by its responsibility for them."""
-        found = []
+        """List each component's rows, weighted by its responsibility for them."""
+        shares = []
         for responsibility in self.responsibilities:
-            own = np.flatnonzero(responsibility > _NEGLIGIBLE)
-            found.append(_Share(own, responsibility[own] * self.table.weights[own]))
-        return found
+            rows = np.flatnonzero(responsibility > _NEGLIGIBLE)
+            shares.append(_Share(rows, responsibility[rows] * self.completion.weights[rows]))
+        return shares
 
     def inference(self) -> MixtureInference:
-        shares = {number: own for number, own in enumerate(self.shares()) if len(own.rows)}
-        totals = np.array([share.weights.sum() for share in shares.values()])
-        rows = self.table.rows
-        parts = [self.components[at].fit(rows, *share).inference() for at, share in shares.items()]
-        return MixtureInference(parts, totals / totals.sum())
+        """Fit the components that have any rows, and make the inference on their mixture."""
+        parts = []
+        totals = []
+        for component, share in zip(self.components, self.shares(), strict=True):
+            if len(share.rows):
+                tables = component.fit(self.completion.rows.take(share.rows), share.weights)
+                parts.append(component.inference(tables))
+                totals.append(share.weights.sum())
+        return MixtureInference(parts, np.array(totals) / np.sum(totals))
 
-    def _step_until_settled(self, n_steps: int) -> float:
-        """Smoothing can make a step lose a little. Such a step is not taken."""
-        best, fitted_to = -math.inf, self.responsibilities
-        for _ in range(n_steps):
+    def _step_until_settled(self, most_steps: int) -> float:
+        """Update the responsibilities while that pays, and return the best log-likelihood.
+
+        Smoothing can make a step lose a little. The responsibilities then go back to those that the
+        best tables were fitted to.
+        """
+        best = -math.inf
+        best_fitted_to = self.responsibilities
+        for _ in range(most_steps):
             responsibilities, log_likelihood = self.step()
             if log_likelihood < best:
-                self.responsibilities = fitted_to
+                self.responsibilities = best_fitted_to
                 break
-            gain, best = log_likelihood - best, log_likelihood
-            fitted_to, self.responsibilities = self.responsibilities, responsibilities
-            if gain < self._problem.search.parameters.tol or self._runtime.clock.expired():
+            rise = log_likelihood - best
+            best = log_likelihood
+            best_fitted_to = self.responsibilities
+            self.responsibilities = responsibilities
+            if rise < self._search.parameters.tol or self._runtime.clock.expired():
                 break
         return best
 
-    def _keep(self, is_kept: Bools) -> None:
+    def _keep_components(self, is_kept: Bools) -> None:
+        """Drop the other components, and scale each row's responsibilities back to a sum of 1."""
         self.components = list(compress(self.components, is_kept))
-        kept = self.responsibilities[is_kept] + 1e-300
-        self.responsibilities = kept / kept.sum(axis=0)
+        remaining = self.responsibilities[is_kept] + _TINY
+        self.responsibilities = remaining / remaining.sum(axis=0)
 
     def _redraw_gaps(self) -> None:
-        self._keep(self.responsibilities.max(axis=1) > _NEGLIGIBLE)
+        """Draw the gaps from the present mixture, and update the responsibilities to match."""
+        self._keep_components(self.responsibilities.max(axis=1) > _NEGLIGIBLE)
         mixture = self.inference()
-        # With the same chances each time, a small component would drift after its own draws.
-        self.table.redraw(mixture, self._random)
-        log_joint = mixture.log_joint(Evidence(self.table.rows))
-        self.responsibilities = np.ascontiguousarray(normalise(log_joint)[0].T)
+        # With the same random numbers each time, a small component would drift after its own draws.
+        self.completion.redraw(mixture, self._random)
+        responsibilities, _ = normalise(mixture.log_joint(Evidence(self.completion.rows)))
+        self.responsibilities = np.ascontiguousarray(responsibilities.T)
 
     def _search_structures(self, is_exact: bool) -> None:
-        """A component that gets almost no rows is dropped first."""
-        search, runtime = self._problem.search, self._runtime
+        """Draw the rows into the components, and replace each one's polytree by that of its rows.
+
+        A component that gets almost no rows is dropped, and the rows are drawn again.
+        """
         while True:
-            drawn = _draw_rows(self.responsibilities, self.table.weights, self._chances)
-            totals = np.array([share.weights.sum() for share in drawn])
-            is_kept = totals >= min(_FEWEST_ROWS, totals.max())
-            if is_kept.all():
+            shares = _draw_rows(self.responsibilities, self.completion.weights, self._row_uniforms)
+            totals = np.array([share.weights.sum() for share in shares])
+            has_enough = totals >= min(_FEWEST_ROWS, totals.max())
+            if has_enough.all():
                 break
-            self._keep(is_kept)
-        tasks = ((self.table.rows.take(own), weights, is_exact) for own, weights in drawn)
-        shared = [Shared(search), Shared(Runtime(runtime.clock))]
-        found = list(runtime.workers.map(_search_one, shared, tasks, 1.0, Clock()))
-        for parents, _ in found:
+            self._keep_components(has_enough)
+        search = self._search
+        rows = self.completion.rows
+        tasks = ((rows.take(share.rows), share.weights, is_exact) for share in shares)
+        shared = [Shared(search), Shared(Runtime(self._runtime.clock))]
+        no_limit = Clock()  # every component needs a structure
+        workers = self._runtime.workers
+        outcomes = list(workers.map(_search_structure, shared, tasks, SECONDS_PER_TASK, no_limit))
+        for parents, _ in outcomes:
             check_table_sizes(parents, search.n_states, search.encoder.labels)
-        self.components = [Component(parents, self._prior) for parents, _ in found]
-        self.results = [result for _, result in found if result is not None]
+        self.components = [Component(parents, self._prior) for parents, _ in outcomes]
+        self.results = [result for _, result in outcomes if result is not None]
         self.searches = [search.for_component(total) for total in totals.tolist()]
 
 
+def _first_responsibilities(
+    rows: Rows, weights: Floats, n_components: int, random: np.random.Generator
+) -> Floats:
+    """Give each row to one component, and return that as ones in ``[component, row]``.
+
+    k-means on the numbers decides. If they have too few distinct values, chance does.
+    """
+    from sklearn.cluster import KMeans  # its import is slow
+
+    by_chance = np.eye(n_components)[:, random.integers(n_components, size=rows.n_rows)]
+    if len(rows.numbers) == 0:
+        return by_chance
+    sample = random.choice(rows.n_rows, _MOST_CLUSTERED_ROWS, p=weights / weights.sum())
+    points, counts = np.unique(rows.numbers[:, sample].T.round(6), axis=0, return_counts=True)
+    if len(points) < n_components:
+        return by_chance
+    seed = int(random.integers(2**31))
+    k_means = KMeans(n_components, n_init=1, max_iter=10, random_state=seed)
+    clusters = k_means.fit(points, sample_weight=counts).predict(rows.numbers.T)
+    return np.eye(n_components)[:, clusters]
+
+
 def count_units(weights: Floats) -> Floats:
-    """Into how many equal parts each row may be split: one for each repeat that it stands for."""
-    return np.ceil(np.minimum(weights, 2.0**40))
+    """Count the equal *units* into which each row may be split: one for each repeat of it."""
+    return np.ceil(np.minimum(weights, _MOST_UNITS))
 
 
-def _draw_rows(responsibilities: Floats, weights: Floats, chances: Floats) -> list[_Share]:
-    """Give each unit of weight to one component. Whole rows count by bits, and only once."""
+def _draw_rows(responsibilities: Floats, weights: Floats, uniforms: Floats) -> list[_Share]:
+    """Give each unit of each row's weight to one component, in proportion to the responsibilities.
+
+    Unlike fractions of rows, whole units can be counted by bits, and are counted only once. A row's
+    cumulative responsibilities are rounded to whole units, up or down as ``uniforms`` decides.
+    """
     n_units = count_units(weights)
-    end, given, shares = np.zeros(len(weights)), np.zeros(len(weights)), []
-    for number, responsibility in enumerate(responsibilities, 1):
-        end += responsibility
-        is_last = number == len(responsibilities)
-        total = n_units if is_last else np.minimum(np.floor(end * n_units + chances), n_units)
-        own = np.flatnonzero(total > given)
-        shares.append(_Share(own, (total - given)[own] * (weights / n_units)[own]))
-        given = total
+    unit_weights = weights / n_units
+    cumulative = np.zeros(len(weights))
+    units_before = np.zeros(len(weights))
+    shares = []
+    for number, responsibility in enumerate(responsibilities):
+        cumulative += responsibility
+        if number == len(responsibilities) - 1:
+            units_so_far = n_units
+        else:
+            units_so_far = np.minimum(np.floor(cumulative * n_units + uniforms), n_units)
+        units = units_so_far - units_before
+        rows = np.flatnonzero(units > 0)
+        shares.append(_Share(rows, units[rows] * unit_weights[rows]))
+        units_before = units_so_far
     return shares
 
 
-def _search_one(
+def _search_structure(
     search: StructureSearch, runtime: Runtime, task: tuple[Rows, Floats, bool]
 ) -> tuple[list[tuple[int, ...]], Result | None]:
-    """The forest is found whatever the time, so that a search that is cut short has one."""
+    """Find one component's parent sets. Returns them with the solver's result, if it was exact.
+
+    The forest is found whatever the time, so that a search that is cut short has one.
+    """
     rows, weights, is_exact = task
     search = search.for_component(float(weights.sum()))
-    with runtime.within_task() as runtime:
+    with runtime.within_task() as task_runtime:
         source = search.source(rows, weights)
-        forest = guess_polytree(source, replace(runtime, clock=Clock()))
-        result = search.solve(source, runtime) if is_exact else None
-    return forest if result is None else result.parents, result
+        forest = guess_polytree(source, replace(task_runtime, clock=Clock()))
+        if not is_exact:
+            return forest, None
+        result = search.solve(source, task_runtime)
+    return result.parents, result

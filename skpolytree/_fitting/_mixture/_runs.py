@@ -1,6 +1,10 @@
-"""A whole fit: the size, the runs, and the mixture that pools them."""
+"""A whole fit of a mixture: choosing the number of components, taking the runs, and pooling them.
+
+Here the *size* of a mixture is its number of components.
+"""
 
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,26 +12,39 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from ..._encoding import Encoded, Encoder, weigh
-from ..._network import Network
+from ..._network import Evidence, Network
 from ..._scores import fading
-from ..._utils._rows import Rows
+from ..._solvers import solver_for_trials
 from ..._utils._runtime import Runtime, Shared, TimeUp
-from ..._utils._typing import Floats, Ints
+from ..._utils._typing import Floats
 from .._completion import distinct_rows
 from .._model import Model, as_model, fit_model
 from .._parameters import Parameters
 from .._structure_search import StructureSearch
-from ._em import Problem, Run
-from ._size import choose_size
+from ._em import SECONDS_PER_TASK, Problem, Run, count_units
 
-_PSEUDO_ROWS = 2.0  # for each row of a table, times alpha
-_MOST_COLUMNS_FOR_MORE, _MORE_EXACT_ROUNDS = 300, 2
-_SIZE_OF_TIME, _FORESTS_OF_TIME = 0.3, 0.5  # shares of what is left
+_PSEUDO_ROWS = 2.0  # for each distribution in a table, times alpha
+_EXACT_ROUNDS = 3  # at the end of a run
+_MOST_COLUMNS_FOR_EXACT_ROUNDS = 300  # a wider table gets only one
+_TIME_FOR_SIZE = 0.3  # a share of the time that is left
+_TIME_FOR_FORESTS = 0.5  # likewise
+
+# Choosing the size, by short trial runs.
+_SIZES = (2, 3, 4, 6, 9, 14, 21, 32, 48)
+_HELD_OUT_SHARE = 0.2
+_ENOUGH_HELD_OUT = 3000.0  # rows; to stay near that, the share may fall by up to a half
+_FEWEST_ROWS = 20  # for each component
+_MOST_TRIPLES = 8e9  # of columns, for all components: each one's proof goes through all of its own
+_SIZE_ALWAYS_AFFORDED = 6
+_TRIAL_ROUNDS = 4  # before the last
+_MOST_COLUMNS_IF_EXACT = 64  # forests alone take a collider for a reason to split
+_PATIENCE = 2  # sizes in a row that are no better by a standard error
+_CLIPPED_QUANTILES = [0.02, 0.98]
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """Components on one encoder, the heaviest first."""
+    """A fitted mixture: components on one encoder, the heaviest first."""
 
     components: list[Model]
     prior: Floats  # the components' weights
@@ -52,7 +69,7 @@ class Mixture:
 
 
 class _Outcome(NamedTuple):
-    """Of one run."""
+    """What one run has found, and how it ended."""
 
     components: list[Model]
     has_converged: bool
@@ -60,112 +77,233 @@ class _Outcome(NamedTuple):
 
 
 def fit_mixture(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Mixture:
-    """One component is the plain model, however many runs are asked for."""
-    size, is_cut_short = parameters.n_components, False
-    if size != 1:
-        problem = _problem_of(encoded, parameters, runtime)
-        seeds = check_random_state(parameters.random_state).randint(
-            2**31, size=1 + parameters.n_runs
-        )
-        if isinstance(size, str):
-            own = replace(runtime, clock=runtime.clock.part(_SIZE_OF_TIME))
-            size, is_cut_short = choose_size(problem, int(seeds[0]), own), own.clock.expired()
-        size = min(int(size), problem.rows.n_rows)
+    """Fit a mixture, whose components are those of all runs together.
+
+    One component is the plain model, however many runs are asked for.
+    """
+    size = parameters.n_components
     if size == 1:
-        model = fit_model(encoded, parameters, runtime)
-        outcomes = [_Outcome([model], model.n_iter < max(parameters.max_iter, 2), False)]
-    else:
-        outcomes = _take_runs(problem, int(size), seeds[1:].tolist(), runtime)
-        is_cut_short |= len(outcomes) < parameters.n_runs
+        return _pool([_fit_plain_model(encoded, parameters, runtime)], was_cut_short=False)
+    problem = _make_problem(encoded, parameters, runtime)
+    random = check_random_state(parameters.random_state)
+    size_seed, *run_seeds = random.randint(2**31, size=1 + parameters.n_runs).tolist()
+    was_cut_short = False
+    if isinstance(size, str):  # "auto"
+        size_runtime = replace(runtime, clock=runtime.clock.part(_TIME_FOR_SIZE))
+        size = _choose_size(problem, size_seed, size_runtime)
+        was_cut_short = size_runtime.clock.expired()
+    size = min(int(size), problem.rows.n_rows)
+    if size == 1:
+        return _pool([_fit_plain_model(encoded, parameters, runtime)], was_cut_short)
+    outcomes = _take_runs(problem, size, run_seeds, runtime)
+    return _pool(outcomes, was_cut_short or len(outcomes) < parameters.n_runs)
+
+
+def _fit_plain_model(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> _Outcome:
+    """Fit one polytree to all rows. A fit that took a single round counts as converged."""
+    model = fit_model(encoded, parameters, runtime)
+    has_converged = model.n_iter < max(parameters.max_iter, 2)
+    return _Outcome([model], has_converged, was_cut_short=False)
+
+
+def _pool(outcomes: list[_Outcome], was_cut_short: bool) -> Mixture:
+    """Join the runs' components. ``was_cut_short`` says whether time ran out outside the runs."""
     components = [component for outcome in outcomes for component in outcome.components]
     components.sort(key=lambda component: -component.total_weight)
     totals = np.array([component.total_weight for component in components])
     return Mixture(
-        components,
-        totals / totals.sum(),
-        float(totals.sum() / len(outcomes)),
-        max(component.n_iter for component in components),
-        all(outcome.has_converged for outcome in outcomes),
-        is_cut_short or any(outcome.was_cut_short for outcome in outcomes),
+        components=components,
+        prior=totals / totals.sum(),
+        total_weight=float(totals.sum() / len(outcomes)),
+        n_iter=max(component.n_iter for component in components),
+        has_converged=all(outcome.has_converged for outcome in outcomes),
+        was_cut_short=was_cut_short or any(outcome.was_cut_short for outcome in outcomes),
     )
 
 
-def _problem_of(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Problem:
+def _make_problem(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Problem:
+    """Prepare what all runs share: the search, the distinct rows and the pseudo-counts."""
     search = StructureSearch(encoded, parameters, Runtime(runtime.clock))
     search.smoothing = fading(encoded.encoder.resolutions)  # a component may be constant
     rows, weights = distinct_rows(encoded.rows, encoded.weights)
-    return Problem(
-        encoded.take(np.arange(0), None),
-        search,
-        rows,
-        weights,
-        _leanings(rows, weights, search.n_states),
-    )
+    # Pseudo-counts follow each column's own frequencies. Even ones would swamp a sparse column.
+    alpha_factors = []
+    for codes, n_states in zip(rows.codes, search.n_states.tolist(), strict=True):
+        state_weights = weigh(codes, weights, n_states)[1:]  # the first is that of the gaps
+        alpha_factors.append(_PSEUDO_ROWS * state_weights / state_weights.sum())
+    without_rows = encoded.take(np.arange(0), None)
+    return Problem(without_rows, search, rows, weights, alpha_factors)
 
 
-def _leanings(rows: Rows, weights: Floats, n_states: Ints) -> list[Floats]:
-    """Tables lean towards their column's own shares. Even ones would swamp a sparse column."""
-    counts = (
-        weigh(codes, weights, size)[1:]
-        for codes, size in zip(rows.codes, n_states.tolist(), strict=True)
-    )
-    return [_PSEUDO_ROWS * own / own.sum() for own in counts]
+# The runs
 
 
 def _take_runs(problem: Problem, size: int, seeds: list[int], runtime: Runtime) -> list[_Outcome]:
-    """Several runs are spread, or else the components of one. The first starts in any case."""
+    """Take a run for each seed while there is time, and at least one.
+
+    The workers share several runs, or else the components of a single one.
+    """
     outcomes: list[_Outcome] = []
     if len(seeds) > 1:
         shared = [Shared(problem), Shared(size), Shared(runtime)]
         with suppress(TimeUp):
-            for outcome in runtime.workers.map(_run_as_task, shared, seeds, 1.0, runtime.clock):
-                outcomes += [outcome] if outcome else []
-    return outcomes or [_run(problem, size, seeds[0], runtime)]
+            for outcome in runtime.workers.map(
+                _take_run_as_task, shared, seeds, SECONDS_PER_TASK, runtime.clock
+            ):
+                if outcome is not None:
+                    outcomes.append(outcome)
+    return outcomes or [_take_run(problem, size, seeds[0], runtime)]
 
 
-def _run_as_task(problem: Problem, size: int, runtime: Runtime, seed: int) -> _Outcome | None:
-    with runtime.within_task() as own:
-        own = replace(own, progress=runtime.progress)
-        return None if own.clock.expired() else _run(problem, size, seed, own)
+def _take_run_as_task(problem: Problem, size: int, runtime: Runtime, seed: int) -> _Outcome | None:
+    """Take a run in a worker, or return None if the time is already up."""
+    with runtime.within_task() as task_runtime:
+        if task_runtime.clock.expired():
+            return None
+        return _take_run(problem, size, seed, replace(task_runtime, progress=runtime.progress))
 
 
-def _run(problem: Problem, size: int, seed: int, runtime: Runtime) -> _Outcome:
-    parameters, for_forests = problem.search.parameters, runtime.clock.part(_FORESTS_OF_TIME)
-    is_narrow = problem.search.n_variables <= _MOST_COLUMNS_FOR_MORE
-    n_exact = min(1 + _MORE_EXACT_ROUNDS * is_narrow, parameters.max_iter)
-    run, has_converged, is_cut_short = Run(problem, size, seed, runtime), False, False
+def _take_run(problem: Problem, size: int, seed: int, runtime: Runtime) -> _Outcome:
+    """Take rounds with forests until they settle, drop the spares, and end with exact rounds.
+
+    Once the forests' share of the time is over, only the first exact round is still taken.
+    """
+    parameters = problem.search.parameters
+    n_variables = problem.search.n_variables
+    forest_clock = runtime.clock.part(_TIME_FOR_FORESTS)
+    n_exact_rounds = _EXACT_ROUNDS if n_variables <= _MOST_COLUMNS_FOR_EXACT_ROUNDS else 1
+    n_exact_rounds = min(n_exact_rounds, parameters.max_iter)
+    run = Run(problem, size, seed, runtime)
 
     def take_round(is_exact: bool) -> bool:
-        gain = run.take_round(is_exact=is_exact)
+        """Take and report a round, and return whether the likelihood has settled."""
+        rise = run.take_round(is_exact=is_exact)
         kind = "polytrees" if is_exact else "forests"
         runtime.progress.say(
             f"EM round {run.n_rounds}: {len(run.components)} {kind}, "
             f"mean log-likelihood {run.log_likelihood:.4f}"
         )
-        return gain < parameters.tol * problem.search.n_variables
+        return rise < parameters.tol * n_variables
 
-    while run.n_rounds < parameters.max_iter - n_exact and not has_converged:
-        if is_cut_short := for_forests.expired():
+    has_converged = False
+    was_cut_short = False
+    while run.n_rounds < parameters.max_iter - n_exact_rounds and not has_converged:
+        was_cut_short = forest_clock.expired()
+        if was_cut_short:
             break
-        has_converged = take_round(False)
+        has_converged = take_round(is_exact=False)
     run.drop_spares()
-    for n_left in reversed(range(n_exact)):
-        is_settled = take_round(True)
+    for n_left in reversed(range(n_exact_rounds)):
+        is_settled = take_round(is_exact=True)
         has_converged |= is_settled
-        if is_settled or n_left == 0 or (is_cut_short := for_forests.expired()):
+        if is_settled or n_left == 0:
             break
-    return _Outcome(_as_models(run, problem), has_converged, is_cut_short)
+        was_cut_short = forest_clock.expired()
+        if was_cut_short:
+            break
+    return _Outcome(_as_models(run, problem), has_converged, was_cut_short)
 
 
 def _as_models(run: Run, problem: Problem) -> list[Model]:
-    """Now a category's unused levels lean on one row's worth too, so that they stay possible."""
-    least = _PSEUDO_ROWS / (problem.weights.sum() + 1)
-    leanings, models = [np.where(own > 0, own, least) for own in problem.leanings], []
-    for number, share in enumerate(run.shares()):
+    """Make a model of each component that has rows, after a run's last exact round."""
+    # A category's unused levels now get one row's worth of pseudo-count, and so stay possible.
+    least_factor = _PSEUDO_ROWS / (problem.weights.sum() + 1)
+    alpha_factors = [
+        np.where(factors > 0, factors, least_factor) for factors in problem.alpha_factors
+    ]
+    models = []
+    for share, search, result in zip(run.shares(), run.searches, run.results, strict=True):
         if len(share.rows) == 0:
             continue
-        search, result = run.searches[number], run.results[number]
-        found = search.with_tables(run.table.rows.take(share.rows), share.weights, result)
-        found = found._replace(network=replace(found.network, leanings=leanings))
-        models.append(as_model(problem.encoded, search, np.ones(1), found, run.n_rounds))
+        fitted = search.with_tables(run.completion.rows.take(share.rows), share.weights, result)
+        fitted = fitted._replace(network=replace(fitted.network, leanings=alpha_factors))
+        models.append(as_model(problem.encoded, search, np.ones(1), fitted, run.n_rounds))
     return models
+
+
+# The number of components
+
+
+def _choose_size(problem: Problem, seed: int, runtime: Runtime) -> int:
+    """Choose the size on held-out rows, by short runs of growing size.
+
+    A size must beat the best so far by a standard error. When the time is up, that best one stands.
+    """
+    training, held_out, held_out_weights = _hold_out(problem, seed)
+    affordable = max(_MOST_TRIPLES / problem.search.n_variables**3, _SIZE_ALWAYS_AFFORDED)
+    largest = min(problem.weights.sum() / _FEWEST_ROWS, training.rows.n_rows, affordable)
+    sizes = [size for size in _SIZES if size <= largest]
+    is_every_column_seen = (training.rows.codes >= 0).any(axis=1).all()
+    if not sizes or held_out.rows.n_rows == 0 or not is_every_column_seen:
+        return 1
+
+    best_size = 1
+    best_scores = _score_trial(training, held_out, 1, seed, runtime)
+    n_failures = 0
+    for size in sizes:
+        if n_failures == _PATIENCE or runtime.clock.expired():
+            break
+        scores = _score_trial(training, held_out, size, seed, runtime)
+        rise, error = _mean_and_error(scores - best_scores, held_out_weights)
+        runtime.progress.say(f"{size} components: held-out gain {rise:.4f} a row over {best_size}")
+        if rise > error:
+            best_size = size
+            best_scores = scores
+            n_failures = 0
+        else:
+            n_failures += 1
+    if problem.search.parameters.n_runs > 1 and best_size > 1:
+        # Pooling averages noise away, so each run can afford the next size up.
+        return next((size for size in sizes if size > best_size), best_size)
+    return best_size
+
+
+def _hold_out(problem: Problem, seed: int) -> tuple[Problem, Evidence, Floats]:
+    """Split the rows at random, into a problem for trial runs and held-out rows with their weights.
+
+    Each unit of weight is drawn by itself, so a row that stands for repeats may be on both sides.
+    """
+    weights = problem.weights
+    n_units = count_units(weights)
+    share = min(_HELD_OUT_SHARE, max(_ENOUGH_HELD_OUT / weights.sum(), _HELD_OUT_SHARE / 2))
+    random = np.random.default_rng(seed)
+    held_fraction = random.binomial(n_units.astype(np.int64), share) / n_units
+    training_rows = np.flatnonzero(held_fraction < 1)
+    held_out_rows = np.flatnonzero(held_fraction > 0)
+
+    search = copy(problem.search)
+    solver = solver_for_trials(search.parameters.solver)  # these runs are thrown away
+    search.parameters = replace(search.parameters, solver=solver)
+    training = replace(
+        problem,
+        search=search,
+        rows=problem.rows.take(training_rows),
+        weights=(weights * (1 - held_fraction))[training_rows],
+    )
+    held_out = Evidence(problem.rows.take(held_out_rows))
+    return training, held_out, (weights * held_fraction)[held_out_rows]
+
+
+def _score_trial(
+    training: Problem, held_out: Evidence, size: int, seed: int, runtime: Runtime
+) -> Floats:
+    """Take a short run of this size, and return the log-likelihood of each held-out row."""
+    run = Run(training, size, seed, runtime)
+    if size > 1 or run.completion.has_gaps:  # otherwise every round would be the same
+        for _ in range(_TRIAL_ROUNDS):
+            if not runtime.clock.expired():
+                run.take_round(is_exact=False)
+    run.drop_spares()
+    run.take_round(is_exact=training.search.n_variables <= _MOST_COLUMNS_IF_EXACT)
+    return run.inference().log_evidence(held_out)
+
+
+def _mean_and_error(differences: Floats, weights: Floats) -> tuple[float, float]:
+    """Compute the weighted mean of some differences, and its standard error.
+
+    The extremes are clipped, since one stray row in a tight component must not decide.
+    """
+    limits = np.quantile(differences, _CLIPPED_QUANTILES, method="inverted_cdf", weights=weights)
+    clipped = differences.clip(*limits)
+    mean = float(np.average(clipped, weights=weights))
+    return mean, float(np.sqrt(weights @ (clipped - mean) ** 2) / weights.sum())
