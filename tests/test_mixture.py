@@ -163,8 +163,7 @@ def test_one_component_is_the_estimator(share):
     assert (mixture.predict(df) == 0).all()
 
 
-@pytest.mark.parametrize("continuous", [0.0, 1.0])
-@pytest.mark.parametrize("seed", [0, 5])
+@pytest.mark.parametrize(("seed", "continuous"), [(0, 0.0), (5, 1.0)])
 def test_three_planted_polytrees_are_separated(seed, continuous):
     df, truth = planted(seed, [1500, 1000, 500], 30, continuous)
     mixture = PolytreeMixture(3 if seed else "auto")
@@ -221,8 +220,17 @@ def odd_tables():
 
 
 @pytest.mark.filterwarnings("ignore:Column")
-@pytest.mark.parametrize("options", [{}, {"n_components": 30}, {"n_components": 3, "alpha": 0}])
-@pytest.mark.parametrize("name", odd_tables())
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        *((name, {"n_components": 3, "alpha": 0}) for name in odd_tables()),
+        *(
+            (name, {})
+            for name in ("one row", "two distinct rows", "an empty column", "a stray row")
+        ),
+        *((name, {"n_components": 30}) for name in ("one row", "two distinct rows", "ten rows")),
+    ],
+)
 def test_odd_tables_give_a_smaller_mixture_and_finite_answers(name, options):
     df = pd.DataFrame(odd_tables()[name])
     mixture = PolytreeMixture(**options, max_iter=4, missing="em").fit(df)

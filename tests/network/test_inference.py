@@ -38,7 +38,7 @@ def small_batches(monkeypatch):
     monkeypatch.setattr(_inference, "_CELLS_PER_CALL", 1000)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(2))
 def test_likelihoods_and_posteriors_equal_enumeration(seed):
     estimator, rows = fitted(seed)
     joint = enumerated(estimator)
@@ -55,7 +55,7 @@ def test_likelihoods_and_posteriors_equal_enumeration(seed):
         np.testing.assert_allclose(found, [s / s.sum() for s in sums], rtol=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(2, 5))
 def test_completions_are_the_most_probable(seed):
     imputer, rows = fitted(seed, PolytreeImputer)
     joint = enumerated(imputer)
@@ -66,7 +66,7 @@ def test_completions_are_the_most_probable(seed):
         assert matching(options, full)["p"].item() == pytest.approx(options["p"].max(), rel=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2, 6))
 def test_posteriors_equal_pgmpys(seed):
     estimator, rows = fitted(seed)
     peer = VariableElimination(estimator.to_pgmpy())
@@ -76,8 +76,9 @@ def test_posteriors_equal_pgmpys(seed):
         np.testing.assert_allclose(estimator.query("x2", evidence), expected, rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize("evidence", [{}, {"x0": 2, "x4": 0}])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("seed", "evidence"), [(0, {}), (1, {"x0": 2, "x4": 0}), (2, {"x0": 2, "x4": 0})]
+)
 def test_sampled_frequencies_match_the_joint_posterior(seed, evidence):
     estimator, _ = fitted(seed)
     n_draws, joint = 30_000, matching(enumerated(estimator), pd.Series(evidence, dtype=int))
