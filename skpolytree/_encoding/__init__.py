@@ -25,16 +25,28 @@ from ._evidence._case import Case, columns_by_variable, encode_case, is_single, 
 from ._evidence._unseen import UnseenValueWarning, warn_of_unseen
 from ._input._factorize import weigh
 from ._input._frames import collected
-from ._input._pieces import read_training_table
-from ._input._schema import check_columns, check_not_one_row, shown
-from ._input._table import Table, as_row_counts, plain_label, read_table, read_weights
+from ._input._schema import (
+    Target,
+    check_columns,
+    check_not_one_row,
+    read_class_prior,
+    read_target,
+    shown,
+)
+from ._input._table import (
+    Table,
+    as_row_counts,
+    find_used_rows,
+    plain_label,
+    read_table,
+    read_training_table,
+    read_weights,
+)
 from ._output._containers import in_container
 from ._output._dtypes import in_the_form_of
 from ._output._filling import Fills, filled
-from ._training._fit_encoder import Encoded, fit_encoder
-from ._training._options import ADAPTIVE, MOST_UNBINNED, read_options
-from ._training._target import Target, read_class_prior, read_target
-from ._training._used_rows import find_used_rows
+from ._training import Encoded, fit_encoder
+from ._training._fit_column import ADAPTIVE, MOST_UNBINNED, read_options
 from ._training._warnings import is_identifier
 
 __all__ = [

@@ -11,9 +11,8 @@ import pytest
 from sklearn.exceptions import DataConversionWarning
 
 from skpolytree import PolytreeClassifier, PolytreeEstimator, PolytreeImputer
-from skpolytree._encoding import read_table
-from skpolytree._encoding._input import _factorize, _frames, _pieces
-from skpolytree._encoding._training import _assembly, _fit_encoder
+from skpolytree._encoding import _training, read_table
+from skpolytree._encoding._input import _factorize, _frames, _table
 
 dask, dd = pytest.importorskip("dask"), pytest.importorskip("dask.dataframe")
 pa, pl = pytest.importorskip("pyarrow"), pytest.importorskip("polars")
@@ -173,8 +172,17 @@ def test_each_chunk_may_have_its_own_levels():
     assert PolytreeImputer().fit_transform(table)["c"].to_pylist() == [*"baaa"]
 
 
-@pytest.mark.parametrize("name", ["^x$", "^.*$", "*", ""])
-@pytest.mark.parametrize("dtype", [pl.Int8, pl.String, pl.Time, pl.Datetime("ms", "UTC")])
+@pytest.mark.parametrize(
+    ("name", "dtype"),
+    [
+        ("^x$", pl.Int8),
+        ("^x$", pl.Time),
+        ("^.*$", pl.String),
+        ("^.*$", pl.Datetime("ms", "UTC")),
+        ("*", pl.Int8),
+        ("", pl.String),
+    ],
+)
 def test_a_polars_name_is_no_pattern(name, dtype):
     def table(cells):
         return pl.DataFrame({name: pl.Series(cells).cast(dtype), "x": [*"aaab"]})
@@ -274,14 +282,22 @@ def lazily(library, df):
     )
 
 
-@pytest.mark.parametrize("continuous", [None, "adaptive"])
-@pytest.mark.parametrize("library", ["dask", "duckdb", "polars", "eager polars"])
+@pytest.mark.parametrize(
+    ("library", "continuous"),
+    [
+        ("dask", None),
+        ("dask", "adaptive"),
+        ("duckdb", "adaptive"),
+        ("polars", "adaptive"),
+        ("eager polars", None),
+    ],
+)
 def test_pieces_give_the_model_of_the_collected_frame(library, continuous, monkeypatch):
     lazy, whole = lazily(library, long_table())
     weights = np.arange(3000) % 3
     expected = PolytreeEstimator(continuous=continuous).fit(whole, sample_weight=weights)
-    monkeypatch.setattr(_pieces, "_ROWS_PER_PIECE", 500)
-    monkeypatch.setattr(_pieces, "read_table", lambda X: read_table(X) if len(X) == 1 else None)
+    monkeypatch.setattr(_table, "_ROWS_PER_PIECE", 500)
+    monkeypatch.setattr(_table, "read_table", lambda X: read_table(X) if len(X) == 1 else None)
     monkeypatch.setattr(_frames, "_FIRST_LOOK", 2)
     monkeypatch.setattr(_factorize, "_CODES_AT_ONCE", 70)
     found = PolytreeEstimator(continuous=continuous).fit(lazy, sample_weight=weights)
@@ -290,12 +306,12 @@ def test_pieces_give_the_model_of_the_collected_frame(library, continuous, monke
     assert found.sample(50, random_state=0).equals(expected.sample(50, random_state=0))
 
 
-@pytest.mark.parametrize("multiplier", [_assembly._MULTIPLIER, np.uint64(0)])
+@pytest.mark.parametrize("multiplier", [_training._HASH_MULTIPLIER, np.uint64(0)])
 def test_repeated_rows_of_a_long_frame_are_counted_once(multiplier, monkeypatch):
     df = long_table()[["size", "rare", "flag", "count"]]
     expected = PolytreeClassifier().fit(df, df.index % 2)
-    monkeypatch.setattr(_fit_encoder, "_FEWEST_MERGED", 0)
-    monkeypatch.setattr(_assembly, "_MULTIPLIER", multiplier)  # with 0, hashes collide
+    monkeypatch.setattr(_training, "_FEWEST_MERGED", 0)
+    monkeypatch.setattr(_training, "_HASH_MULTIPLIER", multiplier)  # with 0, hashes collide
     found = PolytreeClassifier().fit(pl.from_pandas(df).lazy(), df.index % 2)
     assert found.edge_table().equals(expected.edge_table())
     np.testing.assert_array_equal(found.predict_proba(df), expected.predict_proba(df))

@@ -15,46 +15,55 @@ from ._clock_times import clock_times
 
 
 def is_arrow(X: Any) -> bool:
+    """Whether this is an Arrow table or record batch."""
     pa = get_pyarrow()
     return pa is not None and isinstance(X, pa.Table | pa.RecordBatch)
 
 
 def from_arrow(table: Any) -> pd.DataFrame:
-    """Arrow's own conversion also restores the index and the labels that pandas stored."""
+    """Convert an Arrow table or record batch to a pandas frame.
+
+    Arrow's own conversion restores the index and the labels that pandas stored. The columns that
+    it would spoil go through it as nulls, and are converted separately.
+    """
     import pyarrow as pa
 
-    taken_over = {}
-    for position, at in enumerate(variable_fields(table)):
-        if _is_foreign_to_pandas(table.field(at).type):
-            taken_over[position] = _from_column(table.column(at))
-            table = with_column(table, at, pa.nulls(len(table)))
+    converted_columns = {}
+    for variable, field_index in enumerate(variable_fields(table)):
+        if _is_foreign_to_pandas(table.field(field_index).type):
+            converted_columns[variable] = _convert_column(table.column(field_index))
+            table = with_column(table, field_index, pa.nulls(len(table)))
     frame = table.to_pandas(integer_object_nulls=True)
-    for position, column in taken_over.items():
-        frame.isetitem(position, pd.Series(column, frame.index, column.dtype))
+    for variable, column in converted_columns.items():
+        frame.isetitem(variable, pd.Series(column, frame.index, column.dtype))
     return frame
 
 
 def readable(column: Any) -> Any:
-    """Any column of pandas, in a dtype that pandas can factorise without loss."""
-    if isinstance(column.dtype, pd.SparseDtype):
+    """Convert a pandas array, if need be, to a dtype that pandas can factorise without loss."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.SparseDtype):
         return column.to_dense()
-    if isinstance(column.dtype, pd.ArrowDtype) and _is_foreign_to_pandas(
-        column.dtype.pyarrow_dtype
-    ):
-        return _from_column(get_pyarrow().array(column))
+    if isinstance(dtype, pd.ArrowDtype) and _is_foreign_to_pandas(dtype.pyarrow_dtype):
+        return _convert_column(get_pyarrow().array(column))
     return column
 
 
 def variable_fields(table: Any) -> list[int]:
-    """The positions of the fields that are no part of a stored index."""
-    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    return [at for at, name in enumerate(table.column_names) if name not in index]
+    """List the indices of the table's fields, without those that store a pandas index."""
+    index_names = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    return [field for field, name in enumerate(table.column_names) if name not in index_names]
 
 
-def with_column(table: Any, at: int, column: Any) -> Any:
-    """The table with one column replaced. If its type changes, pandas' note of the dtype goes."""
-    field, notes = table.field(at), table.schema.pandas_metadata
-    table = table.set_column(at, field.with_type(column.type), column)
+def with_column(table: Any, field_index: int, column: Any) -> Any:
+    """Copy the table with one column replaced.
+
+    If the type changes, the dtype that pandas noted in the metadata is reset. Otherwise
+    ``to_pandas`` would force the column back into it.
+    """
+    field = table.field(field_index)
+    notes = table.schema.pandas_metadata
+    table = table.set_column(field_index, field.with_type(column.type), column)
     if notes is None or column.type == field.type:
         return table
     for note in notes["columns"]:
@@ -64,7 +73,7 @@ def with_column(table: Any, at: int, column: Any) -> Any:
 
 
 def in_plain_layout(column: Any) -> Any:
-    """The same values as one array, of a type that Arrow's kernels take."""
+    """Join and decode an Arrow column into one array, of a type that Arrow's kernels take."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
@@ -86,7 +95,7 @@ def in_plain_layout(column: Any) -> Any:
 
 
 def in_layout(array: Any, dtype: Any) -> Any:
-    """A cast between two layouts of the same values, also where pyarrow has no kernel for it."""
+    """Cast an array to another layout of the same values, also where pyarrow has no such cast."""
     import pyarrow as pa
 
     try:
@@ -96,7 +105,7 @@ def in_layout(array: Any, dtype: Any) -> Any:
 
 
 def levels_of(column: Any) -> Any:
-    """The levels of a dictionary column, of which each chunk may have its own."""
+    """Gather the distinct levels of a dictionary column, of which each chunk may have its own."""
     import pyarrow as pa
 
     chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
@@ -105,6 +114,7 @@ def levels_of(column: Any) -> Any:
 
 
 def _is_foreign_to_pandas(dtype: Any) -> bool:
+    """Whether pandas cannot be trusted to convert and factorise this Arrow type without loss."""
     import pyarrow as pa
 
     return (
@@ -120,21 +130,25 @@ def _is_foreign_to_pandas(dtype: Any) -> bool:
     )
 
 
-def _from_column(column: Any) -> Any:
+def _convert_column(column: Any) -> Any:
+    """Convert an Arrow column of any type to a numpy or pandas array.
+
+    A dictionary becomes a category, and nested cells become Python objects.
+    """
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    plain = in_plain_layout(column)
-    if pa.types.is_nested(plain.type):
-        return np.fromiter(plain.to_pylist(), object, len(plain))
+    cells = in_plain_layout(column)
+    if pa.types.is_nested(cells.type):
+        return np.fromiter(cells.to_pylist(), object, len(cells))
     if pa.types.is_dictionary(column.type):
         levels = levels_of(column)
-        if pa.types.is_floating(levels.type):
+        if pa.types.is_floating(levels.type):  # NaN is a gap, and no level
             levels = levels.filter(pc.invert(pc.is_nan(levels)))
-        codes = pc.index_in(plain, levels).fill_null(-1).to_numpy()
-        categories = pd.Index(_from_column(levels), tupleize_cols=False)
+        codes = pc.index_in(cells, levels).fill_null(-1).to_numpy()
+        categories = pd.Index(_convert_column(levels), tupleize_cols=False)
         return pd.Categorical.from_codes(codes, categories, column.type.ordered)
-    if plain.type == pa.time64("ns"):
-        return clock_times(plain.cast(pa.int64()).to_pylist())
-    series = plain.to_pandas(integer_object_nulls=True)
+    if cells.type == pa.time64("ns"):
+        return clock_times(cells.cast(pa.int64()).to_pylist())
+    series = cells.to_pandas(integer_object_nulls=True)
     return series.to_numpy() if series.dtype in (object, np.float16) else series.array

@@ -1,4 +1,4 @@
-"""A column as its distinct values, the same whichever dtype held them."""
+"""A column as its distinct values and a code for each cell, the same whichever dtype held them."""
 
 import datetime
 from collections.abc import Hashable
@@ -11,180 +11,214 @@ from numpy.typing import NDArray
 
 from ..._utils._typing import Floats, Ints
 from ._arrow import readable
-from ._quantities import quantity_of
 
 _CODES_AT_ONCE = 1 << 15
 _MOST_HASHED = 100_000  # cells; more floats that mostly differ are sorted, in less time and room
+_LAST_EXACT_INTEGER = 2**53  # in a float64
 
 
 class Cells(NamedTuple):
-    """A factorised column."""
+    """A factorised column: its distinct values, and which of them each cell holds."""
 
-    codes: Ints  # the position of each cell's value, or -1 for a missing cell
-    values: NDArray[Any] | pd.Index  # numpy's numbers, pandas' times, or else objects
+    codes: Ints  # (n_rows,): the index of each cell's value, or -1 for a gap
+    values: NDArray[Any] | pd.Index  # (n_values,): numpy's numbers, pandas' times, or else objects
     is_ordered: bool | None  # of a category; None for other columns
 
+    @property
+    def is_category(self) -> bool:
+        """Whether the column has a categorical dtype, so that ``values`` are its levels."""
+        return self.is_ordered is not None
+
     def labels(self, positions: Ints | slice = slice(None)) -> list[Any]:
-        """Some of the values, as plain Python objects."""
+        """Return ``values[positions]`` as plain Python objects.
+
+        If all floats among them are whole, they become integers, since a single gap turns a
+        column of integers into floats.
+        """
         values = self.values[positions]
         if values.dtype.kind == "f" and values.dtype.itemsize < 8:
             values = values.astype(str).astype(np.float64)  # 0.1, not 0.10000000149
         labels = values.tolist()
         if values.dtype == object and not all(type(label) is str for label in labels):
             labels = [plain(label) for label in labels]
-        # A missing cell turns a column of integers into floats.
         floats = [label for label in labels if type(label) is float]
-        if floats and all(label.is_integer() and abs(label) <= 2**53 for label in floats):
+        if floats and all(x.is_integer() and abs(x) <= _LAST_EXACT_INTEGER for x in floats):
             labels = [int(label) if type(label) is float else label for label in labels]
         return labels
 
 
 @dataclass(frozen=True)
 class CodedColumn:
-    """A long column that takes little room: its cells are ``values[codes]``."""
+    """A long column that takes little room: its cells are ``values[codes]``.
 
-    codes: Ints
-    values: Any  # a numpy or pandas array, with the column's dtype and its missing value
+    Unlike `Cells`, it keeps the column's dtype, and a gap is a value like any other.
+    """
+
+    codes: Ints  # (n_rows,), never negative
+    values: Any  # (n_values,): a numpy or pandas array
 
     @property
     def dtype(self) -> Any:
         return self.values.dtype
 
     def expanded(self) -> Any:
+        """Write the column out, with a value for each row."""
         return self.values.take(self.codes)
 
 
+def plain(value: Any) -> Any:
+    """Turn a numpy scalar into Python's own object, and a datetime or timedelta into pandas'."""
+    if isinstance(value, np.datetime64 | datetime.datetime):
+        return pd.Timestamp(value)
+    if isinstance(value, np.timedelta64 | datetime.timedelta):
+        return pd.Timedelta(value)
+    if isinstance(value, np.float32 | np.float16):
+        return float(str(value))  # 0.1, not 0.10000000149
+    return value.item() if isinstance(value, np.generic) else value
+
+
 def smallest_codes(codes: Ints, n_values: int) -> Ints:
+    """Cast codes to the smallest signed dtype that holds ``n_values``."""
     return codes.astype(np.min_scalar_type(-n_values - 1), copy=False)
 
 
 def look_up(table: NDArray[Any], codes: Ints) -> NDArray[Any]:
-    """``table[codes]``, for which numpy would first copy all the codes to 64 bits."""
-    found = np.empty(len(codes), table.dtype)
+    """Compute ``table[codes]`` in chunks, since numpy would first copy all the codes to 64 bits.
+
+    The code -1 takes the table's last entry.
+    """
+    entries = np.empty(len(codes), table.dtype)
     for first in range(0, len(codes), _CODES_AT_ONCE):
-        span = slice(first, first + _CODES_AT_ONCE)
-        table.take(codes[span], out=found[span], mode="wrap")
-    return found
+        chunk = slice(first, first + _CODES_AT_ONCE)
+        table.take(codes[chunk], out=entries[chunk], mode="wrap")
+    return entries
 
 
 def weigh(codes: Ints, weights: Floats | None, n_values: int) -> Floats:
-    """The weight of the missing cells, and then that of each value."""
-    mass, step = (
-        np.zeros(n_values + 1),
-        max(_CODES_AT_ONCE, n_values) if weights is None else len(codes),
-    )
-    for first in range(0, len(codes), step):
-        mass += np.bincount(
-            np.add(codes[first : first + step], 1, dtype=np.intp), weights, len(mass)
-        )
-    return mass
+    """Sum the row weights for each code, or count the rows if there are no weights.
+
+    The result has shape (1 + n_values,): first the gaps, whose code is -1, and then each value.
+    """
+    totals = np.zeros(1 + n_values)
+    # Chunks spare a 64-bit copy of all the codes. Weights are summed in a single chunk.
+    chunk_size = max(_CODES_AT_ONCE, n_values) if weights is None else len(codes)
+    for first in range(0, len(codes), chunk_size):
+        slots = np.add(codes[first : first + chunk_size], 1, dtype=np.intp)
+        totals += np.bincount(slots, weights, minlength=len(totals))
+    return totals
 
 
 def read_cells(column: Any, label: Hashable) -> Cells:
-    """Factorise a column. Every kind of missing value is the same missing cell."""
+    """Factorise a numpy array, a pandas array or a `CodedColumn`. The label is for messages.
+
+    Every kind of missing value becomes the same gap. The values come in no particular order, and
+    some of them may occur in no cell.
+    """
     if isinstance(column, CodedColumn):
         cells = read_cells(column.values, label)
         codes = look_up(smallest_codes(cells.codes, len(cells.values)), column.codes)
         return cells._replace(codes=codes)
     column = readable(column)
     if isinstance(column, pd.Categorical):
-        return Cells(column.codes, _unpack(column.categories), bool(column.ordered))
+        return Cells(column.codes, _in_basic_dtype(column.categories), bool(column.ordered))
     if isinstance(column, pd.arrays.NumpyExtensionArray):
         column = np.asarray(column)
     if isinstance(column, np.ndarray):
-        if column.dtype.kind in "iu" and (small := _read_small_range(column)):
-            return small
-        if column.dtype.char in "df" and column.dtype.isnative and _mostly_differ(column):
+        if column.dtype.kind in "iu":
+            cells_of_range = _read_small_range(column)
+            if cells_of_range is not None:
+                return cells_of_range
+        if column.dtype in (np.float64, np.float32) and _mostly_differ(column):
             return _read_by_sorting(column)
-        if column.dtype.kind in "SUT":
-            column = column.astype(object)
-        elif column.dtype == np.float16:
-            column = column.astype(str).astype(np.float64)
-        elif not column.dtype.isnative:
-            column = column.astype(column.dtype.newbyteorder("="))
+        column = _in_hashable_dtype(column)
     if column.dtype.kind == "c":
         raise ValueError(
             f"Complex data not supported: column {label!r}. Split it into two real columns."
         )
-    try:
-        codes, distinct = pd.factorize(column)
-    except (TypeError, NotImplementedError):
-        position, cell = next(
-            ((at, cell) for at, cell in enumerate(column) if not _is_hashable(cell)), (0, column[0])
-        )
-        raise TypeError(
-            f"Column {label!r} holds a {type(cell).__name__} at position {position}, which "
-            "cannot be a label. Turn such cells into text or tuples, or drop the column."
-        ) from None
-    values = _unpack(distinct)
-    # Nullable and Arrow columns tell NaN from their own missing value.
-    if values.dtype.kind in "fO" and (is_nan := pd.isna(values)).any():
-        codes = np.append(np.where(is_nan, -1, np.cumsum(~is_nan) - 1), -1)[codes]
-        values = values[~is_nan]
-    return Cells(codes, values, None)
+    return _read_by_hashing(column, label)
 
 
 def _read_small_range(column: NDArray[Any]) -> Cells | None:
-    """Integers within a small range need no hashing. Not every value need then occur."""
-    lowest, highest = int(column.min()), int(column.max())
-    if highest - lowest >= min(max(len(column) // 16, 5), 127):
+    """Code integers by their distance from the lowest, or give None if their range is too wide.
+
+    That needs no hashing. The values are the whole range, whether they occur or not.
+    """
+    lowest = int(column.min())
+    highest = int(column.max())
+    # The range must be short beside the column, and its codes must fit into an int8.
+    most_values = min(max(len(column) // 16, 5), 127)
+    if highest - lowest >= most_values:
         return None
     values = np.array(range(lowest, highest + 1), column.dtype)
-    return Cells(np.subtract(column, values[0], dtype=np.int8, casting="unsafe"), values, None)
+    codes = np.subtract(column, values[0], dtype=np.int8, casting="unsafe")
+    return Cells(codes, values, None)
 
 
 def _mostly_differ(column: NDArray[Any]) -> bool:
-    return len(column) > _MOST_HASHED and len(np.unique(column[:: len(column) // 4096])) > 4000
+    """Whether the column is long, and some 4096 evenly spaced cells are nearly all distinct."""
+    if len(column) <= _MOST_HASHED:
+        return False
+    sample = column[:: len(column) // 4096]
+    return len(np.unique(sample)) > 4000
 
 
 def _read_by_sorting(column: NDArray[Any]) -> Cells:
+    """Factorise floats by sorting them. A cell's code is the rank of its value."""
     order = np.argsort(column)
     ascending = column[order]
-    n_known = int(ascending.searchsorted(np.nan))
-    is_first = np.append(True, ascending[1:n_known] != ascending[: n_known - 1])
+    n_known = int(ascending.searchsorted(np.nan))  # NaNs sort last
+    starts_value = np.append(True, ascending[1:n_known] != ascending[: n_known - 1])
     codes = np.full(len(column), -1, np.min_scalar_type(-len(column)))
-    codes[order[:n_known]] = is_first.cumsum(dtype=codes.dtype) - 1
-    return Cells(codes, ascending[:n_known][is_first], None)
+    codes[order[:n_known]] = starts_value.cumsum(dtype=codes.dtype) - 1
+    return Cells(codes, ascending[:n_known][starts_value], None)
 
 
-def _is_hashable(cell: Any) -> bool:
+def _in_hashable_dtype(column: NDArray[Any]) -> NDArray[Any]:
+    """Convert numpy's strings, half floats and foreign byte orders for pandas' hash tables."""
+    if column.dtype.kind in "SUT":
+        return column.astype(object)
+    if column.dtype == np.float16:
+        return column.astype(str).astype(np.float64)  # by way of text, 0.1 stays 0.1
+    if not column.dtype.isnative:
+        return column.astype(column.dtype.newbyteorder("="))
+    return column
+
+
+def _read_by_hashing(column: Any, label: Hashable) -> Cells:
+    """Factorise a column with pandas, and name the cell at fault if one cannot be hashed."""
     try:
-        hash(cell)
-    except TypeError:
-        return False
-    return True
+        codes, distinct = pd.factorize(column)
+    except (TypeError, NotImplementedError):
+        row, cell = _first_unhashable(column)
+        raise TypeError(
+            f"Column {label!r} holds a {type(cell).__name__} at position {row}, which "
+            "cannot be a label. Turn such cells into text or tuples, or drop the column."
+        ) from None
+    values = _in_basic_dtype(distinct)
+    if values.dtype.kind in "fO":
+        # Nullable and Arrow columns tell NaN from their own missing value. Here both are gaps.
+        is_nan = pd.isna(values)
+        if is_nan.any():
+            renumbered = np.where(is_nan, -1, np.cumsum(~is_nan) - 1)
+            codes = np.append(renumbered, -1)[codes]  # the last entry serves the code -1
+            values = values[~is_nan]
+    return Cells(codes, values, None)
 
 
-def _unpack(values: Any) -> NDArray[Any] | pd.Index:
-    """Leave the nullable and Arrow dtypes behind, now that nothing is missing."""
+def _first_unhashable(column: Any) -> tuple[int, Any]:
+    """Find the row and the content of the first cell without a hash, or else of the first cell."""
+    for row, cell in enumerate(column):
+        try:
+            hash(cell)
+        except TypeError:
+            return row, cell
+    return 0, column[0]
+
+
+def _in_basic_dtype(values: Any) -> NDArray[Any] | pd.Index:
+    """Convert values without gaps to numpy's numbers, pandas' times, or else objects."""
     if values.dtype.kind in "biuf":
         return np.asarray(values, dtype=getattr(values.dtype, "numpy_dtype", None))
     if values.dtype.kind in "mM" and not isinstance(values.dtype, pd.ArrowDtype):
         return pd.Index(values)
     return np.fromiter(values.tolist(), dtype=object, count=len(values))
-
-
-def plain(value: Any) -> Any:
-    """The value as Python's or pandas' own object, and not as numpy's."""
-    if isinstance(value, np.datetime64 | datetime.datetime):
-        return pd.Timestamp(value)
-    if isinstance(value, np.timedelta64 | datetime.timedelta):
-        return pd.Timedelta(value)
-    if isinstance(value, np.float32 | np.float16):
-        return float(str(value))
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def sort_order(labels: list[Any]) -> list[int]:
-    """Sort labels of any types: numbers first, then each other type by itself."""
-
-    def kind(label: Any) -> str:
-        return "" if quantity_of(label) == "number" else type(label).__name__
-
-    positions = range(len(labels))
-    for key in (labels.__getitem__, lambda at: (kind(labels[at]), labels[at])):
-        try:
-            return sorted(positions, key=key)
-        except TypeError:
-            continue
-    return sorted(positions, key=lambda at: (kind(labels[at]), repr(labels[at])))

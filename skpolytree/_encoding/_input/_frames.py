@@ -1,7 +1,7 @@
 """Other libraries' tables as pandas frames, with every label and every value.
 
 narwhals recognises and collects them. Its own way to pandas needs pyarrow and turns integers with
-gaps into floats, so the columns are taken over one by one.
+gaps into floats, so the columns are converted one by one.
 """
 
 from typing import Any
@@ -14,11 +14,11 @@ from ._arrow import from_arrow, is_arrow
 from ._clock_times import clock_times
 from ._factorize import CodedColumn, smallest_codes
 
-_FIRST_LOOK = 2048  # cells
+_FIRST_LOOK = 2048  # cells in which the distinct texts of a column are sought first
 
 
 def collected(X: Any) -> Any:
-    """The table itself, or the result of a lazy one."""
+    """Compute a lazy frame. Anything else is returned as it is."""
     if isinstance(X, pd.DataFrame | np.ndarray) or is_arrow(X):
         return X
     if hasattr(X, "__dask_graph__"):  # narwhals leaves Dask to a plugin
@@ -28,7 +28,7 @@ def collected(X: Any) -> Any:
 
 
 def as_pandas_or_numpy(X: Any) -> Any:
-    """The table itself, or a conversion of it. Only a table without labels becomes an array."""
+    """Convert any table to a pandas frame, or to a numpy array if its columns have no labels."""
     X = collected(X)
     if isinstance(X, pd.DataFrame):
         return X
@@ -38,7 +38,8 @@ def as_pandas_or_numpy(X: Any) -> Any:
         return np.array(X, dtype=object)  # by default, one text would turn every cell into text
     if is_arrow(X):
         return from_arrow(X)
-    if isinstance(frame := nw.from_native(X, pass_through=True), nw.DataFrame):
+    frame = nw.from_native(X, pass_through=True)
+    if isinstance(frame, nw.DataFrame):
         if frame.implementation.is_pandas_like():
             return frame.to_pandas()
         return pd.DataFrame({column.name: from_series(column) for column in frame.iter_columns()})
@@ -53,6 +54,7 @@ def as_pandas_or_numpy(X: Any) -> Any:
 
 
 def _unmasked(array: Any) -> Any:
+    """Convert to a plain numpy array, in which masked cells are NaN or NaT."""
     if not isinstance(array, np.ma.MaskedArray):
         return np.asarray(array)
     if array.dtype.kind in "mM":  # as objects, nanoseconds would become integers
@@ -61,29 +63,23 @@ def _unmasked(array: Any) -> Any:
 
 
 def _from_records(records: Any) -> pd.DataFrame:
-    if records.ndim > 1 or any(records.dtype[name].shape for name in records.dtype.names):
+    """Convert a structured array to a frame, with a column for each field."""
+    names = records.dtype.names
+    if records.ndim > 1 or any(records.dtype[name].shape for name in names):
         raise ValueError("A structured array must have one dimension, and one value in each field.")
-    return pd.DataFrame(
-        {name: _unmasked(records.reshape(-1)[name]) for name in records.dtype.names}
-    )
+    return pd.DataFrame({name: _unmasked(records.reshape(-1)[name]) for name in names})
 
 
 def from_series(column: Any) -> Any:
+    """Convert a narwhals series to a numpy array, a pandas array or a pandas series."""
     column = column.alias("")  # polars would take a name like ^x$ for a pattern
     dtype = column.dtype
     if dtype in (nw.Enum, nw.Categorical):
-        levels = getattr(dtype, "categories", None)
-        if not column.implementation.is_polars():
-            return pd.Categorical(column.to_list(), levels)
-        text = code_text(column.cast(nw.String))
-        return pd.Categorical(text.values.tolist(), levels).take(text.codes)
+        return _from_category(column)
     if dtype == nw.Time:
         return clock_times(column.cast(nw.Int64).to_list())
-    if dtype in (nw.Datetime, nw.Duration):  # as ticks, since old polars crashes on numpy 2's times
-        ticks = column.cast(nw.Int64).fill_null(pd.NaT.value).to_numpy()
-        times = ticks.view(f"{'M' if dtype == nw.Datetime else 'm'}8[{dtype.time_unit}]")
-        zone = getattr(dtype, "time_zone", None)
-        return pd.DatetimeIndex(times, tz="UTC").tz_convert(zone).array if zone else times
+    if dtype in (nw.Datetime, nw.Duration):
+        return _from_times(column)
     if dtype.is_float():
         return column.to_numpy()
     if dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128):
@@ -91,27 +87,52 @@ def from_series(column: Any) -> Any:
             return column.to_numpy()
         return pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
     if dtype == nw.String and column.implementation.is_polars():
-        values = code_text(column).expanded()
-        return pd.Series(values, dtype=values.dtype)
+        texts = code_text(column).expanded()
+        return pd.Series(texts, dtype=texts.dtype)
     if dtype == nw.Boolean and not column.null_count():
         return column.to_numpy()
-    is_plain = dtype in (nw.String, nw.Boolean)
-    return pd.Series(column.to_list(), dtype=None if is_plain else object)
+    is_safe_to_infer = dtype in (nw.String, nw.Boolean)
+    return pd.Series(column.to_list(), dtype=None if is_safe_to_infer else object)
+
+
+def _from_category(column: Any) -> pd.Categorical:
+    """Convert a narwhals category. An enum keeps its levels, and their order."""
+    levels = getattr(column.dtype, "categories", None)
+    if not column.implementation.is_polars():
+        return pd.Categorical(column.to_list(), levels)
+    texts = code_text(column.cast(nw.String))
+    return pd.Categorical(texts.values.tolist(), levels).take(texts.codes)
+
+
+def _from_times(column: Any) -> Any:
+    """Convert narwhals datetimes or durations, keeping their unit and their time zone."""
+    dtype = column.dtype
+    # They travel as integers, since old polars crashes on the times of numpy 2.
+    ticks = column.cast(nw.Int64).fill_null(pd.NaT.value).to_numpy()
+    numpy_type = "datetime64" if dtype == nw.Datetime else "timedelta64"
+    times = ticks.view(f"{numpy_type}[{dtype.time_unit}]")
+    zone = getattr(dtype, "time_zone", None)
+    return pd.DatetimeIndex(times, tz="UTC").tz_convert(zone).array if zone else times
 
 
 def code_text(column: Any) -> CodedColumn:
-    """A polars column of text, coded by polars."""
+    """Have polars factorise a narwhals series of its text. Gaps become the last value."""
     import polars as pl
 
-    text = column.to_native()
-    levels = text.head(_FIRST_LOOK).unique().drop_nulls()  # mostly all, and far faster
-    codes = text.cast(pl.Enum(levels), strict=False)
-    if codes.null_count() > text.null_count():
-        levels = pl.concat([levels, text.filter(codes.is_null()).unique().drop_nulls()])
-        codes = text.cast(pl.Enum(levels))
-    codes = codes.to_physical().cast(pl.Int32).fill_null(len(levels)).to_numpy()
-    values = pd.Series(levels.to_list() + [None] * (text.null_count() > 0)).array
-    is_numpy = isinstance(values, pd.arrays.NumpyExtensionArray)
-    return CodedColumn(
-        smallest_codes(codes, len(values)), np.asarray(values) if is_numpy else values
-    )
+    texts = column.to_native()
+    # The first cells mostly hold all the levels, and are far faster to search.
+    levels = texts.head(_FIRST_LOOK).unique().drop_nulls()
+    as_enum = texts.cast(pl.Enum(levels), strict=False)  # a text that is no level becomes null
+    if as_enum.null_count() > texts.null_count():
+        later_levels = texts.filter(as_enum.is_null()).unique().drop_nulls()
+        levels = pl.concat([levels, later_levels])
+        as_enum = texts.cast(pl.Enum(levels))
+    codes = as_enum.to_physical().cast(pl.Int32).fill_null(len(levels)).to_numpy()
+
+    labels = levels.to_list()
+    if texts.null_count():
+        labels.append(None)
+    values = pd.Series(labels).array  # in the dtype that this version of pandas gives to text
+    if isinstance(values, pd.arrays.NumpyExtensionArray):
+        values = np.asarray(values)
+    return CodedColumn(smallest_codes(codes, len(values)), values)

@@ -1,6 +1,8 @@
-"""A column of numbers as floats, whichever dtype held them."""
+"""A column of numbers as floats, whichever dtype held them, and their distribution."""
 
 from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,13 +12,23 @@ from ..._utils._typing import Floats
 from ._factorize import CodedColumn, look_up
 from ._quantities import quantity_of
 
+#: Lowers a threshold just enough that a sum of weights does not miss it by rounding.
+NEARLY_ONE = 1 - 1e-12
+
+# The share of the known cells from which a single value is heavy.
+_HEAVY_AT_AN_END = 0.2
+_HEAVY_INSIDE = 0.4
+
 
 def as_numbers(column: Any) -> Floats | None:
-    """A number column as floats, with NaN for a missing cell. Never to be written to."""
+    """Convert a column of numbers to floats, with NaN for a gap. Any other column gives None.
+
+    Booleans and categories are no numbers. The result may be the user's own memory, and so must
+    never be written to.
+    """
     if isinstance(column, CodedColumn):
-        return (
-            None if (values := as_numbers(column.values)) is None else look_up(values, column.codes)
-        )
+        values = as_numbers(column.values)
+        return None if values is None else look_up(values, column.codes)
     if isinstance(column.dtype, pd.CategoricalDtype):
         return None
     if isinstance(column, pd.arrays.NumpyExtensionArray):
@@ -27,20 +39,94 @@ def as_numbers(column: Any) -> Floats | None:
         return pd.Series(column, copy=False).to_numpy(np.float64, na_value=np.nan)
     if column.dtype.kind != "O" or isinstance(column.dtype, pd.StringDtype):
         return None
+
     cells = np.asarray(column, dtype=object)
-    if any(isinstance(cell, str) for cell in cells[:16]):
+    if any(isinstance(cell, str) for cell in cells[:16]):  # spares most text the full pass below
         return None
     is_known = ~pd.isna(cells)
-    examples = {type(cell): cell for cell in cells[is_known]}.values()
-    if any(quantity_of(cell) != "number" or isinstance(cell, bool | np.bool_) for cell in examples):
-        return None
+    example_of_type = {type(cell): cell for cell in cells[is_known]}
+    for example in example_of_type.values():
+        if quantity_of(example) != "number" or isinstance(example, bool | np.bool_):
+            return None
     return np.where(is_known, cells, np.nan).astype(np.float64)
 
 
 def check_finite(numbers: Floats, label: Hashable) -> None:
-    if (is_infinite := np.isinf(numbers)).any():
+    """Raise if a continuous column holds an infinity. NaN is a gap, and passes."""
+    is_infinite = np.isinf(numbers)
+    if is_infinite.any():
         raise ValueError(
             f"Column {label!r} is continuous, but holds an infinity at position "
             f"{is_infinite.argmax()}. Replace infinities with NaN or a finite number, or bin the "
             "column by leaving it out of continuous."
         )
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """The distinct numbers of a column, each with the weight of its rows."""
+
+    positions: Floats  # (n_values,), ascending
+    weights: Floats  # (n_values,)
+
+    @classmethod
+    def of(cls, row_positions: Floats, row_weights: Floats | None) -> "Distribution":
+        """Tally a column's numbers, leaving out NaN. Without weights, each row counts 1."""
+        if row_weights is None:
+            ascending = np.sort(row_positions)
+        else:
+            order = np.argsort(row_positions)
+            ascending = row_positions[order]
+        n_known = ascending.searchsorted(np.nan)  # NaNs sort last
+        ascending = ascending[:n_known]
+        # Value number i fills ascending[bounds[i] : bounds[i + 1]].
+        is_bound = np.ones(n_known + 1, dtype=bool)
+        np.not_equal(ascending[1:], ascending[:-1], out=is_bound[1:-1])
+        bounds = is_bound.nonzero()[0]
+        if row_weights is None:
+            weights = np.subtract(bounds[1:], bounds[:-1], dtype=np.float64)
+        else:
+            weights = np.add.reduceat(row_weights[order[:n_known]], bounds[:-1])
+        return cls(ascending[bounds[:-1]], weights)
+
+    @cached_property
+    def _cumulative_weights(self) -> Floats:
+        return self.weights.cumsum()
+
+    @property
+    def total_weight(self) -> float:
+        return float(self._cumulative_weights[-1])
+
+    @property
+    def lowest(self) -> float:
+        return float(self.positions[0])
+
+    @property
+    def highest(self) -> float:
+        return float(self.positions[-1])
+
+    @property
+    def has_heavy_value(self) -> bool:
+        """Whether one value holds so many rows that no scale can make the column Gaussian."""
+        total = self.total_weight * NEARLY_ONE
+        has_heavy_end = max(self.weights[0], self.weights[-1]) >= _HEAVY_AT_AN_END * total
+        return bool(has_heavy_end or self.weights.max() >= _HEAVY_INSIDE * total)
+
+    def quantiles(self, levels: Any) -> Floats:
+        """Find for each level the lowest position with that share of the weight at or below it."""
+        thresholds = np.multiply(levels, self.total_weight * NEARLY_ONE)
+        return self.positions[self._cumulative_weights.searchsorted(thresholds)]
+
+    def step_from_lowest(self, least_share: float = 0.0) -> float:
+        """Measure how far above the lowest value as many rows again lie as hold that value.
+
+        The step also covers ``least_share`` of all rows, and reaches at least the second value.
+        It is 0 only for a constant column.
+        """
+        share = min(max(2 * self.weights[0] / self.total_weight, least_share), 1.0)
+        end_of_step = self.positions[:2].max(initial=float(self.quantiles(share)))
+        return float(end_of_step) - self.lowest
+
+    def mirrored(self) -> "Distribution":
+        """Negate the numbers, so that the highest becomes the lowest."""
+        return Distribution(-self.positions[::-1], self.weights[::-1])
