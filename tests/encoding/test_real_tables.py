@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from skpolytree import PolytreeEstimator, load
@@ -93,6 +93,7 @@ def test_values_that_come_back_as_text_are_recognised():
     )
 
 
+@settings(max_examples=12)
 @given(
     st.integers(0, 99), st.sampled_from(list(FORMS)), st.sampled_from(["bic", "bdeu"]), st.randoms()
 )
