@@ -30,11 +30,14 @@ Feature = tuple[int, ...]
 
 
 def features_of(parents: list[tuple[int, ...]]) -> list[Feature]:
-    return [
-        (child, *own) if len(own) > 1 else tuple(sorted((child, *own)))
-        for child, own in enumerate(parents)
-        if own
-    ]
+    """List the features of the polytree in which each variable has these parents."""
+    features: list[Feature] = []
+    for child, parent_set in enumerate(parents):
+        if len(parent_set) == 1:
+            features.append(tuple(sorted((child, *parent_set))))
+        elif len(parent_set) > 1:
+            features.append((child, *parent_set))
+    return features
 
 
 class _Part(NamedTuple):
@@ -44,118 +47,188 @@ class _Part(NamedTuple):
     lacking: tuple[Feature, ...] = ()
 
 
+class _QueuedPart(NamedTuple):
+    """A part in the heap. The highest value comes first, and among ties a part that is solved."""
+
+    negated_value: float  # the value is the score of its best polytree, or until then a bound
+    is_unsolved: bool
+    ticket: int  # breaks the remaining ties by arrival
+    part: _Part
+    result: Result | None  # its best polytree, once it is solved
+
+
+class _Variant(NamedTuple):
+    """The listed problem, changed so that its best polytree is the best of a part.
+
+    A link cannot be required through one child, since either end may be the child. So the
+    families that make a required link get a bonus, which no polytree can do without.
+    """
+
+    is_allowed: Bools  # (n_families,)
+    needs_parents: Bools  # (n_variables,)
+    has_bonus: Bools  # (n_families,)
+    bonus: float = 0.0
+    n_required_links: int = 0
+
+
 class Alternatives:
-    """Lists the candidates, which raises `TimeUp` if the time does not suffice."""
+    """Searches for the rivals of a best polytree.
+
+    Making one lists all candidates, which raises `TimeUp` if the time does not suffice.
+    """
 
     def __init__(self, source: CandidateSource, solver: str, runtime: Runtime) -> None:
-        self._outline, self._name, self._say = source.outline, name_of(solver), runtime.progress.say
+        self._outline = source.outline
+        self._solver = name_of(solver)
+        self._say = runtime.progress.say
         self._families = source.everything(runtime)
-        self._runtime, self._resolver = replace(runtime, progress=Progress()), None
-        self._is_single = self._families.n_parents == 1
-        if self._name == "branch-and-cut":
+        self._has_one_parent = self._families.n_parents == 1
+        self._runtime = replace(runtime, progress=Progress())  # the many searches are silent
+        self._resolver = None
+        if self._solver == "branch-and-cut":
             listed = ListSource(self._outline.base, self._outline.needs_parents, self._families)
             self._outline = replace(listed.outline, rounding=self._outline.rounding)
             self._resolver = Resolver(listed, Search(self._outline, self._runtime))
 
     def without_link(self, one: int, other: int) -> Result | None:
-        """The best polytree that joins the two in neither direction; None if the time is up."""
-        is_kept = ~(self._with_arc(one, other) | self._with_arc(other, one))
-        search = self._search(is_kept, self._outline.needs_parents, np.zeros_like(is_kept), 0.0, 0)
-        return None if search.choice is None else result_of(search, self._name)
+        """Find the best polytree that joins the two in neither direction.
+
+        Returns None if none was found before the time was up.
+        """
+        is_allowed = ~self._has_link(one, other)
+        no_bonus = np.zeros_like(is_allowed)
+        search = self._search(_Variant(is_allowed, self._outline.needs_parents, no_bonus))
+        return None if search.choice is None else result_of(search, self._solver)
 
     def after(self, best: Result) -> Iterator[Result]:
-        """The other classes of polytrees, best first. Each one's bound holds for all later ones.
+        """Yield a polytree of each other class, best first. Its bound holds for all later ones.
 
         When the time is up, those found so far follow, and then `TimeUp` if there may be more.
         """
         # Most features are worth too much for a runner-up to lack. Their parts are never solved.
-        bounds = {own: self._solve(_Part((), (own,)), best)[0] for own in features_of(best.parents)}
-        tickets, unsettled = itertools.count(), -math.inf
-        waiting: list[tuple[float, bool, int, _Part, Result | None]] = []
+        bound_without: dict[Feature, float] = {}
+        for feature in features_of(best.parents):
+            bound_without[feature], _ = self._solve(_Part(lacking=(feature,)), best)
+        queue: list[_QueuedPart] = []
+        tickets = itertools.count()
+        unproved_bound = -math.inf  # on the parts whose search ended with a gap
 
-        def split(part: _Part, found: Result) -> None:
-            free = set(features_of(found.parents)).difference(part.having)
-            order = sorted(free, key=lambda own: (-bounds.get(own, math.inf), own))
-            for at, own in enumerate(order):
-                bound = min(found.upper_bound, bounds.get(own, math.inf))
-                smaller = _Part((*part.having, *order[:at]), (*part.lacking, own))
-                if bound > -math.inf:
-                    heapq.heappush(waiting, (-bound, True, next(tickets), smaller, None))
+        def enqueue(value: float, part: _Part, result: Result | None) -> None:
+            heapq.heappush(queue, _QueuedPart(-value, result is None, next(tickets), part, result))
 
-        split(_Part(), best)
-        while waiting:
-            negative, _, _, part, found = heapq.heappop(waiting)
-            if found is not None:
-                yield found._replace(upper_bound=max(found.upper_bound, unsettled))
-                split(part, found)
-                continue
-            bound, found = self._solve(part, best)
-            if found is None or not found.optimal:
-                unsettled = max(unsettled, min(bound, -negative))
-            if found is not None:
-                heapq.heappush(waiting, (-found.score, False, next(tickets), part, found))
-        if unsettled > -math.inf:
+        for bound, subpart in _split(_Part(), best, bound_without):
+            enqueue(bound, subpart, None)
+        while queue:
+            negated_value, _, _, part, result = heapq.heappop(queue)
+            if result is None:
+                bound, result = self._solve(part, best)
+                if result is None or not result.optimal:
+                    unproved_bound = max(unproved_bound, min(bound, -negated_value))
+                if result is not None:
+                    enqueue(result.score, part, result)
+            else:
+                yield result._replace(upper_bound=max(result.upper_bound, unproved_bound))
+                for bound, subpart in _split(part, result, bound_without):
+                    enqueue(bound, subpart, None)
+        if unproved_bound > -math.inf:
             raise TimeUp
 
     def _solve(self, part: _Part, best: Result) -> tuple[float, Result | None]:
-        """A bound on the part, and the best polytree found in it."""
-        is_kept, needs_parents = (
-            np.ones(len(self._families), bool),
-            self._outline.needs_parents.copy(),
-        )
-        is_wanted, n_links = np.zeros_like(is_kept), 0
-        for feature in part.lacking:
-            is_kept &= ~self._with_feature(feature)
-        for feature in part.having:
-            if len(feature) > 2:
-                is_kept &= self._with_feature(feature) | (self._families.child != feature[0])
-                needs_parents[feature[0]] = True
-            else:  # either end may be the child, so it is bribed into the polytree
-                is_wanted, n_links = is_wanted | self._with_feature(feature), n_links + 1
-        bribe = 2 * (best.upper_bound - math.fsum(self._outline.base)) + 1
-        search = self._search(is_kept, needs_parents, is_wanted, bribe, n_links)
-        if search.choice is not None and set(part.having) <= set(features_of(search.parents)):
-            found = result_of(search, self._name)
-            self._say(f"a polytree {best.score - found.score:.4f} below the best")
-            return found.upper_bound, found
-        return -math.inf if search.is_closed else search.base + search.bound, None
+        """Search a part, and return a bound on its scores and the best polytree found, if any.
 
-    def _search(
-        self, is_kept: Bools, needs_parents: Bools, is_wanted: Bools, bribe: float, n_bribes: int
-    ) -> Search:
-        """The base score pays the bribes back, so a polytree that takes all has its true score."""
-        outline, families = self._outline, self._families
-        gain, base = families.gain + bribe * is_wanted, outline.base.copy()
-        base[0] -= bribe * n_bribes
-        most_gain = outline.most_gain.copy()
-        most_gain[families.child[is_wanted]] += bribe
-        outline = replace(outline, base=base, needs_parents=needs_parents, most_gain=most_gain)
+        ``best`` is the best polytree of all. The bound is minus infinity if the part is empty.
+        """
+        search = self._search(self._variant_for(part, best))
+        if search.choice is not None and set(part.having) <= set(features_of(search.parents)):
+            result = result_of(search, self._solver)
+            self._say(f"a polytree {best.score - result.score:.4f} below the best")
+            return result.upper_bound, result
+        if search.is_closed:
+            return -math.inf, None
+        return search.base + search.bound, None
+
+    def _variant_for(self, part: _Part, best: Result) -> _Variant:
+        """Forbid the features that a part lacks, and enforce those that it has."""
+        is_allowed = np.ones(len(self._families), bool)
+        for feature in part.lacking:
+            is_allowed &= ~self._has_feature(feature)
+        needs_parents = self._outline.needs_parents.copy()
+        has_bonus = np.zeros_like(is_allowed)
+        n_required_links = 0
+        for feature in part.having:
+            if len(feature) == 2:
+                has_bonus |= self._has_feature(feature)
+                n_required_links += 1
+            else:
+                child = feature[0]
+                is_allowed &= self._has_feature(feature) | (self._families.child != child)
+                needs_parents[child] = True
+        highest_gain = best.upper_bound - math.fsum(self._outline.base)
+        bonus = 2 * highest_gain + 1
+        return _Variant(is_allowed, needs_parents, has_bonus, bonus, n_required_links)
+
+    def _search(self, variant: _Variant) -> Search:
+        """Run the solver on a variant until it returns or the time is up."""
+        is_allowed, needs_parents, has_bonus, bonus, n_required_links = variant
+        gain = self._families.gain + bonus * has_bonus
+        # The base takes the bonuses back, so a polytree that earns them all has its true score.
+        base = self._outline.base.copy()
+        base[0] -= bonus * n_required_links
+        most_gain = self._outline.most_gain.copy()
+        most_gain[self._families.child[has_bonus]] += bonus
+        outline = replace(
+            self._outline, base=base, needs_parents=needs_parents, most_gain=most_gain
+        )
         search = Search(outline, self._runtime)
-        n_choices = np.bincount(families.child[is_kept], minlength=len(base))
-        if not n_choices[needs_parents].all():
+        n_allowed = np.bincount(self._families.child[is_allowed], minlength=len(base))
+        if (n_allowed[needs_parents] == 0).any():
             search.close()
             return search
         try:
             self._runtime.clock.check()
             if self._resolver is None:
-                source = ListSource(base, needs_parents, Families(families.members, gain)[is_kept])
-                return run_solver(source, self._name, self._runtime)
-            self._resolver.solve(search, is_kept, gain)
+                families = Families(self._families.members, gain)[is_allowed]
+                source = ListSource(base, needs_parents, families)
+                return run_solver(source, self._solver, self._runtime)
+            self._resolver.solve(search, is_allowed, gain)
         except TimeUp:
             search.stop = Stop.TIME
         return search
 
-    def _with_arc(self, parent: int, child: int) -> Bools:
-        found = self._families.child == child
-        found[found] = (self._families.members[found, 1:] == parent).any(axis=1)
-        return found
+    def _has_arc(self, parent: int, child: int) -> Bools:
+        """Mark the families that hold this arc."""
+        matches = self._families.child == child
+        parent_sets = self._families.members[matches, 1:]
+        matches[matches] = (parent_sets == parent).any(axis=1)
+        return matches
 
-    def _with_feature(self, feature: Feature) -> Bools:
+    def _has_link(self, one: int, other: int) -> Bools:
+        """Mark the families that hold an arc between the two, in either direction."""
+        return self._has_arc(one, other) | self._has_arc(other, one)
+
+    def _has_feature(self, feature: Feature) -> Bools:
+        """Mark the families that give a polytree this feature."""
         if len(feature) == 2:
-            return (self._with_arc(*feature) | self._with_arc(*feature[::-1])) & self._is_single
-        found, padding = (
-            self._families.child == feature[0],
-            self._families.members.shape[1] - len(feature),
-        )
-        found[found] = (self._families.members[found] == (*feature, *[-1] * padding)).all(axis=1)
-        return found
+            return self._has_link(*feature) & self._has_one_parent
+        members = self._families.members
+        padded_family = feature + (-1,) * (members.shape[1] - len(feature))
+        matches = self._families.child == feature[0]
+        matches[matches] = (members[matches] == padded_family).all(axis=1)
+        return matches
+
+
+def _split(
+    part: _Part, result: Result, bound_without: dict[Feature, float]
+) -> Iterator[tuple[float, _Part]]:
+    """Divide a part, less the class of its best polytree ``result``, into disjoint parts.
+
+    Yields each with a bound on its scores, unless it is known to be empty. ``bound_without`` has,
+    for some features, a bound on all polytrees that lack them.
+    """
+    free = set(features_of(result.parents)).difference(part.having)
+    order = sorted(free, key=lambda feature: (-bound_without.get(feature, math.inf), feature))
+    for position, feature in enumerate(order):
+        bound = min(result.upper_bound, bound_without.get(feature, math.inf))
+        if bound > -math.inf:
+            having = (*part.having, *order[:position])
+            yield bound, _Part(having, lacking=(*part.lacking, feature))

@@ -11,20 +11,20 @@ import numpy as np
 from .._scores import CandidateSource, Outline, family_size
 from .._utils._compile import compiled, inlined
 from .._utils._typing import Floats, Ints
-from ._options import list_options
-from ._search import Search
+from ._greedy import offer_best_first
+from ._search import Search, sort_options
 
 MOST_DIGITS = 24  # of the number of combinations; the bounds skip nearly all of them
 _STEPS_PER_CALL = 5_000_000
 
 
 class _Path(NamedTuple):
-    """The state of the depth-first search, by depth."""
+    """The state of the depth-first search. At each depth, one child chooses its family."""
 
-    family: Ints  # the one taken, or the next to try at the deepest level
-    gain: Floats  # of the levels above
-    leader: Ints  # a union-find forest, without path compression so that unions can be undone
-    joined: Ints  # [depth, slot]: the root that the family hung below its child's
+    family: Ints  # (n_children + 1,): the one taken, or the next to try at the deepest level
+    gain: Floats  # (n_children + 1,): of the families taken above this depth
+    leader: Ints  # (n_variables,): a union-find forest of the arcs taken
+    joined_root: Ints  # (n_children, width): of the parent in each slot, before it was joined
 
 
 def check(outline: Outline) -> None:
@@ -39,18 +39,23 @@ def check(outline: Outline) -> None:
 
 
 def solve(source: CandidateSource, search: Search) -> None:
-    """Enumerate, a bounded number of steps at a time."""
-    families, start, ceiling = list_options(source.everything(search.runtime), search)
+    """Enumerate the choices of families, a bounded number of steps between looks at the clock."""
+    families = source.everything(search.runtime)
+    offer_best_first(search, families)
+    search.runtime.clock.check()
+    families, start, ceiling = sort_options(families, search.outline)
+    search.tighten(float(ceiling[0]))
     n_children = len(start) - 1
     path = _Path(
-        start.copy(),
-        np.zeros(n_children + 1),
-        np.arange(source.outline.n_variables),
-        np.zeros((n_children, families.members.shape[1]), np.int64),
+        family=start.copy(),
+        gain=np.zeros(n_children + 1),
+        leader=np.arange(source.outline.n_variables),
+        joined_root=np.zeros((n_children, families.members.shape[1]), np.int64),
     )
-    depth = 0 if n_children else -1
-    while depth >= 0:
+    depth = 0
+    while n_children > 0 and depth >= 0:
         if path.family[0] < start[1]:
+            # The first child's better families have been searched to the end.
             search.tighten(float(families.gain[path.family[0]] + ceiling[1]))
         search.runtime.clock.check()
         depth = _enumerate(
@@ -63,10 +68,28 @@ def solve(source: CandidateSource, search: Search) -> None:
 
 @inlined
 def _root(leader: Ints, variable: int) -> int:
+    """Find a variable's root without shortening its path, so that unions can be undone."""
     root = leader[variable]
     while leader[root] != root:
         root = leader[root]
     return root
+
+
+@inlined
+def _join_parents(members: Ints, family: int, path: _Path, depth: int) -> int:
+    """Hang the tree of each parent below the child's root, until one would close a cycle.
+
+    Returns the number of members joined, the child included: the family's size if it fits.
+    """
+    child_root = _root(path.leader, members[family, 0])
+    size = family_size(members, family)
+    for slot in range(1, size):
+        parent_root = _root(path.leader, members[family, slot])
+        if parent_root == child_root:
+            return slot
+        path.joined_root[depth, slot] = parent_root
+        path.leader[parent_root] = child_root
+    return size
 
 
 @compiled
@@ -79,36 +102,33 @@ def _enumerate(
     path: _Path,
     depth: int,
 ) -> int:
-    """Go on from ``depth``, and return the depth reached.
+    """Go on with the depth-first search from ``depth``, and update ``path`` in place.
 
-    That is the number of children at a polytree above the cutoff, and -1 at the end.
+    The first four arguments are those of `Options`. Returns the depth reached: the number of
+    children at a polytree above the cutoff, -1 at the end, and any other when the steps run out.
     """
-    n_children, leader, joined = len(start) - 1, path.leader, path.joined
+    n_children = len(start) - 1
     for _ in range(_STEPS_PER_CALL):
         family = path.family[depth]
-        if (
-            depth == n_children
-            or family == start[depth + 1]
-            or path.gain[depth] + gain[family] + ceiling[depth + 1] <= cutoff
-        ):
+        is_exhausted = depth == n_children or family == start[depth + 1]
+        # The best families come first, so none after a hopeless one needs a try.
+        if is_exhausted or path.gain[depth] + gain[family] + ceiling[depth + 1] <= cutoff:
             depth -= 1
             if depth < 0:
                 break
             n_joined = family_size(members, path.family[depth])
         else:
-            own, size, n_joined = _root(leader, members[family, 0]), family_size(members, family), 1
-            while n_joined < size and _root(leader, members[family, n_joined]) != own:
-                joined[depth, n_joined] = _root(leader, members[family, n_joined])
-                leader[joined[depth, n_joined]] = own
-                n_joined += 1
-            if n_joined == size:
+            n_joined = _join_parents(members, family, path, depth)
+            if n_joined == family_size(members, family):
                 depth += 1
                 path.family[depth] = start[depth]
                 path.gain[depth] = path.gain[depth - 1] + gain[family]
                 if depth == n_children:
                     break
                 continue
+        # Take back the family at this depth, as far as it was joined, and turn to the next.
         for slot in range(1, n_joined):
-            leader[joined[depth, slot]] = joined[depth, slot]
+            root = path.joined_root[depth, slot]
+            path.leader[root] = root
         path.family[depth] += 1
     return depth

@@ -2,8 +2,9 @@
 
 ``best[S]`` is the highest gain of a polytree on the variables ``S``. Such a polytree has a sink,
 and without the sink it falls into parts that hold at most one of the sink's parents each. So
-``best[U + v]`` is the best gain of a family of ``v`` plus the best split of ``U`` that keeps
-its parents apart. Sets of variables are bit masks.
+``best[U + v]`` is the best gain of a family of ``v`` plus the best *split* of ``U`` that keeps
+its parents apart. Sets of variables are bit masks, and ``(subset - 1) & superset`` steps down
+through all subsets of a superset.
 """
 
 from typing import NamedTuple
@@ -14,25 +15,42 @@ from .._scores import CandidateSource, Families, Outline
 from .._utils._compile import compiled, empty, inlined, mix, popcount, wide
 from .._utils._typing import Floats, Ints
 from ._greedy import offer_best_first
-from ._options import sort_options
-from ._search import Search
+from ._search import Search, sort_options
 
 MOST_VARIABLES = 24  # the table then takes 200 MB, and filling it a few minutes
+_MOST_REMEMBERED = 1 << 21  # splits
+_SLOTS_PER_SUBSET = 16
+
+# The work between two looks at the clock. A step is the time of trying one split in two.
 _STEPS_PER_CALL = 50_000_000
-_MOST_REMEMBERED = 1 << 21
+_STEPS_PER_FAMILY = 4
+_STEPS_PER_HOPEFUL_FAMILY = 2
+_STEPS_PER_FURTHER_PART = 4
+_STEPS_PER_FURTHER_SPLIT = 16
+
+# The columns of a frame on the stack of `_best_split`.
+_WHOLE = 0  # the set to split
+_PARENTS = 1  # the variables in it that must be kept apart
+_COMPANIONS = 2  # the other variables that are being tried in the lowest parent's part
+_BEST_PART = 3  # the best such part so far
 
 
 class _Candidates(NamedTuple):
-    start: Ints  # each child's first candidate; its best come first
-    parents: Ints
-    gain: Floats
+    """The families of one component, by child and best first."""
+
+    start: Ints  # (n_variables + 1,): each child's first family, and the end
+    parents: Ints  # (n_families,): as bit masks
+    gain: Floats  # (n_families,)
 
 
 class _Splits(NamedTuple):
-    """Splits that have been solved. A new one may overwrite an old one."""
+    """A hash table of solved splits, in which an entry overwrites any other in its slot.
 
-    key: Ints
-    value: Floats
+    Each array has a cell for each slot, and their number is a power of two.
+    """
+
+    key: Ints  # from `_split_key`, or 0 in a free slot
+    value: Floats  # the highest sum of the parts' gains
     part: Ints  # the part that holds the lowest parent
 
 
@@ -46,60 +64,86 @@ def check(outline: Outline) -> None:
 
 
 def solve(source: CandidateSource, search: Search) -> None:
-    """Solve each component of the superstructure alone."""
+    """Solve each group of variables that the families connect alone, and offer the union."""
     outline = source.outline
     families = source.everything(search.runtime)
     offer_best_first(search, families)
+    # Its sum bounds the gain. The optimum of a solved component is spread over its variables.
     ceiling = np.maximum(families.best_gain(outline.n_variables), outline.empty_gain)
-    component = families.components(outline.n_variables)
-    parts = []
-    for root in np.unique(component[families.child]):
+    component_of = families.components(outline.n_variables)
+    polytrees = []
+    for component in np.unique(component_of[families.child]):
         search.tighten(float(ceiling.sum()))
-        variables = np.flatnonzero(component == root)
-        own = families[component[families.child] == root]
-        part = _solve_component(own, variables, search)
-        if part is None:
+        variables = np.flatnonzero(component_of == component)
+        is_inside = component_of[families.child] == component
+        polytree = _solve_component(families[is_inside], variables, search)
+        if polytree is None:
             search.close()
             return
-        parts.append(part)
-        ceiling[variables] = part.gain.sum() / len(variables)
-    search.offer(Families.join(parts))
+        polytrees.append(polytree)
+        ceiling[variables] = polytree.gain.sum() / len(variables)
+    search.offer(Families.join(polytrees))
     search.close()
 
 
 def _solve_component(families: Families, variables: Ints, search: Search) -> Families | None:
-    outline = search.outline
-    families, start, _ = sort_options(families, outline, variables)
-    mask_of = np.zeros(outline.n_variables + 1, np.int64)  # the last entry serves the padding
+    """Find the best polytree of families that lie within ``variables``; None if there is none."""
+    families, start, _ = sort_options(families, search.outline, variables)
+    mask_of = np.zeros(search.outline.n_variables + 1, np.int64)  # the padding, -1, reads a 0
     mask_of[variables] = 1 << np.arange(len(variables))
     candidates = _Candidates(start, mask_of[families.members[:, 1:]].sum(axis=1), families.gain)
-    best = np.full(1 << len(variables), -np.inf)
+    n_subsets = 1 << len(variables)
+    best = np.full(n_subsets, -np.inf)
     best[0] = 0.0
-    sink_family = np.zeros(len(best), np.int32)
-    n_slots = min(_MOST_REMEMBERED, 16 * len(best)) if families.n_parents.max() > 2 else 1
+    sink_family = np.zeros(n_subsets, np.int32)
+    n_slots = 1
+    if families.n_parents.max() > 2:  # only these need a split in more than two
+        n_slots = min(_MOST_REMEMBERED, _SLOTS_PER_SUBSET * n_subsets)
     splits = _Splits(np.zeros(n_slots, np.int64), np.zeros(n_slots), np.zeros(n_slots, np.int64))
-    rest, part = 0, -1
-    while rest < len(best):
+    subset = 0
+    part = -1
+    while subset < n_subsets:
         search.runtime.clock.check()
-        rest, part = _fill(candidates, splits, best, sink_family, rest, part)
+        subset, part = _fill(candidates, splits, best, sink_family, subset, part)
     if best[-1] == -np.inf:
         return None
+    return families[_trace_back(candidates, mask_of[families.child], splits, best, sink_family)]
 
-    chosen, unexplained = [], [len(best) - 1]
-    while unexplained:
-        whole = unexplained.pop()
-        if whole:
-            chosen.append(family := int(sink_family[whole]))
-            rest, parents = (
-                whole ^ int(mask_of[families.child[family]]),
-                int(candidates.parents[family]),
-            )
-            while parents.bit_count() > 1:
-                part = _best_split(best, splits, rest, parents)[1]
-                unexplained.append(part)
-                rest, parents = rest ^ part, parents & ~part
-            unexplained.append(rest)
-    return families[np.array(chosen)]
+
+def _trace_back(
+    candidates: _Candidates, child_mask: Ints, splits: _Splits, best: Floats, sink_family: Ints
+) -> Ints:
+    """Read the numbers of the best polytree's families off the tables that `_fill` has filled.
+
+    ``child_mask`` has the child of each family as a bit mask.
+    """
+    chosen = []
+    pending = [len(best) - 1]  # sets of variables whose best polytree is part of the answer
+    while pending:
+        subset = pending.pop()
+        if subset == 0:
+            continue
+        family = int(sink_family[subset])
+        chosen.append(family)
+        remainder = subset ^ int(child_mask[family])
+        parents = int(candidates.parents[family])
+        while parents.bit_count() > 1:
+            _, part, _ = _best_split(best, splits, remainder, parents)
+            pending.append(part)
+            remainder ^= part
+            parents &= ~part
+        pending.append(remainder)
+    return np.array(chosen)
+
+
+@inlined
+def _has_several(mask: int) -> bool:
+    return mask & (mask - 1) != 0
+
+
+@inlined
+def _split_key(whole: int, parents: int) -> int:
+    return whole << 32 | parents
 
 
 @inlined
@@ -107,111 +151,180 @@ def _slot(splits: _Splits, key: int) -> int:
     return wide(mix(np.uint64(key)) & np.uint64(len(splits.key) - 1))
 
 
+@inlined
+def _open_frame(frames: Ints, values: Floats, depth: int, whole: int, parents: int) -> None:
+    """Start a split at ``depth``. Its first try puts all but the other parents into one part."""
+    frames[depth, _WHOLE] = whole
+    frames[depth, _PARENTS] = parents
+    frames[depth, _COMPANIONS] = whole & ~parents
+    frames[depth, _BEST_PART] = 0
+    values[depth] = -np.inf
+
+
 @compiled
 def _best_split(best: Floats, splits: _Splits, whole: int, parents: int) -> tuple[float, int, int]:
-    """Split ``whole`` into one part for each of two or more parents, one part at a time.
+    """Split ``whole`` into one part for each of two or more ``parents``, with the highest gain.
 
-    Returns the best sum of the parts' gains, the lowest parent's part, and the steps taken.
+    It tries each part for the lowest parent, and splits the remainder among the later parents in
+    the same way. That recursion runs on a stack of frames. A finished frame stores its answer in
+    ``splits``, where the frame below finds it on repeating its try.
+
+    Returns the best sum of the parts' gains, the lowest parent's part, and the number of tries.
     """
-    slot = _slot(splits, whole << 32 | parents)
-    if splits.key[slot] == whole << 32 | parents:
+    key = _split_key(whole, parents)
+    slot = _slot(splits, key)
+    if splits.key[slot] == key:
         return splits.value[slot], splits.part[slot], 1
-    # A frame of the recursion: the set, its parents, the subset of the other variables that
-    # joins the lowest parent, and the best part so far.
     frames = empty((popcount(parents), 4), np.int64)
-    values = empty(len(frames), np.float64)
-    frames[0, 0], frames[0, 1], frames[0, 2], frames[0, 3] = whole, parents, whole & ~parents, 0
-    values[0] = -np.inf
-    depth, n_steps = 0, 0
+    values = empty(len(frames), np.float64)  # of each frame's best split so far
+    depth = wide(0)
+    n_tries = 0
+    _open_frame(frames, values, depth, whole, parents)
     while True:
-        whole, parents, others = frames[depth, 0], frames[depth, 1], frames[depth, 2]
-        lowest = parents & -parents
-        later, free = parents ^ lowest, whole & ~parents
-        descends = False
-        while others >= 0 and not descends:
-            n_steps += 1
-            part = others | lowest
-            value = best[part] + best[whole ^ part]  # splitting the rest further gains nothing
-            if value > values[depth] and later & (later - 1):
-                key = (whole ^ part) << 32 | later
+        whole = frames[depth, _WHOLE]
+        parents = frames[depth, _PARENTS]
+        companions = frames[depth, _COMPANIONS]  # -1 once all have been tried
+        lowest_parent = parents & -parents
+        later_parents = parents ^ lowest_parent
+        non_parents = whole & ~parents
+        while companions >= 0:
+            n_tries += 1
+            part = companions | lowest_parent
+            value = best[part] + best[whole ^ part]  # splitting the remainder cannot raise this
+            if value > values[depth] and _has_several(later_parents):
+                key = _split_key(whole ^ part, later_parents)
                 slot = _slot(splits, key)
-                descends = splits.key[slot] != key
+                if splits.key[slot] != key:
+                    break
                 value = best[part] + splits.value[slot]
-            if not descends:
-                if value > values[depth]:
-                    values[depth], frames[depth, 3] = value, part
-                others = (others - 1) & free if others else -1
-        frames[depth, 2] = others
-        if descends:
+            if value > values[depth]:
+                values[depth] = value
+                frames[depth, _BEST_PART] = part
+            companions = (companions - 1) & non_parents if companions else -1
+        if companions >= 0:  # this try must wait for the split of its remainder
+            frames[depth, _COMPANIONS] = companions
             depth += 1
-            frames[depth, 0], frames[depth, 1] = whole ^ (others | lowest), later
-            frames[depth, 2], frames[depth, 3], values[depth] = free ^ others, 0, -np.inf
+            _open_frame(frames, values, depth, whole ^ (companions | lowest_parent), later_parents)
             continue
-        slot = _slot(splits, whole << 32 | parents)
-        splits.key[slot], splits.value[slot] = whole << 32 | parents, values[depth]
-        splits.part[slot] = frames[depth, 3]
+        key = _split_key(whole, parents)
+        slot = _slot(splits, key)
+        splits.key[slot] = key
+        splits.value[slot] = values[depth]
+        splits.part[slot] = frames[depth, _BEST_PART]
         if depth == 0:
-            return values[0], frames[0, 3], n_steps
+            return values[0], frames[0, _BEST_PART], n_tries
         depth -= 1
+
+
+@inlined
+def _add_sink(
+    candidates: _Candidates,
+    best: Floats,
+    sink_family: Ints,
+    subset: int,
+    sink: int,
+    hopeful_family: Ints,
+    hopeful_superset: Ints,
+    n_hopeful: int,
+) -> tuple[int, int]:
+    """Try the families of ``sink`` on top of the best polytree of ``subset``, which lacks it.
+
+    A family of at most one parent needs no split, and goes straight into ``best`` and
+    ``sink_family``. One of several parents that may improve on them is appended to the first
+    ``n_hopeful`` of ``hopeful_family``, with the set that it would improve in ``hopeful_superset``.
+
+    Returns the new number of hopeful families, and the steps taken.
+    """
+    start, parents, gain = candidates
+    superset = subset | 1 << sink
+    n_steps = 0
+    for family in range(start[sink], start[sink + 1]):
+        n_steps += _STEPS_PER_FAMILY
+        if best[subset] + gain[family] <= best[superset]:
+            break  # no split beats the unsplit subset, and the later families gain less
+        if parents[family] & ~subset:
+            continue
+        if _has_several(parents[family]):
+            hopeful_family[n_hopeful] = family
+            hopeful_superset[n_hopeful] = superset
+            n_hopeful += 1
+        else:
+            best[superset] = best[subset] + gain[family]
+            sink_family[superset] = family
+    return n_hopeful, n_steps
 
 
 @compiled
 def _fill(
-    candidates: _Candidates, splits: _Splits, best: Floats, sink_family: Ints, rest: int, part: int
+    candidates: _Candidates,
+    splits: _Splits,
+    best: Floats,
+    sink_family: Ints,
+    subset: int,
+    part: int,
 ) -> tuple[int, int]:
-    """For each ``rest`` in turn, offer its splits to every set that has one more variable.
+    """Extend each subset in ascending order by each sink, and record the improvements in place.
 
-    Stops after a while, and returns the ``rest`` and ``part`` at which to go on.
+    ``best`` and ``sink_family`` have, for each set of variables, the gain of its best polytree and
+    the family of that polytree's sink. They are final for a subset by the time of its turn.
+
+    The work starts at ``subset``, and at its split into ``part`` and the remainder; -1 means the
+    first split. It stops after a while, and returns the two at which to go on.
     """
     start, parents, gain = candidates
-    # The families of several parents that may still improve their set, with the gain that
-    # the split must exceed.
-    hopeful, target = empty(len(gain), np.int64), empty(len(gain), np.int64)
+    # The families of several parents that may still improve a superset of the present subset.
+    hopeful_family = empty(len(gain), np.int64)
+    hopeful_superset = empty(len(gain), np.int64)
     n_steps = 0
-    while rest < len(best) and n_steps < _STEPS_PER_CALL:
-        n_hopeful, needed = 0, np.inf
+    while subset < len(best) and n_steps < _STEPS_PER_CALL:
+        n_hopeful = wide(0)
+        threshold = np.inf  # a split must gain more than this to help any hopeful family
         for sink in range(len(start) - 1):
-            whole = rest | 1 << sink
+            if subset & 1 << sink:
+                continue
             first = n_hopeful
-            for family in range(start[sink], start[sink + 1] if whole != rest else 0):
-                n_steps += 4
-                if best[rest] + gain[family] <= best[whole]:
-                    break
-                if parents[family] & ~rest:
-                    continue
-                if parents[family] & (parents[family] - 1):
-                    hopeful[n_hopeful], target[n_hopeful] = family, whole
-                    n_hopeful += 1
-                else:
-                    best[whole], sink_family[whole] = best[rest] + gain[family], family
+            n_hopeful, n_sink_steps = _add_sink(
+                candidates, best, sink_family, subset, sink, hopeful_family, hopeful_superset, first
+            )
+            n_steps += n_sink_steps
             if n_hopeful > first:
-                needed = min(needed, best[whole] - gain[hopeful[first]])
+                least_useful = best[hopeful_superset[first]] - gain[hopeful_family[first]]
+                threshold = min(threshold, least_useful)
 
         # Each split in two is seen once: `part` never holds the lowest variable.
-        free = rest & (rest - 1)
-        part = 0 if n_hopeful == 0 else free if part < 0 else part
+        without_lowest = subset & (subset - 1)
+        if n_hopeful == 0:
+            part = 0
+        elif part < 0:
+            part = without_lowest
         n_steps += 1 << popcount(part)
         while part:
-            value = best[part] + best[rest ^ part]
-            if value > needed:
-                needed = np.inf
-                n_steps += 2 * n_hopeful
+            split_gain = best[part] + best[subset ^ part]
+            if split_gain > threshold:
+                threshold = np.inf
+                n_steps += _STEPS_PER_HOPEFUL_FAMILY * n_hopeful
                 for index in range(n_hopeful):
-                    family, whole = hopeful[index], target[index]
-                    lowest = parents[family] & -parents[family]
-                    own = part if part & lowest else rest ^ part
-                    total = value + gain[family]
-                    if total > best[whole] and parents[family] & own == lowest:
-                        later = parents[family] ^ lowest
-                        if later & (later - 1):
-                            further, _, more_steps = _best_split(best, splits, rest ^ own, later)
-                            total = best[own] + further + gain[family]
-                            n_steps += 4 * more_steps + 16
-                        if total > best[whole]:
-                            best[whole], sink_family[whole] = total, family
-                    needed = min(needed, best[whole] - gain[family])
+                    family = hopeful_family[index]
+                    superset = hopeful_superset[index]
+                    # The split suits the family if the lowest parent has its side to itself.
+                    lowest_parent = parents[family] & -parents[family]
+                    side = part if part & lowest_parent else subset ^ part
+                    total = split_gain + gain[family]
+                    if total > best[superset] and parents[family] & side == lowest_parent:
+                        later_parents = parents[family] ^ lowest_parent
+                        if _has_several(later_parents):
+                            other_side_gain, _, n_tries = _best_split(
+                                best, splits, subset ^ side, later_parents
+                            )
+                            total = best[side] + other_side_gain + gain[family]
+                            n_steps += _STEPS_PER_FURTHER_PART * n_tries + _STEPS_PER_FURTHER_SPLIT
+                        if total > best[superset]:
+                            best[superset] = total
+                            sink_family[superset] = family
+                    threshold = min(threshold, best[superset] - gain[family])
                 if n_steps > 2 * _STEPS_PER_CALL:
-                    return rest, (part - 1) & free
-            part = (part - 1) & free
-        rest, part = rest + 1, -1
-    return rest, part
+                    return subset, (part - 1) & without_lowest
+            part = (part - 1) & without_lowest
+        subset += 1
+        part = -1
+    return subset, part

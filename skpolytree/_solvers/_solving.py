@@ -31,55 +31,24 @@ SOLVERS = {
 class Result(NamedTuple):
     """A polytree on numbered variables, and what is proved of it."""
 
-    parents: list[tuple[int, ...]]
+    parents: list[tuple[int, ...]]  # of each variable
     score: float
-    upper_bound: float
+    upper_bound: float  # on the score of every allowed polytree
     solver: str
     rounding: float = 0.0  # the part of the bound that allows for lost digits
-    stop: Stop = Stop.TIME  # if it is not optimal
+    stop: Stop = Stop.TIME  # the reason for the gap, if it is not optimal
 
     @property
     def optimal(self) -> bool:
+        """Whether the bound meets the score, within the tolerance."""
         return self.upper_bound - self.score <= tolerance_of(self.score)
 
 
-def _start(search: Search, source: CandidateSource) -> None:
-    offer_best_first(search, source.listed())
-    seed = source.seed(search.runtime)
-    offer_forest(search, seed)
-    offer_best_first(search, seed)
-
-
-def guess_polytree(source: CandidateSource, runtime: Runtime) -> list[tuple[int, ...]]:
-    """Where every solver starts: the required arcs, and a good forest of single ones."""
-    search = Search(source.outline, runtime)
-    _start(search, source)
-    return search.parents
-
-
-def name_of(solver: str) -> str:
-    return "branch-and-cut" if solver == "auto" else solver
-
-
-def solver_for_trials(solver: str) -> str:
-    """Name the solver for searches that only prepare a fit: the user's, unless it may refuse."""
-    return solver if SOLVERS[name_of(solver)].takes_any_shape else "auto"
-
-
-def run_solver(source: CandidateSource, name: str, runtime: Runtime) -> Search:
-    """Until it has a proof or the time is up."""
-    SOLVERS[name].check(source.outline)
-    search = Search(source.outline, runtime)
-    try:
-        _start(search, source)
-        SOLVERS[name].solve(source, search)
-    except TimeUp:
-        search.stop = Stop.TIME
-    return search
-
-
 def find_polytree(source: CandidateSource, solver: str, runtime: Runtime) -> Result:
-    """The best polytree that a solver finds. It raises if there is none."""
+    """Find the best polytree with a solver, or the best so far if the solver must stop early.
+
+    Raises ValueError, with the reason, if it finds no polytree at all.
+    """
     search = run_solver(source, name_of(solver), runtime)
     if search.choice is None:
         if search.is_closed:
@@ -101,10 +70,50 @@ def find_polytree(source: CandidateSource, solver: str, runtime: Runtime) -> Res
     return result_of(search, name_of(solver))
 
 
+def guess_polytree(source: CandidateSource, runtime: Runtime) -> list[tuple[int, ...]]:
+    """Find each variable's parents in the greedy polytree from which every solver starts."""
+    search = Search(source.outline, runtime)
+    _offer_first_polytrees(search, source)
+    return search.parents
+
+
+def name_of(solver: str) -> str:
+    """Turn the user's ``solver`` into a key of `SOLVERS`."""
+    return "branch-and-cut" if solver == "auto" else solver
+
+
+def solver_for_trials(solver: str) -> str:
+    """Name the solver for searches that only prepare a fit: the user's, unless it may refuse."""
+    return solver if SOLVERS[name_of(solver)].takes_any_shape else "auto"
+
+
+def run_solver(source: CandidateSource, name: str, runtime: Runtime) -> Search:
+    """Run ``SOLVERS[name]`` until it returns or the time is up, and return its search."""
+    SOLVERS[name].check(source.outline)
+    search = Search(source.outline, runtime)
+    try:
+        _offer_first_polytrees(search, source)
+        SOLVERS[name].solve(source, search)
+    except TimeUp:
+        search.stop = Stop.TIME
+    return search
+
+
 def result_of(search: Search, name: str) -> Result:
-    """Of a search that has found a polytree."""
-    score, bound = search.base + search.gain, search.base + max(search.bound, search.gain)
+    """Sum up a search in which the solver ``name`` has found a polytree."""
+    score = search.base + search.gain
+    bound = search.base + max(search.bound, search.gain)
     # Rounding within the tolerance is what the tolerance is for. Any more must show in the bound.
     rounding = search.rounding if search.rounding > tolerance_of(score) / 2 else 0.0
-    stop = Stop.ROUNDING if rounding > (bound - score) / 3 else search.stop
+    is_gap_due_to_rounding = rounding > (bound - score) / 3
+    stop = Stop.ROUNDING if is_gap_due_to_rounding else search.stop
     return Result(search.parents, score, bound + rounding, name, rounding, stop)
+
+
+def _offer_first_polytrees(search: Search, source: CandidateSource) -> None:
+    """Offer greedy polytrees of the required arcs, and then with a good forest of single ones."""
+    # The listed families need no scoring, so they give a polytree however soon the time is up.
+    offer_best_first(search, source.listed())
+    seed = source.seed(search.runtime)
+    offer_forest(search, seed)
+    offer_best_first(search, seed)

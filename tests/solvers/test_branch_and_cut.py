@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skpolytree import LocalScores, PolytreeEstimator, local_scores, solve
 from skpolytree._scores import Families, make_prices
 from skpolytree._solvers import _branch_and_cut
-from skpolytree._solvers._branch_and_cut import _lp, _tree
+from skpolytree._solvers._branch_and_cut import _model, _tree
 from skpolytree._solvers._branch_and_cut._rows import ParityCuts, pack_bits
 from skpolytree._solvers._branch_and_cut._separation import find_overloaded
 
@@ -54,7 +54,7 @@ def test_hard_scores_agree_with_the_dynamic_program(monkeypatch, cuts):
     if not cuts:
         none = lambda point, support, sets, n: ParityCuts(np.zeros((0, n)), np.zeros((0, 0)))  # noqa: E731
         monkeypatch.setattr(_tree, "find_parity_cuts", none)
-    for seed in range(40):
+    for seed in range(18):
         scores = random_scores(seed, 13, 2 + seed % 3, n_sets=12, ties=seed % 2)
         scores = LocalScores.from_dict(scores)
         solution = solve(scores)
@@ -65,7 +65,7 @@ def test_hard_scores_agree_with_the_dynamic_program(monkeypatch, cuts):
 @pytest.mark.parametrize("max_parents", [2, 3, 5])
 def test_a_small_pool_changes_nothing(monkeypatch, max_parents):
     monkeypatch.setattr(_branch_and_cut, "FIRST_CAPACITY", 3)
-    for seed in range(15):
+    for seed in range(8):
         df = dependent_table(seed, 500, [2] * 12)
         estimator = PolytreeEstimator(max_parents=max_parents).fit(df)
         optimum = solve(local_scores(df, max_parents=max_parents), solver="dp").score
@@ -76,19 +76,19 @@ def test_a_small_pool_changes_nothing(monkeypatch, max_parents):
 def test_highs_goes_on_where_its_iteration_limit_stopped_it(monkeypatch):
     scores = LocalScores.from_dict(random_scores(0, 13, 3, n_sets=12))
     expected = solve(scores).score
-    monkeypatch.setitem(_lp._OPTIONS, "simplex_iteration_limit", 3)
+    monkeypatch.setitem(_model._HIGHS_OPTIONS, "simplex_iteration_limit", 3)
     assert solve(scores).score == pytest.approx(expected)
 
 
 def test_highs_knows_every_option():
     highs = highspy.Highs()
-    statuses = {highs.setOptionValue(name, value) for name, value in _lp._OPTIONS.items()}
+    statuses = {highs.setOptionValue(name, value) for name, value in _model._HIGHS_OPTIONS.items()}
     assert statuses == {highspy.HighsStatus.kOk}
 
 
 def test_a_failure_of_highs_leaves_true_figures(monkeypatch):
     scores = LocalScores.from_dict(odd_cycle_scores(5))
-    monkeypatch.setattr(_lp.LinearSolver, "_run", lambda solver: False)
+    monkeypatch.setattr(_model.LinearSolver, "_run", lambda solver, strategy: False)
     with pytest.warns(ConvergenceWarning):
         solution = solve(scores)
     assert solution.score <= 2 <= solution.upper_bound

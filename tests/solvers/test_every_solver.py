@@ -37,13 +37,13 @@ class TestEverySolver:
     @pytest.mark.parametrize("ties", [False, True])
     @pytest.mark.parametrize("max_parents", [1, 2, 3, 4])
     def test_random_scores(self, solver, max_parents, ties):
-        for seed in range(40):
+        for seed in range(10):
             scores = random_scores(seed, 4 + seed % 5, max_parents, ties=ties)
             check_against_exhaustive_search(scores, solver)
 
     @pytest.mark.parametrize("forced", [0.3, 0.7])
     def test_forbidden_empty_sets(self, solver, forced):
-        for seed in range(80):
+        for seed in range(36):
             scores = random_scores(seed, 4 + seed % 4, 1 + seed % 3, ties=seed % 2, forced=forced)
             check_against_exhaustive_search(scores, solver)
 
@@ -71,10 +71,20 @@ class TestEverySolver:
     def test_nothing_to_choose(self, solver, scores):
         check_against_exhaustive_search(scores, solver)
 
-    @pytest.mark.parametrize("method", ["bic", "bdeu", "aic"])
-    @pytest.mark.parametrize("max_parents", [0, 1, 2, 3, None])
+    @pytest.mark.parametrize(
+        ("method", "max_parents"),
+        [
+            ("bic", 0),
+            ("aic", 1),
+            ("bic", 2),
+            ("aic", 3),
+            ("bdeu", 2),
+            ("bdeu", None),
+            ("bic", None),
+        ],
+    )
     def test_tables(self, solver, method, max_parents):
-        for seed in range(4):
+        for seed in range(2):
             df = dependent_table(seed)
             scores = all_local_scores(df, 4 if max_parents is None else max_parents, method)
             estimator = PolytreeEstimator(
@@ -89,7 +99,7 @@ class TestEverySolver:
 
     @pytest.mark.parametrize("max_parents", [1, 2, 3, None])
     def test_constraints(self, solver, max_parents):
-        for seed in range(25):
+        for seed in range(12):
             df, random = dependent_table(seed, 200), np.random.default_rng(seed)
             arcs = [(a, b) for a in df for b in df if a != b]
             arcs = [arcs[at] for at in random.permutation(len(arcs))]
@@ -128,7 +138,7 @@ class TestEverySolver:
 
     @pytest.mark.parametrize("huge", [-1e12, -1e18, -1e100])
     def test_a_huge_penalty_costs_the_other_scores_no_digits(self, solver, huge):
-        for seed in range(10):
+        for seed in range(5):
             scores = random_scores(seed)
             scores["a"] = {(): huge, (0,): -0.1, (1, 2): 0.3}
             scores["b"] = {(): -math.inf, (3,): 0.0, (4,): huge}

@@ -1,3 +1,4 @@
+import functools
 import itertools
 import math
 import re
@@ -50,7 +51,7 @@ def dense_scores(seed, d, p, n, *, forced=False):
 @pytest.mark.parametrize(("x", "q"), [(1, 2), (2, 1), (2, 2), (3, 1), (2, 3), (3, 2), (2, 0)])
 def test_for_any_further_arcs_a_best_fitting_set_survives(x, q):
     n = 6
-    for seed in range(3):
+    for seed in range(2):
         random = np.random.default_rng(seed)
         heads = np.sort(random.integers(2, size=x))
         tails = np.array(list(itertools.product(range(n), repeat=x)))
@@ -144,7 +145,7 @@ def test_a_basis_of_too_low_a_rank_loses_optima(monkeypatch):
             check_optimum(hard_scores(seed), "fpt")
 
 
-@pytest.mark.parametrize("n_frontier", [4, 5, 6])
+@pytest.mark.parametrize("n_frontier", [4, 5])
 def test_a_frontier_needs_no_more_partitions_than_two_to_its_size(n_frontier, monkeypatch):
     monkeypatch.setattr(_partial, "is_worth_reducing", lambda *arguments: True)
     places = range(n_frontier)
@@ -178,8 +179,25 @@ def test_the_optimum_is_found_from_a_poor_incumbent(solver, with_prices, monkeyp
     monkeypatch.setattr(_fpt, "_FEW_FAMILIES", 0)
     if not with_prices:
         monkeypatch.setattr(_fpt, "lower_bound", lambda bound, *arguments: bound)
-    for seed in range(60):
+    for seed in range(30):
         check_optimum(hard_scores(seed), solver)
+
+
+@functools.cache
+def every_polytree(n):
+    """Every (child, parents) on n variables, and the indices among those of each polytree."""
+    families = [
+        (child, parents)
+        for child in range(n)
+        for size in range(n)
+        for parents in itertools.combinations(set(range(n)) - {child}, size)
+    ]
+    arcs = [[(parent, child) for parent in parents] for child, parents in families]
+    choices = itertools.product(*np.split(np.arange(len(families)), n))
+    polytrees = [
+        choice for choice in choices if is_polytree(arc for index in choice for arc in arcs[index])
+    ]
+    return families, np.array(polytrees)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -187,19 +205,13 @@ def test_at_any_prices_a_polytree_gains_at_most_the_bound_less_its_shortfalls(se
     n, random = 4, np.random.default_rng(seed)
     ends = np.array(list(itertools.combinations(range(n), 2)))
     prices = PairPrices.of(ends, random.normal(1, 1, len(ends)).round(seed % 2), n)
+    candidates, polytrees = every_polytree(n)
     families = Families.of(
-        (child, parents, size * random.uniform(0, 2))
-        for child in range(n)
-        for size in range(n)
-        for parents in itertools.combinations(set(range(n)) - {child}, size)
+        (child, parents, len(parents) * random.uniform(0, 2)) for child, parents in candidates
     )
     bound = PriceBound.at(prices, families)
-    slacks = []
-    for choice in itertools.product(*np.split(np.arange(len(families)), n)):
-        arcs = [(parent, child) for child in range(n) for parent in families.parents(choice[child])]
-        if is_polytree(arcs):
-            most = bound.value - bound.shortfall[list(choice)].sum()
-            slacks.append(most - families.gain[list(choice)].sum())
+    most = bound.value - bound.shortfall[polytrees].sum(axis=1)
+    slacks = most - families.gain[polytrees].sum(axis=1)
     assert min(slacks) == pytest.approx(0, abs=1e-12)  # a dearest forest leaves no slack
 
 

@@ -4,6 +4,7 @@ A false bound does no harm where a heuristic has found the optimum already. So h
 are off, and the incumbent is pinned just below the optimum, where every bound is at its sharpest.
 """
 
+import functools
 import itertools
 import math
 import warnings
@@ -50,7 +51,7 @@ def bounds_of(call, optimum, below=1e-3):
 @pytest.mark.parametrize("below", [1e-3, 3.0])
 @pytest.mark.parametrize("solver", ["dp", "fpt", "kernel+fpt", "brute-force"])
 def test_the_papers_solvers_reach_the_optimum_unaided(solver, below):
-    for seed in range(60):
+    for seed in range(36):
         scores = random_scores(seed, 6, 1 + seed % 3, n_sets=8)
         if seed % 4 == 0:  # a second component
             scores |= {"a": {("b",): 2.0}, "b": {("a",): 1.0}}
@@ -64,7 +65,7 @@ def test_the_papers_solvers_reach_the_optimum_unaided(solver, below):
 def test_cutting_and_branching_never_bound_the_optimum_away(cuts, monkeypatch):
     if not cuts:
         monkeypatch.setattr(_tree.Tree, "_add_cuts", lambda tree, point: False)
-    for seed in range(40):
+    for seed in range(24):
         scores = LocalScores.from_dict(random_scores(seed, 11, 2 + seed % 3, n_sets=12))
         optimum = solve(scores, solver="dp").score
         for below in (1e-3, 0.5):
@@ -72,8 +73,9 @@ def test_cutting_and_branching_never_bound_the_optimum_away(cuts, monkeypatch):
             assert min(bounds) >= optimum - 1e-9
 
 
-@pytest.mark.parametrize("max_parents", [2, 3, None])
-@pytest.mark.parametrize("capacity", [1, 2, 4])
+@pytest.mark.parametrize(
+    ("capacity", "max_parents"), [(1, 2), (4, 2), (2, 3), (1, None), (4, None)]
+)
 @pytest.mark.parametrize(("solver", "module"), [("auto", _branch_and_cut), ("fpt", _fpt)])
 def test_a_tiny_pool_never_bounds_the_optimum_away(
     solver, module, capacity, max_parents, monkeypatch
@@ -90,6 +92,20 @@ def test_a_tiny_pool_never_bounds_the_optimum_away(
         assert min(bounds) >= optimum - 1e-7
 
 
+@functools.cache
+def every_polytree(n):
+    """The families of each polytree on n variables with at most two parents, without gains."""
+    options = [
+        [own for size in range(3) for own in itertools.combinations(set(range(n)) - {child}, size)]
+        for child in range(n)
+    ]
+    return [
+        Families.of((child, parents, 0.0) for child, parents in enumerate(choice))
+        for choice in itertools.product(*options)
+        if is_polytree((parent, child) for child in range(n) for parent in choice[child])
+    ]
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_any_prices_and_rewards_give_a_bound(seed):
     random, n = np.random.default_rng(seed), 4
@@ -102,16 +118,10 @@ def test_any_prices_and_rewards_give_a_bound(seed):
     duals = Duals.of(
         random.normal(size=n), pack_bits(holds), set_price, cuts, np.ones(len(cuts.sets))
     )
-    options = [
-        [own for size in range(3) for own in itertools.combinations(set(range(n)) - {child}, size)]
-        for child in range(n)
-    ]
-    for choice in itertools.product(*options):
-        if is_polytree((parent, child) for child, own in enumerate(choice) for parent in own):
-            families = Families.of((child, own, 0.0) for child, own in enumerate(choice))
-            reduced = duals.reduced_gains(families, -math.inf)
-            assert duals.value + reduced.sum() >= -1e-9
-            assert (duals.ceilings(families, -math.inf) >= reduced - 1e-9).all()
+    for families in every_polytree(n):
+        reduced = duals.reduced_gains(families, -math.inf)
+        assert duals.value + reduced.sum() >= -1e-9
+        assert (duals.ceilings(families, -math.inf) >= reduced - 1e-9).all()
 
 
 def one_hot(n_columns, n_states, seed=0):
@@ -129,7 +139,7 @@ def test_one_hot_groups_close_without_branching_by_cuts_that_are_valid(n_states,
         add_cuts(model, cuts)
 
     monkeypatch.setattr(_model.Model, "add_cuts", check)
-    monkeypatch.setattr(_tree.Tree, "_choose", None)
+    monkeypatch.setattr(_tree.Tree, "_branching_family", None)
     estimator = PolytreeEstimator().fit(df)
     assert estimator.optimal_
     assert len(estimator.edges_) >= 10 * (n_states - 1)

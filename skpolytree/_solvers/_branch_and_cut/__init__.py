@@ -1,7 +1,11 @@
 """Branch-and-cut: a polytree is a spanning forest in the hypergraph of its families.
 
 The search works on a pool of candidates. Each scan of the source refills the pool at the latest
-prices, and bounds every polytree that uses a candidate outside it.
+prices, and bounds every polytree that uses a candidate outside it. That loop is here.
+
+Read `_rows` first: it states the linear program (LP). `_duals` turns the LP's prices into bounds.
+`_model` holds the rows and columns that are in the LP at the moment, `_separation` finds missing
+rows, and `_relaxation` adds both until none is missing. `_tree` closes the gap that remains.
 """
 
 import math
@@ -20,69 +24,91 @@ _LAST_CAPACITY = 4_000_000
 
 
 def check(outline: Outline) -> None:
-    """Branch-and-cut has no limit of its own."""
+    """Accept any problem, since branch-and-cut has no limit of its own."""
 
 
 def solve(source: CandidateSource, search: Search) -> None:
-    """Alternate between scanning the source and solving the pool."""
-    _solve(source, Relaxation(search))
+    """Improve the search until it is closed, or the pool can grow no more."""
+    _scan_and_solve(source, Relaxation(search))
 
 
 class Resolver:
-    """Solves variants of one list of candidates, each from the rows and the basis of the first."""
+    """Solves variants of one list of candidates, each from the rows and the basis of the first.
+
+    Making one solves the unchanged list.
+    """
 
     def __init__(self, source: ListSource, search: Search) -> None:
         self._relaxation = Relaxation(search)
-        _solve(source, self._relaxation)
-        self._places = self._relaxation.extend(source.listed())  # the hopeless ones have hope again
+        _scan_and_solve(source, self._relaxation)
+        # The families that were discarded as hopeless come back, since a variant may need them.
+        self._index_in_pool = self._relaxation.extend(source.listed())
 
-    def solve(self, search: Search, is_kept: Bools, gain: Floats) -> None:
-        """With only some of the listed candidates, and these gains for them."""
-        n_pooled = len(self._relaxation.pool)
-        keep, gains = np.zeros(n_pooled, bool), np.zeros(n_pooled)
-        keep[self._places], gains[self._places] = is_kept, gain
-        relaxation = self._relaxation.fork(search, gains)
-        relaxation.restrict(keep)
+    def solve(self, search: Search, is_allowed: Bools, gain: Floats) -> None:
+        """Close ``search`` with only the allowed candidates, at other gains.
+
+        Both arrays have a cell for each listed candidate.
+        """
+        pool_size = len(self._relaxation.pool)
+        pool_is_allowed = np.zeros(pool_size, bool)
+        pool_is_allowed[self._index_in_pool] = is_allowed
+        pool_gain = np.zeros(pool_size)
+        pool_gain[self._index_in_pool] = gain
+        relaxation = self._relaxation.fork(search, pool_gain)
+        relaxation.restrict(pool_is_allowed)
         tree = Tree(relaxation, search.tighten)
-        root = tree.strengthen(tree.relax_root(to_the_end=False))
+        root = tree.strengthen(tree.relax_root(past_cutoff=False))
         if not search.is_closed and root.point is not None:
             tree.branch(root.bound)
 
 
-def _solve(source: CandidateSource, relaxation: Relaxation) -> None:
+def _scan_and_solve(source: CandidateSource, relaxation: Relaxation) -> None:
+    """Alternate between scanning the source into the pool and solving the pool.
+
+    A bound on all polytrees is the higher of two: one on those within the pool, and one on those
+    that use a candidate outside it.
+    """
     search = relaxation.search
     duals = _start_from_forest(source, relaxation)
-    capacity, depth, gap = FIRST_CAPACITY, 2, math.inf
-    outside = math.inf  # bounds the polytrees that use a candidate outside the pool
+    capacity = FIRST_CAPACITY
+    max_parents = 2
+    gap = math.inf
+    outside_bound = math.inf
 
-    def on_bound(inside: float) -> None:
-        search.tighten(max(inside, outside))
+    def on_pool_bound(pool_bound: float) -> None:
+        search.tighten(max(pool_bound, outside_bound))
+
+    def is_pool_enough(pool_bound: float) -> bool:
+        # Cuts and branches pay only if no outside candidate would hold the bound up anyway, or if
+        # the pool can grow no more.
+        return outside_bound <= pool_bound + search.tolerance or capacity > _LAST_CAPACITY
 
     while not search.is_closed:
-        before = outside
-        outside = min(outside, _scan(source, relaxation, duals, capacity, gap, depth))
+        scan_bound = _scan(source, relaxation, duals, capacity, gap, max_parents)
+        has_improved = scan_bound < outside_bound - search.tolerance
+        outside_bound = min(outside_bound, scan_bound)
         if search.is_closed:
             return
-        depth += (depth + 1) // 3  # small sets first: they give polytrees and prices early
-        if before - search.tolerance <= outside < math.inf:
+        max_parents += (max_parents + 1) // 3  # small sets first give polytrees and prices early
+        if not has_improved and outside_bound < math.inf:
             capacity *= 2  # the scan was in vain, perhaps because too many candidates tie
-        is_last = capacity > _LAST_CAPACITY
-        tree = Tree(relaxation, on_bound)
-        root = tree.relax_root(to_the_end=outside > search.cutoff)
-        # Go beyond the relaxation only while the last scan vouches for the prices.
-        if outside <= root.bound + search.tolerance or is_last:
+        tree = Tree(relaxation, on_pool_bound)
+        # If another scan is to come, it needs the prices of the relaxation's optimum.
+        root = tree.relax_root(past_cutoff=outside_bound > search.cutoff)
+        if is_pool_enough(root.bound):
             root = tree.strengthen(root)
         if search.is_closed or root.point is None:
             return
-        if outside <= root.bound + search.tolerance or is_last:
+        if is_pool_enough(root.bound):
             tree.branch(root.bound)
-            if outside <= search.cutoff:
+            if outside_bound <= search.cutoff:
                 return
-            if is_last:
+            if capacity > _LAST_CAPACITY:
                 search.stop = Stop.TOO_MANY_CANDIDATES
                 return
             capacity *= 4
-        duals, gap = root.point.duals, max(root.bound - search.gain, 0.0) + search.tolerance
+        duals = root.point.duals
+        gap = max(root.bound - search.gain, 0.0) + search.tolerance
 
 
 def _start_from_forest(source: CandidateSource, relaxation: Relaxation) -> Duals:
@@ -95,7 +121,8 @@ def _start_from_forest(source: CandidateSource, relaxation: Relaxation) -> Duals
     search.runtime.clock.check()
     duals = Duals.of(np.zeros(n_variables), sets, set_price)
     is_useful = duals.reduced_gains(seed, -math.inf) >= -search.tolerance
-    relaxation.model.add_columns(relaxation.extend(seed)[is_useful])
+    index_in_pool = relaxation.extend(seed)
+    relaxation.model.add_columns(index_in_pool[is_useful])
     relaxation.model.add_sets(sets)
     return duals
 
@@ -106,20 +133,29 @@ def _scan(
     duals: Duals,
     capacity: int,
     gap: float,
-    depth: int,
+    max_parents: int,
 ) -> float:
-    """Refill the pool, and bound the polytrees that use a candidate which stays outside."""
+    """Add the candidates with the highest reduced gains to the pool, and tighten the search.
+
+    The source may stop at ``capacity`` candidates, at a reduced gain of ``-gap`` and at
+    ``max_parents``. Returns a bound on the polytrees that use a candidate which stays outside:
+    infinity if the scan was not finished, and minus infinity if it left none out.
+    """
     search = relaxation.search
-    families, floor = source.scan(search.runtime, duals, capacity, -gap, depth)
+    families, floor = source.scan(search.runtime, duals, capacity, -gap, max_parents)
     if search.runtime.clock.expired():
         search.runtime.clock.grant_grace()
     relaxation.extend(families)
-    del families
-    best, wanted = relaxation.price(duals, relaxation.everything())
-    relaxation.model.add_columns(wanted)
+    del families  # the pool has a copy, and the list may be large
+    best_in_pool, promising = relaxation.price(duals, relaxation.real_families())
+    relaxation.model.add_columns(promising)
     if floor == math.inf:
         return math.inf
-    best = np.maximum(best, floor)
-    bound = duals.value + float(best.sum())
+    # No candidate outside the pool has a reduced gain above the floor.
+    best_of_child = np.maximum(best_in_pool, floor)
+    bound = duals.value + float(best_of_child.sum())
     search.tighten(bound)
-    return bound + float((floor - best).max()) if floor > -math.inf else -math.inf
+    if floor == -math.inf:
+        return -math.inf
+    least_loss = float((best_of_child - floor).min())  # of a child that takes such a candidate
+    return bound - least_loss

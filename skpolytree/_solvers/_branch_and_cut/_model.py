@@ -1,178 +1,343 @@
-"""The columns and rows that are in the LP at the moment.
+"""The columns and rows that are in the LP at the moment, and the call that solves it.
 
 The LP is rebuilt for each solve and started from the last basis. That costs less than the
 pivots do, keeps the rows as sparse as their nesting allows, and lets anything stale leave.
+
+This is the one place that talks to HiGHS. Its answers steer the search, and no proof relies on
+them.
 """
 
 from copy import deepcopy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import highspy
 import numpy as np
 
 from ..._scores import Families
+from ..._utils._runtime import Clock
 from ..._utils._typing import Bools, Floats, Ints, Words
 from ._duals import Duals
-from ._lp import LinearSolver
-from ._rows import ParityCuts, build_matrix, choose_outer
-from ._sets import capacities, n_words_for
+from ._rows import Matrix, ParityCuts, build_matrix, capacities, choose_outer, n_words_for
 
 _IDLE_ROUNDS = 5  # after which a row or a column may leave
-_LARGEST_COST = 2.0**12
+_LARGEST_COST = 2.0**12  # the gains are scaled to this size for HiGHS
+_NO_WEIGHT = 1e-9
+
+_HIGHS_OPTIONS: dict[str, bool | float | str] = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_scale_strategy": 0,  # the entries are small whole numbers
+    "simplex_dual_edge_weight_strategy": 1,  # Devex needs no set-up after a warm start
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    # The clock and Ctrl-C are seen between two runs. A limit in time would make runs differ.
+    "simplex_iteration_limit": 1000,
+}
+_STATUS = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], dtype=object)
+_DUAL_SIMPLEX = 1
+_PRIMAL_SIMPLEX = 4
+
+
+class Vertex(NamedTuple):
+    """An optimal basic solution, as `LinearSolver` finds it."""
+
+    values: Floats  # (n_columns,)
+    duals: Floats  # (n_rows,)
+    is_basic: Bools  # (n_columns + n_rows,)
+
+
+class LinearSolver:
+    """The simplex method of HiGHS, under the search's clock."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._highs: Any = highspy.Highs()  # its stubs lack some of its methods
+        for name, value in _HIGHS_OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+
+    def solve(
+        self,
+        gain: Floats,
+        matrix: Matrix,
+        lower: Floats,
+        upper: Floats,
+        is_basic: Bools,
+        is_feasible: bool,
+    ) -> Vertex | None:
+        """Maximise ``gain @ x`` over ``x >= 0`` and ``lower <= matrix @ x <= upper``.
+
+        ``is_basic`` is a guess at the basis, for the columns and then the rows. ``is_feasible``
+        says whether its solution obeys the rows. Returns None if HiGHS fails, also from scratch.
+        """
+        highs = self._highs
+        n_columns = len(gain)
+        n_rows = len(lower)
+        highs.passModel(
+            n_columns,
+            n_rows,
+            len(matrix.row),
+            int(highspy.MatrixFormat.kColwise),
+            int(highspy.ObjSense.kMinimize),
+            0.0,  # the objective's constant
+            -gain,
+            np.zeros(n_columns),  # the lower and the upper bounds of x
+            np.full(n_columns, np.inf),
+            lower,
+            upper,
+            *matrix,
+            np.zeros(n_columns, np.int32),  # no column is integer
+        )
+        status = _STATUS[is_basic.astype(np.intp)].tolist()
+        basis = highspy.HighsBasis()
+        basis.col_status = status[:n_columns]
+        basis.row_status = status[n_columns:]
+        basis.alien = True  # HiGHS mends a guess that is singular or has the wrong size
+        highs.setBasis(basis)
+        if not self._run(_PRIMAL_SIMPLEX if is_feasible else _DUAL_SIMPLEX):
+            highs.clearSolver()
+            if not self._run(_DUAL_SIMPLEX):
+                return None
+        solution = highs.getSolution()
+        basic = np.asarray(highs.getBasicVariables()[1])  # HiGHS gives row r as -1 - r
+        is_basic = np.zeros(n_columns + n_rows, dtype=bool)
+        is_basic[np.where(basic >= 0, basic, n_columns - 1 - basic)] = True
+        return Vertex(np.array(solution.col_value), -np.array(solution.row_dual), is_basic)
+
+    def _run(self, strategy: int) -> bool:
+        """Run the simplex method in short stretches, and say whether it has reached the optimum."""
+        self._highs.setOptionValue("simplex_strategy", strategy)
+        most_stretches = 100 + self._highs.getNumRow() // 10
+        for _ in range(most_stretches):
+            self._clock.check()
+            self._highs.run()
+            if self._highs.getModelStatus() != highspy.HighsModelStatus.kIterationLimit:
+                break
+        return self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
 
 
 class Point(NamedTuple):
-    """A solution of the LP."""
+    """A solution of the LP. Its *support* is the families that have weight."""
 
-    value: float
-    support: Ints  # the pool's families that have weight
-    places: Ints  # theirs among the columns
-    weights: Floats
-    slacks: Floats  # of the sets
+    value: float  # the weighted sum of the gains
+    support: Ints  # (n_support,): their indices in the pool
+    support_columns: Ints  # (n_support,): their positions among the LP's columns
+    weights: Floats  # (n_support,)
+    slacks: Floats  # (n_sets,)
     duals: Duals
 
 
-class _Track:
-    """For each column or row of one kind: is it basic, and for how long has it been idle?"""
+class _BasisRecord:
+    """What the last solves have shown of each column or row of one kind.
+
+    Attributes
+    ----------
+    is_basic : bool array
+        Whether it is in the basis from which the next solve starts.
+    idle_rounds : int array
+        The number of solves in a row in which it has not mattered.
+    is_pinned : bool array
+        Whether it never counts as idle.
+    """
 
     def __init__(self) -> None:
         self.is_basic = np.zeros(0, dtype=bool)
         self.is_pinned = np.zeros(0, dtype=bool)
-        self.idle = np.zeros(0, np.int64)
+        self.idle_rounds = np.zeros(0, np.int64)
+
+    @property
+    def is_fresh(self) -> Bools:
+        """Whether each has mattered recently enough to stay."""
+        return self.idle_rounds < _IDLE_ROUNDS
 
     def add(self, count: int, *, is_basic: bool) -> None:
+        """Append records for ``count`` columns or rows."""
         self.is_basic = np.append(self.is_basic, np.full(count, is_basic))
         self.is_pinned = np.append(self.is_pinned, np.zeros(count, dtype=bool))
-        self.idle = np.append(self.idle, np.zeros(count, np.int64))
+        self.idle_rounds = np.append(self.idle_rounds, np.zeros(count, np.int64))
 
-    def keep(self, selection: Bools) -> None:
-        self.is_basic, self.idle = self.is_basic[selection], self.idle[selection]
-        self.is_pinned = self.is_pinned[selection]
+    def keep(self, stays: Bools) -> None:
+        """Drop the records that are not marked."""
+        self.is_basic = self.is_basic[stays]
+        self.is_pinned = self.is_pinned[stays]
+        self.idle_rounds = self.idle_rounds[stays]
 
-    def update(self, is_basic: Bools, is_idle: Bools) -> None:
-        self.is_basic, self.idle = is_basic, (self.idle + 1) * (is_idle & ~self.is_pinned)
+    def update(self, is_basic: Bools, *, is_idle: Bools) -> None:
+        """Note the outcome of a solve. The count starts again for all that were not idle."""
+        self.is_basic = is_basic
+        self.idle_rounds = np.where(is_idle & ~self.is_pinned, self.idle_rounds + 1, 0)
 
 
 class Model:
-    """A restricted LP over a pool's families."""
+    """An LP over some of a pool's families, with some of the rows of sets and of parity cuts.
+
+    Attributes
+    ----------
+    columns : int array of shape (n_columns,)
+        The families that are in the LP, as indices in the pool.
+    sets : uint64 array of shape (n_sets, n_words)
+        The sets of variables that have a row, and with it a column for their slack.
+    cuts : ParityCuts
+    """
 
     def __init__(self, n_variables: int, solver: LinearSolver) -> None:
         self.columns = np.zeros(0, np.int64)
         self.sets = np.zeros((0, n_words_for(n_variables)), np.uint64)
         self.cuts = ParityCuts(np.zeros((0, n_variables), bool), np.zeros((0, 0), bool))
-        self._n_variables, self._solver = n_variables, solver
-        self._column_track, self._slack_track = _Track(), _Track()
-        self._set_track, self._cut_track = _Track(), _Track()
-        self._child_is_basic = np.zeros(n_variables, dtype=bool)
-        self._is_feasible = False  # the basis, for the rows and columns as they now are
+        self._n_variables = n_variables
+        self._solver = solver
+        self._family_columns = _BasisRecord()
+        self._slack_columns = _BasisRecord()
+        self._child_rows = _BasisRecord()
+        self._child_rows.add(n_variables, is_basic=False)
+        self._set_rows = _BasisRecord()
+        self._cut_rows = _BasisRecord()
+        self._is_basis_feasible = False  # for the rows and columns as they now are
 
     def copy(self) -> "Model":
-        """It shares the solver, which keeps nothing from one solve to the next."""
+        """Copy all but the solver, which keeps nothing from one solve to the next."""
         return deepcopy(self, {id(self._solver): self._solver})
 
-    def absent(self, families: Ints) -> Ints:
-        """The families that are no columns, once each and in ascending order."""
-        present, wanted = np.sort(np.append(self.columns, -1)), np.sort(families)
-        is_new = present[np.searchsorted(present, wanted, side="right") - 1] != wanted
-        is_new[1:] &= wanted[1:] != wanted[:-1]
-        return wanted[is_new]
+    def missing_columns(self, families: Ints) -> Ints:
+        """Select the pool indices that are not in the LP yet, once each and in ascending order."""
+        present = np.sort(np.append(self.columns, -1))  # the -1 lies below every family
+        families = np.sort(families)
+        nearest_below = present[np.searchsorted(present, families, side="right") - 1]
+        is_missing = nearest_below != families
+        is_missing[1:] &= families[1:] != families[:-1]
+        return families[is_missing]
 
     def add_columns(self, families: Ints, *, is_basic: bool = False) -> None:
-        """Add the families that are not there yet."""
-        new = self.absent(families)
-        self.columns = np.append(self.columns, new)
-        self._column_track.add(len(new), is_basic=is_basic)
+        """Add the families with these pool indices, as far as they are not in the LP yet."""
+        missing = self.missing_columns(families)
+        self.columns = np.append(self.columns, missing)
+        self._family_columns.add(len(missing), is_basic=is_basic)
 
-    def keep_columns(self, keep: Bools) -> None:
-        self._is_feasible &= not self._column_track.is_basic[~keep].any()
-        self.columns = self.columns[keep]
-        self._column_track.keep(keep)
+    def keep_columns(self, stays: Bools) -> None:
+        """Drop the columns that are not marked."""
+        if self._family_columns.is_basic[~stays].any():
+            self._is_basis_feasible = False
+        self.columns = self.columns[stays]
+        self._family_columns.keep(stays)
 
-    def renumber(self, index: Ints) -> None:
-        """Follow a change of the pool."""
-        self.keep_columns(index[self.columns] >= 0)
-        self.columns = index[self.columns]
+    def renumber(self, new_index: Ints) -> None:
+        """Follow a change of the pool, which gave each family a new index, or -1 to remove it."""
+        self.keep_columns(new_index[self.columns] >= 0)
+        self.columns = new_index[self.columns]
 
-    def unknown(self, sets: Words) -> Words:
-        """The sets that are not there yet, once each."""
-        known = set(map(bytes, self.sets))
-        new = {key: at for at, key in enumerate(map(bytes, sets)) if key not in known}
-        return sets[list(new.values())]
+    def missing_sets(self, sets: Words) -> Words:
+        """Select the sets that are not in the LP yet, once each."""
+        present = set(map(bytes, self.sets))
+        index_of = {key: index for index, key in enumerate(map(bytes, sets)) if key not in present}
+        return sets[list(index_of.values())]
 
     def add_sets(self, sets: Words) -> None:
-        """Add sets that are not there yet."""
+        """Add a row and a slack for each of the sets, none of which may be in the LP yet."""
         self.sets = np.concatenate([self.sets, sets])
-        unused = np.zeros((len(self.cuts.sets), len(sets)), dtype=bool)
-        self.cuts = self.cuts._replace(sets=np.hstack([self.cuts.sets, unused]))
-        self._slack_track.add(len(sets), is_basic=True)
-        self._set_track.add(len(sets), is_basic=False)
-        self._is_feasible &= len(sets) == 0
+        in_no_cut = np.zeros((self.cuts.size, len(sets)), dtype=bool)
+        self.cuts = self.cuts._replace(sets=np.hstack([self.cuts.sets, in_no_cut]))
+        self._slack_columns.add(len(sets), is_basic=True)
+        self._set_rows.add(len(sets), is_basic=False)
+        if len(sets):
+            self._is_basis_feasible = False
 
     def add_cuts(self, cuts: ParityCuts) -> None:
-        self.cuts = ParityCuts(*map(np.concatenate, zip(self.cuts, cuts, strict=True)))
-        self._cut_track.add(len(cuts.sets), is_basic=True)
-        self._is_feasible = False
+        """Add a row for each of the cuts, which refer to the LP's present sets."""
+        self.cuts = ParityCuts(
+            np.concatenate([self.cuts.children, cuts.children]),
+            np.concatenate([self.cuts.sets, cuts.sets]),
+        )
+        self._cut_rows.add(cuts.size, is_basic=True)
+        self._is_basis_feasible = False
 
     def pin_tight_rows(self) -> None:
-        """Keep the rows that now bind, and no others, however long they may be idle."""
-        for track in (self._slack_track, self._cut_track):
-            track.is_pinned = ~track.is_basic
+        """Protect from `drop_idle` the sets and cuts that now bind, and no others."""
+        for record in (self._slack_columns, self._cut_rows):
+            record.is_pinned = ~record.is_basic
 
-    def drop_idle(self, essential: Bools) -> None:
-        """Drop what has not mattered for some rounds, except the ``essential`` columns."""
-        self.keep_columns(essential | (self._column_track.idle < _IDLE_ROUNDS))
-        self._keep_cuts(self._cut_track.idle < _IDLE_ROUNDS)
-        keep = (self._slack_track.idle < _IDLE_ROUNDS) | self.cuts.sets.any(axis=0)
-        self.sets, self.cuts = self.sets[keep], self.cuts._replace(sets=self.cuts.sets[:, keep])
-        self._slack_track.keep(keep)
-        self._set_track.keep(keep)
+    def drop_idle(self, is_essential: Bools) -> None:
+        """Drop the columns, cuts and sets that have not mattered for some rounds.
 
-    def _keep_cuts(self, keep: Bools) -> None:
-        self.cuts = ParityCuts(self.cuts.children[keep], self.cuts.sets[keep])
-        self._cut_track.keep(keep)
+        The columns that ``is_essential`` marks stay, and so do the sets that a cut adds up.
+        """
+        self.keep_columns(is_essential | self._family_columns.is_fresh)
+        cut_stays = self._cut_rows.is_fresh
+        self.cuts = self.cuts.take(cut_stays)
+        self._cut_rows.keep(cut_stays)
+        set_stays = self._slack_columns.is_fresh | self.cuts.sets.any(axis=0)
+        self.sets = self.sets[set_stays]
+        self.cuts = self.cuts._replace(sets=self.cuts.sets[:, set_stays])
+        self._slack_columns.keep(set_stays)
+        self._set_rows.keep(set_stays)
 
-    def solve(self, families: Families, scale: float) -> Point | None:
-        """Solve with these gains for `columns`; ``scale`` is the size of a large gain."""
-        n_variables, n_sets, n_cuts = self._n_variables, len(self.sets), len(self.cuts.sets)
+    def solve(self, families: Families, largest_gain: float) -> Point | None:
+        """Solve the LP from the last basis; None if HiGHS fails.
+
+        ``families`` has the members and the gain of each of `columns`. ``largest_gain``, in
+        absolute value, sets the unit in which HiGHS sees the gains.
+        """
         capacity = capacities(self.sets)
         outer = choose_outer(self.sets, np.argsort(capacity, kind="stable"))
-        capacity -= np.bincount(outer + 1, capacity, minlength=n_sets + 1)[1:]
-        lower = np.concatenate([np.ones(n_variables), capacity, np.ones(n_cuts)])
-        upper = np.concatenate([lower[: n_variables + n_sets], np.full(n_cuts, np.inf)])
-        unit = scale / _LARGEST_COST
-        parts = [
-            self._column_track.is_basic, self._slack_track.is_basic, self._child_is_basic,
-            self._set_track.is_basic, self._cut_track.is_basic,
-        ]  # fmt: skip
+        lower, upper = self._row_bounds(capacity, outer)
+        unit = largest_gain / _LARGEST_COST
         vertex = self._solver.solve(
-            np.append(families.gain / unit, np.zeros(n_sets)),
+            np.append(families.gain / unit, np.zeros(len(self.sets))),  # slacks gain nothing
             build_matrix(families.members, self.sets, outer, self.cuts),
             lower,
             upper,
-            np.concatenate(parts),
-            self._is_feasible,
+            np.concatenate([record.is_basic for record in self._records]),
+            self._is_basis_feasible,
         )
         if vertex is None:
             return None
-
-        weights, slacks = vertex.values[: len(families)], vertex.values[len(families) :]
-        duals = unit * vertex.duals
-        stored, reward = duals[n_variables : n_variables + n_sets], -duals[n_variables + n_sets :]
-        set_price = stored - np.append(stored, 0.0)[outer]
-        ends = np.cumsum([len(part) for part in parts]).tolist()
-        columns, slack, self._child_is_basic, rows, cuts = (
-            vertex.is_basic[end - len(part) : end] for part, end in zip(parts, ends, strict=True)
-        )
-        self._column_track.update(columns, ~columns)
-        self._slack_track.update(slack, slack)
-        self._set_track.update(rows, rows)
-        self._cut_track.update(cuts, cuts)
-        self._is_feasible = True
-        support = np.flatnonzero(weights > 1e-9)
+        self._record_basis(vertex.is_basic)
+        weights = vertex.values[: len(families)]
+        support_columns = np.flatnonzero(weights > _NO_WEIGHT)
         return Point(
-            float((weights * families.gain).sum()),
-            self.columns[support],
-            support,
-            weights[support],
-            slacks,
-            Duals.of(duals[:n_variables], self.sets, set_price, self.cuts, reward),
+            value=float((weights * families.gain).sum()),
+            support=self.columns[support_columns],
+            support_columns=support_columns,
+            weights=weights[support_columns],
+            slacks=vertex.values[len(families) :],
+            duals=self._read_duals(unit * vertex.duals, outer),
         )
+
+    @property
+    def _records(self) -> tuple[_BasisRecord, ...]:
+        """The records of all columns and rows, in the order in which HiGHS numbers them."""
+        columns = (self._family_columns, self._slack_columns)
+        return (*columns, self._child_rows, self._set_rows, self._cut_rows)
+
+    def _row_bounds(self, capacity: Floats, outer: Ints) -> tuple[Floats, Floats]:
+        """Make the lower and the upper bounds of the rows, from each set's capacity and outer set.
+
+        Children and sets have equations. A set's row is stored less the rows of its inner sets,
+        and so is its capacity. A cut asks for at least 1.
+        """
+        inner_capacity = np.bincount(outer + 1, capacity, minlength=len(outer) + 1)[1:]
+        equations = np.concatenate([np.ones(self._n_variables), capacity - inner_capacity])
+        lower = np.concatenate([equations, np.ones(self.cuts.size)])
+        upper = np.concatenate([equations, np.full(self.cuts.size, np.inf)])
+        return lower, upper
+
+    def _record_basis(self, is_basic: Bools) -> None:
+        """Hand each record its share of an optimal basis, given for all columns and rows.
+
+        A family is idle outside the basis. A slack or a row is idle inside: it then does not bind.
+        """
+        start = 0
+        for record in self._records:
+            share = is_basic[start : start + len(record.is_basic)]
+            record.update(share, is_idle=~share if record is self._family_columns else share)
+            start += len(share)
+        self._is_basis_feasible = True
+
+    def _read_duals(self, row_duals: Floats, outer: Ints) -> Duals:
+        """Turn the duals of the stored rows into prices and rewards."""
+        first_cut_row = self._n_variables + len(self.sets)
+        child_price = row_duals[: self._n_variables]
+        stored_price = row_duals[self._n_variables : first_cut_row]
+        reward = -row_duals[first_cut_row:]
+        # A set's true row counts once in its stored row, and minus once in its outer set's.
+        outer_price = np.append(stored_price, 0.0)[outer]  # an outer set of -1 reads the 0
+        return Duals.of(child_price, self.sets, stored_price - outer_price, self.cuts, reward)

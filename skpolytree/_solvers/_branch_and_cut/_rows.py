@@ -1,17 +1,28 @@
-"""The rows of the LP beyond those of the children, and the sparse matrix that they form.
+"""The rows of the linear program (LP), and the sparse matrix that they form.
 
-A set's row says: load + slack = capacity. Nested sets make these rows dense, so each is stored
-less the rows of some disjoint sets inside it. Most families then appear in a single set's row.
+The LP gives each family a weight. It has three kinds of row, in this order.
+
+A *child's* row says that the weights of its families add up to 1.
+
+A *set's* row says: load + slack = capacity. A family ``e`` puts ``max(|e & S| - 1, 0)`` arcs' worth
+into a set ``S`` of variables, which is its *load* on ``S``. A choice of families is a polytree
+exactly when no set bears a load above its *capacity*, ``|S| - 1``. Nested sets make these rows
+dense, so each is stored less the rows of some disjoint sets inside it, whose *outer* set it is.
+Most families then appear in a single set's row.
 
 A *parity cut* adds up the rows of some children and sets, whose right-hand sides have an odd
-sum. In whole numbers, something with an odd coefficient in that sum must then be at least 1.
+sum. In whole numbers, something with an odd coefficient in that sum must then be at least 1. Such
+a family or slack is said to *meet* the cut.
+
+Sets are rows of bits in 64-bit words. ``sets``, of shape (n_sets, n_words), has the variables of
+each set. Its transpose ``sets_of`` has a row for each variable, with the sets that hold it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._scores import family_size, transpose_bits
+from ..._scores import Families, family_size, transpose_bits
 from ..._utils._compile import (
     ONE,
     ZERO,
@@ -21,6 +32,7 @@ from ..._utils._compile import (
     empty,
     inlined,
     lowest_bit,
+    wide,
     zeros,
 )
 from ..._utils._typing import Bools, Floats, Ints, Words
@@ -29,141 +41,263 @@ from ..._utils._typing import Bools, Floats, Ints, Words
 class ParityCuts(NamedTuple):
     """Which rows each parity cut adds up."""
 
-    children: Bools  # [cut, child]
-    sets: Bools  # [cut, set]
+    children: Bools  # (n_cuts, n_variables)
+    sets: Bools  # (n_cuts, n_sets)
+
+    @property
+    def size(self) -> int:
+        return len(self.sets)
+
+    def take(self, is_selected: Bools) -> "ParityCuts":
+        """Select some of the cuts."""
+        return ParityCuts(self.children[is_selected], self.sets[is_selected])
 
 
 class Matrix(NamedTuple):
     """Columns in compressed form: the families, then the slack of each set."""
 
-    start: Ints
-    row: Ints
-    value: Floats
+    start: Ints  # (n_columns + 1,): the first entry of each column, and the end
+    row: Ints  # (n_entries,)
+    value: Floats  # (n_entries,)
+
+
+def n_words_for(n_bits: int) -> int:
+    return n_bits // 64 + 1
 
 
 def pack_bits(flags: Bools) -> Words:
     """Pack each row of flags into words, as `transpose_bits` lays them out."""
-    padded = np.zeros((len(flags), 64 * (flags.shape[1] // 64 + 1)), dtype=bool)
-    padded[:, : flags.shape[1]] = flags
+    n_rows, n_bits = flags.shape
+    padded = np.zeros((n_rows, 64 * n_words_for(n_bits)), dtype=bool)
+    padded[:, :n_bits] = flags
     return np.packbits(padded, axis=1, bitorder="little").view("<u8").astype(np.uint64)
+
+
+# The rows of sets
+
+
+def capacities(sets: Words) -> Floats:
+    """Compute the load that each set can bear."""
+    return np.bitwise_count(sets).sum(axis=1) - 1.0
+
+
+def overloads(sets: Words, families: Families, weights: Floats, n_variables: int) -> Floats:
+    """Compute by how much a weighted choice of families exceeds the capacity of each set."""
+    sets_of = transpose_bits(sets, n_variables)
+    return _loads(sets_of, len(sets), families.members, weights) - capacities(sets)
+
+
+@compiled_scalar
+def _loads(sets_of: Words, n_sets: int, members: Ints, weights: Floats) -> Floats:
+    """Add up the weighted loads of the families on each set.
+
+    Each member puts a load of 1 on the sets that hold both it and an earlier member.
+    """
+    loads = zeros(n_sets, np.float64)
+    for family in range(len(members)):
+        for word in range(sets_of.shape[1]):
+            earlier_sets = ZERO
+            for slot in range(family_size(members, family)):
+                member_sets = sets_of[members[family, slot], word]
+                loaded_sets = earlier_sets & member_sets
+                earlier_sets |= member_sets
+                while loaded_sets != ZERO:
+                    loads[64 * word + lowest_bit(loaded_sets)] += weights[family]
+                    loaded_sets &= loaded_sets - ONE
+    return loads
+
+
+@inlined
+def _lies_within(sets: Words, inner: int, variables: Words) -> bool:
+    """Whether all of the set ``inner`` is among ``variables``, which is one row of bits."""
+    word = 0
+    while word < len(variables) and sets[inner, word] & ~variables[word] == ZERO:
+        word += 1
+    return word == len(variables)
 
 
 @compiled_scalar
 def choose_outer(sets: Words, order: Ints) -> Ints:
-    """For each set, the one from whose row its row is subtracted, or -1.
+    """Choose for each set the outer one, from whose row its row is subtracted, or -1.
 
-    ``order`` sorts the sets by size. The sets under one outer set are disjoint.
+    ``order`` sorts the sets by ascending size. Each in turn becomes the outer set of those inside
+    it that have none yet, largest first, as long as they are disjoint.
     """
-    outer = empty(len(sets), np.int64)
-    loose = empty(len(sets), np.int64)  # the sets that have no outer set yet, by size
-    first = empty(len(sets), np.int64)  # one variable of each, which rules most pairs out
-    room = empty(sets.shape[1], np.uint64)
-    n_loose = 0
+    n_sets, n_words = sets.shape
+    outer = empty(n_sets, np.int64)
+    outermost = empty(n_sets, np.int64)  # the sets so far that have no outer set, by size
+    n_outermost = 0
+    lowest_variable = empty(n_sets, np.int64)  # a test of this one rules most pairs out
+    uncovered = empty(n_words, np.uint64)  # the current set, less the inner sets that it has got
     for current in order:
         outer[current] = -1
-        for at in range(len(room) - 1, -1, -1):
-            room[at] = sets[current, at]
-            if room[at] != ZERO:
-                first[current] = 64 * at + lowest_bit(room[at])
-        for index in range(n_loose - 1, -1, -1):
-            inner, at = loose[index], 0
-            if room[first[inner] >> 6] & bit(first[inner]) == ZERO:
+        for word in range(n_words - 1, -1, -1):
+            uncovered[word] = sets[current, word]
+            if uncovered[word] != ZERO:
+                lowest_variable[current] = 64 * word + lowest_bit(uncovered[word])
+        for position in range(n_outermost - 1, -1, -1):
+            inner = outermost[position]
+            if uncovered[lowest_variable[inner] >> 6] & bit(lowest_variable[inner]) == ZERO:
                 continue
-            while at < len(room) and sets[inner, at] & ~room[at] == ZERO:
-                at += 1
-            if at == len(room):
+            if _lies_within(sets, inner, uncovered):
                 outer[inner] = current
-                for at in range(len(room)):
-                    room[at] &= ~sets[inner, at]
-        loose[n_loose] = current
-        n_kept = 0
-        for index in range(n_loose + 1):
-            loose[n_kept] = loose[index]
-            n_kept += outer[loose[index]] < 0
-        n_loose = n_kept
+                for word in range(n_words):
+                    uncovered[word] &= ~sets[inner, word]
+        # The current set joins the list, and its inner sets leave.
+        outermost[n_outermost] = current
+        n_staying = 0
+        for position in range(n_outermost + 1):
+            outermost[n_staying] = outermost[position]
+            if outer[outermost[position]] < 0:
+                n_staying += 1
+        n_outermost = n_staying
     return outer
 
 
+# The rows of parity cuts
+
+
 @inlined
-def _mark_odd_loads(sets_of: Words, members: Ints, family: int, odd: Words) -> None:
-    for at in range(len(odd)):
-        seen = parity = ZERO
+def _mark_odd_loads(sets_of: Words, members: Ints, family: int, odd_sets: Words) -> None:
+    """Write the sets on which the family's load is odd into ``odd_sets``, one row of bits."""
+    for word in range(len(odd_sets)):
+        earlier_sets = ZERO
+        parity = ZERO
         for slot in range(family_size(members, family)):
-            parity ^= seen & sets_of[members[family, slot], at]
-            seen |= sets_of[members[family, slot], at]
-        odd[at] = parity
+            member_sets = sets_of[members[family, slot], word]
+            parity ^= earlier_sets & member_sets
+            earlier_sets |= member_sets
+        odd_sets[word] = parity
 
 
 @compiled
-def odd_rows(sets_of: Words, members: Ints) -> Words:
-    """For each family, the sets on which its load is odd."""
-    odd = empty((len(members), sets_of.shape[1]), np.uint64)
+def sets_with_odd_load(sets_of: Words, members: Ints) -> Words:
+    """Find for each family the sets on which its load is odd, as a row of bits."""
+    odd_sets = empty((len(members), sets_of.shape[1]), np.uint64)
     for family in range(len(members)):
-        _mark_odd_loads(sets_of, members, family, odd[family])
-    return odd
+        _mark_odd_loads(sets_of, members, family, odd_sets[family])
+    return odd_sets
+
+
+def rewards_earned(cuts: ParityCuts, sets: Words, members: Ints, reward: Floats) -> Floats:
+    """Add up for each family the rewards of the cuts that it meets."""
+    return _sum_over_bits(_find_cuts_met(cuts, sets, members), reward)
+
+
+def _find_cuts_met(cuts: ParityCuts, sets: Words, members: Ints) -> Words:
+    """Find for each family the cuts in whose sum its coefficient is odd, as a row of bits."""
+    n_variables = cuts.children.shape[1]
+    used_sets = np.flatnonzero(cuts.sets.any(axis=0))
+    sets_of = transpose_bits(sets[used_sets], n_variables)
+    cuts_of_child = pack_bits(cuts.children.T)
+    cuts_of_set = pack_bits(cuts.sets[:, used_sets].T)
+    return _cuts_met(sets_of, members, cuts_of_child, cuts_of_set)
 
 
 @compiled
 def _cuts_met(sets_of: Words, members: Ints, cuts_of_child: Words, cuts_of_set: Words) -> Words:
-    """The change from one family's odd sets to the next is small when they come by child."""
-    met = empty((len(members), cuts_of_set.shape[1]), np.uint64)
-    running = zeros(cuts_of_set.shape[1], np.uint64)
-    odd, before = empty(sets_of.shape[1], np.uint64), zeros(sets_of.shape[1], np.uint64)
+    """XOR for each family the cuts of its child with those of each set that it loads oddly.
+
+    ``cuts_of_child`` and ``cuts_of_set`` have, as bits, the cuts whose sum includes that row.
+    Families that come by child differ in few odd sets, so only the changes are applied.
+    """
+    cuts_met = empty((len(members), cuts_of_set.shape[1]), np.uint64)
+    cuts_of_odd_sets = zeros(cuts_of_set.shape[1], np.uint64)
+    odd_sets = empty(sets_of.shape[1], np.uint64)
+    previous_odd_sets = zeros(sets_of.shape[1], np.uint64)
     for family in range(len(members)):
-        _mark_odd_loads(sets_of, members, family, odd)
-        for at in range(len(odd)):
-            changed, before[at] = odd[at] ^ before[at], odd[at]
-            while changed != ZERO:
-                index = 64 * at + lowest_bit(changed)
-                changed &= changed - ONE
-                for word in range(len(running)):
-                    running[word] ^= cuts_of_set[index, word]
-        for word in range(len(running)):
-            met[family, word] = running[word] ^ cuts_of_child[members[family, 0], word]
-    return met
+        _mark_odd_loads(sets_of, members, family, odd_sets)
+        for set_word in range(len(odd_sets)):
+            changed_sets = odd_sets[set_word] ^ previous_odd_sets[set_word]
+            previous_odd_sets[set_word] = odd_sets[set_word]
+            while changed_sets != ZERO:
+                changed_set = 64 * set_word + lowest_bit(changed_sets)
+                changed_sets &= changed_sets - ONE
+                for word in range(len(cuts_of_odd_sets)):
+                    cuts_of_odd_sets[word] ^= cuts_of_set[changed_set, word]
+        child = members[family, 0]
+        for word in range(len(cuts_of_odd_sets)):
+            cuts_met[family, word] = cuts_of_odd_sets[word] ^ cuts_of_child[child, word]
+    return cuts_met
 
 
 @compiled
 def _sum_over_bits(rows: Words, weights: Floats) -> Floats:
+    """Add up for each row of bits the weights at the positions of its set bits."""
     sums = zeros(len(rows), np.float64)
     for row in range(len(rows)):
-        for at in range(rows.shape[1]):
-            word = rows[row, at]
-            while word != ZERO:
-                sums[row] += weights[64 * at + lowest_bit(word)]
-                word &= word - ONE
+        for word in range(rows.shape[1]):
+            bits = rows[row, word]
+            while bits != ZERO:
+                sums[row] += weights[64 * word + lowest_bit(bits)]
+                bits &= bits - ONE
     return sums
 
 
-def _find_cuts_met(cuts: ParityCuts, sets: Words, members: Ints) -> Words:
-    """For each family, the cuts in whose sum its coefficient is odd."""
-    used = np.flatnonzero(cuts.sets.any(axis=0))
-    sets_of = transpose_bits(sets[used], cuts.children.shape[1])
-    return _cuts_met(sets_of, members, pack_bits(cuts.children.T), pack_bits(cuts.sets[:, used].T))
-
-
-def rewards_earned(cuts: ParityCuts, sets: Words, members: Ints, reward: Floats) -> Floats:
-    """For each family, the sum of the rewards of the cuts that it meets."""
-    return _sum_over_bits(_find_cuts_met(cuts, sets, members), reward)
+# The matrix
 
 
 def build_matrix(members: Ints, sets: Words, outer: Ints, cuts: ParityCuts) -> Matrix:
-    """The matrix whose rows are the children, the sets and the parity cuts."""
+    """Build the LP's matrix for the families ``members``; ``outer`` is from `choose_outer`."""
     n_cuts, n_variables = cuts.children.shape
-    met = np.zeros((len(members), 0), dtype=bool)
+    family_meets = np.zeros((len(members), 0), dtype=bool)
     if n_cuts:
         packed = _find_cuts_met(cuts, sets, members).astype("<u8").view(np.uint8)
-        met = np.unpackbits(packed, axis=1, count=n_cuts, bitorder="little").view(bool)
+        family_meets = np.unpackbits(packed, axis=1, count=n_cuts, bitorder="little").view(bool)
+    slack_meets = cuts.sets.T
+    meets_cut = np.ascontiguousarray(np.concatenate([family_meets, slack_meets]))
     sets_of = transpose_bits(sets, n_variables)
-    cuts_of = np.ascontiguousarray(np.concatenate([met, cuts.sets.T]))
-    room = 4 * members.size + 2 * len(sets) + int(np.count_nonzero(cuts_of))
+    start = np.zeros(len(meets_cut) + 1, np.int32)
+    # This is a guess. If it is too low, the first try tells the number for the second.
+    n_entries = 4 * members.size + 2 * len(sets) + int(np.count_nonzero(meets_cut))
     while True:
-        matrix = Matrix(
-            np.zeros(len(cuts_of) + 1, np.int32), np.empty(room, np.int32), np.empty(room)
-        )
-        room = _write_columns(members, sets_of, outer, cuts_of, *matrix)
-        if room <= len(matrix.row):
-            return Matrix(matrix.start, matrix.row[:room], matrix.value[:room])
+        row = np.empty(n_entries, np.int32)
+        value = np.empty(n_entries)
+        n_entries = _write_columns(members, sets_of, outer, meets_cut, start, row, value)
+        if n_entries <= len(row):
+            return Matrix(start, row[:n_entries], value[:n_entries])
+
+
+@inlined
+def _add_to_set(
+    loaded_set: int, outer: Ints, n_variables: int, entry: Ints, touched: Ints, n_touched: int
+) -> int:
+    """Add 1 to a set's row of the dense column ``entry``, and subtract 1 from its outer set's.
+
+    Appends both rows to the first ``n_touched`` of ``touched``, and returns their new number.
+    An outer set of -1 lands on the last child's row, which the caller clears.
+    """
+    set_row = n_variables + loaded_set
+    outer_row = n_variables + outer[loaded_set]
+    entry[set_row] += 1
+    entry[outer_row] -= 1
+    touched[n_touched] = set_row
+    touched[n_touched + 1] = outer_row
+    return n_touched + 2
+
+
+@inlined
+def _add_loads(
+    members: Ints, family: int, sets_of: Words, outer: Ints, entry: Ints, touched: Ints
+) -> int:
+    """Add a family's loads to the dense column ``entry``, and list their rows in ``touched``.
+
+    Each member puts a load of 1 on the sets that hold both it and an earlier member. Returns the
+    length of the list, in which a row may repeat.
+    """
+    n_variables, n_words = sets_of.shape
+    n_touched = wide(0)
+    for word in range(n_words):
+        earlier_sets = ZERO
+        for slot in range(family_size(members, family)):
+            member_sets = sets_of[members[family, slot], word]
+            loaded_sets = earlier_sets & member_sets
+            earlier_sets |= member_sets
+            while loaded_sets != ZERO:
+                loaded_set = 64 * word + lowest_bit(loaded_sets)
+                loaded_sets &= loaded_sets - ONE
+                n_touched = _add_to_set(loaded_set, outer, n_variables, entry, touched, n_touched)
+    return n_touched
 
 
 @compiled_scalar
@@ -171,50 +305,49 @@ def _write_columns(
     members: Ints,
     sets_of: Words,
     outer: Ints,
-    cuts_of: Bools,
+    meets_cut: Bools,
     start: Ints,
     row: Ints,
     value: Floats,
 ) -> int:
-    """Write as much as there is room for, and return the number of entries."""
-    n_variables, n_sets = len(sets_of), len(outer)
-    entry = zeros(n_variables + n_sets + cuts_of.shape[1] + 1, np.int64)
-    set_entry = entry[n_variables - 1 :]  # shifted by one, so that a missing outer set is harmless
-    rows = empty(2 * len(entry) * members.shape[1], np.int64)
+    """Write the columns of families and slacks into the arrays of a `Matrix`, while they fit.
+
+    ``meets_cut`` has shape (n_columns, n_cuts). Returns the number of entries that the whole
+    matrix has. Each column is first added up in the dense ``entry``, whose rows are::
+
+        | n_variables children | n_sets sets | n_cuts parity cuts |
+    """
+    n_families, width = members.shape
+    n_columns, n_cuts = meets_cut.shape
+    n_variables = len(sets_of)
+    first_cut_row = n_variables + len(outer)
+    entry = zeros(first_cut_row + n_cuts, np.int64)
+    touched = empty(2 * len(entry) * width, np.int64)  # the rows of `entry` that may not be 0
     n_entries = 0
-    for column in range(len(cuts_of)):
-        n_rows = 0
-        if column < len(members):
-            for at in range(sets_of.shape[1]):
-                seen = ZERO
-                for slot in range(family_size(members, column)):
-                    again = seen & sets_of[members[column, slot], at]
-                    seen |= sets_of[members[column, slot], at]
-                    while again != ZERO:
-                        index = 64 * at + lowest_bit(again)
-                        again &= again - ONE
-                        set_entry[index + 1] += 1
-                        set_entry[outer[index] + 1] -= 1
-                        rows[n_rows], rows[n_rows + 1] = index, outer[index]
-                        n_rows += 2
+    for column in range(n_columns):
+        is_family = column < n_families
+        if is_family:
+            n_touched = _add_loads(members, column, sets_of, outer, entry, touched)
         else:
-            index = column - len(members)
-            set_entry[index + 1], set_entry[outer[index] + 1] = 1, -1
-            rows[0], rows[1], n_rows = index, outer[index], 2
-        set_entry[0] = 0
-        for index in range(n_rows):
-            rows[index] += n_variables
-        for cut in range(cuts_of.shape[1]):
-            if cuts_of[column, cut]:
-                rows[n_rows], entry[n_variables + n_sets + cut] = n_variables + n_sets + cut, 1
-                n_rows += 1
-        if column < len(members):
-            rows[n_rows], entry[members[column, 0]] = members[column, 0], 1
-            n_rows += 1
-        for index in rows[:n_rows]:
-            if entry[index] != 0 and n_entries < len(row):
-                row[n_entries], value[n_entries] = index, entry[index]
-            n_entries += entry[index] != 0
-            entry[index] = 0
+            slack_set = column - n_families
+            n_touched = _add_to_set(slack_set, outer, n_variables, entry, touched, wide(0))
+        entry[n_variables - 1] = 0  # the sets without an outer set have subtracted here
+        for cut in range(n_cuts):
+            if meets_cut[column, cut]:
+                entry[first_cut_row + cut] = 1
+                touched[n_touched] = first_cut_row + cut
+                n_touched += 1
+        if is_family:
+            child = members[column, 0]
+            entry[child] = 1
+            touched[n_touched] = child
+            n_touched += 1
+        for touched_row in touched[:n_touched]:
+            if entry[touched_row] != 0:
+                if n_entries < len(row):
+                    row[n_entries] = touched_row
+                    value[n_entries] = entry[touched_row]
+                n_entries += 1
+                entry[touched_row] = 0
         start[column + 1] = n_entries
     return n_entries

@@ -4,82 +4,148 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._utils._typing import Bools, Ints
 from ._model import Point
-from ._parity import find_parity_cuts
-from ._relaxation import WHOLE, Outcome, Relaxation
+from ._relaxation import Outcome, Relaxation
+from ._separation import find_parity_cuts
 
+_WHOLE = 1e-6  # a weight this close to 0 or 1 is not fractional
+_TINY_GAIN = 1e-9  # lets the weights decide among families that gain nothing
+# Cutting ends if so many rounds have together narrowed the gap by less than this share of it.
 _STALLED_ROUNDS = 5
+_STALLED_SHARE_OF_GAP = 0.05
+_MOST_GAP_LEFT = 0.7  # as a share, by one pass of cuts and a dive, for another to follow
 
 #: A node of the tree: (family, whether it is chosen or banned) for each branching above it.
 Decisions = tuple[tuple[int, bool], ...]
 
 
+class _OpenNode(NamedTuple):
+    """A node that waits in the heap, in which the highest bound comes first."""
+
+    negated_bound: float
+    ticket: int  # breaks ties by arrival
+    decisions: Decisions
+
+
 class Tree:
-    """Finds the best polytree of a pool, and reports each better bound on the pool."""
+    """Finds the best polytree of a pool, and reports each bound on the pool to ``on_bound``.
+
+    Families are known by their indices in the pool. A node is given by ``is_allowed``, the mask of
+    the families that its decisions leave.
+    """
 
     def __init__(self, relaxation: Relaxation, on_bound: Callable[[float], None]) -> None:
-        self._relaxation, self._search = relaxation, relaxation.search
+        self._relaxation = relaxation
+        self._search = relaxation.search
         self._on_bound = on_bound
-        self._is_allowed = relaxation.everything()
+        self._is_allowed_at_root = relaxation.real_families()
 
-    def relax_root(self, *, to_the_end: bool) -> Outcome:
-        """Solve the root's relaxation; only a root that has cuts may end early."""
-        if len(self._relaxation.model.cuts.sets):
-            return self._relax(self._is_allowed, self._on_bound, to_the_end=to_the_end)
-        return self._relaxation.solve(self._is_allowed, self._on_bound, to_the_end=to_the_end)
+    def relax_root(self, *, past_cutoff: bool) -> Outcome:
+        """Solve the root's relaxation; with ``past_cutoff``, also once its bound is low enough.
+
+        Only a root that has cuts may end early because its value has stalled.
+        """
+        is_allowed = self._is_allowed_at_root
+        if self._relaxation.model.cuts.size:
+            return self._relax(is_allowed, self._on_bound, past_cutoff=past_cutoff)
+        return self._relaxation.solve(is_allowed, self._on_bound, past_cutoff=past_cutoff)
 
     def strengthen(self, root: Outcome) -> Outcome:
-        """Cut and dive in turn, for as long as that narrows the gap well."""
-        search, gap = self._search, math.inf
-        while 0 < root.bound - search.cutoff < 0.7 * gap:
-            gap = root.bound - search.cutoff
-            root = self._cut()
+        """Cut and dive in turn for as long as that narrows the gap well, and return the root."""
+        previous_gap = math.inf
+        while True:
+            gap = root.bound - self._search.cutoff
+            if not 0 < gap < _MOST_GAP_LEFT * previous_gap:
+                return root
+            previous_gap = gap
+            root = self._cut_root()
             self._dive(root)
-        return root
 
-    def _dive(self, root: Outcome) -> None:
-        """Look for a better polytree by choosing the LP's favourites, one after another."""
-        is_allowed, outcome = self._is_allowed.copy(), root
+    def branch(self, root_bound: float) -> None:
+        """Branch on fractional families until no node can beat the incumbent.
+
+        The open node with the best bound comes first. After each branching the side that bans the
+        family waits, and the side that chooses it goes on at once.
+        """
         self._relaxation.model.pin_tight_rows()
-        while outcome.point is not None and outcome.bound > self._search.cutoff:
-            candidates = self._fractional(outcome.point, is_allowed)
-            if len(candidates) == 0:
-                return
-            family = outcome.point.support[candidates[np.argmax(outcome.point.weights[candidates])]]
-            self._decide(is_allowed, int(family), True)
-            outcome = self._relax(is_allowed)
+        tickets = itertools.count()
+        open_nodes = [_OpenNode(-root_bound, next(tickets), ())]
+        leaf_bound = -math.inf  # above the cutoff only if rounding kept a leaf from being closed
+
+        def best_open_bound() -> float:
+            return -open_nodes[0].negated_bound if open_nodes else -math.inf
+
+        while best_open_bound() > self._search.cutoff:
+            negated_bound, _, decisions = heapq.heappop(open_nodes)
+            bound = -negated_bound
+            is_allowed = self._is_allowed_at_root.copy()
+            for chosen_or_banned, is_chosen in decisions:
+                self._decide(is_allowed, chosen_or_banned, is_chosen=is_chosen)
+            while True:
+                self._on_bound(max(bound, leaf_bound, best_open_bound()))
+                bound, family = self._solve_node(is_allowed, bound)
+                if family is None:
+                    leaf_bound = max(leaf_bound, bound)
+                    break
+                banning = _OpenNode(-bound, next(tickets), (*decisions, (family, False)))
+                heapq.heappush(open_nodes, banning)
+                decisions = (*decisions, (family, True))
+                self._decide(is_allowed, family, is_chosen=True)
+        self._on_bound(max(leaf_bound, best_open_bound()))
+
+    def _solve_node(self, is_allowed: Bools, parent_bound: float) -> tuple[float, int | None]:
+        """Solve a node's relaxation, with one round of cuts if it needs them.
+
+        Returns the node's bound and the family to branch on, which is None at a leaf.
+        """
+        outcome = self._relax(is_allowed)
+        bound = min(parent_bound, outcome.bound)
+        if bound > self._search.cutoff and outcome.point is not None:
+            has_more_cuts = self._add_cuts(outcome.point)
+            if has_more_cuts:
+                outcome = self._relax(is_allowed)
+                bound = min(bound, outcome.bound)
+        if bound <= self._search.cutoff or outcome.point is None:
+            return bound, None
+        return bound, self._branching_family(outcome.point, is_allowed)
 
     def _relax(
         self,
         is_allowed: Bools,
         on_bound: Callable[[float], None] = lambda bound: None,
         *,
-        to_the_end: bool = False,
+        past_cutoff: bool = False,
     ) -> Outcome:
+        """Solve a node's relaxation, as `Relaxation.solve` does.
+
+        It may stop at a stalled solution in which a family of several parents is fractional.
+        """
+
         def can_branch(point: Point) -> bool:
-            families = point.support[self._fractional(point, is_allowed)]
-            return bool((self._relaxation.pool.families[families].n_parents > 1).any())
+            fractional = point.support[self._fractional(point, is_allowed)]
+            return bool((self._relaxation.pool.families[fractional].n_parents > 1).any())
 
         return self._relaxation.solve(
-            is_allowed, on_bound, to_the_end=to_the_end, will_do=can_branch
+            is_allowed, on_bound, past_cutoff=past_cutoff, can_branch=can_branch
         )
 
-    def _cut(self) -> Outcome:
-        """Add rounds of parity cuts at the root, for as long as they pay."""
-        search = self._search
+    def _cut_root(self) -> Outcome:
+        """Add rounds of parity cuts at the root for as long as they pay, and return the outcome."""
         bounds: list[float] = []
         while True:
-            root = self._relax(self._is_allowed, self._on_bound)
+            root = self._relax(self._is_allowed_at_root, self._on_bound)
             bounds.append(root.bound)
-            if root.point is None or root.bound <= search.cutoff:
+            gap = root.bound - self._search.cutoff
+            if root.point is None or gap <= 0:
                 return root
             if len(bounds) > _STALLED_ROUNDS:
                 progress = bounds[-1 - _STALLED_ROUNDS] - root.bound
-                if progress < 0.05 * (root.bound - search.cutoff):
+                if progress < _STALLED_SHARE_OF_GAP * gap:
                     return root
             if not self._add_cuts(root.point):
                 return root
@@ -87,50 +153,48 @@ class Tree:
 
     def _add_cuts(self, point: Point) -> bool:
         """Add parity cuts that the LP's latest solution violates; say if there were any."""
-        pool, model = self._relaxation.pool, self._relaxation.model
-        cuts = find_parity_cuts(point, pool.families[point.support], model.sets, len(pool.empty))
-        if len(cuts.sets):
+        pool = self._relaxation.pool
+        model = self._relaxation.model
+        cuts = find_parity_cuts(point, pool.families[point.support], model.sets, pool.n_variables)
+        if cuts.size:
             model.add_cuts(cuts)
-        return len(cuts.sets) > 0
+        return cuts.size > 0
 
     def _discard_hopeless(self, point: Point) -> None:
-        """Drop each family whose choice would by itself take the root's bound to the cutoff."""
-        relaxation, cutoff = self._relaxation, self._search.cutoff
-        pool, is_allowed = relaxation.pool, self._is_allowed
-        values = point.duals.reduced_gains(pool.families, cutoff - point.duals.value)
-        best = np.maximum.reduceat(np.where(is_allowed, values, -np.inf), pool.empty)
-        bounds = point.duals.value + best.sum() + values - best[pool.families.child]
-        is_allowed &= bounds > self._search.gain
-        self._is_allowed = is_allowed[relaxation.restrict(is_allowed) >= 0]
+        """Drop from the pool each family with which no polytree can beat the incumbent.
 
-    def branch(self, root_bound: float) -> None:
-        """Best bound first, but after each branching go on with the chosen side at once."""
+        At the prices of the root's solution ``point``, choosing a family lowers the root's bound by
+        what its reduced gain falls short of the best of its child.
+        """
+        pool = self._relaxation.pool
+        duals = point.duals
+        values = duals.reduced_gains(pool.families, self._search.cutoff - duals.value)
+        allowed_values = np.where(self._is_allowed_at_root, values, -np.inf)
+        best_of_child = np.maximum.reduceat(allowed_values, pool.start[:-1])
+        root_bound = duals.value + best_of_child.sum()
+        bound_if_chosen = root_bound + values - best_of_child[pool.families.child]
+        is_hopeful = self._is_allowed_at_root & (bound_if_chosen > self._search.gain)
+        new_index = self._relaxation.restrict(is_hopeful)
+        self._is_allowed_at_root = is_hopeful[new_index >= 0]  # a hopeless empty set stays, banned
+
+    def _dive(self, root: Outcome) -> None:
+        """Look for a better polytree by choosing the heaviest fractional family, again and again.
+
+        Each solve of the relaxation offers the search a polytree.
+        """
         self._relaxation.model.pin_tight_rows()
-        search, tickets = self._search, itertools.count()
-        waiting: list[tuple[float, int, Decisions]] = [(-root_bound, next(tickets), ())]
-        unresolved = -math.inf  # the bound of nodes that rounding kept from being closed
-        while waiting and -waiting[0][0] > search.cutoff:
-            negative, _, decisions = heapq.heappop(waiting)
-            bound, is_allowed = -negative, self._is_allowed.copy()
-            for decision in decisions:
-                self._decide(is_allowed, *decision)
-            while True:
-                self._on_bound(max(bound, unresolved, -waiting[0][0] if waiting else bound))
-                outcome = self._relax(is_allowed)
-                bound = min(bound, outcome.bound)
-                if bound > search.cutoff and outcome.point and self._add_cuts(outcome.point):
-                    outcome = self._relax(is_allowed)
-                    bound = min(bound, outcome.bound)
-                family = None if bound <= search.cutoff else self._choose(outcome.point, is_allowed)
-                if family is None:
-                    unresolved = max(unresolved, bound)
-                    break
-                heapq.heappush(waiting, (-bound, next(tickets), (*decisions, (family, False))))
-                decisions = (*decisions, (family, True))
-                self._decide(is_allowed, family, True)
-        self._on_bound(max(unresolved, -waiting[0][0] if waiting else -math.inf))
+        is_allowed = self._is_allowed_at_root.copy()
+        bound, point = root
+        while point is not None and bound > self._search.cutoff:
+            fractional = self._fractional(point, is_allowed)
+            if len(fractional) == 0:
+                return
+            heaviest = fractional[np.argmax(point.weights[fractional])]
+            self._decide(is_allowed, int(point.support[heaviest]), is_chosen=True)
+            bound, point = self._relax(is_allowed)
 
-    def _decide(self, is_allowed: Bools, family: int, is_chosen: bool) -> None:
+    def _decide(self, is_allowed: Bools, family: int, *, is_chosen: bool) -> None:
+        """Ban a family in ``is_allowed``, in place, or choose it by banning its child's others."""
         if is_chosen:
             pool = self._relaxation.pool
             child = pool.families.child[family]
@@ -138,24 +202,27 @@ class Tree:
         is_allowed[family] = is_chosen
 
     def _fractional(self, point: Point, is_allowed: Bools) -> Ints:
-        """The positions in the support that are worth branching on.
+        """Find the positions in the support of the fractional families worth branching on.
 
         Once the families of several parents are settled, the rest is an intersection of two
-        matroids, whose vertices are whole. So those come first.
+        matroids, whose vertices are whole. So if any of those is fractional, only they count.
         """
         pool = self._relaxation.pool
         support = pool.families[point.support]
-        n_options = np.add.reduceat(is_allowed, pool.empty, dtype=np.int64)
-        is_open = is_allowed[point.support] & (n_options[support.child] > 1)
-        is_open &= (point.weights > WHOLE) & (point.weights < 1 - WHOLE)
-        is_wide = is_open & (support.n_parents > 1)
-        return np.flatnonzero(is_wide if is_wide.any() else is_open)
+        n_allowed_of_child = np.add.reduceat(is_allowed, pool.start[:-1], dtype=np.int64)
+        is_undecided = is_allowed[point.support] & (n_allowed_of_child[support.child] > 1)
+        is_fractional = is_undecided & (point.weights > _WHOLE) & (point.weights < 1 - _WHOLE)
+        is_preferred = is_fractional & (support.n_parents > 1)
+        return np.flatnonzero(is_preferred if is_preferred.any() else is_fractional)
 
-    def _choose(self, point: Point | None, is_allowed: Bools) -> int | None:
-        """The family to branch on, or None if nothing is fractional."""
-        pool = self._relaxation.pool
-        if point is not None and len(candidates := self._fractional(point, is_allowed)):
-            weights, families = point.weights[candidates], point.support[candidates]
-            stake = np.minimum(weights, 1 - weights) * (np.abs(pool.families.gain[families]) + 1e-9)
-            return int(families[np.argmax(stake)])
-        return None
+    def _branching_family(self, point: Point, is_allowed: Bools) -> int | None:
+        """Pick the fractional family with the most gain at stake; None if there is none."""
+        fractional = self._fractional(point, is_allowed)
+        if len(fractional) == 0:
+            return None
+        weights = point.weights[fractional]
+        families = point.support[fractional]
+        distance_to_whole = np.minimum(weights, 1 - weights)
+        gain = self._relaxation.pool.families.gain[families]
+        stake = distance_to_whole * (np.abs(gain) + _TINY_GAIN)
+        return int(families[np.argmax(stake)])

@@ -220,7 +220,7 @@ def lower_bound(bound: PriceBound, search: Search, n_steps: int) -> PriceBound:
         # The families that the steps have chosen most often are nearly always a good polytree.
         offer_greedy(search, core, np.argsort(-descent.popularity, kind="stable"))
         latest = PriceBound.at(descent.prices, bound.families)
-        lowest = min(lowest, latest, key=lambda each: each.value)
+        lowest = min(lowest, latest, key=lambda priced: priced.value)
         has_stalled = descent.value - search.cutoff > (1 - _USEFUL_SHARE_OF_GAP) * gap_before
         is_core_enough = latest.value - descent.value < _USEFUL_SHARE_OF_GAP * gap_before
         if has_stalled and is_core_enough:

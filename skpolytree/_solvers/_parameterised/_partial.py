@@ -132,15 +132,15 @@ def _thin_out(partial: PartialPolytrees, step: Step, beam: Beam) -> PartialPolyt
     """Merge the partial polytrees, represent them, and cut them down to the beam's width."""
     rows = np.argsort(-partial.gain, kind="stable")
     distinct = rows[_first_of_each_partition(partial.partition[rows])]
-    kept = distinct[_represent(partial.partition[distinct], step.arcs_to_come, beam)]
-    kept = kept[np.argsort(-partial.bound[kept], kind="stable")]
+    survivors = distinct[_represent(partial.partition[distinct], step.arcs_to_come, beam)]
+    survivors = survivors[np.argsort(-partial.bound[survivors], kind="stable")]
     beam.n_merged += len(rows) - len(distinct)
-    beam.n_represented += len(distinct) - len(kept)
-    if len(kept) > beam.width:
-        beam.floor = max(beam.floor, float(partial.bound[kept[beam.width]]))
+    beam.n_represented += len(distinct) - len(survivors)
+    if len(survivors) > beam.width:
+        beam.floor = max(beam.floor, float(partial.bound[survivors[beam.width]]))
         beam.highest_dropped = max(beam.highest_dropped, beam.floor)
-        beam.n_without_place += len(kept) - beam.width
-    return partial.take(kept[: beam.width])
+        beam.n_without_place += len(survivors) - beam.width
+    return partial.take(survivors[: beam.width])
 
 
 def _first_of_each_partition(partitions: Ints) -> Ints:

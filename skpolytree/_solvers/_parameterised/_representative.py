@@ -95,8 +95,10 @@ def pick_representatives(
     n_done = 0
     while n_done < n_sets and basis.n_rows[0] < dimension:
         clock.check()
-        rest = slice(n_done, None)
-        n_done += _pick(points, tails[rest], heads[rest], expansion, basis, is_picked[rest])
+        untried = slice(n_done, None)
+        n_done += _pick(
+            points, tails[untried], heads[untried], expansion, basis, is_picked[untried]
+        )
     return is_picked
 
 
