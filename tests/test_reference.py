@@ -10,13 +10,15 @@ from .public_data import ROOT, agrees_with, needs_data, read_labels, reference_r
 SOLVED = [row for row in reference_rows("optima.csv") if pd.notna(row.optimum)]
 
 
-def cases(is_wanted, is_quick):
+def case(row, name, quick_tables):
+    """Mark the row as slow, unless its file's name starts with one of the quick tables."""
+    is_quick = row.data.rpartition("/")[2].startswith(quick_tables)
+    return pytest.param(row, id=name, marks=() if is_quick else pytest.mark.slow)
+
+
+def cases(is_wanted, quick_tables):
     return [
-        pytest.param(
-            row,
-            id=f"{row.data}-{row.scoring_method}-{row.max_parents:g}",
-            marks=() if is_quick(row) else pytest.mark.slow,
-        )
+        case(row, f"{row.data}-{row.scoring_method}-{row.max_parents:g}", quick_tables)
         for row in SOLVED
         if is_wanted(row)
     ]
@@ -37,10 +39,7 @@ def check(row, solver):
 
 @pytest.mark.parametrize(
     "row",
-    cases(
-        lambda row: pd.isna(row.children),
-        lambda row: row.columns <= (223 if row.max_parents == 2 else 27),
-    ),
+    cases(lambda row: pd.isna(row.children), ("asia", "house_votes", "soybean", "andes")),
 )
 def test_auto(row):
     check(row, "auto")
@@ -49,8 +48,7 @@ def test_auto(row):
 @pytest.mark.parametrize(
     "row",
     cases(
-        lambda row: row.columns <= (20 if row.max_parents == 2 else 17),
-        lambda row: row.columns <= 17,
+        lambda row: row.columns <= (20 if row.max_parents == 2 else 17), ("car", "sachs_discrete")
     ),
 )
 def test_dp(row):
@@ -61,7 +59,7 @@ def test_dp(row):
     "row",
     cases(
         lambda row: row.columns <= 76 and row.max_parents == 2 and pd.notna(row.chow_liu),
-        lambda row: True,
+        ("breast_cancer", "alarm"),
     ),
 )
 @pytest.mark.parametrize(("max_parents", "column"), [(0, "empty"), (1, "chow_liu")])
@@ -72,7 +70,7 @@ def test_fewer_parents(row, max_parents, column):
     assert estimator.optimal_
 
 
-@pytest.mark.parametrize("row", cases(lambda row: pd.notna(row.children), lambda row: True))
+@pytest.mark.parametrize("row", cases(lambda row: pd.notna(row.children), ("alarm",)))
 @pytest.mark.parametrize("solver", ["auto", "fpt", "kernel+fpt"])
 def test_children(row, solver):
     check(row, solver)
@@ -80,17 +78,17 @@ def test_children(row, solver):
 
 @pytest.mark.parametrize(
     "row",
-    cases(
-        lambda row: row.columns <= 100 and pd.isna(row.children),
-        lambda row: row.max_parents == 2 and row.rows <= 5000 and row.scoring_method == "bic",
-    ),
+    cases(lambda row: row.columns <= 100 and pd.isna(row.children), ("car", "house_votes")),
 )
 @pytest.mark.parametrize("solver", ["fpt", "kernel+fpt"])
 def test_the_parameterised_solvers_on_whole_tables(row, solver):
     check(row, solver)
 
 
-@pytest.mark.parametrize("row", reference_rows("score_files.csv"), ids=lambda row: row.data)
+@pytest.mark.parametrize(
+    "row",
+    [case(row, row.data, ("asia", "child", "alarm")) for row in reference_rows("score_files.csv")],
+)
 def test_score_files(row):
     scores = LocalScores.read(ROOT / "data" / row.data)
     assert len(scores.variables) == row.variables
@@ -102,7 +100,10 @@ def test_score_files(row):
 @needs_data
 @pytest.mark.parametrize(
     ("table", "optimum_with_three"),
-    [("samples/child.csv.gz", -62973.930290), ("tables/house_votes.csv", -4657.933366)],
+    [
+        pytest.param("samples/child.csv.gz", -62973.930290, marks=pytest.mark.slow),
+        ("tables/house_votes.csv", -4657.933366),
+    ],
 )
 def test_no_limit_on_parents_ends_with_a_proof(table, optimum_with_three):
     estimator = PolytreeEstimator(max_parents=None, n_jobs=2).fit(read_labels(table))
@@ -111,7 +112,11 @@ def test_no_limit_on_parents_ends_with_a_proof(table, optimum_with_three):
 
 
 @pytest.mark.parametrize(
-    "row", reference_rows("continuous_optima.csv"), ids=lambda row: f"{row.data}-{row.max_parents}"
+    "row",
+    [
+        case(row, f"{row.data}-{row.max_parents}", ("pima", "auto_mpg", "ionosphere", "penguins"))
+        for row in reference_rows("continuous_optima.csv")
+    ],
 )
 @pytest.mark.filterwarnings("ignore:.* no plain Gaussian")
 def test_continuous_columns(row):
