@@ -45,8 +45,8 @@ from ._input._table import (
 from ._output._containers import in_container
 from ._output._dtypes import in_the_form_of
 from ._output._filling import Fills, filled
-from ._training import Encoded, fit_encoder
-from ._training._fit_column import ADAPTIVE, MOST_UNBINNED, read_options
+from ._training._fit_encoder import Encoded, fit_encoder
+from ._training._options import ADAPTIVE, MOST_UNBINNED, read_options
 from ._training._warnings import is_identifier
 
 __all__ = [

@@ -11,8 +11,8 @@ import pytest
 from sklearn.exceptions import DataConversionWarning
 
 from skpolytree import PolytreeClassifier, PolytreeEstimator, PolytreeImputer
-from skpolytree._encoding import _training, read_table
 from skpolytree._encoding._input import _factorize, _frames, _table
+from skpolytree._encoding._training import _fit_encoder, read_table
 
 dask, dd = pytest.importorskip("dask"), pytest.importorskip("dask.dataframe")
 pa, pl = pytest.importorskip("pyarrow"), pytest.importorskip("polars")
@@ -306,12 +306,12 @@ def test_pieces_give_the_model_of_the_collected_frame(library, continuous, monke
     assert found.sample(50, random_state=0).equals(expected.sample(50, random_state=0))
 
 
-@pytest.mark.parametrize("multiplier", [_training._HASH_MULTIPLIER, np.uint64(0)])
+@pytest.mark.parametrize("multiplier", [_fit_encoder._HASH_MULTIPLIER, np.uint64(0)])
 def test_repeated_rows_of_a_long_frame_are_counted_once(multiplier, monkeypatch):
     df = long_table()[["size", "rare", "flag", "count"]]
     expected = PolytreeClassifier().fit(df, df.index % 2)
-    monkeypatch.setattr(_training, "_FEWEST_MERGED", 0)
-    monkeypatch.setattr(_training, "_HASH_MULTIPLIER", multiplier)  # with 0, hashes collide
+    monkeypatch.setattr(_fit_encoder, "_FEWEST_MERGED", 0)
+    monkeypatch.setattr(_fit_encoder, "_HASH_MULTIPLIER", multiplier)  # with 0, hashes collide
     found = PolytreeClassifier().fit(pl.from_pandas(df).lazy(), df.index % 2)
     assert found.edge_table().equals(expected.edge_table())
     np.testing.assert_array_equal(found.predict_proba(df), expected.predict_proba(df))

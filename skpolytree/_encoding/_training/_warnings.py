@@ -21,7 +21,7 @@ from .._columns._recognition import loosely
 from .._input._factorize import Cells
 from .._input._quantities import quantity_of
 from .._input._table import Table
-from ._fit_column import MOST_UNBINNED, ColumnOptions
+from ._options import MOST_UNBINNED, ColumnOptions
 
 _NEARLY_ALL = 0.8
 

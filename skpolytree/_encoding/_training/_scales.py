@@ -1,0 +1,332 @@
+"""Fitting a continuous column: choosing its scale, and standardising it on that scale.
+
+`choose_scale` finds the scale on which a column is most nearly Gaussian. A curve's *benefit* is the
+log-likelihood for each row, Jacobian included, of a Gaussian on that curve, less that of a Gaussian
+on the linear scale. A *position* is a number or a time as a plain number.
+"""
+
+import math
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from ..._utils._typing import Floats
+from .._columns import (
+    CURVES,
+    ContinuousColumn,
+    CurvedScale,
+    NumberLine,
+    Scale,
+    count_decimals,
+    least_step,
+)
+from .._columns._continuous import GRID
+from .._input._factorize import Cells
+from .._input._numbers import Distribution
+from .._input._quantities import common_quantity, positions_on
+from ._options import DEFAULT_BINS, Bins, read_cut_points
+from ._states import quantile_bins
+
+STRONG_SKEW = 0.25  # the benefit of the logarithm for a lognormal column that spans a factor of ten
+
+# The benefit that a curve needs to replace the linear scale, which keeps sums and differences
+# exact. Curves that start at zero keep products exact instead. Shifted ones keep nothing.
+_HANDICAP_AT_ZERO = 0.02
+_HANDICAP_CENTRED = 0.1
+_HANDICAP_SHIFTED = STRONG_SKEW
+_BENEFIT_BY_LUCK = 2.0  # for all rows together
+
+# A hundred quantiles stand for the rows. They crowd in the tails, which decide the variance.
+_Z_SCORES = np.linspace(-4.9, 4.9, 99)
+_LEVELS = ndtr(_Z_SCORES)
+_LEVEL_SHARES = np.exp(-(_Z_SCORES**2) / 2)  # the share of the rows that each quantile stands for
+_LEVEL_SHARES /= _LEVEL_SHARES.sum()
+_MINUS_SIGMA, _MEDIAN, _PLUS_SIGMA = np.searchsorted(_LEVELS, [0.158, 0.499, 0.841])
+
+
+class _Candidate(NamedTuple):
+    """The scale ``CURVES[name]((position - origin) / width)``."""
+
+    name: str
+    origin: float
+    width: float
+    handicap: float  # the benefit that it needs to be chosen
+
+    def as_scale(self, values: Distribution) -> CurvedScale:
+        """Make the scale, which bends only within the range of these values."""
+        origin = self.origin + 0.0  # turns -0.0 into 0.0
+        return CurvedScale(
+            self.name, self.width, origin=origin, low=values.lowest, high=values.highest
+        )
+
+
+def choose_scale(values: Distribution, number_line: NumberLine) -> tuple[Scale, float]:
+    """Find the scale on which the values are most nearly Gaussian, and its benefit for each row.
+
+    That is the linear scale, with a benefit of 0, unless a curve overcomes its handicap.
+    """
+    linear = Scale(width=number_line.unit)
+    quantity = number_line.quantity
+    if quantity not in ("number", "duration") or len(values.positions) == 1:
+        return linear, 0.0
+    quantiles = values.quantiles(_LEVELS)
+    candidates = _asinh_candidates(values, quantiles)
+    if values.lowest >= 0:
+        candidates += _power_candidates(values, quantiles, number_line.unit)
+        if quantity == "number" and values.highest <= 100:
+            candidates += _logit_candidates(values, quantiles)
+    benefits = _benefits(candidates, quantiles)
+    handicaps = [candidate.handicap for candidate in candidates]
+    net_benefits = benefits - handicaps - _BENEFIT_BY_LUCK / max(values.total_weight, 1.0)
+    best = int(net_benefits.argmax())
+    # Durations are often differences of times, and stay linear like those unless that misleads.
+    if net_benefits[best] <= 0 or (quantity == "duration" and benefits[best] < STRONG_SKEW):
+        return linear, 0.0
+    return candidates[best].as_scale(values), float(benefits[best])
+
+
+def named_scale(name: str, values: Distribution, number_line: NumberLine, label: Hashable) -> Scale:
+    """Fit the scale that the user asked for, and raise if the column's values do not allow it."""
+    if name == "linear":
+        return Scale(width=number_line.unit)
+    request = f"continuous gives column {label!r} the scale {name!r}"
+    quantity = number_line.quantity
+    allowed_quantities = ("number",) if name == "logit" else ("number", "duration")
+    if quantity not in allowed_quantities:
+        raise ValueError(f"{request}, but it holds {quantity}s. Use 'linear'.")
+    if name == "asinh":
+        quantiles = values.quantiles(_LEVELS)
+        candidates = _asinh_candidates(values, quantiles)
+        return candidates[_benefits(candidates, quantiles).argmax()].as_scale(values)
+    if name == "logit":
+        if values.lowest < 0 or values.highest > 100:
+            outlier = values.lowest if values.lowest < 0 else values.highest
+            raise ValueError(
+                f"{request}, which is for shares from 0 to 1 and percentages from 0 to 100, but it "
+                f"holds {outlier:g}. Divide it by its upper limit, or use 'linear'."
+            )
+        return _logit_up_to(_top_of_shares(values), values).as_scale(values)
+    if values.lowest < 0:
+        lowest_value = number_line.values(values.positions[:1])[0]
+        raise ValueError(
+            f"{request}, but it holds negative values, down to {lowest_value}. "
+            "Use 'asinh', which is like 'log' on both sides of zero, or 'linear'."
+        )
+    return _Candidate(name, -_shift_off_zero(values), number_line.unit, 0).as_scale(values)
+
+
+def _top_of_shares(values: Distribution) -> float:
+    """Give the natural upper limit of the values: 1 for shares, and 100 for percentages."""
+    return 1.0 if values.highest <= 1 else 100.0
+
+
+def _shift_off_zero(values: Distribution) -> float:
+    """Choose what to add to values that are not negative, so that all are positive.
+
+    Without zeros that is 0. The more zeros there are, the larger the shift.
+    """
+    if values.lowest > 0:
+        return 0.0
+    return values.step_from_lowest() or 1.0
+
+
+def _power_candidates(values: Distribution, quantiles: Floats, unit: float) -> list[_Candidate]:
+    """Propose the square root and two logarithms, for values that are not negative."""
+    shift = _shift_off_zero(values)
+    # With zeros, a wider shift may suit. Without, a tail may start at a floor, as Pareto's does.
+    if shift:
+        other_origin = -float(quantiles[_MEDIAN])
+    else:
+        other_origin = values.lowest - values.step_from_lowest(0.05)
+    return [
+        _Candidate("sqrt", -shift, unit, _HANDICAP_AT_ZERO),
+        _Candidate("log", -shift, unit, _HANDICAP_AT_ZERO),
+        _Candidate("log", other_origin, unit, _HANDICAP_SHIFTED),
+    ]
+
+
+def _logit_up_to(top: float, values: Distribution) -> _Candidate:
+    """Make a logit from 0 to ``top``, with a margin on both sides if a value lies on either end."""
+    margin = _shift_off_zero(values)
+    if values.highest == top:
+        margin = max(margin, values.mirrored().step_from_lowest() or top)
+    return _Candidate("logit", -margin, top + 2 * margin, _HANDICAP_AT_ZERO)
+
+
+def _logit_candidates(values: Distribution, quantiles: Floats) -> list[_Candidate]:
+    """Propose a logit if the values show that they end at 1 or at 100, and otherwise nothing.
+
+    Values that stay well below such a top lie under it only by the chance of their unit.
+    """
+    highest = values.highest
+    top = _top_of_shares(values)
+    if highest < 0.8 * top:
+        return []
+    logit = _logit_up_to(top, values)
+    if highest >= 0.95 * top:
+        return [logit]
+    # In between, the top must suit better than an end just above the highest value.
+    tighter_logit = _logit_up_to(highest + (top - highest) / 4, values)
+    benefit, tighter_benefit = _benefits([logit, tighter_logit], quantiles)
+    if benefit > tighter_benefit:
+        return [logit._replace(handicap=2 * _HANDICAP_AT_ZERO)]
+    return []
+
+
+def _asinh_candidates(values: Distribution, quantiles: Floats) -> list[_Candidate]:
+    """Propose asinh curves: one around the median, and more if there are negative values."""
+    low, median, high = quantiles[[_MINUS_SIGMA, _MEDIAN, _PLUS_SIGMA]].tolist()
+    spread = (high / 2 - low / 2) or (values.highest / 2 - values.lowest / 2) or 1.0
+    if values.lowest >= 0:
+        return [_Candidate("asinh", median, spread, _HANDICAP_SHIFTED)]
+    candidates = [
+        _Candidate("asinh", median, spread, _HANDICAP_CENTRED),
+        _Candidate("asinh", 0.0, spread / 4, _HANDICAP_SHIFTED),
+    ]
+    # Far from its centre, asinh is the logarithm that a skewed column with negative values needs.
+    # So these are centred a step below the lowest value, and a step above the highest.
+    for sign, signed_values in ((1, values), (-1, values.mirrored())):
+        for share in (0.05, 0.3):
+            step = signed_values.step_from_lowest(share) or 1.0
+            origin = sign * (signed_values.lowest - step)
+            candidates.append(_Candidate("asinh", origin, step / 16, _HANDICAP_SHIFTED))
+    return candidates
+
+
+def _benefits(candidates: list[_Candidate], quantiles: Floats) -> Floats:
+    """Estimate by how much each candidate's log-likelihood for each row exceeds the linear one.
+
+    ``quantiles`` are the column's at `_LEVELS`. A candidate that overflows gets -inf.
+    """
+    origins = np.array([candidate.origin for candidate in candidates])
+    widths = np.array([candidate.width for candidate in candidates])
+    # Both have a row for each candidate, and a last one for the linear scale.
+    scaled, log_slopes = np.zeros((2, len(candidates) + 1, len(quantiles)))
+    with np.errstate(all="ignore"):
+        scaled[:-1] = (quantiles - origins[:, None]) / widths[:, None]
+        for index, candidate in enumerate(candidates):
+            curve = CURVES[candidate.name]
+            scaled[index] = curve.forward(scaled[index])
+            log_slopes[index] = curve.log_slope(scaled[index])
+        linear_width = quantiles[-1] - quantiles[0]
+        scaled[-1] = (quantiles - quantiles[0]) / linear_width
+
+        scaled -= (scaled @ _LEVEL_SHARES)[:, None]
+        variances = (scaled * scaled) @ _LEVEL_SHARES
+        log_likelihoods = log_slopes @ _LEVEL_SHARES - np.log(variances) / 2
+        # The last term is the Jacobian of the divisions by the widths.
+        benefits = log_likelihoods[:-1] - log_likelihoods[-1] + np.log(linear_width / widths)
+    return np.where(np.isfinite(benefits), benefits, -np.inf)
+
+
+def line_of_numbers(values: Distribution) -> NumberLine:
+    """Make the number line of plain numbers. Its grain is 1 if all are whole, and otherwise 0."""
+    for numbers in (values.positions[:64], values.positions):  # the first few mostly settle it
+        if not (numbers == np.rint(numbers)).all():
+            return NumberLine(0.0, 0.0)
+    return NumberLine(0.0, 1.0)
+
+
+def place_times(cells: Cells) -> tuple[Floats, NumberLine] | None:
+    """Find each row's position, or NaN, and the number line of a column of times or durations.
+
+    Any other column gives None.
+    """
+    quantity = None if cells.is_category else common_quantity(cells.values)
+    if quantity is None or quantity == "number":
+        return None
+    earliest = int(positions_on(quantity, cells.values).argmin())
+    if quantity == "duration":
+        origin = pd.Timedelta(0)
+    else:
+        origin = cells.labels(slice(earliest, earliest + 1))[0]
+    number_line = NumberLine.of(origin, cells.values)
+    position_of_code = np.append(number_line.positions(cells.values), np.nan)  # -1 takes the NaN
+    return position_of_code[cells.codes], number_line
+
+
+def fit_continuous(
+    row_positions: Floats,
+    values: Distribution,
+    row_weights: Floats | None,
+    number_line: NumberLine,
+    scale: Scale,
+    out: Floats,
+) -> ContinuousColumn:
+    """Fit a column's mean and deviation on its scale, and write its standard numbers to ``out``.
+
+    ``row_positions`` are finite, or NaN for a gap, and ``values`` is their distribution. In
+    ``out``, of the same shape, the numbers are rounded to `GRID` and a gap is 0.
+    """
+    gap_rows = np.isnan(row_positions).nonzero()[0]
+    if row_weights is None:
+        known_weight = len(row_positions) - len(gap_rows)
+    else:
+        row_weights = row_weights / row_weights.max()
+        row_weights[gap_rows] = 0.0
+        known_weight = row_weights.sum()
+
+    def mean_of(numbers: Floats) -> float:
+        """Average over the known cells. This sets the gaps in ``numbers`` to 0."""
+        numbers[gap_rows] = 0.0
+        total = numbers.sum() if row_weights is None else numbers @ row_weights
+        return float(total / known_weight)
+
+    # First out = (scaled - median) / range, by halves: nothing overflows, and little cancels.
+    scaled = scale.forward(row_positions)
+    landmarks = np.array([values.lowest, values.quantiles(0.5), values.highest])
+    lowest, median, highest = scale.forward(landmarks).tolist()
+    half_range = highest / 2 - lowest / 2
+    np.multiply(scaled, 0.5, out=out)
+    out -= median / 2
+    out /= half_range or 1.0
+
+    mean_in_ranges = mean_of(out)
+    out -= mean_in_ranges
+    std_in_ranges = mean_of(out * out) ** 0.5
+    out[gap_rows] = 0.0
+    out /= GRID * (std_in_ranges or 1.0)
+    np.rint(out, out=out)
+    out *= GRID
+
+    std = (2 * std_in_ranges * half_range) or 1.0
+    log_slopes = scale.log_slope(scaled)  # a single float on the linear scale
+    mean_log_slope = log_slopes if isinstance(log_slopes, float) else mean_of(log_slopes)
+    return ContinuousColumn(
+        number_line=number_line,
+        scale=scale,
+        mean=median + 2 * mean_in_ranges * half_range,
+        std=std,
+        unit=std * math.exp(-mean_log_slope),
+        resolution=least_step(values.positions),
+    )
+
+
+def with_natural_limits(column: ContinuousColumn, values: Distribution) -> ContinuousColumn:
+    """Copy a column, and have its answers keep to what its training values keep to.
+
+    Amounts that were never negative stay so, shares on a logit scale stay within their top, and
+    draws get as many decimals as the values have.
+    """
+    number_line = column.number_line
+    is_amount = values.lowest >= 0 and number_line.quantity in ("number", "duration")
+    low = 0.0 if is_amount else -math.inf
+    high = _top_of_shares(values) if column.scale.name == "logit" else math.inf
+    decimals = None if number_line.grain else count_decimals(values.positions)
+    return replace(column, limits=(low, high), decimals=decimals)
+
+
+def edges_for_export(
+    values: Distribution, number_line: NumberLine, bins: Bins, label: Hashable
+) -> tuple[float, ...]:
+    """Find the positions of the edges, both ends included, that bins of this column would have."""
+    if isinstance(bins, list):
+        cut_values = np.array(read_cut_points(bins, number_line.quantity, label), object)
+        cuts = number_line.positions(cut_values).tolist()
+        return min(values.lowest, cuts[0] - 1), *cuts, max(values.highest, cuts[-1])
+    first_ranks = quantile_bins(values.weights, bins or DEFAULT_BINS)
+    return *values.positions[first_ranks].tolist(), values.highest
