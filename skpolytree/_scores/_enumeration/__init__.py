@@ -1,20 +1,30 @@
 """Going through a table's parent sets, whatever scores them.
 
-Read `_source` first: a way to score a table subclasses its `ScanningSource`. One scan is an
-`_enumerator`, which cuts the `_allowed` sets into `_blocks` for the workers, and hands what they
-find to a `_selection` of bounded size. `_arcs` holds the gains of single parents, and `_finite`
-guards all scores.
+Read `_source` first: a way to score a table subclasses its `ScanningSource`. `_allowed` says which
+parent sets the constraints allow. `_enumerator` makes one scan over them: it cuts the sets into
+blocks for the workers, and keeps the best of what they find.
+
+A scored table may order its columns as suits it. In this folder a *column* is a position in that
+table, and a *variable* is the number by which the caller knows the column.
 """
 
-from ._allowed import AllowedSets, PartialFamilies, allows, make_allowed_sets
-from ._arcs import Pairs
-from ._blocks import cut_into_blocks
-from ._enumerator import Enumerator, Growth
-from ._selection import PricedFamilies, price
+from ._allowed import AllowedSets, Pairs, allows, make_allowed_sets
+from ._enumerator import (
+    NS_PER_BLOCK,
+    SETS_PER_BLOCK,
+    Enumerator,
+    Growth,
+    PartialFamilies,
+    PricedFamilies,
+    cut_into_blocks,
+    price,
+)
 from ._source import MOST_PARENTS_UNPRUNED, ScanningSource
 
 __all__ = [
     "MOST_PARENTS_UNPRUNED",
+    "NS_PER_BLOCK",
+    "SETS_PER_BLOCK",
     "AllowedSets",
     "Enumerator",
     "Growth",

@@ -1,22 +1,153 @@
-"""One pass over the parent sets: blocks go to the workers, and their results to a selection."""
+"""One scan over the parent sets: blocks go to the workers, and the best of their results stay.
+
+A *floor* is a reduced gain (see `_prices`) below which a family is not wanted.
+
+A NaN fails every comparison, and would pass for "no gain". So each filter of a scan asks whether a
+set is proved useless, never whether it is useful, and a NaN travels on to `check_finite`.
+"""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from itertools import pairwise
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..._utils._runtime import Runtime, Shared
-from ..._utils._typing import Floats, Ints
+from ..._utils._typing import Bools, Floats, Ints
 from .._families import Families
-from .._source import Pricer
-from ._allowed import AllowedSets, PartialFamilies
-from ._arcs import Pairs, arcs_into
-from ._blocks import cut_into_blocks
-from ._selection import BestCandidates, PricedFamilies, price
+from .._source import Pricer, Scan
+from ._allowed import AllowedSets, Pairs, arcs_into
 
+NS_PER_BLOCK = 3e7  # long beside joblib's overhead, short beside a user's patience
+_LEAST_NS_PER_BLOCK = 1e6  # a short scan is cut in two, for two threads, down to this
+SETS_PER_BLOCK = 250_000  # bounds the memory of a block's result
 _BLOCKS_PER_WAVE = 32
+MOST_LISTED = 20_000_000  # families that a complete list may hold
+_CHILD_BITS = 22  # the leading bits of a family's fingerprint, which hold its child
+
+
+def cut_into_blocks(nanoseconds: Floats, n_sets: Ints | Floats) -> list[slice]:
+    """Group consecutive items of work into blocks of bounded time and memory.
+
+    Item ``i`` takes ``nanoseconds[i]`` and yields ``n_sets[i]`` results. The cuts depend on these
+    alone, never on the workers, so that the answers do not either.
+    """
+    half_of_scan = max(nanoseconds.sum() / 2, _LEAST_NS_PER_BLOCK)
+    ns_per_block = min(NS_PER_BLOCK, half_of_scan)
+    share_of_block = np.maximum(nanoseconds / ns_per_block, n_sets / SETS_PER_BLOCK)
+    block_of_item = (np.cumsum(share_of_block) - share_of_block).astype(np.int64)
+    starts = np.flatnonzero(np.diff(block_of_item, prepend=-1)).tolist()
+    return [slice(start, end) for start, end in pairwise([*starts, len(block_of_item)])]
+
+
+def check_finite(scores: Floats) -> None:
+    """Refuse to search on with a NaN or an infinity."""
+    if not np.isfinite([scores.min(initial=0.0), scores.max(initial=0.0)]).all():
+        raise ValueError(
+            "A score is beyond the range of floating point, so the parent sets cannot be "
+            "compared. Bring extreme weights, values, priors or penalties closer."
+        )
+
+
+class PricedFamilies(NamedTuple):
+    """The candidates of one block that reach a floor."""
+
+    families: Families
+    reduced_gains: Floats  # of each family
+
+
+def price(families: Families, pricer: Pricer, floor: float) -> PricedFamilies:
+    """Keep the families whose reduced gain is at least ``floor``."""
+    reduced_gains = pricer.reduced_gains(families, floor)
+    check_finite(reduced_gains)
+    high_enough = np.flatnonzero(reduced_gains >= floor)
+    return PricedFamilies(families[high_enough], reduced_gains[high_enough])
+
+
+class BestCandidates:
+    """Collects priced families, and keeps the ``capacity`` best once it holds too many.
+
+    The result does not depend on how early a block learnt of a higher floor.
+
+    Attributes
+    ----------
+    floor : float
+        No family that was dropped has a higher reduced gain. Minus infinity while none was.
+    """
+
+    def __init__(self, capacity: int) -> None:
+        self.floor = -math.inf
+        self._capacity = capacity
+        self._batches: list[PricedFamilies] = []
+        self._size = 0
+
+    def add(self, priced: PricedFamilies) -> None:
+        """Take in the families of one block, and drop the worst if there are too many."""
+        self._batches.append(priced)
+        self._size += len(priced.families)
+        # A complete list spares every later scan, so it gets more room.
+        is_complete = self.floor == -math.inf
+        if self._size > (3 if is_complete else 2) * self._capacity:
+            self._shrink()
+
+    def result(self) -> Scan:
+        """Return all the families if none was dropped so far, and else the best of them."""
+        if self._size > self._capacity and self.floor > -math.inf:
+            self._shrink()
+        return Scan(Families.join([batch.families for batch in self._batches]), self.floor)
+
+    def _shrink(self) -> None:
+        """Keep exactly ``capacity`` families, and raise the floor to the worst of them."""
+        families = Families.join([batch.families for batch in self._batches])
+        reduced_gains = np.concatenate([batch.reduced_gains for batch in self._batches])
+        self.floor = float(np.partition(reduced_gains, -self._capacity)[-self._capacity])
+        stays = reduced_gains > self.floor
+        n_places_left = self._capacity - np.count_nonzero(stays)
+        # Fingerprints break the ties. Without the child's bits, they favour no child.
+        tied = np.flatnonzero(reduced_gains == self.floor)
+        order = np.argsort(families[tied].fingerprints() << _CHILD_BITS, kind="stable")
+        stays[tied[order[:n_places_left]]] = True
+        self._batches = [PricedFamilies(families[stays], reduced_gains[stays])]
+        self._size = self._capacity
+
+
+class AllCandidates(BestCandidates):
+    """Collects every family, and raises an error rather than drop one."""
+
+    def __init__(self) -> None:
+        super().__init__(sys.maxsize)
+
+    def add(self, priced: PricedFamilies) -> None:
+        """Take in the families of one block, unless that makes more than `MOST_LISTED`."""
+        super().add(priced)
+        if self._size > MOST_LISTED:
+            raise ValueError(
+                f"More than {MOST_LISTED:,} parent sets beat their subsets, too many to list. "
+                "Lower max_parents or name the children; PolytreeEstimator with solver='auto' "
+                "needs no list."
+            )
+
+
+class PartialFamilies(NamedTuple):
+    """Families of columns that may grow. Each set is reached once, by adding its columns in order.
+
+    Each array has a row for each family.
+    """
+
+    members: Ints  # the child, the required parents, the others in ascending order, then -1
+    start: Ints  # the first column that may be added
+    best: Floats  # the highest gain known of the set and its subsets
+
+    def take(self, selection: Bools | Ints | slice) -> "PartialFamilies":
+        """Select some of the families."""
+        return PartialFamilies(self.members[selection], self.start[selection], self.best[selection])
+
+    def count_parents(self) -> Ints:
+        """Count the parents in each family."""
+        return (self.members[:, 1:] >= 0).sum(axis=1)
 
 
 class Growth(Protocol):
@@ -25,7 +156,10 @@ class Growth(Protocol):
     def plan(
         self, problem: Any, partial: PartialFamilies
     ) -> tuple[PartialFamilies, list[slice], float]:
-        """The families in the order of work, their blocks, and roughly the seconds it takes."""
+        """Plan the work of extending the families.
+
+        Returns the families in the order of work, their blocks, and roughly the seconds it takes.
+        """
 
     def extend(
         self, problem: Any, pairs: Pairs, partial: PartialFamilies
@@ -33,9 +167,19 @@ class Growth(Protocol):
         """Add one parent to each family, in every way that may lead to an undominated set.
 
         Returns the longer families twice: as they may grow on, and as variables with their gains,
-        which are minus infinity where a subset is known to do as well. Last comes a bound on the
-        gains of each one's own extensions.
+        which are minus infinity where a subset is known to do as well. Last comes each one's
+        *ceiling*, a bound on the gains of its own extensions.
         """
+
+
+class _GrowthBlock(NamedTuple):
+    """Partial families for a worker to extend."""
+
+    growth: Growth
+    partial: PartialFamilies
+    slack: float  # a gain that is no larger is rounding
+    selection_floor: float  # the reduced gain that a family needs to be a candidate
+    growth_floor: float  # the reduced gain that must be within its reach for it to grow on
 
 
 @dataclass(frozen=True)
@@ -44,15 +188,15 @@ class Enumerator:
 
     allowed: AllowedSets
     variable: Ints  # of each column
-    problem: Shared
-    pairs: Shared
-    pricer: Shared
+    problem: Shared  # whatever the way of scoring needs in each block
+    pairs: Shared  # of `Pairs`
+    pricer: Shared  # of a `Pricer`
     selection: BestCandidates
     runtime: Runtime
-    advance: Callable[[float], object]  # the progress bar, by a number of sets
+    advance: Callable[[float], object]  # moves the progress bar, by a number of sets
 
     def offer_arcs(self, children: Ints) -> None:
-        """The sets of one parent, which have been scored already."""
+        """Offer the children's sets of one parent, which have been scored already."""
         n_sets = np.full(len(children), len(self.variable))
         for span in cut_into_blocks(np.zeros(len(children)), n_sets):
             self.runtime.clock.check()
@@ -61,64 +205,95 @@ class Enumerator:
             self.advance(float(n_sets[span].sum()))
 
     def offer_extensions(
-        self, growth: Growth, children: Ints, required: Families, floor: float, depth: int
+        self, growth: Growth, children: Ints, required: Families, growth_floor: float, depth: int
     ) -> float:
-        """Grow the children's sets depth first, in waves of blocks, so that few sets wait.
+        """Grow the children's sets from their ``required`` parents on, and offer them.
 
-        Returns a bound on the reduced gains of the sets that were never reached.
+        A set stops growing at ``depth`` parents, or once no superset can have a reduced gain of
+        ``growth_floor``. The sets grow depth first, in waves of blocks, so that few of them wait.
+
+        Returns a bound on the reduced gains of the sets that were never reached: minus infinity
+        if all that matter were, and infinity if ``depth`` has stopped any.
         """
-        runtime, slack, unscored = self.runtime, self.allowed.slack, -math.inf
-        shared = [self.problem, self.pairs, self.pricer]
+        unreached_bound = -math.inf
         waiting = [self._roots(children, required)] if len(children) else []
         while waiting:
             partial = waiting.pop()
-            may_grow = (partial.members[:, 1:] >= 0).sum(axis=1) < depth
+            may_grow = partial.count_parents() < depth
             if not may_grow.all():
-                partial, unscored = partial.take(may_grow), math.inf
+                partial = partial.take(may_grow)
+                unreached_bound = math.inf
             if len(partial.start) == 0:
                 continue
             partial, spans, seconds = growth.plan(self.problem.value, partial)
-            n_sets = len(self.variable) - partial.start
             if len(spans) > _BLOCKS_PER_WAVE:
-                waiting.append(partial.take(slice(spans[_BLOCKS_PER_WAVE].start, None)))
+                beyond_wave = slice(spans[_BLOCKS_PER_WAVE].start, None)
+                waiting.append(partial.take(beyond_wave))
                 del spans[_BLOCKS_PER_WAVE:]
-            blocks = (
-                (growth, partial.take(span), slack, self.selection.floor, floor) for span in spans
-            )
-            results = runtime.workers.map(_extend_task, shared, blocks, seconds, runtime.clock)
-            grown: list[PartialFamilies] = []
-            for (priced, longer, has_pruned), span in zip(results, spans, strict=True):
-                self.selection.add(priced)
-                grown.append(longer)
-                unscored = max(unscored, floor) if has_pruned else unscored
-                self.advance(float(n_sets[span].sum()))
-            if any(len(longer.start) for longer in grown):
-                waiting.append(PartialFamilies(*map(np.concatenate, zip(*grown, strict=True))))
-        return unscored
+            longer, has_pruned = self._offer_wave(growth, partial, spans, seconds, growth_floor)
+            if has_pruned:
+                unreached_bound = max(unreached_bound, growth_floor)
+            if len(longer.start):
+                waiting.append(longer)
+        return unreached_bound
+
+    def _offer_wave(
+        self,
+        growth: Growth,
+        partial: PartialFamilies,
+        spans: list[slice],
+        seconds: float,
+        growth_floor: float,
+    ) -> tuple[PartialFamilies, bool]:
+        """Have the workers add one parent to the families in ``spans``, and offer the results.
+
+        ``seconds`` estimates the work. Returns the longer families that may grow on, and whether
+        ``growth_floor`` has stopped any other.
+        """
+        slack = self.allowed.slack
+        # A generator, so that each block gets the selection's latest floor.
+        blocks = (
+            _GrowthBlock(growth, partial.take(span), slack, self.selection.floor, growth_floor)
+            for span in spans
+        )
+        shared = [self.problem, self.pairs, self.pricer]
+        results = self.runtime.workers.map(_grow_block, shared, blocks, seconds, self.runtime.clock)
+        n_sets = len(self.variable) - partial.start
+        grown = []
+        has_any_pruned = False
+        for (priced, longer, has_pruned), span in zip(results, spans, strict=True):
+            self.selection.add(priced)
+            grown.append(longer)
+            has_any_pruned |= has_pruned
+            self.advance(float(n_sets[span].sum()))
+        return PartialFamilies(*map(np.concatenate, zip(*grown, strict=True))), has_any_pruned
 
     def _roots(self, children: Ints, required: Families) -> PartialFamilies:
-        """Each child with its required parents, if it has room for more."""
+        """Start a family for each child with its required parents, if it has room for more."""
         members = np.full((len(self.variable), required.members.shape[1]), -1, np.int32)
         members[:, 0] = np.arange(len(members))
         members[required.child] = required.members
-        members = members[children]
-        members = members[(members[:, 1:] >= 0).sum(axis=1) < self.allowed.max_parents]
-        return PartialFamilies(
-            members, np.full(len(members), self.allowed.first), np.zeros(len(members))
-        )
+        start = np.full(len(children), self.allowed.first)
+        roots = PartialFamilies(members[children], start, best=np.zeros(len(children)))
+        return roots.take(roots.count_parents() < self.allowed.max_parents)
 
 
-def _extend_task(
-    problem: Any,
-    pairs: Pairs,
-    pricer: Pricer,
-    task: tuple[Growth, PartialFamilies, float, float, float],
+def _grow_block(
+    problem: Any, pairs: Pairs, pricer: Pricer, block: _GrowthBlock
 ) -> tuple[PricedFamilies, PartialFamilies, bool]:
-    """Extend a block of families. Prices only rise as a set grows, so they prune growth too."""
-    growth, partial, slack, floor, floor_of_growth = task
-    longer, families, ceiling = growth.extend(problem, pairs, partial)
-    priced = price(families[families.gain != -np.inf], pricer, floor)
-    hopeful = np.flatnonzero(~(ceiling <= longer.best + slack))
-    hopes = pricer.ceilings(Families(families.members[hopeful], ceiling[hopeful]), floor_of_growth)
-    alive = hopeful[~(hopes < floor_of_growth)]
-    return priced, longer.take(alive), len(alive) < len(hopeful)
+    """Add one parent to each family of a block, on a worker.
+
+    Returns the candidates among the longer families, those that may grow on, and whether the
+    floor of growth has stopped any.
+    """
+    longer, families, ceiling = block.growth.extend(problem, pairs, block.partial)
+    undominated = families[families.gain != -np.inf]
+    priced = price(undominated, pricer, block.selection_floor)
+
+    # The tests are negated so that a NaN passes them.
+    may_beat_subsets = np.flatnonzero(~(ceiling <= longer.best + block.slack))
+    # Prices only rise as a set grows, so what it pays now its supersets pay at least.
+    at_ceiling = Families(families.members[may_beat_subsets], ceiling[may_beat_subsets])
+    reduced_ceiling = pricer.ceilings(at_ceiling, block.growth_floor)
+    growing = may_beat_subsets[~(reduced_ceiling < block.growth_floor)]
+    return priced, longer.take(growing), len(growing) < len(may_beat_subsets)

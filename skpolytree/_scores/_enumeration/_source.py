@@ -13,12 +13,15 @@ from .._dominance import drop_dominated
 from .._families import Families
 from .._prices import Prices
 from .._source import Pricer, Scan
-from ._allowed import AllowedSets
-from ._arcs import Pairs, forest_arcs
-from ._enumerator import Enumerator, Growth
-from ._finite import check_finite
-from ._outline import check_number_of_sets, count_sets, make_outline
-from ._selection import AllCandidates, BestCandidates
+from ._allowed import (
+    AllowedSets,
+    Pairs,
+    check_number_of_sets,
+    count_sets,
+    forest_arcs,
+    make_outline,
+)
+from ._enumerator import AllCandidates, BestCandidates, Enumerator, Growth, check_finite
 
 # Prices prune few sets this small, and a scan that has pruned any must usually be repeated.
 MOST_PARENTS_UNPRUNED = 4
@@ -26,16 +29,21 @@ _MOST_SETS_UNPRUNED = 3e7
 
 
 class ScanningSource(ABC):
-    """The allowed parent sets of a table's variables. Only `seed` and the scans score any.
+    """A `CandidateSource` of the allowed parent sets of a table's variables.
+
+    A subclass says how sets are scored, by `_score_pairs` and `_growth`. Nothing is scored before
+    `seed`, `scan` or `everything` is called.
 
     Parameters
     ----------
     problem
         What the scoring needs in each block of work. `_score_pairs` may still set it.
     allowed : AllowedSets
+        The constraints and base scores, by column.
     variable : int array
         The caller's number for each column.
     constraints : Constraints
+        The same constraints, by variable.
     most_score : float array
         For each variable, a bound on its local scores.
     """
@@ -51,53 +59,71 @@ class ScanningSource(ABC):
         most_score: Floats,
     ) -> None:
         check_finite(allowed.base)
-        self._problem, self._allowed, self._variable = Shared(problem), allowed, variable
+        self._problem = Shared(problem)
+        self._allowed = allowed
+        self._variable = variable
         self._column_of = np.argsort(variable)[: len(constraints.is_child)]
         self.outline = make_outline(allowed, self._column_of, constraints, most_score)
         check_number_of_sets(self.outline, constraints.max_parents)
-        self._required = Families.of((*family, 0.0) for family in constraints.required.items())
-        self._free = np.flatnonzero(
-            allowed.is_child & ~allowed.is_forced & (allowed.max_parents > 0)
+        self._required = Families.of(
+            (child, parents, 0.0) for child, parents in constraints.required.items()
         )
+        # The *free* children are the columns that may get parents, and have no required ones.
+        may_get_parents = allowed.is_child & (allowed.max_parents > 0)
+        self._free = np.flatnonzero(may_get_parents & ~allowed.is_forced)
         self._pairs: Shared | None = None
 
     @abstractmethod
     def _score_pairs(self, runtime: Runtime) -> Pairs:
-        """The gains of the arcs into the children without required parents, at the least."""
+        """Score the single arcs into the free children, and into others if that is convenient."""
 
     def _offer_at_once(self, scan: Enumerator, depth: int) -> bool:
-        """Offer those children's sets of up to ``depth`` parents, if that beats growing them."""
-        if depth < 2:
-            scan.offer_arcs(self._free)
-        return depth < 2
+        """Offer the free children's sets of up to ``depth`` parents, if that beats growing them.
+
+        Returns whether it did.
+        """
+        if depth >= 2:
+            return False
+        scan.offer_arcs(self._free)
+        return True
 
     def listed(self) -> Families:
+        """List the families of required parents, which need no scoring."""
         return self._required
 
     def seed(self, runtime: Runtime) -> Families:
+        """List the required families, and the arcs of a best forest of single parents."""
         arcs = forest_arcs(self._scored_pairs(runtime).value, self._allowed)
         return Families.join([self._required, arcs.renamed(self._variable)])
 
     def scan(
         self, runtime: Runtime, pricer: Pricer, capacity: int, floor: float, depth: int
     ) -> Scan:
+        """Score the sets of up to ``depth`` parents, and keep those of the highest reduced gains.
+
+        About ``capacity`` families are kept. A set may be skipped if its reduced gain is proved to
+        be below ``floor``. When the time is up, the families so far come with an infinite floor.
+        """
         depth = min(depth, self._allowed.max_parents)
-        is_small = self._allowed.max_parents <= MOST_PARENTS_UNPRUNED
-        if depth <= 2 or (is_small and self.outline.n_sets.sum() <= _MOST_SETS_UNPRUNED):
-            floor = -math.inf
+        is_small = (
+            self._allowed.max_parents <= MOST_PARENTS_UNPRUNED
+            and self.outline.n_sets.sum() <= _MOST_SETS_UNPRUNED
+        )
+        growth_floor = -math.inf if depth <= 2 or is_small else floor
         selection = BestCandidates(capacity)
         try:
-            unscored = self._fill(selection, runtime, pricer, floor, depth)
-            families, floor = selection.result()
+            unreached_bound = self._fill(selection, runtime, pricer, growth_floor, depth)
+            families, dropped_bound = selection.result()
             if depth > 2:
                 families = drop_dominated(families, runtime.clock, self._allowed.slack)
         except TimeUp:
             return Scan(selection.result().families, math.inf)
-        return Scan(families, max(floor, unscored))
+        return Scan(families, max(dropped_bound, unreached_bound))
 
     def everything(self, runtime: Runtime) -> Families:
+        """List the required families, and every other that beats all its subsets."""
         selection = AllCandidates()
-        pricer = _AtFaceValue(self.outline.n_variables)
+        pricer = _ZeroPricer(self.outline.n_variables)
         self._fill(selection, runtime, pricer, -math.inf, self._allowed.max_parents)
         families = Families.join([self._required, selection.result().families])
         if self._allowed.max_parents > 2:
@@ -105,6 +131,7 @@ class ScanningSource(ABC):
         return families
 
     def _scored_pairs(self, runtime: Runtime) -> Shared:
+        """Get the gains of single arcs, which are scored at the first call."""
         if self._pairs is None:
             pairs = self._score_pairs(runtime)
             check_finite(pairs.gain)
@@ -112,31 +139,52 @@ class ScanningSource(ABC):
         return self._pairs
 
     def _fill(
-        self, selection: BestCandidates, runtime: Runtime, pricer: Pricer, floor: float, depth: int
+        self,
+        selection: BestCandidates,
+        runtime: Runtime,
+        pricer: Pricer,
+        growth_floor: float,
+        depth: int,
     ) -> float:
-        """Offer the sets of up to ``depth`` parents; bound the reduced gains of the others."""
-        allowed, pairs = self._allowed, self._scored_pairs(runtime)
-        shared = self._problem, pairs, Shared(pricer)
-        children, unscored = np.flatnonzero(allowed.is_child), -math.inf
+        """Offer the sets of up to ``depth`` parents to the selection.
+
+        A set is not grown once its supersets cannot have a reduced gain of ``growth_floor``.
+        Returns a bound on the reduced gains of the sets that were never reached.
+        """
+        allowed = self._allowed
+        pairs = self._scored_pairs(runtime)
+        children = np.flatnonzero(allowed.is_child)
         n_sets = len(children) * count_sets(int(allowed.is_parent.sum()) - 1, depth)
         with runtime.progress.bar(f"scoring up to {depth} parents", n_sets) as advance:
-            scan = Enumerator(allowed, self._variable, *shared, selection, runtime, advance)
-            if self._offer_at_once(scan, depth):
-                children = children[allowed.is_forced[children]]
-                unscored = math.inf if depth < allowed.max_parents else -math.inf
-            required = self._required.renamed(self._column_of)
-            return max(
-                unscored, scan.offer_extensions(self._growth, children, required, floor, depth)
+            scan = Enumerator(
+                allowed=allowed,
+                variable=self._variable,
+                problem=self._problem,
+                pairs=pairs,
+                pricer=Shared(pricer),
+                selection=selection,
+                runtime=runtime,
+                advance=advance,
             )
+            has_skipped_larger_sets = False
+            if self._offer_at_once(scan, depth):
+                children = children[allowed.is_forced[children]]  # the free ones are done
+                has_skipped_larger_sets = depth < allowed.max_parents
+            required = self._required.renamed(self._column_of)
+            bound = scan.offer_extensions(self._growth, children, required, growth_floor, depth)
+        return math.inf if has_skipped_larger_sets else bound
 
 
-class _AtFaceValue:
-    """The pricer that charges nothing."""
+class _ZeroPricer:
+    """The `Pricer` that charges nothing, so that a reduced gain is the gain itself."""
 
     def __init__(self, n_variables: int) -> None:
-        atom, sets_of = np.zeros(n_variables, np.int64), np.zeros((1, 1), np.uint64)
         self.discounted = Prices(
-            np.zeros(n_variables), atom, np.zeros((1, 1)), sets_of, np.zeros(0)
+            child=np.zeros(n_variables),
+            atom=np.zeros(n_variables, np.int64),
+            pair=np.zeros((1, 1)),
+            sets_of=np.zeros((1, 1), np.uint64),
+            set_price=np.zeros(0),
         )
 
     def reduced_gains(self, families: Families, floor: float) -> Floats:
