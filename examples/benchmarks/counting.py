@@ -25,15 +25,18 @@ from skpolytree.datasets import make_polytree
 
 @numba.njit
 def _bare_loop(rows, n_repeats):
+    """AND and popcount two bit rows again and again, as fast as this machine can."""
     total = 0
     for repeat in range(n_repeats):
-        left, right = rows[repeat % 2], rows[2]
+        left = rows[repeat % 2]
+        right = rows[2]
         for word in range(len(left)):
             total += popcount(left[word] & right[word])
     return total
 
 
 def _fit_rows(n_rows):
+    """Measure the seconds and the added megabytes of a warm fit on this many rows."""
     df, _ = make_polytree(n_rows, 50, n_states=3, random_state=0)
     estimator = PolytreeEstimator(n_jobs=N_THREADS)
     estimator.fit(df[:1000])
@@ -42,12 +45,16 @@ def _fit_rows(n_rows):
 
 
 def _speed_up(df):
+    """Time the scoring of all two-parent sets on one thread and on two, and give their ratio."""
     table = pack_table(np.array([column.cat.codes for _, column in df.items()]))
-    score, constraints = SCORES["bic"](len(df), 1.0, 1.0), read_constraints(list(df), 2)
+    score = SCORES["bic"](len(df), 1.0, 1.0)
+    constraints = read_constraints(list(df), 2)
 
     def scoring(n_jobs):
-        source, runtime = TableSource(table, score, constraints), Runtime.start(None, n_jobs)
-        forest, n_columns = source.seed(runtime), df.shape[1]
+        source = TableSource(table, score, constraints)
+        runtime = Runtime.start(None, n_jobs)
+        forest = source.seed(runtime)
+        n_columns = df.shape[1]
         duals = Duals.of(
             np.zeros(n_columns), *single_linkage(forest.members, forest.gain, n_columns)
         )
@@ -58,13 +65,17 @@ def _speed_up(df):
 
 
 def run(data):
+    """Print the three tables. ``data`` is the folder of the reference tables."""
     rows = ([n_rows, *in_new_process(_fit_rows, n_rows)] for n_rows in (100_000, 1_000_000))
     print_table("50 columns of three states", ["rows", "fit, s", "MB beyond the frame"], rows)
 
     random = np.random.default_rng(0)
-    n_rows, n_columns, n_repeats = 64_000, 400, 500_000
+    n_rows = 64_000
+    n_columns = 400
+    n_repeats = 500_000
     coins = random.integers(2, size=(n_rows, n_columns), dtype=np.int8)
-    words, table = random.integers(2**63, size=(3, 1000), dtype=np.uint64), pack_table(coins.T)
+    words = random.integers(2**63, size=(3, 1000), dtype=np.uint64)
+    table = pack_table(coins.T)
     bare, kernel, scoring = side_by_side(
         [
             lambda: _bare_loop(words, n_repeats),

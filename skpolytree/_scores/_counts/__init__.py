@@ -1,9 +1,14 @@
 """Scoring the parent sets of discrete columns, by counting contingency tables.
 
-Read `_source` first, which chooses among three ways through the sets: `_two_parents` scores each
-triple once, `_by_size` each larger set once, and `_extensions` grows one child's sets at a time.
-Below them, `_set_scores` counts a packed `_table` either `_by_bits` or `_by_rows`.
-Triples have faster ways of their own: `_triples` by bits, and `_by_tally` for many states.
+Read `_source` first, which chooses a way through the sets and hands it to the workers:
+`_two_parents` scores each triple of columns once, and `_larger_sets` serves any number of parents.
+Below them, `_set_scores` counts the cells of a packed `_table`, by bits or by row index. Triples
+have faster ways of their own: `_triples` by bits, and `_by_tally` for many states. `_simd` holds
+the vector instructions.
+
+The *score of a set* of columns is the function ``h`` of `_formulas`: a term for each occupied cell
+of the set's table, less a cost for every cell. A local score is the score of the family less that
+of the parents.
 """
 
 from ._source import TableSource

@@ -1,4 +1,20 @@
-"""The undominated sets of two parents, from the scores of all triples."""
+"""The undominated sets of two parents, from the scores of all triples of columns ``i < j < k``.
+
+Each triple is scored once, for all three of its members as the child.
+
+Some triples need no counting, because their pairs prove that they cost too much. In units of
+log-likelihood, with H for entropy and I for mutual information, two parents a and b explain of
+their child c
+
+    I(c; a, b) <= H(c)    and    I(c; a, b) = I(c; a) + I(c; b | a) <= I(c; a) + H(b) - I(a; b),
+
+since b cannot tell more than it holds beyond a. The same goes with a and b swapped. A triple is
+*hopeless* if, with each member as the child, that bound less the penalty does not beat a subset, or
+stays below the scan's floor once the prices are paid.
+
+A family of three pays its child's price, and at least the two dearest of its three pair prices: a
+set that holds all three is in each pair price and is paid twice, and any other is in one at most.
+"""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -6,212 +22,404 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils._compile import compiled, empty
-from ..._utils._typing import Bools, Floats, Ints
-from .._enumeration import AllowedSets, allows
-from .._enumeration._blocks import NS_PER_BLOCK, SETS_PER_BLOCK, cut_into_blocks
+from ..._utils._compile import compiled, empty, inlined, subroutine, wide
+from ..._utils._typing import Floats, Ints
+from .._enumeration import NS_PER_BLOCK, SETS_PER_BLOCK, AllowedSets, allows, cut_into_blocks
+from .._families import Families
 from .._formulas import Formula
 from .._prices import Prices
-from ._base_scores import Singles
-from ._by_tally import add_terms_by_tally, choose_lines
-from ._hopeless import Hurdles, make_hurdles, mark_hopeless
-from ._set_scores import NS_PER_ROW, NS_PER_TERM, NS_PER_WORD, score_many_extended_sets
-from ._table import CountTable
+from ._by_tally import add_terms_by_tally, choose_pairs_to_tally
+from ._set_scores import (
+    NS_PER_ROW,
+    NS_PER_TERM,
+    NS_PER_WORD,
+    Problem,
+    SingleScores,
+    score_many_extended_sets,
+)
+from ._table import CountTable, after_given
 from ._triples import add_triple_terms, ends_of_bits, split_into_groups
+
+# The flags of a triple's members whose family beats its subsets.
+_I_WINS = 1
+_J_WINS = 2
+_K_WINS = 4
 
 
 class TriplePlan(NamedTuple):
-    """The work of a scan over the triples ``i < j < k``, for each ``i``."""
+    """The work of a scan over the triples ``i < j < k``. Each array has an entry for each ``i``."""
 
     n_triples: Floats
     nanoseconds: Floats
-    ends_of_bits: Ints
+    ends_of_bits: Ints  # the ``k`` from which on the triples are counted by row index
 
     def blocks(self) -> Iterator[Ints]:
-        """Yield blocks, whose rows are (i, first j, end of j, end of bits)."""
+        """Yield the blocks of work, as arrays whose rows are (i, first j, end of j, end of bits).
+
+        Several ``i`` with little work share a block, and one with much is cut into several.
+        """
         n_columns = len(self.n_triples)
         n_sets = self.n_triples / 4  # few triples are ever written out
-        n_parts = np.maximum(self.nanoseconds / NS_PER_BLOCK, n_sets / SETS_PER_BLOCK).tolist()
+        n_blocks = np.maximum(self.nanoseconds / NS_PER_BLOCK, n_sets / SETS_PER_BLOCK).tolist()
         for span in cut_into_blocks(self.nanoseconds, n_sets):
             rows: list[tuple[int, int, int, int]] = []
             for i in (span.start + np.flatnonzero(self.n_triples[span])).tolist():
-                if (n_pieces := round(n_parts[i])) <= 1:
-                    rows.append((i, i + 1, n_columns - 1, self.ends_of_bits[i]))
-                    continue
-                # The triples from j on form a triangle, which these cuts divide evenly.
-                shares = (((n_pieces - piece) / n_pieces) ** 0.5 for piece in range(n_pieces + 1))
-                cuts = sorted({n_columns - 1 - round((n_columns - 2 - i) * s) for s in shares})
-                for piece, (low, high) in enumerate(pairwise(cuts)):
+                cuts = _even_cuts(i + 1, n_columns - 1, round(n_blocks[i]))
+                for piece, (first_j, end_j) in enumerate(pairwise(cuts)):
                     if piece > 0:
                         yield np.array(rows, np.int64)
                         rows = []
-                    rows.append((i, low, high, self.ends_of_bits[i]))
+                    rows.append((i, first_j, end_j, self.ends_of_bits[i]))
             if rows:
                 yield np.array(rows, np.int64)
 
 
+def _even_cuts(first_j: int, end_j: int, n_pieces: int) -> list[int]:
+    """Cut a range of ``j`` into pieces of about equally many triples; return all their bounds."""
+    if n_pieces <= 1:
+        return [first_j, end_j]
+    # The pairs j < k from a cut on form a triangle, whose side goes with the root of its area.
+    sides = (((n_pieces - piece) / n_pieces) ** 0.5 for piece in range(n_pieces + 1))
+    return sorted({end_j - round((end_j - first_j) * side) for side in sides})
+
+
 def plan_triples(table: CountTable, allowed: AllowedSets) -> TriplePlan:
-    """Estimate the work for each first column."""
-    n_columns, ends = len(table.n_states), ends_of_bits(table)
-    following = np.arange(1, n_columns + 1)
-    n_later, n_by_bits = n_columns - following, np.maximum(ends - following, 0)
-    n_triples = n_later * (n_later - 1) / 2 * (following > allowed.first)
+    """Estimate the work of the triples ``i < j < k`` for each ``i``. A constant column has none."""
+    n_columns = len(table.n_states)
+    first_j = np.arange(1, n_columns + 1)
+    n_later = n_columns - first_j
+    n_triples = np.where(first_j > allowed.first, n_later * (n_later - 1) / 2, 0.0)
+
+    ends = ends_of_bits(table)
     states_before = np.append(0, np.cumsum(table.n_states))
-    n_states = np.maximum(states_before[ends] - states_before[following], 0)
+    n_states_by_bits = np.maximum(states_before[ends] - states_before[first_j], 0)
     n_groups = table.n_states * table.n_states[table.given].prod()
-    by_bits = (
-        n_states**2 / 2 * (n_groups * NS_PER_TERM + NS_PER_WORD * table.bits.blocks.shape[1] / 4)
-    )
-    by_rows = (n_triples - n_by_bits * (n_by_bits - 1) / 2) * 2 * NS_PER_ROW * len(table.weights)
-    return TriplePlan(n_triples, (by_bits + by_rows) * (n_triples > 0), ends)
+    ns_per_pair_of_states = n_groups * NS_PER_TERM + NS_PER_WORD * table.bits.blocks.shape[1] / 4
+    ns_by_bits = n_states_by_bits**2 / 2 * ns_per_pair_of_states
+
+    n_columns_by_bits = np.maximum(ends - first_j, 0)
+    n_triples_by_rows = n_triples - n_columns_by_bits * (n_columns_by_bits - 1) / 2
+    ns_by_rows = n_triples_by_rows * 2 * NS_PER_ROW * len(table.weights)
+    return TriplePlan(n_triples, np.where(n_triples > 0, ns_by_bits + ns_by_rows, 0.0), ends)
 
 
 class _Triples(NamedTuple):
-    """The triples ``i < j < k`` of one block, as one line for each pair ``i, j``."""
+    """The triples ``i < j < k`` of one block, listed by their pairs ``i, j``.
 
-    pairs: Ints  # [line] is (i, j)
-    end: Ints  # of each line's k; the later ones are hopeless
+    Each array but ``scores`` has a row for each pair.
+    """
+
+    pairs: Ints  # (i, j)
+    end: Ints  # of the pair's k; the later ones are hopeless
     end_of_bits: Ints  # of the k that are counted by bits
-    origin: Ints  # ``h[origin[line] + k]`` belongs to the triple
-    h: Floats  # minus infinity where it is hopeless
+    origin: Ints  # a triple's score is ``scores[origin + k]``
+    scores: Floats  # minus infinity for a hopeless triple
 
 
 def score_triples(
-    table: CountTable,
-    formula: Formula,
-    allowed: AllowedSets,
-    singles: Singles,
-    gain: Floats,
-    totals: Ints,
-    block: Ints,
-    prices: Prices,
-    floor: float,
-) -> tuple[Ints, Floats]:
-    """The members, as variables, and the gains of the two-parent families of one block.
+    problem: Problem, pair_gain: Floats, totals: Ints, block: Ints, prices: Prices, floor: float
+) -> Families:
+    """Find the two-parent families of one block that beat their subsets, as variables.
 
-    Those whose reduced gains at ``prices`` are below ``floor`` may be missing.
+    ``pair_gain[a, b]`` is the gain of an arc between two columns, ``totals`` comes from
+    `count_totals`, and ``block`` from `TriplePlan.blocks`. Families whose reduced gains at
+    ``prices`` are below ``floor`` may be missing.
     """
-    n_columns, n_lines = len(table.n_states), block[:, 2] - block[:, 1]
-    j = np.arange(n_lines.sum()) + np.repeat(block[:, 2] - np.cumsum(n_lines), n_lines)
-    origin = np.cumsum(n_columns - 1 - j)
-    triples = _Triples(
-        np.column_stack([np.repeat(block[:, 0], n_lines), j]),
-        np.empty_like(j),
-        np.repeat(block[:, 3], n_lines),
-        origin,
-        np.empty(origin[-1] + n_columns),
-    )
-    hurdles = make_hurdles(table, formula, singles, prices, floor - allowed.slack)
-    is_tallied = choose_lines(table, formula, triples.pairs, triples.end_of_bits)
-    _start_from_costs(hurdles, gain, triples)
-    _count(table, formula, totals, block, triples, is_tallied)
-    members, gains = np.empty((3 * origin[-1], 3), np.int32), np.empty(3 * origin[-1])
-    n_found = _collect(table.variable, allowed, singles, gain, triples, members, gains)
-    return members[:n_found], gains[:n_found]
+    table, formula, allowed, single_scores = problem
+    triples = _list_triples(block, len(table.n_states))
+    is_tallied = choose_pairs_to_tally(table, formula, triples.pairs, triples.end_of_bits)
+    bounds = _make_bounds(problem, prices, floor - allowed.slack)
+    _start_scores(bounds, pair_gain, triples)
 
-
-def _count(
-    table: CountTable,
-    formula: Formula,
-    totals: Ints,
-    block: Ints,
-    triples: _Triples,
-    is_tallied: Bools,
-) -> None:
-    """Complete ``h``: each line's packed columns by tally or by bits, and then its other ones."""
-    pairs, end, end_of_bits, origin, h = triples
-    first = pairs[:, 1] + 1
-    spans = np.column_stack([np.maximum(first, end_of_bits), end, origin])
-    if (lines := is_tallied & (first < end_of_bits)).any():
-        packed = np.column_stack([first, end_of_bits, origin])
-        add_terms_by_tally(table, formula, pairs[lines], packed[lines], h)
-        end_of_bits[lines] = 0
-    if (first < end_of_bits).any():
+    # A pair's k up to its end of bits are counted by tally or by bits, and the others after them.
+    pairs, end, end_of_bits, origin, scores = triples
+    first_k = pairs[:, 1] + 1
+    later_spans = np.column_stack([np.maximum(first_k, end_of_bits), end, origin])
+    is_tallied &= first_k < end_of_bits
+    if is_tallied.any():
+        spans = np.column_stack([first_k, end_of_bits, origin])
+        add_terms_by_tally(table, formula, pairs[is_tallied], spans[is_tallied], scores)
+        end_of_bits[is_tallied] = 0
+    if (first_k < end_of_bits).any():
         _add_terms_by_bits(table, formula, totals, block, triples)
-    if (lines := spans[:, 0] < spans[:, 1]).any():
-        score_many_extended_sets(table, formula, pairs[lines], spans[lines], h)
+    has_later = later_spans[:, 0] < later_spans[:, 1]
+    if has_later.any():
+        score_many_extended_sets(table, formula, pairs[has_later], later_spans[has_later], scores)
+
+    most_families = 3 * origin[-1]  # the last origin is the number of triples
+    members = np.empty((most_families, 3), np.int32)
+    gains = np.empty(most_families)
+    n_families = _write_families(
+        table.variable, allowed, single_scores, pair_gain, triples, members, gains
+    )
+    return Families(members[:n_families], gains[:n_families])
+
+
+def _list_triples(block: Ints, n_columns: int) -> _Triples:
+    """List the pairs of a block of `TriplePlan.blocks`. Their ends and scores are not set yet."""
+    i, first_j, end_j, end_of_bits = block.T
+    n_pairs = end_j - first_j
+    # The ranges from `first_j` to `end_j`, one after another.
+    j = np.arange(n_pairs.sum()) + np.repeat(end_j - np.cumsum(n_pairs), n_pairs)
+    # Each pair's scores end at ``origin + n_columns``, where those of the next pair start.
+    origin = np.cumsum(n_columns - 1 - j)
+    return _Triples(
+        pairs=np.column_stack([np.repeat(i, n_pairs), j]),
+        end=np.empty_like(j),
+        end_of_bits=np.repeat(end_of_bits, n_pairs),
+        origin=origin,
+        scores=np.empty(origin[-1] + n_columns),
+    )
+
+
+class _Bounds(NamedTuple):
+    """What the test for hopeless triples knows. Its flat arrays have an entry for each column."""
+
+    entropy: Floats  # in units of log-likelihood
+    degrees: Floats  # of freedom: one less than the number of states
+    cell_cost: float  # of a cell of the searched columns, which the given ones split further
+    first_tested: int  # triples with an earlier k are never called hopeless
+    least_gain: Floats  # that reaches the floor with this child, before the pairs are paid
+    atom: Ints  # see `Prices`
+    pair_price: Floats  # [atom, atom]
+
+
+def _make_bounds(problem: Problem, prices: Prices, floor: float) -> _Bounds:
+    """Prepare the test for hopeless triples, in a scan that wants no reduced gain below a floor."""
+    table, formula, _, single_scores = problem
+    cell_cost = formula.cell_cost * table.n_states[table.given].prod(dtype=np.float64)
+    degrees = table.n_states.astype(np.float64) - 1
+    return _Bounds(
+        entropy=single_scores.given - single_scores.with_column - cell_cost * degrees,
+        degrees=degrees,
+        cell_cost=cell_cost,
+        # Without a penalty little is hopeless, and binary columns are counted as fast as tested.
+        first_tested=int(np.searchsorted(degrees, 2)) if cell_cost > 0 else len(degrees),
+        # The given columns have no prices, and are in no family, so any value will do for them.
+        least_gain=floor + prices.child.take(table.variable, mode="clip"),
+        atom=prices.atom.take(table.variable, mode="clip"),
+        pair_price=prices.pair,
+    )
+
+
+@inlined
+def _most_lead(
+    entropies: tuple[float, float, float],
+    degrees: tuple[float, float, float],
+    gains: tuple[float, float, float],
+    cell_cost: float,
+    least_gain: float,
+) -> float:
+    """Bound by how much child c with parents a and b can beat its subsets and ``least_gain``.
+
+    ``entropies`` and ``degrees`` of freedom are those of (c, a, b), and ``gains`` those of the arcs
+    (a-b, c-b, c-a). The module's docstring proves the bound.
+    """
+    entropy_c, entropy_a, entropy_b = entropies
+    degrees_c, degrees_a, degrees_b = degrees
+    gain_ab, gain_cb, gain_ca = gains
+    # Mutual information is an arc's gain before its penalty.
+    information_ca = gain_ca + cell_cost * degrees_c * degrees_a
+    information_cb = gain_cb + cell_cost * degrees_c * degrees_b
+    information_ab = gain_ab + cell_cost * degrees_a * degrees_b
+    by_parents = min(information_ca + entropy_b, information_cb + entropy_a) - information_ab
+    most_explained = min(entropy_c, by_parents)
+    penalty = cell_cost * degrees_c * (degrees_a * degrees_b + degrees_a + degrees_b)
+    gain_to_beat = max(max(0.0, least_gain), max(gain_ca, gain_cb))
+    return most_explained - penalty - gain_to_beat
+
+
+@subroutine
+def _mark_hopeless(
+    bounds: _Bounds, pair_gain: Floats, i: int, j: int, first_k: int, scores: Floats
+) -> None:
+    """Set ``scores[k - first_k]`` to minus infinity for each hopeless triple ``i, j, k``."""
+    entropy, degrees, cell_cost, _, least_gain, atom, pair_price = bounds
+    # What belongs to i and j is read before the loop, so that it vectorises.
+    entropy_i = entropy[i]
+    entropy_j = entropy[j]
+    degrees_i = degrees[i]
+    degrees_j = degrees[j]
+    least_gain_i = least_gain[i]
+    least_gain_j = least_gain[j]
+    gain_ij = pair_gain[i, j]
+    prices_with_i = pair_price[atom[i]]
+    prices_with_j = pair_price[atom[j]]
+    price_ij = prices_with_i[atom[j]]
+    # From here on, k counts from `first_k`.
+    gains_with_i = pair_gain[i, first_k:]
+    gains_with_j = pair_gain[j, first_k:]
+    entropy = entropy[first_k:]
+    degrees = degrees[first_k:]
+    least_gain = least_gain[first_k:]
+    atom = atom[first_k:]
+    for k in range(len(scores)):
+        gain_ik = gains_with_i[k]
+        gain_jk = gains_with_j[k]
+        price_ik = prices_with_i[np.uint64(atom[k])]
+        price_jk = prices_with_j[np.uint64(atom[k])]
+        two_dearest_prices = max(price_ik + price_jk, price_ij + max(price_ik, price_jk))
+        lead_i = _most_lead(
+            (entropy_i, entropy_j, entropy[k]),
+            (degrees_i, degrees_j, degrees[k]),
+            (gain_jk, gain_ik, gain_ij),
+            cell_cost,
+            least_gain_i + two_dearest_prices,
+        )
+        lead_j = _most_lead(
+            (entropy_j, entropy_i, entropy[k]),
+            (degrees_j, degrees_i, degrees[k]),
+            (gain_ik, gain_jk, gain_ij),
+            cell_cost,
+            least_gain_j + two_dearest_prices,
+        )
+        lead_k = _most_lead(
+            (entropy[k], entropy_i, entropy_j),
+            (degrees[k], degrees_i, degrees_j),
+            (gain_ij, gain_jk, gain_ik),
+            cell_cost,
+            least_gain[k] + two_dearest_prices,
+        )
+        is_hopeless = (lead_i <= 0) & (lead_j <= 0) & (lead_k <= 0)
+        scores[k] = -np.inf if is_hopeless else scores[k]
 
 
 @compiled
-def _start_from_costs(hurdles: Hurdles, gain: Floats, triples: _Triples) -> None:
-    """Set ``h`` to the cost of the cells, and find the end of each line."""
-    free, cell_cost = hurdles.free, hurdles.cell_cost
-    for line in range(len(triples.pairs)):
-        i, j, end = triples.pairs[line, 0], triples.pairs[line, 1], len(free)
-        h, cost = triples.h[triples.origin[line] :], cell_cost * (free[i] + 1) * (free[j] + 1)
-        own, later = h[j + 1 : end], free[j + 1 :]
-        for k in range(len(later)):
-            own[k] = -cost * (later[k] + 1)
-        first = max(j + 1, hurdles.first_tested)
-        mark_hopeless(hurdles, gain, i, j, first, h[first:end])
-        while end > first and h[end - 1] == -np.inf:
+def _start_scores(bounds: _Bounds, pair_gain: Floats, triples: _Triples) -> None:
+    """Set each triple's score to minus the cost of its cells, or minus infinity if it is hopeless.
+
+    Also sets each pair's ``end`` behind its last hopeful triple, and lowers ``end_of_bits`` to it.
+    """
+    degrees = bounds.degrees
+    n_columns = len(degrees)
+    for pair in range(len(triples.pairs)):
+        i = triples.pairs[pair, 0]
+        j = triples.pairs[pair, 1]
+        scores = triples.scores[triples.origin[pair] :]
+        pair_cost = bounds.cell_cost * (degrees[i] + 1) * (degrees[j] + 1)
+        later_scores = scores[j + 1 : n_columns]
+        later_degrees = degrees[j + 1 :]
+        for later in range(len(later_degrees)):
+            later_scores[later] = -pair_cost * (later_degrees[later] + 1)
+
+        first_tested = max(j + 1, bounds.first_tested)
+        _mark_hopeless(bounds, pair_gain, i, j, first_tested, scores[first_tested:n_columns])
+        end = n_columns
+        while end > first_tested and scores[end - 1] == -np.inf:
             end -= 1
-        triples.end[line], triples.end_of_bits[line] = end, min(end, triples.end_of_bits[line])
+        triples.end[pair] = end
+        triples.end_of_bits[pair] = min(end, triples.end_of_bits[pair])
 
 
 @compiled
 def _add_terms_by_bits(
     table: CountTable, formula: Formula, totals: Ints, block: Ints, triples: _Triples
 ) -> None:
-    columns, line = empty(len(table.given) + 1, np.int64), 0
-    for slot in range(len(table.given)):
-        columns[slot] = table.given[slot]
+    """Add the cell terms to the scores of each pair's triples, up to its ``end_of_bits``.
+
+    A row of ``block`` is (i, first j, end of j, end of bits), and ``triples`` lists its pairs.
+    """
+    grouping_columns = after_given(table, wide(1))
+    first_pair = 0
     for row in range(len(block)):
-        columns[-1], first = block[row, 0], block[row, 1]
-        end, end_of_bits = block[row, 2], block[row, 3]
-        if first + 1 < end_of_bits:
-            groups = split_into_groups(table, columns, len(totals) > 0, first, end_of_bits)
-            ends = triples.end_of_bits[line : line + min(end, end_of_bits) - first]
-            origins = triples.origin[line:]
-            add_triple_terms(table, formula, totals, groups, first, ends, origins, triples.h)
-        line += end - first
+        grouping_columns[-1] = block[row, 0]
+        first_j = block[row, 1]
+        end_j = block[row, 2]
+        end_of_bits = block[row, 3]
+        if first_j + 1 < end_of_bits:
+            by_subtraction = len(totals) > 0
+            groups = split_into_groups(
+                table, grouping_columns, by_subtraction, first_j, end_of_bits
+            )
+            n_pairs = min(end_j, end_of_bits) - first_j
+            ends = triples.end_of_bits[first_pair : first_pair + n_pairs]
+            origins = triples.origin[first_pair:]
+            add_triple_terms(table, formula, totals, groups, first_j, ends, origins, triples.scores)
+        first_pair += end_j - first_j
+
+
+@inlined
+def _flag_winners(
+    scores: Floats,
+    scores_of_k: Floats,
+    score_of_i_and_j: float,
+    gain_ij: float,
+    gains_with_i: Floats,
+    gains_with_j: Floats,
+    slack: float,
+    winners: Ints,
+) -> bool:
+    """Flag which members of the triples of one pair ``i, j`` beat their subsets as the child.
+
+    Each array has an entry for each ``k``: the score of the triple, that of ``k`` alone, and the
+    gains of its arcs with ``i`` and ``j``. ``score_of_i_and_j`` is what those two add, each alone.
+    Fills ``winners`` with the flags, and returns whether any is set.
+    """
+    best_without_k = max(0.0, gain_ij)
+    for k in range(len(scores_of_k)):
+        gain_ik = gains_with_i[k]
+        gain_jk = gains_with_j[k]
+        joint_gain = scores[k] - (scores_of_k[k] + score_of_i_and_j) - slack
+        # The tests are negated so that a NaN passes them.
+        i_wins = not joint_gain - gain_jk <= max(best_without_k, gain_ik)
+        j_wins = not joint_gain - gain_ik <= max(best_without_k, gain_jk)
+        k_wins = not joint_gain - gain_ij <= max(0.0, max(gain_ik, gain_jk))
+        winners[k] = _I_WINS * i_wins + _J_WINS * j_wins + _K_WINS * k_wins
+    sum_of_flags = 0
+    for k in range(len(scores_of_k)):
+        sum_of_flags += winners[k]
+    return sum_of_flags > 0
 
 
 @compiled
-def _collect(
+def _write_families(
     variable: Ints,
     allowed: AllowedSets,
-    singles: Singles,
-    gain: Floats,
+    single_scores: SingleScores,
+    pair_gain: Floats,
     triples: _Triples,
     members: Ints,
     gains: Floats,
 ) -> int:
-    """Write out the families that beat their subsets, and count them.
+    """Write the allowed families that beat their subsets to ``members`` and ``gains``; count them.
 
-    A family gains what its triple scores above the three columns taken alone, less what its two
-    parents gain as a pair.
+    A triple's *joint gain* is what it scores above its three columns taken alone. A family gains
+    that, less the gain of the arc between its two parents. ``variable`` renames the columns.
     """
-    n_found, slack, h_single = 0, allowed.slack, singles.h_single
-    winners = empty(len(h_single), np.uint8)  # one bit for each member that wins as the child
-    for line in range(len(triples.pairs)):
-        i, j, end = triples.pairs[line, 0], triples.pairs[line, 1], triples.end[line]
-        h, alone = triples.h[triples.origin[line] + j + 1 :], h_single[j + 1 : end]
-        ij, with_i, with_j = gain[i, j], gain[i, j + 1 :], gain[j, j + 1 :]
-        apart, least = h_single[i] + h_single[j] - 2 * singles.h_given, max(0.0, ij)
-        n_winners = 0
-        for at in range(len(alone)):
-            ik, jk, joint = with_i[at], with_j[at], h[at] - (alone[at] + apart) - slack
-            to_i, to_j = not joint - jk <= max(least, ik), not joint - ik <= max(least, jk)
-            winners[at] = to_i + 2 * to_j + 4 * (not joint - ij <= max(0.0, max(ik, jk)))
-        for at in range(len(alone)):
-            n_winners += winners[at]
-        for at in range(len(alone) if n_winners else 0):
-            if winners[at] == 0:
+    alone = single_scores.with_column
+    slack = allowed.slack
+    winners = empty(len(alone), np.uint8)
+    n_families = 0
+    for pair in range(len(triples.pairs)):
+        i = triples.pairs[pair, 0]
+        j = triples.pairs[pair, 1]
+        gain_ij = pair_gain[i, j]
+        score_of_i_and_j = alone[i] + alone[j] - 2 * single_scores.given
+        # These start at k = j + 1.
+        scores = triples.scores[triples.origin[pair] + j + 1 :]
+        scores_of_k = alone[j + 1 : triples.end[pair]]
+        with_i = pair_gain[i, j + 1 :]
+        with_j = pair_gain[j, j + 1 :]
+        if not _flag_winners(
+            scores, scores_of_k, score_of_i_and_j, gain_ij, with_i, with_j, slack, winners
+        ):
+            continue
+        for index in range(len(scores_of_k)):
+            if winners[index] == 0:
                 continue
-            k, ik, jk, joint = j + 1 + at, with_i[at], with_j[at], h[at] - (alone[at] + apart)
-            to_i, to_j, to_k = winners[at] & 1, winners[at] & 2, winners[at] & 4
-            for wins, child, one, other, pair in (
-                (to_i, i, j, k, jk),
-                (to_j, j, i, k, ik),
-                (to_k, k, i, j, ij),
+            k = j + 1 + index
+            joint_gain = scores[index] - (scores_of_k[index] + score_of_i_and_j)
+            for wins, child, parent, other_parent, gain_of_parents in (
+                (winners[index] & _I_WINS, i, j, k, with_j[index]),
+                (winners[index] & _J_WINS, j, i, k, with_i[index]),
+                (winners[index] & _K_WINS, k, i, j, gain_ij),
             ):
                 if not wins or allowed.is_forced[child]:
                     continue
-                if allows(allowed, child, one) and allows(allowed, child, other):
-                    members[n_found, 0] = variable[child]
-                    members[n_found, 1] = min(variable[one], variable[other])
-                    members[n_found, 2] = max(variable[one], variable[other])
-                    gains[n_found] = joint - pair
-                    n_found += 1
-    return n_found
+                if allows(allowed, child, parent) and allows(allowed, child, other_parent):
+                    members[n_families, 0] = variable[child]
+                    members[n_families, 1] = min(variable[parent], variable[other_parent])
+                    members[n_families, 2] = max(variable[parent], variable[other_parent])
+                    gains[n_families] = joint_gain - gain_of_parents
+                    n_families += 1
+    return n_families
