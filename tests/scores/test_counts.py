@@ -6,7 +6,7 @@ import pytest
 from pgmpy.structure_score import AIC, BIC, BDeu
 
 from skpolytree import local_scores
-from skpolytree._scores._counts import _by_size
+from skpolytree._scores._counts import _larger_sets
 
 from ..generators import dependent_table
 from ..oracles import all_local_scores, undominated
@@ -32,7 +32,9 @@ def test_the_undominated_sets_of_the_naive_formula(table, method, monkeypatch):
     df = TABLES[table]()
     expected = all_local_scores(df, 3, method, ess=2.5, penalty=0.3)
     for max_parents, memory in [(0, 1e9), (1, 1e9), (2, 1e9), (3, 1e9), (3, 0)]:
-        monkeypatch.setattr(_by_size, "_MOST_BYTES", memory)  # without it, sets grow child by child
+        monkeypatch.setattr(
+            _larger_sets, "_MOST_BYTES", memory
+        )  # without it, sets grow child by child
         found = local_scores(
             df,
             scoring_method=method,

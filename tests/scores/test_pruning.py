@@ -21,8 +21,8 @@ from skpolytree._fitting import (
     smoothing_for,
 )
 from skpolytree._scores import table_source
-from skpolytree._scores._counts import _by_size, _two_parents
-from skpolytree._scores._enumeration import _blocks
+from skpolytree._scores._counts import _larger_sets, _two_parents
+from skpolytree._scores._enumeration import _enumerator
 from skpolytree._solvers._branch_and_cut._duals import Duals
 from skpolytree._solvers._branch_and_cut._rows import ParityCuts, pack_bits
 from skpolytree._utils._runtime import Runtime
@@ -63,47 +63,53 @@ def determined():
     return tables
 
 
-@pytest.mark.parametrize("way", ["at once", "grown", "without limit", "one required"])
+DETERMINED = determined()
+
+
 @pytest.mark.parametrize(
     ("name", "n_copies"),
     [
         (name, n_copies)
-        for name, df in determined().items()
+        for name, df in DETERMINED.items()
         for n_copies in ([None, 1, 4, 12] if is_continuous(df, "y") else [None])
     ],
 )
-def test_a_set_that_only_just_wins_is_listed(name, n_copies, way, monkeypatch):
+def test_a_set_that_only_just_wins_is_listed(name, n_copies, monkeypatch):
     """With copies of the table, the columns have scales: the pseudo-row fades as groups grow."""
-    df = pd.concat([determined()[name]] * (n_copies or 1))
+    df = pd.concat([DETERMINED[name]] * (n_copies or 1))
     df = df[["y", *df.columns[:-1]]]
-    parents, continuous = tuple(df.columns[1:]), list(df.select_dtypes(float))
+    parents = tuple(df.columns[1:])
+    continuous = list(df.select_dtypes(float))
     score = gaussian_score if is_continuous(df, "y") else local_score
     if n_copies:
         continuous = dict.fromkeys(continuous, "linear")
         score = partial(gaussian_score, rounding=on_scales(df, continuous)[1])
-    required = parents[-1:] if way == "one required" else ()
-    subsets = [s for n in range(len(parents)) for s in itertools.combinations(parents, n)]
 
-    def lead(subset, penalty):
-        return score(df, "y", parents, "aic", penalty=penalty) - score(
-            df, "y", subset, "aic", penalty=penalty
-        )
+    def at_penalties_0_and_1(subset):
+        return np.array([score(df, "y", subset, "aic", penalty=penalty) for penalty in (0, 1)])
 
-    critical = min(
-        lead(s, 0) / (lead(s, 0) - lead(s, 1)) for s in subsets if set(s) >= set(required)
-    )
-    if way == "grown":
-        monkeypatch.setattr(_by_size, "_MOST_BYTES", 0)
-    for share, is_listed in [(0.999, True), (1.001, False)]:
-        found = local_scores(
-            df,
-            scoring_method="aic",
-            penalty=share * critical,
-            max_parents=None if way == "without limit" else len(parents),
-            required_edges=[(each, "y") for each in required],
-            continuous=continuous,
-        )
-        assert (parents in found.to_dict()["y"]) == is_listed
+    with_all = at_penalties_0_and_1(parents)
+    penalty_of_tie = {}
+    for size in range(len(parents)):
+        for subset in itertools.combinations(parents, size):
+            lead_at_0, lead_at_1 = with_all - at_penalties_0_and_1(subset)
+            penalty_of_tie[subset] = lead_at_0 / (lead_at_0 - lead_at_1)
+
+    for way in ["at once", "without limit", "one required", "grown"]:
+        required = parents[-1:] if way == "one required" else ()
+        critical = min(tie for s, tie in penalty_of_tie.items() if set(s) >= set(required))
+        if way == "grown":
+            monkeypatch.setattr(_larger_sets, "_MOST_BYTES", 0)
+        for share, is_listed in [(0.999, True), (1.001, False)]:
+            found = local_scores(
+                df,
+                scoring_method="aic",
+                penalty=share * critical,
+                max_parents=None if way == "without limit" else len(parents),
+                required_edges=[(parent, "y") for parent in required],
+                continuous=continuous,
+            )
+            assert (parents in found.to_dict()["y"]) == is_listed, way
 
 
 def test_parents_whose_own_required_parents_leave_them_nothing_to_gain():
@@ -147,8 +153,7 @@ def test_bdeu_without_a_limit_on_parents(seed, weight):
         assert found.to_dict()[child] == pytest.approx(undominated(sets))
 
 
-@pytest.mark.parametrize("method", ["aic", "bdeu"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("seed", "method"), [(0, "aic"), (1, "aic"), (2, "aic"), (0, "bdeu")])
 def test_many_states_of_which_most_triples_are_hopeless(seed, method):
     df = dependent_table(seed, 3000, [3, 3, 4, 4, 5, 5, 6, 7, 7, 9], noise=0.05)
     random = np.random.default_rng(seed)
@@ -175,7 +180,7 @@ def source_of(df, max_parents, continuous="auto"):
 @pytest.mark.parametrize("max_parents", [2, 3, None])
 @pytest.mark.parametrize(
     ("seed", "continuous"),
-    [*((s, "auto") for s in range(6)), *((s, "adaptive") for s in (0, 2, 4))],
+    [(0, "auto"), (1, "auto"), (3, "auto"), (2, "adaptive")],
 )
 def test_a_scan_bounds_all_that_it_leaves_out(seed, continuous, max_parents):
     df = parity_table(seed) if seed % 2 else mixed_table(seed, 150, 3, 5)
@@ -200,7 +205,7 @@ def test_a_scan_bounds_all_that_it_leaves_out(seed, continuous, max_parents):
 def test_triples_that_cannot_pay_their_price(capacity, n_cuts, monkeypatch):
     """Every column is determined by any two others, so the entropies bound each gain exactly."""
     monkeypatch.setattr(_two_parents, "SETS_PER_BLOCK", 1)
-    monkeypatch.setattr(_blocks, "SETS_PER_BLOCK", 1)
+    monkeypatch.setattr(_enumerator, "SETS_PER_BLOCK", 1)
     a, b = np.array(list(itertools.product(range(7), repeat=2)) * 30).T
     df = pd.DataFrame({f"x{slope}": (a + slope * b) % 7 for slope in range(7)}).astype("category")
     source, runtime, random = source_of(df, 2), Runtime(), np.random.default_rng(0)

@@ -12,7 +12,7 @@ from ..oracles import all_local_scores, undominated
 
 @pytest.fixture
 def tallied(monkeypatch):
-    """The number of lines in each call."""
+    """The number of pairs in each call."""
     calls = []
 
     def add_terms(table, formula, pairs, spans, sums):
@@ -31,8 +31,10 @@ def as_dict(df, **options):
     ("penalty", "is_weighted", "every"), [(0.01, False, 1), (0.01, True, 2), (2.0, False, 1)]
 )
 def test_scores_are_those_of_the_formula(penalty, is_weighted, every, tallied, monkeypatch):
-    """Two strips, cells that overflow four and eight bits, and lines counted in either way."""
-    monkeypatch.setattr(_two_parents, "choose_lines", lambda *given: given[2][:, 1] % every == 0)
+    """Two strips, cells that overflow four and eight bits, and pairs counted in either way."""
+    monkeypatch.setattr(
+        _two_parents, "choose_pairs_to_tally", lambda *given: given[2][:, 1] % every == 0
+    )
     monkeypatch.setattr(_by_tally, "_MOST_SORTED", 30_000)
     df = dependent_table(0, 4000, [2, 2, 3, 9, 17, 20, 22, 23, 24, 24, 25], noise=0.3)
     df.iloc[:1200, :8] = 0
