@@ -1,8 +1,12 @@
 """From a table of numbers to candidate parent sets and their scores.
 
-Read `_source` first: it is all that a solver sees. `_enumeration` goes through a table's sets.
-`_counts` scores those of discrete children, `_moments` those of continuous ones, and `_mixed` joins
-the two.
+Read `_source` first: it is all that a solver sees, with the lists of `_families` and the `_prices`
+at which it asks for them. A source is made in one of two ways:
+
+- From a table, by `_mixed.table_source`. `_formulas` defines the scores, and `_constraints` the
+  allowed sets. `_enumeration` goes through those sets, `_counts` scores them for discrete children
+  and `_moments` for continuous ones, and `_dominance` drops those that no optimum needs.
+- From a list, by the public `_local_scores.LocalScores`, whose files `_jkl` reads and writes.
 """
 
 from ._constraints import Constraints, read_constraints

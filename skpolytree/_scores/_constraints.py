@@ -8,30 +8,35 @@ import numpy as np
 
 from .._utils._typing import Bools, Edge
 
+_Arc = tuple[int, int]  # the variables (parent, child)
+
+_MOST_LABELS_SHOWN = 10
+
 
 @dataclass(frozen=True)
 class Constraints:
-    """Checked constraints on numbered variables; arcs are (parent, child)."""
+    """Checked constraints on numbered variables. Each array has shape (n_variables,)."""
 
-    max_parents: int | None
+    max_parents: int | None  # None for no limit
     is_child: Bools  # may have parents beyond the required ones
     is_parent: Bools  # may be a parent beyond the required ones
     required: dict[int, tuple[int, ...]]  # the required parents of each child that has any
-    forbidden: frozenset[tuple[int, int]]
+    forbidden: frozenset[_Arc]
     is_continuous: Bools  # and so no parent of a discrete variable
 
     def may_turn(self, parent: int, child: int) -> bool:
-        """Whether the arc may be replaced by its opposite."""
-        is_free = (
-            parent not in self.required.get(child, ()) and (child, parent) not in self.forbidden
-        )
-        is_of_a_kind = self.is_continuous[parent] == self.is_continuous[child]
-        return is_free and bool(is_of_a_kind and self.is_child[parent] and self.is_parent[child])
+        """Whether the arc from ``parent`` to ``child`` may be replaced by its opposite."""
+        if parent in self.required.get(child, ()) or (child, parent) in self.forbidden:
+            return False
+        is_same_kind = self.is_continuous[parent] == self.is_continuous[child]
+        return bool(is_same_kind and self.is_child[parent] and self.is_parent[child])
 
-    def for_children(self, is_kept: Bools) -> "Constraints":
-        """The constraints under which the other variables have no parents."""
-        required = {child: own for child, own in self.required.items() if is_kept[child]}
-        return replace(self, is_child=self.is_child & is_kept, required=required)
+    def for_children(self, is_selected: Bools) -> "Constraints":
+        """Narrow the constraints so that only the selected variables have parents."""
+        required = {
+            child: parents for child, parents in self.required.items() if is_selected[child]
+        }
+        return replace(self, is_child=self.is_child & is_selected, required=required)
 
 
 def read_constraints(
@@ -45,56 +50,99 @@ def read_constraints(
 ) -> Constraints:
     """Check the user's constraints against the columns and against each other.
 
-    The columns at the ``excluded`` positions get no arcs but the required ones.
+    ``children`` and the edges name columns by their ``labels``, and None means no constraint.
+    ``excluded`` and ``continuous`` hold variables. The excluded get no arcs but the required ones.
     """
-    position = {label: index for index, label in enumerate(labels)}
+    variable_of = {label: variable for variable, label in enumerate(labels)}
     is_child = np.full(len(labels), children is None)
-    for child in _items(children, "children", "column labels"):
-        is_child[_locate(child, position, "children")] = True
-    required = _read_edges(required_edges, position, "required_edges")
-    forbidden = _read_edges(forbidden_edges, position, "forbidden_edges")
-
-    def named(arcs: Iterable[tuple[int, int]]) -> str:
-        return ", ".join(repr((labels[parent], labels[child])) for parent, child in arcs)
-
-    if both := sorted(set(required) & set(forbidden)):
-        raise ValueError(
-            f"{named(both)}: in both required_edges and forbidden_edges. Remove it from one."
-        )
-    if orphans := [arc for arc in required if not is_child[arc[1]]]:
-        raise ValueError(
-            f"required_edges {named(orphans)}: the child is not in children. "
-            "Add it to children, or drop the edge."
-        )
+    for child in _checked_list(children, "children", "column labels"):
+        is_child[_find_variable(child, variable_of, "children")] = True
+    required = _read_edges(required_edges, variable_of, "required_edges")
+    forbidden = _read_edges(forbidden_edges, variable_of, "forbidden_edges")
     is_continuous = np.isin(np.arange(len(labels)), list(continuous))
-    if backwards := [arc for arc in required if is_continuous[arc[0]] > is_continuous[arc[1]]]:
-        raise ValueError(
-            f"required_edges {named(backwards)}: a continuous column cannot be the parent of a "
-            f"discrete one. Turn the edge round, or leave {labels[backwards[0][0]]!r} out of "
-            "continuous, so that it is binned."
-        )
-    if cycle := _find_cycle(required):
-        raise ValueError(
-            f"required_edges {named(cycle)} close a cycle, and a polytree has none, "
-            "whatever the directions. Drop one of them."
-        )
-    parents: dict[int, tuple[int, ...]] = {}
-    for parent, child in sorted(required):
-        parents[child] = (*parents.get(child, ()), parent)
-    for child, own in parents.items():
-        if max_parents is not None and len(own) > max_parents:
-            raise ValueError(
-                f"required_edges {named((parent, child) for parent in own)} exceed "
-                f"max_parents={max_parents}. Raise max_parents, or drop an edge."
-            )
+    _check_required_arcs(required, forbidden, is_child, is_continuous, labels)
     is_parent = np.ones(len(labels), dtype=bool)
     is_parent[list(excluded)] = False
     return Constraints(
-        max_parents, is_child & is_parent, is_parent, parents, frozenset(forbidden), is_continuous
+        max_parents=max_parents,
+        is_child=is_child & is_parent,
+        is_parent=is_parent,
+        required=_required_parents(required, max_parents, labels),
+        forbidden=frozenset(forbidden),
+        is_continuous=is_continuous,
     )
 
 
-def _items(values: Any, parameter: str, content: str) -> Iterable[Any]:
+def _check_required_arcs(
+    required: list[_Arc],
+    forbidden: list[_Arc],
+    is_child: Bools,
+    is_continuous: Bools,
+    labels: Sequence[Hashable],
+) -> None:
+    """Raise a ValueError if the required arcs break another constraint or close a cycle."""
+    also_forbidden = sorted(set(required) & set(forbidden))
+    if also_forbidden:
+        raise ValueError(
+            f"{_name_arcs(also_forbidden, labels)}: in both required_edges and forbidden_edges. "
+            "Remove it from one."
+        )
+    into_non_children = [(parent, child) for parent, child in required if not is_child[child]]
+    if into_non_children:
+        raise ValueError(
+            f"required_edges {_name_arcs(into_non_children, labels)}: the child is not in "
+            "children. Add it to children, or drop the edge."
+        )
+    continuous_to_discrete = [
+        (parent, child)
+        for parent, child in required
+        if is_continuous[parent] and not is_continuous[child]
+    ]
+    if continuous_to_discrete:
+        parent, _ = continuous_to_discrete[0]
+        raise ValueError(
+            f"required_edges {_name_arcs(continuous_to_discrete, labels)}: a continuous column "
+            "cannot be the parent of a discrete one. Turn the edge round, or leave "
+            f"{labels[parent]!r} out of continuous, so that it is binned."
+        )
+    cycle = _find_cycle(required)
+    if cycle:
+        raise ValueError(
+            f"required_edges {_name_arcs(cycle, labels)} close a cycle, and a polytree has none, "
+            "whatever the directions. Drop one of them."
+        )
+
+
+def _required_parents(
+    required: list[_Arc], max_parents: int | None, labels: Sequence[Hashable]
+) -> dict[int, tuple[int, ...]]:
+    """Collect each child's required parents in ascending order, and check that they are few enough.
+
+    ``labels`` serves the error message.
+    """
+    parents_of: dict[int, tuple[int, ...]] = {}
+    for parent, child in sorted(required):
+        parents_of[child] = (*parents_of.get(child, ()), parent)
+    for child, parents in parents_of.items():
+        if max_parents is not None and len(parents) > max_parents:
+            arcs = [(parent, child) for parent in parents]
+            raise ValueError(
+                f"required_edges {_name_arcs(arcs, labels)} exceed "
+                f"max_parents={max_parents}. Raise max_parents, or drop an edge."
+            )
+    return parents_of
+
+
+def _name_arcs(arcs: list[_Arc], labels: Sequence[Hashable]) -> str:
+    """Write arcs as pairs of labels, for an error message."""
+    return ", ".join(repr((labels[parent], labels[child])) for parent, child in arcs)
+
+
+def _checked_list(values: Any, parameter: str, content: str) -> Iterable[Any]:
+    """Check that a parameter's value is a collection that can be read repeatedly, and return it.
+
+    None counts as empty. ``content`` tells the error message what the items should be.
+    """
     if values is None:
         return ()
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
@@ -106,34 +154,43 @@ def _items(values: Any, parameter: str, content: str) -> Iterable[Any]:
     return values
 
 
-def _locate(label: Any, position: dict[Hashable, int], context: str) -> int:
+def _find_variable(label: Any, variable_of: dict[Hashable, int], context: str) -> int:
+    """Look up a column's variable. If it is unknown, the error says that ``context`` named it."""
     try:
-        return position[label]
-    except (KeyError, TypeError):
-        shown = ", ".join(map(repr, list(position)[:10])) + (", ..." if len(position) > 10 else "")
+        return variable_of[label]
+    except (KeyError, TypeError):  # the latter for a label that cannot be hashed
+        shown = ", ".join(map(repr, list(variable_of)[:_MOST_LABELS_SHOWN]))
+        if len(variable_of) > _MOST_LABELS_SHOWN:
+            shown += ", ..."
         raise ValueError(
             f"{context} names the unknown column {label!r}. The columns are {shown}."
         ) from None
 
 
 def _read_edges(
-    edges: Iterable[Edge] | None, position: dict[Hashable, int], parameter: str
-) -> list[tuple[int, int]]:
-    arcs: dict[tuple[int, int], None] = {}
-    for edge in _items(edges, parameter, "(parent, child) pairs"):
+    edges: Iterable[Edge] | None, variable_of: dict[Hashable, int], parameter: str
+) -> list[_Arc]:
+    """Turn a parameter's pairs of labels into arcs, in the user's order and without repeats."""
+    arcs = []
+    for edge in _checked_list(edges, parameter, "(parent, child) pairs"):
         if not isinstance(edge, tuple | list | np.ndarray) or len(edge) != 2:
             raise ValueError(f"{parameter} must hold (parent, child) pairs, not {edge!r}.")
-        parent, child = (_locate(label, position, f"{edge!r} in {parameter}") for label in edge)
-        arcs[parent, child] = None
-    return list(arcs)
+        context = f"{edge!r} in {parameter}"
+        parent, child = (_find_variable(label, variable_of, context) for label in edge)
+        arcs.append((parent, child))
+    return list(dict.fromkeys(arcs))
 
 
-def _find_cycle(arcs: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """The arcs of one cycle in the skeleton, loops and opposite arcs included."""
+def _find_cycle(arcs: list[_Arc]) -> list[_Arc]:
+    """Find the arcs of one cycle, whatever their directions; the list is empty if there is none.
+
+    A loop is a cycle too, and so are two opposite arcs.
+    """
     if not arcs:
         return []
-    import networkx as nx
+    import networkx as nx  # slow to import, and most fits require no arcs
 
+    # Each link has its arc as its key, from which the direction is read back.
     skeleton = nx.MultiGraph((*arc, arc, {}) for arc in arcs)
     try:
         return [arc for _, _, arc in nx.find_cycle(skeleton)]

@@ -5,16 +5,19 @@ Such a set is never needed: the subset scores as well, and fewer arcs close no n
 
 import numpy as np
 
-from .._utils._compile import compiled, empty, inlined
+from .._utils._compile import compiled, empty, inlined, wide
 from .._utils._runtime import Clock
 from .._utils._typing import Bools, Floats, Ints
 from ._families import Families, family_size
 
-_FAMILIES_PER_CALL = 1 << 16
+_FAMILIES_PER_CALL = 1 << 16  # the clock is checked between the calls
 
 
 def drop_dominated(families: Families, clock: Clock, slack: float = 0.0) -> Families:
-    """Keep the families that beat each of their listed subsets by more than ``slack``."""
+    """Keep the families that beat each of their listed subsets by more than ``slack``.
+
+    The result is sorted by child, then by first parent, and so on.
+    """
     # The padding is -1, so a set sorts directly before the sets that extend it.
     ordered = families[np.lexsort(families.members.T[::-1])]
     keep = np.ones(len(ordered), dtype=bool)
@@ -27,6 +30,10 @@ def drop_dominated(families: Families, clock: Clock, slack: float = 0.0) -> Fami
 
 @inlined
 def _first_at_least(members: Ints, slot: int, value: int, low: int, high: int) -> int:
+    """Bisect the ascending ``members[low:high, slot]`` for the first row with at least ``value``.
+
+    Returns ``high`` if there is none.
+    """
     while low < high:
         middle = (low + high) // 2
         if members[middle, slot] < value:
@@ -40,25 +47,43 @@ def _first_at_least(members: Ints, slot: int, value: int, low: int, high: int) -
 def _mark_dominated(
     members: Ints, gain: Floats, slack: float, start: int, stop: int, keep: Bools
 ) -> None:
-    """Walk the sorted list as a trie, along the subsets of each family."""
-    width = members.shape[1]
-    # At each depth: the rows that begin with the chosen members, and the next member to try.
-    low, high, following = empty((3, width + 1), np.int64)
+    """Clear ``keep`` for each family in ``start:stop`` that a listed subset comes within ``slack``.
+
+    The rows of ``members`` are sorted, so they form a trie: those that begin with the same members
+    are neighbours. A depth-first search picks the child and then some of the family's parents, and
+    turns back as soon as no row begins with its picks. For the family (7; 1, 4, 5)::
+
+        7  1 -1 -1   <- low[2], after picking 7 and 1; it ends there, so it is that very subset
+        7  1  3 -1
+        7  1  4  5
+        7  4 -1 -1   <- high[2]
+    """
+    # After `depth` picks, the rows `low[depth]:high[depth]` begin with them, and the next pick
+    # comes from the family's slot `next_slot[depth]`.
+    low, high, next_slot = empty((3, members.shape[1] + 1), np.int64)
     for family in range(start, stop):
         size = family_size(members, family)
-        depth, low[0], high[0], following[0] = 0, 0, len(members), 0
+        depth = 0
+        low[0] = 0
+        high[0] = len(members)
+        next_slot[0] = 0
         while depth >= 0 and keep[family]:
-            slot = following[depth]
-            if slot == (size if depth > 0 else 1):
+            slot = next_slot[depth]
+            end_slot = size if depth > 0 else 1  # the first pick must be the child
+            if slot == end_slot:
                 depth -= 1
                 continue
-            following[depth] += 1
-            variable = members[family, slot]
-            first = _first_at_least(members, depth, variable + 0, low[depth], high[depth])
-            last = _first_at_least(members, depth, variable + 1, first, high[depth])
-            if first == last or depth + 1 == size:
+            next_slot[depth] += 1
+            variable = wide(members[family, slot])
+            first_row = _first_at_least(members, depth, variable, low[depth], high[depth])
+            end_row = _first_at_least(members, depth, variable + 1, first_row, high[depth])
+            is_whole_family = depth + 1 == size
+            if first_row == end_row or is_whole_family:
                 continue
             depth += 1
-            low[depth], high[depth], following[depth] = first, last, slot + 1
-            if members[first, depth] < 0 and gain[first] + slack >= gain[family]:
+            low[depth] = first_row
+            high[depth] = end_row
+            next_slot[depth] = slot + 1
+            is_listed = members[first_row, depth] < 0
+            if is_listed and gain[first_row] + slack >= gain[family]:
                 keep[family] = False

@@ -5,15 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._utils._compile import (
-    compiled_scalar,
-    counting_up,
-    empty,
-    inlined,
-    mix,
-    wide,
-)
+from .._utils._compile import compiled_scalar, counting_up, empty, inlined, mix, wide
 from .._utils._typing import Bools, Floats, Ints
+
+_LEAST_WIDTH = 2  # so that the slot of a first parent always exists
+_HASH_BITS = 42  # the low bits of a fingerprint; the child stands above them
 
 
 @dataclass(frozen=True)
@@ -33,29 +29,34 @@ class Families:
 
     @classmethod
     def of(cls, entries: Iterable[tuple[int, Iterable[int], float]] = ()) -> "Families":
-        """Collect (child, parents, gain) triples."""
-        rows = [([child, *sorted(parents)], gain) for child, parents, gain in entries]
-        members = np.full((len(rows), max([2, *(len(row) for row, _ in rows)])), -1, np.int32)
-        for target, (row, _) in zip(members, rows, strict=True):
-            target[: len(row)] = row
-        return cls(members, np.array([gain for _, gain in rows], dtype=np.float64))
+        """Collect (child, parents, gain) triples. The parents may come in any order."""
+        rows = []
+        gains = []
+        for child, parents, gain in entries:
+            rows.append([child, *sorted(parents)])
+            gains.append(gain)
+        width = max([_LEAST_WIDTH, *map(len, rows)])
+        members = np.full((len(rows), width), -1, np.int32)
+        for padded_row, row in zip(members, rows, strict=True):
+            padded_row[: len(row)] = row
+        return cls(members, np.array(gains, dtype=np.float64))
 
     @classmethod
     def empty_sets(cls, children: Ints) -> "Families":
-        """The family without parents for each of the children."""
-        members = np.full((len(children), 2), -1, np.int32)
+        """Make the family without parents, and with a gain of 0, for each of the children."""
+        members = np.full((len(children), _LEAST_WIDTH), -1, np.int32)
         members[:, 0] = children
         return cls(members, np.zeros(len(children)))
 
     @classmethod
     def join(cls, parts: Sequence["Families"]) -> "Families":
-        """Concatenate lists of any widths."""
-        width = max([2, *(part.members.shape[1] for part in parts)])
+        """Concatenate any number of lists, padding the narrower ones."""
+        width = max([_LEAST_WIDTH, *(part.members.shape[1] for part in parts)])
         members = np.full((sum(map(len, parts)), width), -1, np.int32)
-        at = 0
+        start = 0
         for part in parts:
-            members[at : at + len(part), : part.members.shape[1]] = part.members
-            at += len(part)
+            members[start : start + len(part), : part.members.shape[1]] = part.members
+            start += len(part)
         return cls(members, np.concatenate([np.empty(0), *(part.gain for part in parts)]))
 
     def __len__(self) -> int:
@@ -80,48 +81,53 @@ class Families:
         return sizes
 
     def parents(self, index: int) -> tuple[int, ...]:
-        """The parents in one family."""
+        """List the parents of the family at ``index``."""
         return tuple(parent for parent in self.members[index, 1:].tolist() if parent >= 0)
 
     def renamed(self, new_index: Ints) -> "Families":
-        """The same families after variable ``v`` has become ``new_index[v]``."""
-        last = np.iinfo(np.int32).max
-        members = np.append(new_index, last).astype(np.int32)[self.members]
+        """Renumber each variable ``v`` as ``new_index[v]``, and sort the parents again."""
+        # The padding, -1, looks up the appended entry, which sorts after all parents.
+        padding = np.iinfo(np.int32).max
+        members = np.append(new_index, padding).astype(np.int32)[self.members]
         members[:, 1:].sort(axis=1)
-        members[members == last] = -1
+        members[members == padding] = -1
         return Families(members, self.gain)
 
     def by_child(self, n_variables: int) -> tuple["Families", Ints]:
-        """Sort by child, best first within a child, and give each child's first index."""
+        """Sort by child, and within a child by descending gain.
+
+        Also returns ``start``: the families of ``v`` lie from ``start[v]`` up to ``start[v + 1]``.
+        """
         ordered = self[np.lexsort((-self.gain, self.child))]
         return ordered, np.searchsorted(ordered.child, np.arange(n_variables + 1))
 
     def distinct(self) -> "Families":
-        """Sort by child, and drop each family that repeats the one before it in that order."""
+        """Sort by fingerprint, and so by child, and keep one of each stretch of equal families."""
         keys = self.fingerprints()
         order = np.argsort(keys)
-        suspects = np.flatnonzero(np.diff(keys[order]) == 0)
-        is_repeat = (self.members[order[suspects]] == self.members[order[suspects + 1]]).all(axis=1)
-        return self[np.delete(order, suspects[is_repeat])]
+        ties = np.flatnonzero(np.diff(keys[order]) == 0)
+        # Different families may share a fingerprint, so the members decide.
+        is_repeat = (self.members[order[ties]] == self.members[order[ties + 1]]).all(axis=1)
+        return self[np.delete(order, ties[is_repeat])]
 
     def best_gain(self, n_variables: int) -> Floats:
-        """Each child's highest gain, or minus infinity if it has no family here."""
+        """Find each variable's highest gain, or minus infinity if it is no family's child."""
         best = np.full(n_variables, -np.inf)
         np.maximum.at(best, self.child, self.gain)
         return best
 
     def components(self, n_variables: int) -> Ints:
-        """For each variable, the lowest one to which a chain of families joins it."""
+        """Label each variable with the lowest one to which a chain of families joins it."""
         return _components(self.members, n_variables)
 
     def fingerprints(self) -> Ints:
-        """A key for each family that sorts by child, and within a child as if at random."""
+        """Hash each family to a key that sorts by child, and within a child as if at random."""
         return _fingerprints(self.members)
 
 
 @inlined
 def family_size(members: Ints, family: int) -> int:
-    """The number of variables in a family, its child included."""
+    """Count the variables in the row ``family`` of ``members``, the child included."""
     size = 1
     while size < members.shape[1] and members[family, size] >= 0:
         size += 1
@@ -130,7 +136,11 @@ def family_size(members: Ints, family: int) -> int:
 
 @inlined
 def find_root(leader: Ints, variable: int) -> int:
-    """The root of a variable in a union-find forest, whose paths are halved on the way."""
+    """Find the root of a variable's tree in a union-find forest.
+
+    ``leader`` holds each variable's next step towards its root, and a root leads to itself. The
+    path is halved in place on the way.
+    """
     root = wide(variable)
     while leader[root] != root:
         leader[root] = leader[leader[root]]
@@ -139,9 +149,9 @@ def find_root(leader: Ints, variable: int) -> int:
 
 
 @inlined
-def unite(leader: Ints, one: int, other: int) -> bool:
+def unite(leader: Ints, variable: int, other: int) -> bool:
     """Join the trees of two variables in a union-find forest; False if they were one already."""
-    root = find_root(leader, one)
+    root = find_root(leader, variable)
     other_root = find_root(leader, other)
     leader[root] = other_root
     return root != other_root
@@ -149,12 +159,14 @@ def unite(leader: Ints, one: int, other: int) -> bool:
 
 @compiled_scalar
 def _components(members: Ints, n_variables: int) -> Ints:
+    """Label each variable with the lowest one to which a chain of families joins it."""
     leader = counting_up(n_variables)
     for family in range(len(members)):
         for slot in range(1, family_size(members, family)):
-            one = find_root(leader, members[family, 0])
-            other = find_root(leader, members[family, slot])
-            leader[max(one, other)] = min(one, other)
+            child_root = find_root(leader, members[family, 0])
+            parent_root = find_root(leader, members[family, slot])
+            leader[max(child_root, parent_root)] = min(child_root, parent_root)
+    # Leaders are lower than their followers, so in this order each already points to its root.
     for variable in range(n_variables):
         leader[variable] = leader[leader[variable]]
     return leader
@@ -162,10 +174,12 @@ def _components(members: Ints, n_variables: int) -> Ints:
 
 @compiled_scalar
 def _fingerprints(members: Ints) -> Ints:
+    """Make a key for each family: the child in the high bits, a hash of all members in the low."""
     keys = empty(len(members), np.int64)
     for family in range(len(members)):
-        word = np.uint64(0)
+        digest = np.uint64(0)
         for slot in range(family_size(members, family)):
-            word = mix(word + np.uint64(members[family, slot] + 1))
-        keys[family] = (wide(members[family, 0]) << 42) | wide(word >> np.uint64(22))
+            digest = mix(digest + np.uint64(members[family, slot] + 1))
+        child = wide(members[family, 0])
+        keys[family] = (child << _HASH_BITS) | wide(digest >> np.uint64(64 - _HASH_BITS))
     return keys

@@ -16,27 +16,71 @@ from ._source import ListSource, Outline
 if TYPE_CHECKING:
     import networkx as nx
 
+_ROUNDING_MARGIN = 1e-9  # relative to the scores; rounding moves their sums by far less
+
 
 class LocalScores:
     """The parent sets that each variable may have, with their local scores.
 
     This is the *non-zero representation*: a set is kept only if it scores higher than having
     no parents, and a set that is not kept is not allowed. Get an instance from
-    :func:`local_scores`, :meth:`from_dict` or :meth:`read`.
+    :func:`local_scores`, :meth:`from_dict` or :meth:`read`. They check their input and call the
+    constructor, whose arguments are in an internal form.
+
+    Parameters
+    ----------
+    variables : sequence of hashable
+        The names of the variables. The other arguments refer to them by position.
+    empty : ndarray of shape (n_variables,)
+        Each variable's score without parents, or ``-inf`` where it must have some.
+    scored : Families
+        The non-empty parent sets, each with its child and its local score.
+
+    Attributes
+    ----------
+    variables : list
+        The names of all variables.
+    n_dependent : int
+        The number of variables that have a non-empty parent set: *d* in the paper below.
+    max_parents : int
+        The size of the largest parent set: the paper's *p*.
+    max_parent_sets : int
+        The most parent sets of one variable, counting the empty set where it is allowed: the
+        paper's *δ*.
+
+    See Also
+    --------
+    local_scores : Score the parent sets of a table's columns.
+    solve : Find the polytree with the highest total score.
+    kernelize : Shrink the problem without changing its optimal score.
+    PolytreeEstimator : Score, solve and fit a network in one step.
+
+    References
+    ----------
+    N. Grüttemeier, C. Komusiewicz and N. Morawietz, "On the Parameterized Complexity of Polytree
+    Learning", IJCAI 2021.
 
     Examples
     --------
-    >>> from skpolytree import LocalScores
+    >>> from skpolytree import LocalScores, solve
     >>> scores = LocalScores.from_dict({"c": {("a", "b"): 7, ("a",): 3}, "b": {("a",): 2}})
     >>> scores
     <LocalScores: 3 variables, 2 dependent, 3 parent sets of at most 2 parents>
+    >>> scores.variables
+    ['c', 'b', 'a']
+
+    The best sets of "b" and "c" would close a cycle together, so "b" goes without parents:
+
+    >>> solve(scores).score
+    7.0
     """
 
     def __init__(self, variables: Sequence[Hashable], empty: Floats, scored: Families) -> None:
-        # Whole scores are stored, not gains, so that a round trip changes no bit.
         self._variables = tuple(variables)
-        self._empty = empty  # minus infinity where the empty set is forbidden
-        self._scored = scored[scored.gain > empty[scored.child]].by_child(len(empty))[0]
+        self._empty = empty
+        # Here `gain` holds whole local scores, not gains, so that a round trip changes no bit.
+        beats_empty_set = scored.gain > empty[scored.child]
+        self._scored, _ = scored[beats_empty_set].by_child(len(empty))
 
     @classmethod
     def from_dict(cls, scores: Mapping[Any, Mapping[Any, float]]) -> "LocalScores":
@@ -52,13 +96,28 @@ class LocalScores:
         Returns
         -------
         LocalScores
+            Its variables are the keys of ``scores``, and then those named only as parents.
+
+        Raises
+        ------
+        TypeError
+            If ``scores`` or one of its values is not a dict.
+        ValueError
+            If a parent set is no tuple or frozenset, holds its child, repeats a parent or is
+            listed twice, or if a score is neither a number within ±1e150 nor ``-inf``.
+
+        Examples
+        --------
+        >>> from skpolytree import LocalScores
+        >>> LocalScores.from_dict({"wet": {(): -9.0, ("rain",): -4.0, ("day",): -9.5}}).to_dict()
+        {'wet': {(): -9.0, ('rain',): -4.0}, 'rain': {(): 0.0}, 'day': {(): 0.0}}
         """
         if not isinstance(scores, Mapping):
             raise TypeError(
                 f"Expected a dict like {{child: {{parents: score}}}}, not {type(scores).__name__}."
             )
-        position = {child: index for index, child in enumerate(scores)}
-        entries: dict[tuple[int, frozenset[int]], float] = {}
+        variable_of = {name: variable for variable, name in enumerate(scores)}
+        score_of: dict[tuple[int, frozenset[int]], float] = {}
         for child, sets in scores.items():
             if not isinstance(sets, Mapping):
                 raise TypeError(
@@ -67,14 +126,12 @@ class LocalScores:
                 )
             for parents, score in sets.items():
                 _check_entry(child, parents, score)
-                # A frozenset of text iterates in another order in each process.
-                names = parents if isinstance(parents, tuple) else sorted(parents, key=repr)
-                numbers = frozenset(position.setdefault(name, len(position)) for name in names)
-                if (position[child], numbers) in entries:
+                family = (variable_of[child], _number_parents(parents, variable_of))
+                if family in score_of:
                     raise ValueError(f"{child!r} lists the parents {parents!r} twice. Keep one.")
-                entries[position[child], numbers] = float(score)
-        triples = ((child, parents, score) for (child, parents), score in entries.items())
-        return cls._from_entries(list(position), triples, unlisted_empty=0.0)
+                score_of[family] = float(score)
+        entries = ((child, parents, score) for (child, parents), score in score_of.items())
+        return cls._from_entries(list(variable_of), entries, unlisted_empty=0.0)
 
     @classmethod
     def read(cls, path: FilePath) -> "LocalScores":
@@ -84,22 +141,35 @@ class LocalScores:
 
         Parameters
         ----------
-        path : str or path
+        path : str or path-like
+            The file. Whether it is gzipped is told from its content.
 
         Returns
         -------
         LocalScores
+            Its variables are in the order of the file's blocks.
+
+        Raises
+        ------
+        ValueError
+            If the file is malformed. The message names the line.
         """
-        return cls._from_entries(*read_jkl(path), unlisted_empty=-math.inf)
+        names, entries = read_jkl(path)
+        return cls._from_entries(names, entries, unlisted_empty=-math.inf)
 
     def write(self, path: FilePath) -> None:
-        """Write a ``.jkl`` file, gzipped if the path ends in ``.gz``.
-
-        A name that is not a single word is refused. A failed write leaves the old file.
+        """Write a ``.jkl`` score file, which :meth:`read`, GOBNILP and BLIP can read.
 
         Parameters
         ----------
-        path : str or path
+        path : str or path-like
+            The file, which is gzipped if its name ends in ``.gz``. An existing file is replaced,
+            but a failed write leaves it as it was.
+
+        Raises
+        ------
+        ValueError
+            If a name is not a single word, starts with ``#``, or is written like another.
         """
         write_jkl(path, self.to_dict())
 
@@ -110,6 +180,10 @@ class LocalScores:
         entries: Iterable[tuple[int, Collection[int], float]],
         unlisted_empty: float,
     ) -> "LocalScores":
+        """Build the problem from (child, parents, local score) triples, which index ``variables``.
+
+        A variable without an entry for the empty set scores ``unlisted_empty`` with it.
+        """
         families = Families.of(entries)
         is_empty = families.n_parents == 0
         empty = np.full(len(variables), unlisted_empty)
@@ -138,25 +212,46 @@ class LocalScores:
         return int((n_sets + np.isfinite(self._empty)).max(initial=0))
 
     def superstructure(self) -> "nx.DiGraph":
-        """The graph with an arc from each possible parent to its child."""
+        """Build the graph with an arc from each possible parent to its child.
+
+        Returns
+        -------
+        networkx.DiGraph
+            It has a node for every variable, and may have cycles. Every polytree that the scores
+            allow is a subgraph of it.
+        """
         import networkx as nx
 
-        members, names = self._scored.members.astype(np.int64), self._variables
-        keys = (members[:, 1:] * len(names) + members[:, :1])[members[:, 1:] >= 0]
+        names = self._variables
+        members = self._scored.members.astype(np.int64)
+        children = members[:, :1]
+        parents = members[:, 1:]
+        # With one number for each arc, numpy can drop the many repeats.
+        arc_keys = (parents * len(names) + children)[parents >= 0]
+        arcs = (divmod(key, len(names)) for key in np.unique(arc_keys).tolist())
         graph = nx.DiGraph()
         graph.add_nodes_from(names)
-        arcs = (divmod(key, len(names)) for key in np.unique(keys).tolist())
         graph.add_edges_from((names[parent], names[child]) for parent, child in arcs)
         return graph
 
     def to_dict(self) -> dict[Hashable, dict[tuple[Hashable, ...], float]]:
-        """The scores as :meth:`from_dict` takes them, with a ``()`` entry for every variable."""
+        """List the scores in the form that :meth:`from_dict` takes.
+
+        Returns
+        -------
+        dict
+            ``{child: {parents: local score}}`` for every variable. The entry ``()`` comes first,
+            with ``-inf`` if it is forbidden, and the other tuples follow from the best down.
+        """
         names = self._variables
-        sets: list[dict[tuple[Hashable, ...], float]] = [{(): s} for s in self._empty.tolist()]
+        sets_of: list[dict[tuple[Hashable, ...], float]] = [
+            {(): score} for score in self._empty.tolist()
+        ]
         rows = zip(self._scored.members.tolist(), self._scored.gain.tolist(), strict=True)
         for (child, *parents), score in rows:
-            sets[child][tuple(names[parent] for parent in parents if parent >= 0)] = score
-        return dict(zip(names, sets, strict=True))
+            parent_names = tuple(names[parent] for parent in parents if parent >= 0)
+            sets_of[child][parent_names] = score
+        return dict(zip(names, sets_of, strict=True))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the public form, which later releases must keep reading anyway.
@@ -172,47 +267,63 @@ class LocalScores:
     def _from_gains(
         cls, variables: Sequence[Hashable], outline: Outline, families: Families
     ) -> "LocalScores":
-        """The inverse of `_source`, for some of the families of any source."""
+        """Build the problem from families of a source, by adding the base scores to their gains."""
         scored = Families(families.members, families.gain + outline.base[families.child])
         return cls(variables, outline.base + outline.empty_gain, scored)
 
     def _restricted(self, outline: Outline, families: Families, variables: Ints) -> "LocalScores":
-        """Some families of `_source` on some variables; the first takes the others' share."""
+        """Make the smaller problem that has only ``variables``, and ``families`` among them.
+
+        ``outline`` and ``families`` come from `_source`. The dropped variables have no parents.
+        Their base scores are added to all scores of the first remaining one, so that each polytree
+        keeps its total.
+        """
         base = outline.base.copy()
-        share = math.fsum(np.delete(base, variables))
-        if len(variables) == 0 and share != 0:
-            return LocalScores(self._variables[:1], np.array([share]), families)
-        base[variables[:1]] += share
+        dropped_score = math.fsum(np.delete(base, variables))
+        if len(variables) == 0 and dropped_score != 0:  # one variable must stay to carry it
+            return LocalScores(self._variables[:1], np.array([dropped_score]), families)
+        base[variables[:1]] += dropped_score
         empty = np.where(np.isneginf(self._empty), -np.inf, base)
-        number = np.zeros(len(base), np.int64)
-        number[variables] = np.arange(len(variables))
-        scored = Families(families.members, families.gain + base[families.child]).renamed(number)
-        return LocalScores([self._variables[v] for v in variables], empty[variables], scored)
+        scored = Families(families.members, families.gain + base[families.child])
+        position = np.zeros(len(base), np.int64)
+        position[variables] = np.arange(len(variables))
+        names = [self._variables[variable] for variable in variables]
+        return LocalScores(names, empty[variables], scored.renamed(position))
 
     def _best(self) -> Floats:
-        """Each variable's highest score."""
+        """Find each variable's highest local score, that of the empty set included."""
         return np.maximum(self._scored.best_gain(len(self._empty)), self._empty)
 
     def _total(self, parents: Sequence[tuple[int, ...]]) -> float:
-        """The score of one choice for each variable, summed without the detour through gains."""
-        chosen = np.full((len(parents), self._scored.members.shape[1]), -1)
-        for child, own in enumerate(parents):
-            chosen[child, : len(own) + 1] = child, *own
-        is_chosen = (self._scored.members == chosen[self._scored.child]).all(axis=1)
-        return math.fsum([*self._scored.gain[is_chosen], *self._empty[chosen[:, 1] < 0]])
+        """Sum the local scores of a choice of ascending parents for each variable.
+
+        The stored scores are summed exactly. Going through gains would lose digits.
+        """
+        chosen_members = np.full((len(parents), self._scored.members.shape[1]), -1)
+        for child, parent_set in enumerate(parents):
+            chosen_members[child, : len(parent_set) + 1] = (child, *parent_set)
+        is_chosen = (self._scored.members == chosen_members[self._scored.child]).all(axis=1)
+        has_no_parents = chosen_members[:, 1] < 0
+        return math.fsum([*self._scored.gain[is_chosen], *self._empty[has_no_parents]])
 
     def _reaching(self, total: float) -> "LocalScores":
-        """Without the sets that are too poor for any polytree to score ``total`` with them."""
+        """Drop the sets that are too poor to be part of any polytree that scores ``total``."""
         best = self._best()
-        lowest = best - 2 * (math.fsum(best) - total) - 1e-9 * np.abs(best).sum()
+        # No set of such a polytree lies further below its child's best than all of them together.
+        # Twice that, and a margin, keep clear of rounding.
+        shortfall = math.fsum(best) - total
+        lowest = best - 2 * shortfall - _ROUNDING_MARGIN * np.abs(best).sum()
+        empty = np.where(self._empty >= lowest, self._empty, -np.inf)
         scored = self._scored[self._scored.gain >= lowest[self._scored.child]]
-        return LocalScores(
-            self._variables, np.where(self._empty >= lowest, self._empty, -np.inf), scored
-        )
+        return LocalScores(self._variables, empty, scored)
 
     def _source(self) -> ListSource:
-        """The problem as solvers take it: gains over the empty set, or else over the best set."""
-        scored, needs_parents = self._scored, np.isneginf(self._empty)
+        """Convert the problem to the form that solvers take, with gains instead of scores.
+
+        A variable's base score is that of the empty set, or of its best set if that is forbidden.
+        """
+        scored = self._scored
+        needs_parents = np.isneginf(self._empty)
         base = np.where(needs_parents, scored.best_gain(len(self._empty)), self._empty)
         if np.isneginf(base).any():
             raise ValueError(
@@ -223,7 +334,15 @@ class LocalScores:
         return ListSource(base, needs_parents, gains)
 
 
+def _number_parents(parents: Collection[Any], variable_of: dict[Any, int]) -> frozenset[int]:
+    """Look up the parents' variables. An unknown name is added to ``variable_of`` as the next."""
+    # A frozenset of text iterates in another order in each process.
+    names = parents if isinstance(parents, tuple) else sorted(parents, key=repr)
+    return frozenset(variable_of.setdefault(name, len(variable_of)) for name in names)
+
+
 def _check_entry(child: Hashable, parents: Any, score: Any) -> None:
+    """Raise a ValueError unless ``parents`` is a valid parent set and ``score`` a usable number."""
     if not isinstance(parents, tuple | frozenset):
         raise ValueError(
             f"{child!r} has the parent set {parents!r}, which is not a tuple. "

@@ -1,8 +1,5 @@
 """The candidates of a whole table, whose discrete and continuous children are scored apart."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
 from .._utils._rows import Rows
@@ -24,37 +21,48 @@ def table_source(
     constraints: Constraints,
     smoothing: Smoothing = FIXED,
 ) -> CandidateSource:
-    """The source for complete rows. Variables beyond the constrained ones are parents of all."""
-    n_variables, sources = len(constraints.is_child), list[CandidateSource]()
+    """Make the source of candidates for a table without gaps.
+
+    Parameters
+    ----------
+    rows : Rows
+        Any variable beyond those of ``constraints``, such as a classifier's class, is a parent of
+        all the others.
+    weights : float array of shape (n_rows,), or None for ones
+    units : float array of shape (n_continuous,)
+        The mean length of each continuous column's standard unit, in the column's own unit.
+    score, constraints, smoothing
+        The formula, the allowed sets, and how the covariances are regularised.
+    """
+    sources: list[CandidateSource] = []
     is_continuous = constraints.is_continuous
     if not is_continuous.all():
+        given_variables = np.arange(len(constraints.is_child), len(rows.codes))
         # Among the codes, a continuous column is constant, and so takes no part.
-        table = pack_table(rows.codes, weights, np.arange(n_variables, len(rows.codes)))
+        table = pack_table(rows.codes, weights, given_variables)
         sources.append(TableSource(table, score, constraints.for_children(~is_continuous)))
     if is_continuous.any():
-        own = constraints.for_children(is_continuous)
-        sources.append(MomentSource(rows, weights, units, score, own, smoothing))
+        of_continuous = constraints.for_children(is_continuous)
+        sources.append(MomentSource(rows, weights, units, score, of_continuous, smoothing))
     return sources[0] if len(sources) == 1 else JoinedSource(sources)
 
 
 class JoinedSource:
-    """Sources on the same variables, each with children of its own."""
+    """A `CandidateSource` made of several on the same variables, which share no child."""
 
     def __init__(self, sources: list[CandidateSource]) -> None:
         self._sources = sources
-
-        def total(field: Callable[[Outline], Any]) -> Any:
-            return sum(field(source.outline) for source in sources)
-
+        outlines = [source.outline for source in sources]
+        # An outline holds zeros for the children of the other sources, so sums merge them.
         self.outline = Outline(
-            base=total(lambda outline: outline.base),
-            needs_parents=total(lambda outline: outline.needs_parents) > 0,
-            most_gain=total(lambda outline: outline.most_gain),
-            least_gain=total(lambda outline: outline.least_gain),
-            n_sets=total(lambda outline: outline.n_sets),
-            max_parents=total(lambda outline: outline.max_parents),
-            n_joined=min(total(lambda outline: outline.n_joined), sources[0].outline.n_variables),
-            rounding=total(lambda outline: outline.rounding),
+            base=np.sum([outline.base for outline in outlines], axis=0),
+            needs_parents=np.any([outline.needs_parents for outline in outlines], axis=0),
+            most_gain=np.sum([outline.most_gain for outline in outlines], axis=0),
+            least_gain=np.sum([outline.least_gain for outline in outlines], axis=0),
+            n_sets=np.sum([outline.n_sets for outline in outlines], axis=0),
+            max_parents=np.sum([outline.max_parents for outline in outlines], axis=0),
+            n_joined=min(sum(outline.n_joined for outline in outlines), outlines[0].n_variables),
+            rounding=sum(outline.rounding for outline in outlines),
         )
 
     def listed(self) -> Families:
@@ -66,6 +74,7 @@ class JoinedSource:
     def scan(
         self, runtime: Runtime, pricer: Pricer, capacity: int, floor: float, depth: int
     ) -> Scan:
+        """Scan each source with the full capacity. Only the highest floor holds for them all."""
         scans = [source.scan(runtime, pricer, capacity, floor, depth) for source in self._sources]
         families, floors = zip(*scans, strict=True)
         return Scan(Families.join(families), max(floors))

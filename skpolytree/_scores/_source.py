@@ -11,10 +11,14 @@ from .._utils._typing import Bools, Floats, Ints
 from ._families import Families
 from ._prices import Prices
 
+_RELATIVE_ROUNDING = 1e-15  # of a gain that is the difference of two listed scores
+
 
 @dataclass(frozen=True)
 class Outline:
     """What is known of each variable before any parent set is scored.
+
+    Each array has shape (n_variables,).
 
     Attributes
     ----------
@@ -75,17 +79,24 @@ class Scan(NamedTuple):
 
 
 class Pricer(Protocol):
-    """A solver's valuation of families. Below ``floor``, any upper bound on a value will do."""
+    """The prices that a solver charges families for the constraints that they use up.
+
+    A family's *reduced gain* is its gain minus its price. Where a result lies below the argument
+    ``floor``, a method may save work and return any upper bound that is below ``floor`` too.
+    """
 
     @property
     def discounted(self) -> Prices:
         """Plain prices that charge no family more than this valuation does."""
 
     def reduced_gains(self, families: Families, floor: float) -> Floats:
-        """What each family gains, net of its price."""
+        """Compute each family's gain minus its price."""
 
     def ceilings(self, families: Families, floor: float) -> Floats:
-        """Bounds on the reduced gains of the families and their supersets, at these gains."""
+        """Bound the reduced gains of each family and of its supersets.
+
+        ``families.gain`` holds upper bounds on their gains.
+        """
 
 
 class CandidateSource(Protocol):
@@ -93,29 +104,32 @@ class CandidateSource(Protocol):
 
     @property
     def outline(self) -> Outline:
-        """What is known without work."""
+        """What is known of each variable without scoring any parent set."""
 
     def listed(self) -> Families:
-        """The candidates that are known without work: all of a list, or the required ones."""
+        """Return the candidates that need no scoring: all of a list, or the required ones."""
 
     def seed(self, runtime: Runtime) -> Families:
-        """A short list that holds the required sets and a best forest of single parents."""
+        """Make a short list that holds the required sets and a best forest of single parents."""
 
     def scan(
         self, runtime: Runtime, pricer: Pricer, capacity: int, floor: float, depth: int
     ) -> Scan:
-        """The candidates with the highest reduced gains.
+        """Find the candidates with the highest reduced gains at the prices of ``pricer``.
 
         The source may stop at ``capacity`` candidates, at a reduced gain of ``floor`` and at
         ``depth`` parents. When the time is up it returns what it has.
         """
 
     def everything(self, runtime: Runtime) -> Families:
-        """Every candidate that an optimum may need."""
+        """List every candidate that an optimum may need."""
 
 
 class ListSource:
-    """A source whose candidates are all in memory."""
+    """A `CandidateSource` whose candidates are all in memory.
+
+    ``base`` and ``needs_parents`` are as in `Outline`. ``families`` holds the non-empty sets.
+    """
 
     def __init__(self, base: Floats, needs_parents: Bools, families: Families) -> None:
         n_variables = len(base)
@@ -123,6 +137,7 @@ class ListSource:
         np.minimum.at(least_gain, families.child, families.gain)
         max_parents = np.zeros(n_variables, np.int64)
         np.maximum.at(max_parents, families.child, families.n_parents)
+        component_sizes = np.bincount(families.components(n_variables))
         self.outline = Outline(
             base=base,
             needs_parents=needs_parents,
@@ -130,22 +145,26 @@ class ListSource:
             least_gain=least_gain,
             n_sets=np.bincount(families.child, minlength=n_variables).astype(np.float64),
             max_parents=max_parents,
-            n_joined=int(np.bincount(families.components(n_variables)).max(initial=0)),
-            rounding=1e-15 * float(np.abs(base).sum()),
+            n_joined=int(component_sizes.max(initial=0)),
+            rounding=_RELATIVE_ROUNDING * float(np.abs(base).sum()),
         )
         self._families = families
 
     def listed(self) -> Families:
+        """Return the whole list."""
         return self._families
 
     def seed(self, runtime: Runtime) -> Families:
+        """Select the single parents, and all sets of the children that must have parents."""
         families = self._families
         return families[(families.n_parents == 1) | self.outline.needs_parents[families.child]]
 
     def scan(
         self, runtime: Runtime, pricer: Pricer, capacity: int, floor: float, depth: int
     ) -> Scan:
+        """Return the whole list, whatever the limits, and mark it as complete."""
         return Scan(self._families, -math.inf)
 
     def everything(self, runtime: Runtime) -> Families:
+        """Return the whole list."""
         return self._families
