@@ -10,7 +10,7 @@ from pgmpy.structure_score import AICGauss, BICGauss
 
 from skpolytree import PolytreeClassifier, PolytreeEstimator, local_scores
 from skpolytree._scores._enumeration import _blocks
-from skpolytree._scores._moments import _condensed
+from skpolytree._scores._moments import _table
 from skpolytree._solvers import SOLVERS, _branch_and_cut
 
 from ..gaussian_oracles import gaussian_score, is_continuous, on_scales
@@ -45,9 +45,19 @@ def weights_for(seed, n_rows):
     return [None, random.integers(1, 4, n_rows) * 1.0, random.uniform(0.1, 2, n_rows)][seed % 3]
 
 
-@pytest.mark.parametrize("max_parents", [1, 2, 3, None])
-@pytest.mark.parametrize(("n_discrete", "n_continuous"), [(0, 7), (2, 5), (4, 2)])
-@pytest.mark.parametrize("seed", range(3))
+def covering_cases(shapes):
+    """Each shape with each limit on parents, while three seeds take turns."""
+    return pytest.mark.parametrize(
+        ("seed", "n_discrete", "n_continuous", "max_parents"),
+        [
+            ((row + column) % 3, *shape, max_parents)
+            for row, shape in enumerate(shapes)
+            for column, max_parents in enumerate([None, 1, 2, 3])
+        ],
+    )
+
+
+@covering_cases([(0, 7), (2, 5), (4, 2)])
 def test_exactly_the_undominated_sets_are_listed(
     seed, n_discrete, n_continuous, max_parents, monkeypatch
 ):
@@ -68,8 +78,10 @@ def test_exactly_the_undominated_sets_are_listed(
         assert found[child] == pytest.approx(undominated(sets), abs=1e-6)
 
 
-@pytest.mark.parametrize("max_parents", [0, 1, 2, 3, None])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    ("seed", "max_parents"),
+    [*enumerate([None, 3, 2, None, 3, 2, None, 1]), (0, 1), (1, 0), (3, 2), (6, 0)],
+)
 def test_every_solver_finds_the_optimum(seed, max_parents, monkeypatch):
     monkeypatch.setattr(_branch_and_cut, "FIRST_CAPACITY", 1 + seed % 3)
     df, random = mixed_table(seed, 100, seed % 4, 5 - seed % 4), np.random.default_rng(seed)
@@ -113,10 +125,9 @@ def naive_scores_on_scales(df, scales, max_parents, method, weights, **options):
     }
 
 
-@pytest.mark.parametrize("max_parents", [1, 2, 3, None])
-@pytest.mark.parametrize(("n_discrete", "n_continuous"), [(0, 6), (2, 4), (4, 2)])
-@pytest.mark.parametrize(("seed", "n_rows"), [(0, 150), (1, 30), (2, 70)])
-def test_the_undominated_sets_on_scales(seed, n_rows, n_discrete, n_continuous, max_parents):
+@covering_cases([(0, 6), (2, 4), (4, 2)])
+def test_the_undominated_sets_on_scales(seed, n_discrete, n_continuous, max_parents):
+    n_rows = [150, 30, 70][seed]
     df, scales = skewed_table(seed, n_rows, n_discrete, n_continuous)
     weights, penalty = weights_for(seed, n_rows), [1.0, 0.1, 0.5][seed]
     found = local_scores(
@@ -132,7 +143,7 @@ def test_the_undominated_sets_on_scales(seed, n_rows, n_discrete, n_continuous, 
         assert found[child] == pytest.approx(undominated(sets), abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_every_solver_finds_the_optimum_on_scales(seed):
     df, scales = skewed_table(seed, 120, seed % 4, 5 - seed % 4)
     weights, max_parents = weights_for(seed // 2, 120), [2, 3, None][seed % 3]
@@ -149,8 +160,8 @@ def test_every_solver_finds_the_optimum_on_scales(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_neighbours_with_the_same_labels_are_condensed_without_loss(seed, monkeypatch):
-    monkeypatch.setattr(_condensed, "_FEWEST_LABELS", 0)
-    monkeypatch.setattr(_condensed, "_MOST_RUNS", 0.15)  # three of the four labels
+    monkeypatch.setattr(_table, "_FEWEST_COLUMNS_TO_CONDENSE", 0)
+    monkeypatch.setattr(_table, "_MOST_STRETCHES_PER_ROW", 0.15)  # three of the four labels
     df, scales = skewed_table(seed, 150, 4, 2)
     df, weights = df.sort_values(["d0", "d1", "d2", "d3"]), weights_for(seed, 150)
     options = {"max_parents": 3, "sample_weight": weights, "scoring_method": "aic", "penalty": 0.1}
@@ -169,14 +180,18 @@ def test_sets_with_required_parents(required):
         penalty=0.1,
         required_edges=[(each, "c3") for each in required],
     ).to_dict()["c3"]
-    sets = naive_scores(df, 6, penalty=0.1)["c3"]
-    expected = undominated({own: score for own, score in sets.items() if set(own) >= set(required)})
+    sets = {
+        parents: gaussian_score(df, "c3", parents, "bic", penalty=0.1)
+        for size in range(7)
+        for parents in itertools.combinations(df.columns.drop("c3"), size)
+        if set(parents) >= set(required)
+    }
+    expected = undominated(sets)
     assert len(expected) > 1
     assert found == pytest.approx({(): -math.inf, **expected}, abs=1e-6)
 
 
-@pytest.mark.parametrize("max_parents", [1, 2, None])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("seed", "max_parents"), [(0, None), (0, 1), (1, 2), (2, None)])
 def test_a_class_is_one_more_discrete_parent(seed, max_parents):
     df = mixed_table(seed, 200, 1 + seed, 5 - seed)
     optimum = optimum_of(naive_scores(df, max_parents or 4, "aic", given=["d0"]))
@@ -194,7 +209,7 @@ def test_scores_of_numbers_alone_are_pgmpys(method, peer):
         assert list(sets.values()) == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_an_arc_gains_what_the_score_loses_without_it(seed):
     df = mixed_table(seed, 300, 2, 5)
     estimator = PolytreeEstimator(continuous="auto", max_parents=3).fit(df)

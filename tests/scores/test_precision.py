@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skpolytree import PolytreeClassifier, PolytreeEstimator, local_scores
 from skpolytree._scores._counts import _source as counts_source
-from skpolytree._scores._moments import _growth
+from skpolytree._scores._moments import _source as moments_source
 from skpolytree._utils._runtime import Clock, TimeUp
 
 from ..gaussian_oracles import is_continuous, precise_score
@@ -197,14 +197,14 @@ def test_a_covariance_that_is_lost_never_drops_a_set(n_discrete, monkeypatch):
     """The sets are scored from the rows if the scan has those. Otherwise the search stops."""
     df = mixed_table(0, 100, n_discrete, 4)
     expected = local_scores(df, continuous="auto", max_parents=None).to_dict()
-    add_continuous_parent = _growth.add_continuous_parent
+    add_continuous_parent = moments_source.add_continuous_parent
 
     def spoilt(covariances, members, *others):
         if members.shape[1] > 1:
-            covariances = covariances._replace(of_head=covariances.of_head * math.nan)
+            covariances = covariances._replace(with_selected=covariances.with_selected * math.nan)
         return add_continuous_parent(covariances, members, *others)
 
-    monkeypatch.setattr(_growth, "add_continuous_parent", spoilt)
+    monkeypatch.setattr(moments_source, "add_continuous_parent", spoilt)
     if n_discrete:
         for child, sets in local_scores(df, continuous="auto", max_parents=None).to_dict().items():
             assert sets == pytest.approx(expected[child])
@@ -214,13 +214,13 @@ def test_a_covariance_that_is_lost_never_drops_a_set(n_discrete, monkeypatch):
 
 
 def test_the_time_limit_is_seen_between_two_fragile_sets(monkeypatch):
-    score_family, scored = _growth.score_family, []
+    score_from_rows, scored = moments_source.score_from_rows, []
 
     def counted(*arguments):
         scored.append(arguments)
-        return score_family(*arguments)
+        return score_from_rows(*arguments)
 
-    monkeypatch.setattr(_growth, "score_family", counted)
+    monkeypatch.setattr(moments_source, "score_from_rows", counted)
     monkeypatch.setattr(Clock, "expired", lambda clock: bool(scored))
     df = lines_within_groups()
     X = pd.DataFrame({f"copy{at}": df["u"] for at in range(5)})
@@ -230,7 +230,7 @@ def test_the_time_limit_is_seen_between_two_fragile_sets(monkeypatch):
 
 
 def test_a_deadline_stays_in_its_process():
-    clock = _growth.LocalClock(Clock(0))
+    clock = moments_source.LocalClock(Clock(0))
     pickle.loads(pickle.dumps(clock)).check()
     with pytest.raises(TimeUp):
         clock.check()

@@ -1,13 +1,19 @@
 """Scoring the parent sets of continuous columns, from means and covariances.
 
-Read `_gaussian` first: it defines the score, with its `_smoothing`. `_source` feeds the enumeration
-with a `_growth`, which adds `_continuous_parents` and `_discrete_parents` to families from the
-`_group_sums` of the `_table`, or of a `_condensed` one. `_residuals` holds the linear algebra,
-`_ceilings` the bounds, and `_precision` the way out where covariances keep too few digits.
+Read `_gaussian` first: it defines the score and its smoothing, for one family at a time. The other
+modules compute the same score for very many families, and each builds on those before it:
+
+- `_table` arranges the rows, and scores from them where covariances keep too few digits.
+- `_covariances` sums the rows of each group, and finds residual variances.
+- `_extensions` scores families with one more parent, and bounds those with still more.
+- `_source` hands that work to the enumeration.
+
+A *group* is the rows that share one joint state of the discrete parents. A continuous column's
+*dimension*, ``dim`` in names, is its position among the continuous columns, and so its index in a
+mean or a covariance matrix.
 """
 
-from ._gaussian import family_moments, gaussian_score, regress
-from ._smoothing import FIXED, Smoothing, fading, pseudo_rows
+from ._gaussian import FIXED, Smoothing, fading, family_moments, gaussian_score, regress
 from ._source import MomentSource
 
 __all__ = [
@@ -17,6 +23,5 @@ __all__ = [
     "fading",
     "family_moments",
     "gaussian_score",
-    "pseudo_rows",
     "regress",
 ]

@@ -1,95 +1,192 @@
-"""The conditional linear Gaussian score.
+"""The conditional linear Gaussian score, and the smoothing that keeps its variances above zero.
 
 The discrete parents of a continuous child split the rows into groups. Each group has a linear
 regression on the continuous parents, and a variance of its own. All columns are standardised.
+
+A group of weight m, with the scatter matrix M about its mean, has the covariances
+
+    C = (M + λ I) / (m + λ) + Δ
+
+for λ pseudo-rows and a diagonal Δ. The pruning bounds rest on two facts. C exceeds M / (m + λ) by
+a diagonal, so no regression leaves less than that diagonal's least entry, the *variance floor*.
+And among several groups, a heavier one never has more on its diagonal, so splitting a group only
+raises that floor.
+
+A function that takes `Moments` and a `Smoothing` expects both for the same columns.
 """
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..._utils._rows import Rows
 from ..._utils._scatter import Moments, sum_moments
 from ..._utils._typing import Floats, Ints
-from .._formulas import Score
-from ._smoothing import Smoothing, pseudo_rows
+from .._formulas import Score, count_occurring_states
 
+#: At its maximum, a Gaussian's log-likelihood is ``-weight / 2 * (LOG_2PI_E + log(variance))``.
 LOG_2PI_E = math.log(2 * math.pi) + 1
+
+_FADED_AT = 50.0  # the weight at which a group's pseudo-row has faded away
+_FADING_SHARE = 0.9  # it fades over this last share of that weight, and is whole before
+_LEAST_ROUNDING = 1e-13  # covariances in float64 keep three digits of this
+_COARSEST_RESOLUTION = 1e6  # in standard units
+
+Weight = TypeVar("Weight", float, Floats)
+
+
+class Smoothing(NamedTuple):
+    """One choice of the pseudo-rows λ and the diagonal Δ that are added to covariances.
+
+    A group is *alone* if it holds all the rows.
+    """
+
+    pseudo_rows_alone: float  # one of several groups has 1, or two rows would fit perfectly
+    faded_at: float  # the weight from which a group has no pseudo-rows
+    ridge_alone: float  # the columns' common part of Δ, which keeps the score of a copy finite
+    rounding: Floats  # (n_columns,): each column's separate part of Δ; empty for none at all
+
+    @property
+    def fades(self) -> bool:
+        """Whether heavy groups go without pseudo-rows."""
+        return self.faded_at < math.inf
+
+    def of(self, columns: Sequence[int] | Ints) -> "Smoothing":
+        """Select some columns, in this order. The result has a ``rounding`` for each of them."""
+        rounding = self.rounding[list(columns)] if len(self.rounding) else np.zeros(len(columns))
+        return Smoothing(self.pseudo_rows_alone, self.faded_at, self.ridge_alone, rounding)
+
+    def variance_floor(self, weight: Weight, is_split: bool) -> Weight:
+        """Find the least that is added to any variance in a group of this weight.
+
+        ``is_split`` says whether the group is one of several.
+        """
+        _, added_variance = apply_pseudo_rows(self, weight, is_split)
+        return added_variance + float(self.rounding.min())
+
+
+#: The smoothing of ``continuous="auto"``, ``"all"`` and a list.
+FIXED = Smoothing(pseudo_rows_alone=0.0, faded_at=math.inf, ridge_alone=1e-9, rounding=np.zeros(0))
+
+
+def fading(resolutions: Floats) -> Smoothing:
+    """Make the smoothing that respects tight groups and relations: its pseudo-rows fade away.
+
+    What remains in a heavy group is the variance of rounding each column to its resolution, the
+    step between its values in standard units.
+    """
+    rounding = np.minimum(resolutions, _COARSEST_RESOLUTION) ** 2 / 12  # of a uniform error
+    # In single precision, so that the last digits of a change of unit cannot break a tie.
+    rounding = rounding.astype(np.float32).astype(np.float64)
+    return Smoothing(
+        pseudo_rows_alone=1.0,
+        faded_at=_FADED_AT,
+        ridge_alone=0.0,
+        rounding=np.maximum(rounding, _LEAST_ROUNDING),
+    )
+
+
+def apply_pseudo_rows(
+    smoothing: Smoothing, weight: Weight, is_split: bool
+) -> tuple[Weight, Weight]:
+    """Find what divides a group's scatter matrix, and what is then added to all its variances.
+
+    These are ``m + λ``, and ``λ / (m + λ)`` plus the ridge, for a group of weight m with λ
+    pseudo-rows. ``is_split`` says whether the group is one of several.
+
+    Python calls this with arrays and compiled code with floats, so it must remain plain arithmetic.
+    """
+    ramp = (1 - weight / smoothing.faded_at) / _FADING_SHARE
+    strength = (ramp >= 1) + ramp * ((ramp > 0) & (ramp < 1))  # the ramp, clipped to [0, 1]
+    n_unfaded = 1.0 if is_split else smoothing.pseudo_rows_alone
+    ridge = 0.0 if is_split else smoothing.ridge_alone
+    n_pseudo_rows = strength * strength * n_unfaded
+    divisor = weight + n_pseudo_rows
+    divisor = divisor + (divisor == 0)  # 1 for a group without rows, which has no scatter either
+    return divisor, n_pseudo_rows / divisor + ridge
 
 
 def family_moments(
     rows: Rows, weights: Floats | None, family: Sequence[int], sizes: Sequence[int]
 ) -> Moments:
-    """The moments of a family's continuous members, in each joint state of all its members."""
-    continuous = np.compress(rows.is_continuous[list(family)], family)
-    groups = None
-    for member, size in zip(family, sizes, strict=True):
-        if size > 1:
-            groups = rows.codes[member] + (0 if groups is None else size * groups.astype(np.int64))
-    lines = np.searchsorted(rows.continuous, continuous)
-    return sum_moments(rows.numbers, lines, weights, groups, sizes)
+    """Compute the moments of a family's continuous members, in each joint state of its members.
+
+    ``sizes`` holds each member's number of states, which is 1 for a continuous one. It is also the
+    shape of the result's groups.
+    """
+    groups = None  # each row's flat index into `sizes`; None while all rows are in one group
+    for member, n_states in zip(family, sizes, strict=True):
+        if n_states > 1:
+            offset = 0 if groups is None else n_states * groups.astype(np.int64)
+            groups = rows.codes[member] + offset
+    continuous_members = np.compress(rows.is_continuous[list(family)], family)
+    dims = np.searchsorted(rows.continuous, continuous_members)
+    return sum_moments(rows.numbers, dims, weights, groups, sizes)
 
 
-def count_groups(weight: Floats) -> int:
-    """The number of joint states, of those states that occur."""
+def _count_groups(weight: Floats) -> int:
+    """Count the joint states of a table of group weights, leaving out states that never occur."""
     if weight.all():
         return weight.size
-    axes = range(weight.ndim)
-    margins = (weight.sum(tuple(other for other in axes if other != axis)) for axis in axes)
-    return math.prod(int(np.count_nonzero(margin)) for margin in margins)
+    return math.prod(count_occurring_states(weight))
 
 
-def covariances(moments: Moments, smoothing: Smoothing) -> tuple[Floats, Floats]:
-    """Each group's covariances, and the least that was added to their diagonal.
+def smoothed_covariances(moments: Moments, smoothing: Smoothing) -> tuple[Floats, Floats]:
+    """Compute each group's covariance matrix, and its variance floor.
 
-    Here and below, the smoothing is that of the moments' own columns.
+    Their shapes are (*groups, n_columns, n_columns) and (*groups,).
     """
-    divisor, added = pseudo_rows(smoothing, moments.weight, count_groups(moments.weight) > 1)
+    is_split = _count_groups(moments.weight) > 1
+    divisor, added_variance = apply_pseudo_rows(smoothing, moments.weight, is_split)
     covariance = moments.scatter / divisor[..., None, None]
-    np.einsum("...ii->...i", covariance)[:] += added[..., None] + smoothing.rounding
-    return covariance, added + smoothing.rounding.min()
+    diagonal = np.einsum("...ii->...i", covariance)  # a view that can be written to
+    diagonal += added_variance[..., None] + smoothing.rounding
+    return covariance, added_variance + smoothing.rounding.min()
 
 
 def regress(moments: Moments, smoothing: Smoothing) -> tuple[Floats, Floats]:
-    """In each group, the slopes of the last column on the others, and its residual variance.
+    """Regress the last column on the others in each group, by Gauss-Jordan elimination.
 
-    No residual variance lies below what was added to the diagonal, unless by rounding.
+    Returns the slopes, of shape (*groups, n_columns - 1), and the residual variances. Only rounding
+    could take a pivot or a residual variance below the variance floor, so they are raised to it.
     """
-    matrix, least = covariances(moments, smoothing)
-    for column in range(matrix.shape[-1] - 1):  # Gauss-Jordan elimination
-        pivot_row = (
-            matrix[..., column, :] / np.maximum(matrix[..., column, column], least)[..., None]
-        )
+    matrix, floor = smoothed_covariances(moments, smoothing)
+    for column in range(matrix.shape[-1] - 1):
+        pivot = np.maximum(matrix[..., column, column], floor)
+        pivot_row = matrix[..., column, :] / pivot[..., None]
         matrix -= matrix[..., :, column, None] * pivot_row[..., None, :]
         matrix[..., column, :] = pivot_row
-    return matrix[..., :-1, -1], np.maximum(matrix[..., -1, -1], least)
+    return matrix[..., :-1, -1], np.maximum(matrix[..., -1, -1], floor)
+
+
+def total_log_likelihood(weight: Floats, variance: Floats) -> Floats:
+    """Sum the log-likelihoods of groups with these weights and residual variances.
+
+    The groups lie along the first axis of both. ``variance`` may have a second, which remains.
+    """
+    return -weight @ (LOG_2PI_E + np.log(variance)) / 2
 
 
 def gaussian_score(moments: Moments, score: Score, smoothing: Smoothing) -> float:
-    """The local score of the last column, in its standard unit, given the others and the groups."""
+    """Compute the last column's local score in its standard unit, given the others and the groups.
+
+    Each group is charged for an intercept, a variance, and a slope for each other column.
+    """
+    _, variance = regress(moments, smoothing)
     is_occupied = moments.weight > 0
-    variance = regress(moments, smoothing)[1][is_occupied]
-    likelihood = -moments.weight[is_occupied] @ (LOG_2PI_E + np.log(variance)) / 2
-    n_parameters = count_groups(moments.weight) * (moments.mean.shape[-1] + 1)
+    likelihood = total_log_likelihood(moments.weight[is_occupied], variance[is_occupied])
+    n_parameters = _count_groups(moments.weight) * (moments.mean.shape[-1] + 1)
     return float(likelihood) - score.cell_cost * n_parameters
 
 
-def scores_alone(moments: Moments, score: Score, smoothing: Smoothing) -> Floats:
-    """`gaussian_score` of each column by itself, in groups that all have rows."""
-    variance = covariances(moments, smoothing)[0].diagonal(axis1=1, axis2=2)
-    return -moments.weight @ (LOG_2PI_E + np.log(variance)) / 2 - score.cell_cost * 2 * len(
-        variance
-    )
+def scores_without_regressors(moments: Moments, score: Score, smoothing: Smoothing) -> Floats:
+    """Compute each column's local score given only the groups, which all have rows.
 
-
-def occupied_groups(codes: Ints, columns: Sequence[int], within: Ints) -> Ints:
-    """Split groups of rows by some columns, and number the parts that have rows."""
-    groups = within
-    for column in columns:
-        keys = groups * (int(codes[column].max()) + 1) + codes[column]
-        if keys.max() < 8 * len(keys):
-            groups = (np.cumsum(np.bincount(keys) > 0) - 1)[keys]
-        else:
-            groups = np.unique(keys, return_inverse=True)[1]
-    return groups
+    The groups lie along a single axis. Each is charged for a mean and a variance.
+    """
+    covariance, _ = smoothed_covariances(moments, smoothing)
+    variance = covariance.diagonal(axis1=1, axis2=2)
+    n_groups = len(variance)
+    return total_log_likelihood(moments.weight, variance) - score.cell_cost * 2 * n_groups

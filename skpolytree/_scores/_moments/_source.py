@@ -1,38 +1,193 @@
-"""The candidates of a table's continuous columns."""
+"""The candidates of a table's continuous children.
+
+`MomentSource` sets up the problem and scores the single arcs. `MomentGrowth` then lets the
+enumeration grow parent sets a column at a time: first by discrete columns, then by continuous
+ones. Families with the same discrete parents split the rows alike, so they are sorted into
+*batches*, and each batch sums its groups once.
+"""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._utils._rows import Rows
-from ..._utils._runtime import Runtime, Shared
-from ..._utils._typing import Floats
+from ..._utils._runtime import Clock, Runtime, Shared
+from ..._utils._scatter import Moments
+from ..._utils._typing import Bools, Floats, Ints
 from .._constraints import Constraints
-from .._enumeration import Pairs, PartialFamilies, ScanningSource, make_allowed_sets
+from .._enumeration import (
+    MOST_PARENTS_UNPRUNED,
+    AllowedSets,
+    Pairs,
+    PartialFamilies,
+    ScanningSource,
+    cut_into_blocks,
+    make_allowed_sets,
+)
+from .._families import Families
 from .._formulas import Score
-from ._condensed import condense
-from ._gaussian import LOG_2PI_E, scores_alone
-from ._group_sums import covariances_of_strata
-from ._growth import LocalClock, MomentGrowth, Problem, score_extensions
-from ._precision import error_of_grid
-from ._smoothing import Smoothing
+from ._covariances import (
+    Covariances,
+    WantedEntries,
+    compute_group_covariances,
+    covariances_of_strata,
+)
+from ._extensions import (
+    SubsetGains,
+    add_continuous_parent,
+    add_discrete_parent,
+    bound_with_later_dims,
+)
+from ._gaussian import LOG_2PI_E, Smoothing, scores_without_regressors, total_log_likelihood
 from ._table import (
+    CondensedTable,
     MomentTable,
     arrange_table,
-    least_variance,
+    condense,
+    count_joint_states,
+    grid_error,
+    lowest_variance_floor,
     moments_of_strata,
-    score_family,
+    score_from_rows,
+    split_groups,
 )
 
-_ROUNDING = 4e-15  # of a gain, relative to the largest term that cancels in it
-_CELLS_AT_ONCE, _MOST_LINES_AT_ONCE = 30_000, 32  # sharing a pass pays only with few rows
+_RELATIVE_ROUNDING = 4e-15  # of a gain, relative to the largest term that cancels in it
+_MOST_REGRESSORS = 128  # of a ceiling, whose cost grows with their cube
+
+# For the base scores, dimensions share a pass over the rows. That pays only with few rows.
+_CELLS_AT_ONCE = 30_000
+_MOST_DIMS_AT_ONCE = 32
+
+# Rough costs, which size the blocks.
+_NS_PER_FAMILY = 100.0
+_NS_PER_BATCH = 2e5
+_NS_PER_PRODUCT = 0.1
+_NS_PER_RESIDUAL = 1.0
+_NS_PER_LOGARITHM = 30
+_PRODUCTS_PER_SPLIT_ROW = 50  # what it costs to put a row into its subgroup
+
+
+class LocalClock:
+    """The search's clock. A copy in another process has no deadline, as its time may differ."""
+
+    def __init__(self, clock: Clock) -> None:
+        self.check = clock.check
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LocalClock, (Clock(),)
+
+
+class Problem(NamedTuple):
+    """What every block of a scan needs, and a cluster receives once."""
+
+    table: MomentTable
+    condensed: CondensedTable
+    allowed: AllowedSets
+    cell_cost: float  # the penalty for each parameter
+    strata_moments: Moments  # of all dimensions
+    strata_covariances: Covariances  # the same, smoothed
+    clock: LocalClock  # no plan can foresee how many sets of a block are fragile
+
+
+class _Extensions(NamedTuple):
+    """Families of a block, each with one more parent. Each array has shape (n_extensions,)."""
+
+    family: Ints  # the index of the family that is extended
+    column: Ints  # the added parent
+    gain: Floats
+    ceiling: Floats  # a bound on the gains with still more parents
+
+
+class MomentGrowth:
+    """The `Growth` of continuous families: how the enumeration adds one parent to them."""
+
+    def plan(
+        self, problem: Problem, partial: PartialFamilies
+    ) -> tuple[PartialFamilies, list[slice], float]:
+        """Sort the families into batches, and cut them into blocks of about equal work.
+
+        Returns the sorted families, the blocks, and roughly the seconds that all of them take.
+        """
+        table = problem.table
+        max_parents = problem.allowed.max_parents
+        n_groups = np.full(len(partial.start), float(table.n_strata))
+        nanoseconds = np.full(len(partial.start), _NS_PER_FAMILY)
+        if len(table.n_states):
+            parents = _discrete_parents(partial.members, len(table.n_states))
+            order = np.lexsort(parents.T[::-1])
+            partial = partial.take(order)
+            parents = parents[order]
+            # The padding, -1, looks up the appended 1.
+            n_joint_states = np.append(table.n_states, 1.0)[parents].prod(axis=1)
+            n_groups = np.minimum(n_groups * n_joint_states, len(table.weights))
+            nanoseconds += _nanoseconds_for_groups(table, parents, partial.start, n_groups)
+
+        n_sets = len(table.variable) - partial.start
+        size = (partial.members >= 0).sum(axis=1)
+        nanoseconds += _NS_PER_RESIDUAL * n_sets * n_groups * size
+        may_grow = size < max_parents  # after the parent that is added now
+        if max_parents > MOST_PARENTS_UNPRUNED:  # a ceiling takes a Cholesky factor in each group
+            n_regressors = np.minimum(n_sets, _MOST_REGRESSORS) + size
+            nanoseconds += np.where(may_grow, n_groups * n_regressors**3 / 4, 0.0)
+        # A set that may grow is written out twice. Of the others, few are ever written out.
+        n_results = n_sets * np.where(may_grow, 2, 0.1)
+        return partial, cut_into_blocks(nanoseconds, n_results), nanoseconds.sum() / 1e9
+
+    def extend(
+        self, problem: Problem, pairs: Pairs, partial: PartialFamilies
+    ) -> tuple[PartialFamilies, Families, Floats]:
+        """Add one parent to each family, in every way that may lead to an undominated set.
+
+        Returns the longer families twice: in columns, as they may grow on, and in variables with
+        their gains, which are minus infinity where a subset does as well. Last comes a bound on the
+        gains of each one's own extensions.
+        """
+        allowed = problem.allowed
+        members = partial.members
+        size = (members >= 0).sum(axis=1)
+        child = members[:, 0].astype(np.int64)
+        # The added parent by itself is a subset to beat, unless the child must have others.
+        arc_row = np.where((size > 1) & ~allowed.is_forced[child], pairs.row_of[child], -1)
+        batches = list(_score_extensions(problem, partial, arc_row, pairs.gain))
+        family, column, gain, ceiling = map(np.concatenate, zip(*batches, strict=True))
+
+        row = arc_row[family]
+        best = partial.best[family]
+        best = np.where(row >= 0, np.maximum(best, pairs.gain[row, column]), best)
+        cannot_grow = (size[family] >= allowed.max_parents) | (column + 1 == len(allowed.is_child))
+        ceiling[cannot_grow] = -np.inf
+        is_useless = np.maximum(gain, ceiling) <= best + allowed.slack  # never for a NaN
+        is_member = (members[family] == column[:, None]).any(axis=1)
+        useful = np.flatnonzero(~is_useless & ~is_member & allowed.is_parent[column])
+        if len(allowed.forbidden):
+            arc_keys = child[family[useful]] * len(allowed.is_child) + column[useful]
+            useful = useful[~np.isin(arc_keys, allowed.forbidden)]
+        family = family[useful]
+        column = column[useful]
+        gain = gain[useful]
+        best = best[useful]
+
+        longer = np.full((len(useful), members.shape[1] + 1), -1, np.int32)
+        longer[:, :-1] = members[family]
+        longer[np.arange(len(useful)), size[family]] = column
+        families = Families(longer, np.where(gain <= best + allowed.slack, -np.inf, gain))
+        # Without discrete columns and required parents, columns are variables and in order.
+        if len(problem.table.n_states) or allowed.is_forced.any():
+            families = families.renamed(problem.table.variable)
+        growing = PartialFamilies(longer, column + 1, np.maximum(best, gain))
+        return growing, families, ceiling[useful]
 
 
 class MomentSource(ScanningSource):
     """Scores the parent sets of continuous children, which must be the constraints' only ones.
 
-    Gains come from standardised numbers. The ``units`` of the lines only shift the base scores.
+    The arguments are those of `table_source`. Gains come from the standardised numbers, and the
+    ``units`` of the continuous columns only shift the base scores.
     """
 
     _growth = MomentGrowth()
@@ -47,76 +202,311 @@ class MomentSource(ScanningSource):
         smoothing: Smoothing,
     ) -> None:
         table = arrange_table(rows, weights, len(constraints.is_child), smoothing)
-        column_of, total = np.argsort(table.variable), float(table.weights.sum())
-        base, most_score, shift = np.zeros((3, len(column_of)))
-        step = min(1 + _CELLS_AT_ONCE // rows.n_rows, _MOST_LINES_AT_ONCE)
-        for first in range(0, len(units), step):
-            lines = np.arange(first, min(first + step, len(units)))
-            alone = moments_of_strata(table, rows.numbers, weights, lines)
-            base[column_of[rows.continuous[lines]]] = scores_alone(
-                alone, score, table.smoothing.of(lines)
-            )
-        for child, parents in constraints.required.items():
-            family = column_of[[*parents, child]]
-            base[family[-1]] = score_family(table, rows.numbers, score.cell_cost, family)
-        least = min(table.smoothing.least(total, is_split) for is_split in (False, True))
-        log_least = math.log(least)  # of any residual variance
-        most_score[rows.continuous] = -total / 2 * (LOG_2PI_E + log_least)
-        slack = _ROUNDING * max(float(np.abs(base).max()), -total / 2 * log_least, 1.0)
+        self._table = table
+        self._numbers = rows.numbers
+        self._weights = weights
+        self._score = score
+        column_of = np.argsort(table.variable)
+        base = self._base_scores(constraints, column_of)
+
+        # No residual variance is below the floor of a group that has all the weight.
+        total_weight = float(table.weights.sum())
+        floors = [table.smoothing.variance_floor(total_weight, split) for split in (False, True)]
+        log_floor = math.log(min(floors))
+        most_score = np.zeros(len(column_of))
+        most_score[rows.continuous] = -total_weight / 2 * (LOG_2PI_E + log_floor)
+        largest_term = max(float(np.abs(base).max()), -total_weight / 2 * log_floor, 1.0)
+        slack = _RELATIVE_ROUNDING * largest_term
         varies = np.append(table.n_states > 1, np.ones(len(units), dtype=bool))
         allowed = make_allowed_sets(constraints, column_of, varies, base, slack)
+        # The problem takes a pass over all pairs of columns, so `_score_pairs` sets it later.
         super().__init__(None, allowed, table.variable, constraints, most_score)
 
-        shift[rows.continuous] = -total * np.log(units)
-        rounding = self.outline.rounding + self._error_of_grid(table, constraints)
-        self.outline = replace(self.outline, base=self.outline.base + shift, rounding=rounding)
-        self._table, self._numbers, self._weights = table, rows.numbers, weights
-        self._cell_cost = score.cell_cost
+        unit_shift = np.zeros(len(column_of))
+        unit_shift[rows.continuous] = -total_weight * np.log(units)
+        self.outline = replace(
+            self.outline,
+            base=self.outline.base + unit_shift,
+            rounding=self.outline.rounding + self._total_grid_error(constraints),
+        )
 
-    def _error_of_grid(self, table: MomentTable, constraints: Constraints) -> float:
-        """What the rounding of the standardised numbers may do to the total of any choice."""
-        n_discrete, total = len(table.n_states), float(table.weights.sum())
-        may_split = self._allowed.is_parent.copy()
+    def _base_scores(self, constraints: Constraints, column_of: Ints) -> Floats:
+        """Score each continuous column with only its required parents; a discrete one gets 0.
+
+        ``column_of`` holds each variable's column in the table, by which the result is indexed.
+        """
+        table = self._table
+        n_dims, n_rows = self._numbers.shape
+        base = np.zeros(len(column_of))
+        step = min(1 + _CELLS_AT_ONCE // n_rows, _MOST_DIMS_AT_ONCE)
+        for first in range(0, n_dims, step):
+            dims = np.arange(first, min(first + step, n_dims))
+            moments = moments_of_strata(table, self._numbers, self._weights, dims)
+            columns = len(table.n_states) + dims
+            base[columns] = scores_without_regressors(
+                moments, self._score, table.smoothing.of(dims)
+            )
+        cell_cost = self._score.cell_cost
+        for child, parents in constraints.required.items():
+            columns = column_of[[*parents, child]]
+            base[column_of[child]] = score_from_rows(table, self._numbers, cell_cost, columns)
+        return base
+
+    def _total_grid_error(self, constraints: Constraints) -> float:
+        """Bound what the rounding of the standardised numbers does to the total of any choice."""
+        table = self._table
+        n_discrete = len(table.n_states)
+        may_be_parent = self._allowed.is_parent.copy()
         for parents in constraints.required.values():
-            may_split[self._column_of[list(parents)]] = True
-        least = least_variance(table, np.flatnonzero(may_split[:n_discrete]))
-        n_parents = self.outline.max_parents[table.variable[n_discrete:]]
-        return sum(error_of_grid(total, least, size + 1) for size in n_parents.tolist())
+            may_be_parent[self._column_of[list(parents)]] = True
+        floor = lowest_variance_floor(table, np.flatnonzero(may_be_parent[:n_discrete]))
+        total_weight = float(table.weights.sum())
+        family_sizes = self.outline.max_parents[table.variable[n_discrete:]] + 1
+        return sum(grid_error(total_weight, floor, size) for size in family_sizes.tolist())
+
+    def _make_problem(self, clock: Clock) -> Problem:
+        """Compute the covariances of all dimensions, and gather what else the scans need."""
+        table = self._table
+        all_dims = np.arange(len(self._numbers))
+        moments = moments_of_strata(table, self._numbers, self._weights, all_dims, clock.check)
+        return Problem(
+            table=table,
+            condensed=condense(table),
+            allowed=self._allowed,
+            cell_cost=self._score.cell_cost,
+            strata_moments=moments,
+            strata_covariances=covariances_of_strata(moments, table.smoothing),
+            clock=LocalClock(clock),
+        )
 
     def _score_pairs(self, runtime: Runtime) -> Pairs:
-        table, n_columns, n_free = self._table, len(self._variable), len(self._free)
-        lines = np.arange(len(self._numbers))
-        whole = moments_of_strata(table, self._numbers, self._weights, lines, runtime.clock.check)
-        covariances, clock = (
-            covariances_of_strata(whole, table.smoothing),
-            LocalClock(runtime.clock),
-        )
-        problem = Problem(
-            table, self._allowed, self._cell_cost, whole, covariances, clock, condense(table)
-        )
-        self._problem = Shared(problem)
+        """Score every single parent of each child that has no required ones.
 
-        row_of, gain = np.full(n_columns, -1), np.zeros((max(n_free, 1), n_columns))
-        row_of[self._free] = np.arange(n_free)
-        if n_free:
-            members = self._free[:, None].astype(np.int32)
-            roots = PartialFamilies(members, np.zeros(n_free, np.int64), np.full(n_free, -np.inf))
-            roots, spans, seconds = self._growth.plan(problem, roots)
-            blocks = (roots.take(span) for span in spans)
-            results = runtime.workers.map(
-                _score_arcs, [self._problem], blocks, seconds, runtime.clock
-            )
-            with runtime.progress.bar("scoring pairs", float(gain.size)) as advance:
-                for rows, span in zip(results, spans, strict=True):
-                    gain[row_of[roots.members[span, 0]]] = rows
-                    advance(float(rows.size))
+        This runs once, before any scan, and also sets the problem that the scans share.
+        """
+        problem = self._make_problem(runtime.clock)
+        self._problem = Shared(problem)
+        n_columns = len(self._variable)
+        n_children = len(self._free)
+        row_of = np.full(n_columns, -1)
+        row_of[self._free] = np.arange(n_children)
+        gain = np.zeros((max(n_children, 1), n_columns))  # the kernels index at least one row
+        if n_children == 0:
+            return Pairs(row_of, gain)
+
+        members = self._free[:, None].astype(np.int32)
+        start = np.zeros(n_children, np.int64)
+        best = np.full(n_children, -np.inf)  # so that no arc is left out
+        children, spans, seconds = self._growth.plan(problem, PartialFamilies(members, start, best))
+        blocks = (children.take(span) for span in spans)
+        results = runtime.workers.map(_score_arcs, [self._problem], blocks, seconds, runtime.clock)
+        with runtime.progress.bar("scoring pairs", float(gain.size)) as advance:
+            for block_gain, span in zip(results, spans, strict=True):
+                gain[row_of[children.members[span, 0]]] = block_gain
+                advance(float(block_gain.size))
         return Pairs(row_of, gain)
 
 
-def _score_arcs(problem: Problem, roots: PartialFamilies) -> Floats:
+def _score_arcs(problem: Problem, children: PartialFamilies) -> Floats:
+    """Compute what each child, a family without parents, gains from each column as its only parent.
+
+    The result has shape (n_children, n_columns), and is 0 in the child's own column.
+    """
     problem = problem._replace(allowed=problem.allowed._replace(max_parents=1))
-    gain = np.zeros((len(roots.start), len(problem.table.variable)))
-    for sets in score_extensions(problem, roots, np.full(len(gain), -1), gain):
-        gain[sets.family, sets.column] = sets.gain
-    gain[np.arange(len(gain)), roots.members[:, 0]] = 0.0
+    n_children = len(children.start)
+    gain = np.zeros((n_children, len(problem.table.variable)))
+    no_arc_rows = np.full(n_children, -1)  # so `gain` is passed only for its shape
+    for arcs in _score_extensions(problem, children, no_arc_rows, gain):
+        gain[arcs.family, arcs.column] = arcs.gain
+    gain[np.arange(n_children), children.members[:, 0]] = 0.0
     return gain
+
+
+def _score_extensions(
+    problem: Problem, partial: PartialFamilies, arc_row: Ints, arc_gain: Floats
+) -> Iterator[_Extensions]:
+    """Score the families with one more column, and yield the results batch by batch.
+
+    ``arc_row`` and ``arc_gain`` are as in `SubsetGains`. A set that can neither beat its subsets
+    nor grow may be left out.
+    """
+    parents = _discrete_parents(partial.members, len(problem.table.n_states))
+    for first, end in pairwise(_batch_starts(parents).tolist()):
+        shared_parents = parents[first][parents[first] >= 0]
+        batch = _Batch(problem, partial.take(slice(first, end)), shared_parents)
+        for in_batch in (batch.add_discrete(), batch.add_continuous(arc_row[first:end], arc_gain)):
+            extensions = in_batch._replace(family=in_batch.family + first)
+            _rescore_fragile(problem, partial.members, extensions)
+            yield extensions
+
+
+def _rescore_fragile(problem: Problem, members: Ints, extensions: _Extensions) -> None:
+    """Replace in place each gain that is not finite by one from the rows, if the table has them.
+
+    ``members`` are those of the families before the extension. Adding a column that is a member
+    already gets minus infinity instead.
+    """
+    table = problem.table
+    fragile = np.flatnonzero(~np.isfinite(extensions.gain))
+    if len(fragile) == 0 or len(table.numbers) == 0:
+        return
+    added_columns = extensions.column[fragile, None]
+    is_member = (members[extensions.family[fragile]] == added_columns).any(axis=1)
+    extensions.gain[fragile[is_member]] = -np.inf
+    for index in fragile[~is_member].tolist():
+        problem.clock.check()
+        family = members[extensions.family[index]]
+        child_last = np.append(extensions.column[index], family[family >= 0][::-1])
+        score = score_from_rows(table, table.numbers.T, problem.cell_cost, child_last)
+        extensions.gain[index] = score - problem.allowed.base[family[0]]
+
+
+def _discrete_parents(members: Ints, n_discrete: int) -> Ints:
+    """List each family's discrete parents in ascending order, padded in front with -1."""
+    return np.sort(np.where(members < n_discrete, members, -1), axis=1)
+
+
+def _batch_starts(discrete_parents: Ints) -> Ints:
+    """Find where each stretch of equal rows starts, and append where the last one ends."""
+    differs_from_previous = (discrete_parents[1:] != discrete_parents[:-1]).any(axis=1)
+    return np.concatenate([[0], np.flatnonzero(differs_from_previous) + 1, [len(discrete_parents)]])
+
+
+def _nanoseconds_for_groups(
+    table: MomentTable, discrete_parents: Ints, start: Ints, n_groups: Floats
+) -> Floats:
+    """Estimate each family's share of its batch's passes over the rows, and of its discrete splits.
+
+    The families are sorted into batches. Each has ``n_groups`` groups, and may add the columns from
+    its ``start`` on.
+    """
+    n_discrete = len(table.n_states)
+    n_dims = len(table.variable) - n_discrete
+    batch_sizes = np.diff(_batch_starts(discrete_parents))
+    batch_size = np.repeat(batch_sizes, batch_sizes)
+    n_splits = np.maximum(n_discrete - start, 0)
+    is_grouped = (discrete_parents >= 0).any(axis=1)
+    n_selected = np.where(is_grouped, np.minimum(batch_size, n_dims), 0)
+    products_per_split = 3 * n_selected + _PRODUCTS_PER_SPLIT_ROW
+    n_products = len(table.weights) * (n_selected * n_dims + n_splits * products_per_split)
+    share_of_batch = (_NS_PER_BATCH + _NS_PER_PRODUCT * n_products) / batch_size
+    return share_of_batch + _NS_PER_LOGARITHM * n_splits * n_groups
+
+
+class _Batch:
+    """Families that have the same discrete parents, and so the same groups of rows."""
+
+    def __init__(self, problem: Problem, partial: PartialFamilies, discrete_parents: Ints) -> None:
+        table = problem.table
+        self._problem = problem
+        self._partial = partial
+        self._n_discrete = len(table.n_states)
+        # A required parent may be constant, and then it splits nothing.
+        self._splitting_parents = discrete_parents[table.n_states[discrete_parents] > 1].tolist()
+        self._groups = split_groups(table.strata, table.codes, self._splitting_parents)
+        self._n_groups = int(self._groups.max()) + 1 if self._splitting_parents else table.n_strata
+        # The penalty for one parameter in every group.
+        self._penalty = problem.cell_cost * count_joint_states(table, self._splitting_parents)
+        # Of each family in one group: an intercept, a variance, and the slopes.
+        self._n_parameters = (partial.members >= self._n_discrete).sum(axis=1) + 1
+        self._base = problem.allowed.base[partial.members[:, 0]]
+
+    def add_discrete(self) -> _Extensions:
+        """Extend each family by each discrete column from its start on that may be a parent."""
+        start = self._partial.start
+        columns = np.flatnonzero(self._problem.allowed.is_parent[: self._n_discrete])
+        columns = columns[columns >= start.min()]
+        likelihoods, bounds = self._likelihoods_with(columns)
+        index, family = np.nonzero(columns[:, None] >= start)
+        penalty = self._penalty * self._problem.table.n_states[columns[index]]
+        offset = -self._base[family] - penalty * self._n_parameters[family]
+        # A further parent costs one more parameter in each group, or doubles the groups.
+        ceiling = bounds[index] + offset - penalty
+        return _Extensions(family, columns[index], likelihoods[index, family] + offset, ceiling)
+
+    def _likelihoods_with(self, columns: Ints) -> tuple[Floats, Floats]:
+        """Run `add_discrete_parent` on some columns, with the condensed table where that is valid.
+
+        Returns the log-likelihoods, of shape (n_columns, n_families), and for each column a bound
+        on those with further parents.
+        """
+        problem = self._problem
+        members = self._partial.members
+        member_dims = self._dims_among(members)
+        parent_dims = self._dims_among(members[:, 1:])
+        wanted = WantedEntries(parent_dims, int(member_dims[0]), int(member_dims[-1]) + 1)
+        likelihoods = np.empty((len(columns), len(members)))
+        bounds = np.empty(len(columns))
+
+        def fill(is_chosen: Bools, table: MomentTable, groups: Ints) -> None:
+            chosen = columns[is_chosen]
+            likelihoods[is_chosen], bounds[is_chosen] = add_discrete_parent(
+                table, problem.strata_moments, groups, self._n_groups, members, chosen, wanted
+            )
+
+        short_table, is_valid = problem.condensed
+        may_condense = len(parent_dims) == 0 and is_valid[self._splitting_parents].all()
+        is_condensed = is_valid[columns] & may_condense
+        if not is_condensed.all():
+            fill(~is_condensed, problem.table, self._groups)
+        if is_condensed.any():
+            groups = split_groups(short_table.strata, short_table.codes, self._splitting_parents)
+            fill(is_condensed, short_table, groups)
+        return likelihoods, bounds
+
+    def add_continuous(self, arc_row: Ints, arc_gain: Floats) -> _Extensions:
+        """Extend each family by each continuous column from its start on.
+
+        A set that cannot grow further is left out if a subset does as well. ``arc_row`` and
+        ``arc_gain`` give the gains of single parents, as in `SubsetGains`.
+        """
+        allowed = self._problem.allowed
+        members = self._partial.members
+        start = self._partial.start
+        may_grow = (members >= 0).sum(axis=1) < allowed.max_parents  # after this parent
+        # Where sets may get large, a regression on all later columns gives tighter ceilings.
+        needs_tight_ceilings = may_grow.any() and allowed.max_parents > MOST_PARENTS_UNPRUNED
+        n_columns = len(allowed.is_child)
+        first_regressor = np.maximum(start, n_columns - _MOST_REGRESSORS)
+        covariances = self._covariances(
+            int(first_regressor.min()) if needs_tight_ceilings else None
+        )
+
+        # A set that may grow is needed even if it is dominated, so it has nothing to beat.
+        subsets = SubsetGains(
+            best=np.where(may_grow, -np.inf, self._partial.best),
+            arc_row=np.where(may_grow, -1, arc_row),
+            arc_gain=arc_gain,
+        )
+        offset = -self._base - self._penalty * (self._n_parameters + 1)
+        family, column, gain = add_continuous_parent(covariances, members, start, offset, subsets)
+
+        # Further parents are continuous, so they leave the groups and their floors as they are.
+        bounds = np.full(len(family), total_log_likelihood(covariances.weight, covariances.floor))
+        if needs_tight_ceilings:
+            tight = bound_with_later_dims(covariances, members, first_regressor, self._n_discrete)
+            bounds = np.fmin(bounds, tight[family, column - self._n_discrete])
+        return _Extensions(family, column, gain, bounds + offset[family] - self._penalty)
+
+    def _covariances(self, first_regressor: int | None) -> Covariances:
+        """Compute the groups' covariances, with the families' continuous members selected.
+
+        Unless ``first_regressor`` is None, all columns from that one on are selected too.
+        """
+        problem = self._problem
+        if not self._splitting_parents:
+            return problem.strata_covariances
+        n_columns = len(problem.table.variable)
+        selected_dims = self._dims_among(self._partial.members)
+        if first_regressor is not None:
+            regressor_dims = self._dims_among(np.arange(first_regressor, n_columns))
+            selected_dims = np.union1d(selected_dims, regressor_dims)
+        wanted = WantedEntries(selected_dims, first=0, end=n_columns - self._n_discrete)
+        return compute_group_covariances(
+            problem.table, problem.strata_moments, self._groups, self._n_groups, wanted
+        )
+
+    def _dims_among(self, columns: Ints) -> Ints:
+        """List the dimensions of the continuous ones among ``columns``, sorted and once each."""
+        continuous_columns = np.unique(columns[columns >= self._n_discrete])
+        return continuous_columns.astype(np.int64) - self._n_discrete
