@@ -13,7 +13,11 @@ FilePath = str | os.PathLike[str]
 
 @contextmanager
 def replacing(path: FilePath) -> Iterator[BinaryIO]:
-    """Yield a new file, which takes the place of ``path`` once it is complete."""
+    """Yield a new file, which takes the place of ``path`` once it is complete.
+
+    The file inherits the permissions of the one that it replaces. After an error nothing is left
+    of it.
+    """
     target = Path(path).expanduser().resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
@@ -27,6 +31,7 @@ def replacing(path: FilePath) -> Iterator[BinaryIO]:
     except OSError as error:
         if error.filename is None:
             raise
+        # The user knows nothing of the draft, so the error names the path that they gave.
         raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
     finally:
         if draft.exists():

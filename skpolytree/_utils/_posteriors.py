@@ -1,4 +1,7 @@
-"""Posteriors, as inference hands them to the columns."""
+"""Posteriors, as inference hands them to the columns.
+
+That of a discrete variable is an array of probabilities, and that of a continuous one `Gaussians`.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,142 +9,184 @@ from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
-from sklearn.utils import gen_batches
 
 from ._typing import Bools, Floats, Ints
 
-_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(36)
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(36)  # of a quadrature from -1 to 1
 _REACH = 8.0  # deviations, beyond which a component has no mass to speak of
-_NEGLIGIBLE = 1e-16  # weight of a component
+_NEGLIGIBLE_WEIGHT = 1e-16
+_LEAST_STD = 1e-150  # stands in for 0 in a division
 _COMPONENTS_AT_ONCE = 1024
-_HALVINGS = 64
+_N_BISECTIONS = 64
 
 
 @dataclass(frozen=True)
 class Gaussians:
     """A mixture of Gaussians for each row, in standard units. A known number has variance 0.
 
-    The arrays have one entry for each component, and the weights of a row sum to 1.
+    The components of all rows stand in one list, and each array has shape (n_components,).
     """
 
     n_rows: int
-    row: Ints
-    weight: Floats
+    row: Ints  # to whose mixture the component belongs
+    weight: Floats  # those of one row sum to 1
     mean: Floats
     variance: Floats
 
     @classmethod
     def single(cls, mean: Floats, variance: Floats) -> "Gaussians":
-        """One component for each row."""
+        """Give each row one component."""
         return cls(len(mean), np.arange(len(mean)), np.ones(len(mean)), mean, variance)
 
     @classmethod
     def normalised(
         cls, n_rows: int, row: Ints, log_mass: Floats, mean: Floats, variance: Floats
     ) -> "Gaussians":
-        """From components of any mass. An impossible row has none."""
-        kept = np.flatnonzero(log_mass > -np.inf)
-        row, log_mass = row[kept], log_mass[kept]
+        """Make mixtures from components whose masses need not sum to 1 in a row.
+
+        Components without mass are dropped, so an impossible row has none.
+        """
+        possible = np.flatnonzero(log_mass > -np.inf)
+        row = row[possible]
+        log_mass = log_mass[possible]
         weight = np.exp(log_mass - log_sum_by_row(log_mass, row, n_rows)[row])
-        return cls(n_rows, row, weight, mean[kept], variance[kept])
+        return cls(n_rows, row, weight, mean[possible], variance[possible])
 
     @classmethod
     def mixed(cls, parts: Sequence["Gaussians"], shares: Floats) -> "Gaussians":
-        pieces = [
-            (part.row, part.weight * share[part.row], part.mean, part.variance)
-            for part, share in zip(parts, shares.T, strict=True)
+        """Mix several posteriors of the same rows, with ``shares`` of shape (n_rows, n_parts)."""
+        scaled_weights = [
+            part.weight * share[part.row] for part, share in zip(parts, shares.T, strict=True)
         ]
-        row, weight, mean, variance = map(np.concatenate, zip(*pieces, strict=True))
-        kept = np.flatnonzero(weight > 0)
-        return cls(len(shares), row[kept], weight[kept], mean[kept], variance[kept])
+        weight = np.concatenate(scaled_weights)
+        row = np.concatenate([part.row for part in parts])
+        mean = np.concatenate([part.mean for part in parts])
+        variance = np.concatenate([part.variance for part in parts])
+        possible = np.flatnonzero(weight > 0)
+        return cls(len(shares), row[possible], weight[possible], mean[possible], variance[possible])
 
-    def __getitem__(self, is_kept: Bools) -> "Gaussians":
-        own, number = np.flatnonzero(is_kept[self.row]), np.cumsum(is_kept) - 1
-        parts = self.weight[own], self.mean[own], self.variance[own]
-        return Gaussians(int(is_kept.sum()), number[self.row[own]], *parts)
+    def __getitem__(self, is_selected: Bools) -> "Gaussians":
+        """Select rows by a mask of shape (n_rows,), and number them from 0."""
+        components = np.flatnonzero(is_selected[self.row])
+        renumbered_row = np.cumsum(is_selected) - 1
+        return Gaussians(
+            int(is_selected.sum()),
+            renumbered_row[self.row[components]],
+            self.weight[components],
+            self.mean[components],
+            self.variance[components],
+        )
 
     def average(self, values: Floats) -> Floats:
-        """Each row's mean of one value for each component."""
+        """Average one value for each component within each row, by the components' weights."""
         return np.bincount(self.row, self.weight * values, self.n_rows).astype(np.float64)
 
     def moments(self) -> tuple[Floats, Floats]:
-        """Each row's mean and variance."""
+        """Compute each row's mean and variance."""
         mean = self.average(self.mean)
         return mean, self.average(self.variance + (self.mean - mean[self.row]) ** 2)
 
     def moments_of(
         self, function: Callable[[Floats], Floats], kinks: Floats
     ) -> tuple[Floats, Floats]:
-        """Each row's mean and variance of a function that is smooth between its ascending kinks."""
-        kept = np.flatnonzero(self.weight > _NEGLIGIBLE)
-        mean, variance = np.empty((2, len(kept)))
-        for span in gen_batches(len(kept), _COMPONENTS_AT_ONCE) if len(kept) else ():
-            own = kept[span]
-            mean[span], variance[span] = _integrate(
-                function, kinks, self.mean[own], np.sqrt(self.variance[own])
+        """Compute each row's mean and variance of a function of the variable.
+
+        The function works cell by cell, and is smooth between the ``kinks``, which ascend.
+        """
+        relevant = np.flatnonzero(self.weight > _NEGLIGIBLE_WEIGHT)
+        mean = np.empty(len(relevant))
+        variance = np.empty(len(relevant))
+        for first in range(0, len(relevant), _COMPONENTS_AT_ONCE):
+            chunk = slice(first, first + _COMPONENTS_AT_ONCE)
+            components = relevant[chunk]
+            mean[chunk], variance[chunk] = _integrate(
+                function, kinks, self.mean[components], np.sqrt(self.variance[components])
             )
-        return Gaussians(self.n_rows, self.row[kept], self.weight[kept], mean, variance).moments()
+        # A mixture's moments depend only on those of its components, whatever their shape.
+        mapped = Gaussians(self.n_rows, self.row[relevant], self.weight[relevant], mean, variance)
+        return mapped.moments()
 
     def quantile(self, level: float) -> Floats:
-        """Each row's, by bisection between those of its components."""
-        std = np.maximum(np.sqrt(self.variance), 1e-150)
-        own = self.mean + std * ndtri(level)
-        low, high = np.full(self.n_rows, np.inf), np.full(self.n_rows, -np.inf)
-        np.minimum.at(low, self.row, own)
-        np.maximum.at(high, self.row, own)
-        side = 1 if level < 0.5 else -1  # the nearer tail keeps its digits
-        for _ in range(_HALVINGS if (low < high).any() else 0):
+        """Find each row's quantile, by bisection between the quantiles of its components."""
+        std = np.maximum(np.sqrt(self.variance), _LEAST_STD)
+        component_quantiles = self.mean + std * ndtri(level)
+        low = np.full(self.n_rows, np.inf)
+        high = np.full(self.n_rows, -np.inf)
+        np.minimum.at(low, self.row, component_quantiles)
+        np.maximum.at(high, self.row, component_quantiles)
+        if not (low < high).any():
+            return high
+        # The mass is measured in the nearer tail, where it keeps its digits: 1 is the lower one.
+        side = 1 if level < 0.5 else -1
+        wanted_tail = min(level, 1 - level)
+        for _ in range(_N_BISECTIONS):
             middle = (low + high) / 2
             tail = self.average(ndtr(side * (middle[self.row] - self.mean) / std))
-            is_below = side * (tail - min(level, 1 - level)) < 0
-            low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+            is_too_low = side * (tail - wanted_tail) < 0
+            low = np.where(is_too_low, middle, low)
+            high = np.where(is_too_low, high, middle)
         return high
 
 
 def _integrate(
     function: Callable[[Floats], Floats], kinks: Floats, mean: Floats, std: Floats
 ) -> tuple[Floats, Floats]:
-    """Gauss-Legendre quadrature, on each smooth piece that a component reaches."""
+    """Compute the mean and variance of ``function(x)`` under each of some Gaussians.
+
+    ``mean``, ``std`` and both results have shape (n_components,). The ``kinks`` cut the axis into
+    pieces on which the function is smooth. Each piece that a component reaches gets its own
+    Gauss-Legendre quadrature.
+    """
+    # The pieces' ends in deviations from each component's mean: (n_components, n_pieces + 1).
     ends = np.concatenate([[-np.inf], kinks, [np.inf]])
     with np.errstate(over="ignore"):
-        ends = ((ends - mean[:, None]) / np.maximum(std, 1e-150)[:, None]).clip(-_REACH, _REACH)
+        ends = (ends - mean[:, None]) / np.maximum(std, _LEAST_STD)[:, None]
+    ends = ends.clip(-_REACH, _REACH)
+
+    # From here on, arrays have a row for each pair of a component and a piece that it reaches, and
+    # a column for each node.
     component, piece = np.nonzero(ends[:, 1:] > ends[:, :-1])
-    low, half = ends[component, piece, None], np.diff(ends)[component, piece, None] / 2
-    nodes = low + half * (1 + _NODES)
-    mass = half * _NODE_WEIGHTS * np.exp(-nodes * nodes / 2)
+    half_width = np.diff(ends)[component, piece, None] / 2
+    nodes = ends[component, piece, None] + half_width * (1 + _NODES)
+    mass = half_width * _NODE_WEIGHTS * np.exp(-nodes * nodes / 2)
+    # Values are taken relative to that at the mean, so that no digits cancel in the variance.
     centre = function(mean)
-    offsets = (
-        function(mean[component, None] + std[component, None] * nodes) - centre[component, None]
-    )
-    total, first, second = (
-        np.bincount(component, each.sum(axis=1))
-        for each in (mass, mass * offsets, mass * offsets**2)
-    )
-    return centre + first / total, np.maximum(second / total - (first / total) ** 2, 0.0)
+    values = function(mean[component, None] + std[component, None] * nodes)
+    offsets = values - centre[component, None]
+
+    total_mass = np.bincount(component, mass.sum(axis=1))
+    mean_offset = np.bincount(component, (mass * offsets).sum(axis=1)) / total_mass
+    mean_square = np.bincount(component, (mass * offsets**2).sum(axis=1)) / total_mass
+    return centre + mean_offset, np.maximum(mean_square - mean_offset**2, 0.0)
 
 
 def log_sum_by_row(terms: Floats, row: Ints, n_rows: int) -> Floats:
-    """The logarithm of each row's sum, from the logarithms of its terms."""
+    """Sum terms by the ``row`` of each, where terms and sums are logarithms. No terms give -inf."""
     total = np.full(n_rows, -np.inf)
     np.logaddexp.at(total, row, terms)
     return total
 
 
 def normalise(log_joint: Floats, axis: int = 1) -> tuple[Floats, Floats]:
-    """The shares along an axis, which are 0 where all are impossible, and the log of the sum."""
-    top = log_joint.max(axis, keepdims=True)
-    shares = np.exp(log_joint - np.where(np.isneginf(top), 0.0, top))
+    """Turn logarithms of masses into shares that sum to 1 along an axis.
+
+    Returns the shares and the logarithm of the total mass, which lacks that axis. Where all masses
+    are 0, so are the shares.
+    """
+    largest = log_joint.max(axis, keepdims=True)
+    shares = np.exp(log_joint - np.where(np.isneginf(largest), 0.0, largest))
+    # The largest mass has become 1, so the floor only matters where all are 0.
     total = np.maximum(shares.sum(axis, keepdims=True), 1.0)
     shares /= total
-    return shares, (top + np.log(total)).squeeze(axis)
+    return shares, (largest + np.log(total)).squeeze(axis)
 
 
-#: Of a discrete variable, it is the probability of each ``[row, state]``.
+#: Of a discrete variable, it is an array of probabilities with shape (n_rows, n_states).
 Posterior = Floats | Gaussians
 
 
 def mix(parts: Sequence[Any], shares: Floats) -> Posterior:
-    """The mixture of some posteriors of one variable, with ``shares[row, part]``."""
+    """Mix several posteriors of one variable, with ``shares`` of shape (n_rows, n_parts)."""
     if isinstance(parts[0], Gaussians):
         return Gaussians.mixed(parts, shares)
-    return np.einsum("prs,rp->rs", np.array(parts), shares)
+    return np.einsum("prs,rp->rs", np.array(parts), shares)  # part, row, state

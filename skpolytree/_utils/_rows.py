@@ -1,4 +1,4 @@
-"""A table in numbers, as it travels between the stations."""
+"""The encoded table, on which scoring, fitting and inference work."""
 
 from typing import Any, NamedTuple
 
@@ -15,9 +15,9 @@ class Rows(NamedTuple):
     its number is 0 where it is unknown.
     """
 
-    codes: Ints  # [variable, row], int16
-    numbers: Floats  # [line, row], standardised
-    continuous: Ints  # the variable of each line, ascending
+    codes: Ints  # (n_variables, n_rows), int16
+    numbers: Floats  # (n_continuous, n_rows), standardised
+    continuous: Ints  # (n_continuous,), ascending: ``numbers[i]`` belongs to ``continuous[i]``
 
     @property
     def n_rows(self) -> int:
@@ -25,27 +25,27 @@ class Rows(NamedTuple):
 
     @property
     def is_continuous(self) -> Bools:
-        """Of each variable."""
+        """Whether each variable is continuous, with shape (n_variables,)."""
         return np.bincount(self.continuous, minlength=len(self.codes)) > 0
 
     def encoded(self, variable: int) -> NDArray[Any]:
-        """A view of a variable's numbers if it has any, and otherwise of its codes."""
-        line = int(self.continuous.searchsorted(variable))
-        is_continuous = line < len(self.continuous) and self.continuous[line] == variable
-        return self.numbers[line] if is_continuous else self.codes[variable]
+        """Return a view of a variable's numbers if it is continuous, and otherwise of its codes."""
+        position = int(self.continuous.searchsorted(variable))
+        is_continuous = position < len(self.continuous) and self.continuous[position] == variable
+        return self.numbers[position] if is_continuous else self.codes[variable]
 
     def take(self, rows: Ints | slice) -> "Rows":
-        """A copy of some rows."""
+        """Copy some rows."""
         if isinstance(rows, slice):
             return Rows(self.codes[:, rows].copy(), self.numbers[:, rows].copy(), self.continuous)
         return Rows(self.codes.take(rows, axis=1), self.numbers.take(rows, axis=1), self.continuous)
 
     def of_variables(self, variables: list[int]) -> "Rows":
-        """A copy of some variables, numbered anew in this order."""
+        """Copy some variables, and number them from 0 in this order."""
         continuous = np.flatnonzero(self.is_continuous[variables])
-        lines = np.searchsorted(self.continuous, np.take(variables, continuous))
-        return Rows(self.codes[variables], self.numbers[lines], continuous)
+        positions = np.searchsorted(self.continuous, np.take(variables, continuous))
+        return Rows(self.codes[variables], self.numbers[positions], continuous)
 
     def with_variable(self, codes: Ints) -> "Rows":
-        """These rows with one more discrete variable, the last."""
+        """Return these rows with one more discrete variable, the last, which has these codes."""
         return self._replace(codes=np.vstack([self.codes, codes.astype(np.int16)]))

@@ -1,78 +1,120 @@
-"""The means and scatter matrices of a few columns of numbers, within groups of rows."""
+"""The means and scatter matrices of a few continuous variables, within groups of rows."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ._typing import Floats, Ints
 
-_CELLS_PER_STEP = 1 << 17
+_CELLS_PER_CHUNK = 1 << 17
+_LEAST_ROWS_PER_CHUNK = 256
 
 
 class Moments(NamedTuple):
     """All that a Gaussian needs of its rows. The groups may have several axes."""
 
-    weight: Floats  # [*group]
-    mean: Floats  # [*group, column]
-    scatter: Floats  # [*group, column, column]: the sums of products about the group's mean
+    weight: Floats  # (*groups,): the total weight of the group's rows
+    mean: Floats  # (*groups, width), for ``width`` variables
+    scatter: Floats  # (*groups, width, width): the sums of products about the group's mean
 
     def pooled(self, axis: int | tuple[int, ...]) -> "Moments":
-        """Merge the groups along some axes, which keep a length of 1."""
-        weight, own = self.weight.sum(axis, keepdims=True), self.weight[..., None]
-        share = own / np.where(weight > 0, weight, 1.0)[..., None]
+        """Merge the groups along some axes, which keep a length of 1.
+
+        The merged scatter is that within the groups plus that of their means about the common one.
+        """
+        total_weight = self.weight.sum(axis, keepdims=True)
+        group_weight = self.weight[..., None]
+        share = group_weight / np.where(total_weight > 0, total_weight, 1.0)[..., None]
         mean = (share * self.mean).sum(axis, keepdims=True)
         offset = self.mean - mean
-        between = (own * offset)[..., None] * offset[..., None, :]
-        return Moments(weight, mean, (self.scatter + between).sum(axis, keepdims=True))
+        between_groups = (group_weight * offset)[..., None] * offset[..., None, :]
+        return Moments(total_weight, mean, (self.scatter + between_groups).sum(axis, keepdims=True))
 
     def of_columns(self, columns: Sequence[int]) -> "Moments":
+        """Select the variables at these positions of the last axis, in this order."""
         scatter = self.scatter.take(columns, axis=-1).take(columns, axis=-2)
         return Moments(self.weight, self.mean.take(columns, axis=-1), scatter)
 
 
-def _weighted_mean(block: Floats, weights: Floats, total: float) -> Floats:
-    """Products with the tiniest weights would lose digits, and scaling by two loses none."""
-    fraction, exponent = math.frexp(total)
-    return block @ np.ldexp(weights, -exponent) / fraction
-
-
 def sum_moments(
     numbers: Floats,
-    lines: Ints,
+    positions: Ints,
     weights: Floats | None,
     groups: Ints | None,
     shape: Sequence[int],
     between_steps: Callable[[], None] = lambda: None,
 ) -> Moments:
-    """The moments of ``numbers[lines]``. Each row's group is a flat index into ``shape``."""
-    n_groups, n_rows, width = math.prod(shape), numbers.shape[1], len(lines)
-    weight, mean = np.zeros(n_groups), np.zeros((n_groups, width))
+    """Compute the moments of the variables ``numbers[positions]`` in each group of rows.
+
+    ``numbers`` has shape (n_continuous, n_rows). ``weights`` and ``groups`` have an entry for each
+    row; without them, all rows weigh 1 and are in group 0. A group is a flat index into ``shape``,
+    which gives the leading axes of the result. ``between_steps`` is called before each chunk of
+    rows, and may raise to stop the work.
+    """
+    n_groups = math.prod(shape)
+    width = len(positions)
+    weight = np.zeros(n_groups)
+    mean = np.zeros((n_groups, width))
     scatter = np.zeros((n_groups, width, width))
-    order = None
-    if groups is not None:  # numpy sorts small integers by radix
-        order = np.argsort(groups.astype(np.min_scalar_type(n_groups)), kind="stable")
-    sizes = np.array([n_rows]) if groups is None else np.bincount(groups)
-    ends, step = np.cumsum(sizes), max(256, _CELLS_PER_STEP // width)
-    for group in np.flatnonzero(sizes):
-        for first in range(ends[group] - sizes[group], ends[group], step):
-            between_steps()
-            span = slice(first, min(first + step, ends[group]))
-            block = numbers[lines, span] if order is None else numbers[lines[:, None], order[span]]
-            own = None if weights is None else weights[span if order is None else order[span]]
-            added = block.shape[1] if own is None else own.sum()
-            centre = block.sum(axis=1) / added if own is None else _weighted_mean(block, own, added)
-            block -= centre[:, None]
-            if own is not None:
-                block *= np.sqrt(own)
-            scatter[group] += block @ block.T
-            # Each block is centred by itself and then merged, so that no digits cancel.
-            offset, share = centre - mean[group], added / (weight[group] + added)
-            if weight[group]:
-                scatter[group] += np.outer(offset * (weight[group] * share), offset)
-            weight[group] += added
-            mean[group] += offset * share
+    chunk_size = max(_LEAST_ROWS_PER_CHUNK, _CELLS_PER_CHUNK // width)
+    for group, rows in _chunks_of_groups(groups, n_groups, numbers.shape[1], chunk_size):
+        between_steps()
+        if isinstance(rows, slice):
+            chunk = numbers[positions, rows]
+        else:
+            chunk = numbers[positions[:, None], rows]
+        # Each chunk is centred by itself and then merged, so that no digits cancel.
+        row_weights = None if weights is None else weights[rows]
+        chunk_weight, chunk_mean = _centre_in_place(chunk, row_weights)
+        scatter[group] += chunk @ chunk.T
+        offset = chunk_mean - mean[group]
+        chunk_share = chunk_weight / (weight[group] + chunk_weight)
+        if weight[group]:
+            scatter[group] += np.outer(offset * (weight[group] * chunk_share), offset)
+        weight[group] += chunk_weight
+        mean[group] += offset * chunk_share
     return Moments(
         weight.reshape(shape), mean.reshape(*shape, width), scatter.reshape(*shape, width, width)
     )
+
+
+def _chunks_of_groups(
+    groups: Ints | None, n_groups: int, n_rows: int, chunk_size: int
+) -> Iterator[tuple[int, Ints | slice]]:
+    """Yield a group and up to ``chunk_size`` of its rows, until all rows are covered.
+
+    ``groups`` gives each row's group. With None all are in group 0, and come as slices.
+    """
+    if groups is None:
+        for first in range(0, n_rows, chunk_size):
+            yield 0, slice(first, first + chunk_size)
+        return
+    narrow_groups = groups.astype(np.min_scalar_type(n_groups))  # which numpy sorts by radix
+    rows_by_group = np.argsort(narrow_groups, kind="stable")
+    sizes = np.bincount(groups)
+    ends = np.cumsum(sizes)
+    for group in np.flatnonzero(sizes).tolist():
+        end = ends[group]
+        for first in range(end - sizes[group], end, chunk_size):
+            yield group, rows_by_group[first : min(first + chunk_size, end)]
+
+
+def _centre_in_place(chunk: Floats, row_weights: Floats | None) -> tuple[float, Floats]:
+    """Change a chunk of shape (width, n_rows) so that ``chunk @ chunk.T`` is its scatter matrix.
+
+    That subtracts the mean, and multiplies each row by the root of its weight. Returns the total
+    weight and the mean.
+    """
+    if row_weights is None:
+        mean = chunk.sum(axis=1) / chunk.shape[1]
+        chunk -= mean[:, None]
+        return chunk.shape[1], mean
+    total_weight = row_weights.sum()
+    # Products with the tiniest weights would lose digits, and scaling by a power of two loses none.
+    fraction, exponent = math.frexp(total_weight)
+    mean = chunk @ np.ldexp(row_weights, -exponent) / fraction
+    chunk -= mean[:, None]
+    chunk *= np.sqrt(row_weights)
+    return total_weight, mean

@@ -7,51 +7,63 @@ from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_MOST_NAMED = 20
-_said: ContextVar[set[str] | None] = ContextVar("said", default=None)
+_MOST_NAMED_COLUMNS = 20
+_SKIPPED_MODULES = ("skpolytree.", "contextlib")  # the latter calls what `one_call` decorates
+_SINGULAR_OR_PLURAL = re.compile(r"\[(?P<singular>[^][|]*)\|(?P<plural>[^][|]*)\]")
+
+# What `warn_once` has said during the current public call. It is None outside of one.
+_messages_given: ContextVar[set[str] | None] = ContextVar("messages_given", default=None)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the first caller outside the package."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith(
-        ("skpolytree.", "contextlib")
-    ):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    frame = inspect.currentframe()
+    stack_level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_SKIPPED_MODULES):
+        frame = frame.f_back
+        stack_level += 1
+    warnings.warn(message, category, stacklevel=stack_level)
 
 
 def warn_of_columns(cause: str, labels: Sequence[Hashable], **fields: object) -> None:
     """Give one warning for all the columns that share a cause, if there are any.
 
-    In the text, ``[one|several]`` goes by their number. Their names come first, unless it has
-    ``{columns}``.
+    ``cause`` is a format string for ``fields``, in which ``[singular|plural]`` goes by the number
+    of columns. Their names stand at ``{columns}``, or else first. So ``"[is|are] empty."`` may give
+    "Columns 'a', 'b' are empty."
     """
-    if labels:
-        is_plural = len(labels) > 1
-        text = re.sub(r"\[([^][|]*)\|([^][|]*)\]", lambda found: found[1 + is_plural], cause)
-        text = text if "{columns}" in text else "{columns} " + text
-        named = f"column{'s' * is_plural} {', '.join(map(repr, labels[:_MOST_NAMED]))}"
-        named += f" and {len(labels) - _MOST_NAMED} more" * (len(labels) > _MOST_NAMED)
-        text = text.format(columns=named, **fields)
-        warn(text[0].upper() + text[1:])
+    if not labels:
+        return
+    form = "plural" if len(labels) > 1 else "singular"
+    template = _SINGULAR_OR_PLURAL.sub(lambda match: match[form], cause)
+    if "{columns}" not in template:
+        template = "{columns} " + template
+    noun = "columns" if len(labels) > 1 else "column"
+    names = ", ".join(map(repr, labels[:_MOST_NAMED_COLUMNS]))
+    if len(labels) > _MOST_NAMED_COLUMNS:
+        names += f" and {len(labels) - _MOST_NAMED_COLUMNS} more"
+    message = template.format(columns=f"{noun} {names}", **fields)
+    warn(message[0].upper() + message[1:])
 
 
 @contextmanager
 def one_call() -> Iterator[None]:
-    """Mark a public call, within which `warn_once` says each thing once. Works as a decorator."""
-    said = _said.get()
-    token = _said.set(set() if said is None else said)
+    """Mark a public call, within which `warn_once` says each thing once. Works as a decorator.
+
+    A public call within another one counts as a part of the outer one.
+    """
+    messages = _messages_given.get()
+    token = _messages_given.set(set() if messages is None else messages)
     try:
         yield
     finally:
-        _said.reset(token)
+        _messages_given.reset(token)
 
 
 def warn_once(message: str) -> None:
-    """`warn`, unless the current public call has said the same."""
-    said = _said.get()
-    if said is None or message not in said:
+    """Warn, unless the current public call has given the same message already."""
+    messages = _messages_given.get()
+    if messages is None or message not in messages:
         warn(message)
-    if said is not None:
-        said.add(message)
+    if messages is not None:
+        messages.add(message)

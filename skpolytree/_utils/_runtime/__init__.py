@@ -1,16 +1,53 @@
-"""What a long computation needs besides its input: a clock, workers and a progress display."""
+"""What a long computation needs besides its input: a clock, workers and a progress display.
 
-from collections.abc import Iterator
+Read `Runtime` first, which bundles the three. `_clock` keeps the time limit, and `_workers` spreads
+blocks of work.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from time import monotonic
 
 from joblib import parallel_config
 
 from ._clock import Clock, TimeUp
-from ._progress import Progress
 from ._workers import Shared, Workers, make_parallel
 
 __all__ = ["Clock", "Progress", "Runtime", "Shared", "TimeUp", "Workers", "make_parallel"]
+
+_SECONDS_BETWEEN_REPORTS = 1.0
+
+
+class Progress:
+    """Prints bars and status lines on standard error if ``verbose``, and otherwise nothing."""
+
+    def __init__(self, verbose: bool = False) -> None:
+        self._verbose = verbose
+        self._time_of_next_report = 0.0
+
+    def say(self, message: str) -> None:
+        """Print one line."""
+        if self._verbose:
+            print(message, file=sys.stderr)
+
+    def report(self, score: float, bound: float, *, final: bool = False) -> None:
+        """Print the best score so far and its upper bound, at most once a second unless final."""
+        if self._verbose and (final or monotonic() >= self._time_of_next_report):
+            self._time_of_next_report = monotonic() + _SECONDS_BETWEEN_REPORTS
+            self.say(f"score {score:.4f}  bound {bound:.4f}  gap {max(bound - score, 0.0):.4g}")
+
+    @contextmanager
+    def bar(self, title: str, total: float) -> Iterator[Callable[[float], object]]:
+        """Show a bar over ``total`` parent sets, and yield a function that advances it by some."""
+        if not self._verbose:
+            yield lambda n_sets: None
+            return
+        from tqdm.auto import tqdm
+
+        with tqdm(desc=title, total=total, unit=" sets", unit_scale=True) as bar:
+            yield lambda n_sets: bar.update(min(n_sets, total - bar.n))
 
 
 @dataclass(frozen=True)
@@ -30,6 +67,6 @@ class Runtime:
 
     @contextmanager
     def within_task(self) -> Iterator["Runtime"]:
-        """For a task that has been spread itself: the same deadline, one thread and no output."""
+        """Yield the runtime for a task on a worker: the same deadline, one thread and no output."""
         with parallel_config(backend="sequential"):
             yield Runtime(self.clock, Workers(1))

@@ -4,27 +4,38 @@ import math
 from time import monotonic, time
 from typing import Any
 
+_LEAST_SECONDS_OF_GRACE = 0.5
+_GRACE_AS_SHARE_OF_LIMIT = 0.04
+
 
 class TimeUp(Exception):
     """Unwinds a search whose time is over. It never reaches the user."""
 
 
 class Clock:
-    """A deadline, which the search looks at between two calls of compiled code."""
+    """A deadline, which the search looks at between two calls of compiled code.
+
+    It lies ``time_limit`` seconds from now. With None there is no deadline.
+    """
 
     def __init__(self, time_limit: float | None = None) -> None:
-        self._deadline = math.inf if time_limit is None else monotonic() + time_limit
-        self._grace = 0.0 if time_limit is None else max(0.5, 0.04 * time_limit)
+        self._deadline = math.inf
+        self._grace = 0.0
+        if time_limit is not None:
+            self._deadline = monotonic() + time_limit
+            self._grace = max(_LEAST_SECONDS_OF_GRACE, _GRACE_AS_SHARE_OF_LIMIT * time_limit)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _until, (time() + self.seconds_left,)  # another machine has another monotonic clock
+        # Another machine has another monotonic clock, so the deadline travels as wall time.
+        return _clock_until, (time() + self.seconds_left,)
 
     @property
     def seconds_left(self) -> float:
+        """The time until the deadline: negative after it, and infinite without one."""
         return self._deadline - monotonic()
 
     def part(self, share: float) -> "Clock":
-        """A clock of its own, for a share of the time that is left."""
+        """Start a separate clock, which runs out after a share of the time that is left."""
         return Clock(None if self._deadline == math.inf else share * self.seconds_left)
 
     def expired(self) -> bool:
@@ -42,5 +53,6 @@ class Clock:
         self._grace = 0.0
 
 
-def _until(wall_time: float) -> Clock:
+def _clock_until(wall_time: float) -> Clock:
+    """Start a clock that runs out at a time in seconds since 1970, or never if that is infinite."""
     return Clock(None if wall_time == math.inf else wall_time - time())

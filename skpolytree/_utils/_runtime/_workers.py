@@ -20,6 +20,7 @@ Result = TypeVar("Result")
 _SECONDS_WORTH_THREADS = 0.002
 _SECONDS_WORTH_JOBLIB = 0.04
 _BLOCKS_PER_JOB = 4  # whose results wait in memory, where a backend returns them all at once
+_TASKS_AHEAD_PER_THREAD = 2
 
 
 class Shared:
@@ -30,7 +31,7 @@ class Shared:
 
     def __init__(self, value: Any) -> None:
         self.value = value
-        self.future: Any = None
+        self.future: Any = None  # Dask's handle on the copies in a cluster, once they are sent
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Shared, (self.value,)
@@ -52,63 +53,64 @@ class Workers:
     ) -> Iterator[Result]:
         """Yield ``function(*shared values, block)`` for each block, in order.
 
-        ``blocks`` is read lazily, a few blocks ahead. ``seconds`` estimates the whole work.
-        When the time is up, the blocks under way are finished and `TimeUp` is raised.
+        ``blocks`` is read lazily, a few blocks ahead. ``seconds`` estimates the whole work; short
+        work stays in this thread, unless the backend is a Dask cluster. When the time is up, the
+        blocks under way are finished and `TimeUp` is raised.
         """
         backend, _ = get_active_backend(prefer="threads")
-        client, n_jobs = getattr(backend, "client", None), _jobs_wanted(self._n_jobs)
+        dask_client = getattr(backend, "client", None)
+        n_jobs = _jobs_wanted(self._n_jobs)
         has_threads = type(backend) is ThreadingBackend
         least_seconds = _SECONDS_WORTH_THREADS if has_threads else _SECONDS_WORTH_JOBLIB
-        if client is None and (n_jobs in (None, 1) or seconds < least_seconds):
+        if dask_client is not None:
+            backend.effective_n_jobs(n_jobs)  # an adaptive cluster starts workers only when asked
+            shared = [_broadcast(argument, dask_client) for argument in shared]
+        elif n_jobs in (None, 1) or seconds < least_seconds:
             for block in blocks:
                 clock.check()
-                yield _run(function, block, *shared)
+                yield _run_block(function, block, *shared)
             return
-        if client is not None:
-            backend.effective_n_jobs(n_jobs)  # an adaptive cluster starts workers only when asked
-            shared = [_broadcast(argument, client) for argument in shared]
         is_cut_short = False
 
-        def tasks() -> Iterator[Any]:
+        def tasks_until_deadline() -> Iterator[Any]:
             nonlocal is_cut_short
             for block in blocks:
-                if is_cut_short := clock.expired():
+                if clock.expired():
+                    is_cut_short = True
                     return
-                yield delayed(_run)(function, block, *shared)
+                yield delayed(_run_block)(function, block, *shared)
 
         if has_threads:
-            yield from _on_threads(tasks(), backend.effective_n_jobs(n_jobs))
-        elif backend.supports_return_generator:
-            yield from make_parallel(n_jobs, batch_size=1, return_as="generator")(tasks())
+            yield from _run_on_threads(tasks_until_deadline(), backend.effective_n_jobs(n_jobs))
         else:
-            with make_parallel(n_jobs, batch_size=1) as parallel:
-                waiting, n_at_once = tasks(), _BLOCKS_PER_JOB * backend.effective_n_jobs(n_jobs)
-                while wave := list(islice(waiting, n_at_once)):
-                    yield from parallel(wave)
+            yield from _run_with_joblib(tasks_until_deadline(), backend, n_jobs)
         if is_cut_short:
             raise TimeUp
 
     def map_here(
         self, function: Callable[[Any], Result], items: Iterable[Any], seconds: float
     ) -> list[Result]:
-        """For work that is too short to be sent anywhere: threads, if those are the backend."""
-        if seconds < _SECONDS_WORTH_THREADS:
-            return list(map(function, items))
-        backend, _ = get_active_backend(prefer="threads")
-        is_local = type(backend) is ThreadingBackend
-        n_threads = backend.effective_n_jobs(_jobs_wanted(self._n_jobs) or 1) if is_local else 1
-        if n_threads == 1:
-            return list(map(function, items))
-        return list(_on_threads(map(delayed(function), items), n_threads))
+        """Apply a function to each item in this process, for work that is too short to send away.
+
+        Threads are used if they are the backend and the estimated ``seconds`` are worth them.
+        """
+        if seconds >= _SECONDS_WORTH_THREADS:
+            backend, _ = get_active_backend(prefer="threads")
+            if type(backend) is ThreadingBackend:
+                n_threads = backend.effective_n_jobs(_jobs_wanted(self._n_jobs) or 1)
+                if n_threads != 1:
+                    return list(_run_on_threads(map(delayed(function), items), n_threads))
+        return list(map(function, items))
 
 
-def _on_threads(tasks: Iterator[Any], n_threads: int) -> Iterator[Any]:
-    """The results of joblib's delayed calls, in order."""
-    executor, under_way = ThreadPoolExecutor(n_threads), deque[Future[Any]]()
+def _run_on_threads(tasks: Iterator[Any], n_threads: int) -> Iterator[Any]:
+    """Run joblib's delayed calls on a pool of threads, and yield their results in order."""
+    executor = ThreadPoolExecutor(n_threads)
+    under_way: deque[Future[Any]] = deque()
     try:
         for function, arguments, _ in tasks:
             under_way.append(executor.submit(copy_context().run, function, *arguments))
-            if len(under_way) > 2 * n_threads:
+            if len(under_way) > _TASKS_AHEAD_PER_THREAD * n_threads:
                 yield under_way.popleft().result()
         while under_way:
             yield under_way.popleft().result()
@@ -116,21 +118,42 @@ def _on_threads(tasks: Iterator[Any], n_threads: int) -> Iterator[Any]:
         executor.shutdown(wait=False, cancel_futures=True)
 
 
+def _run_with_joblib(tasks: Iterator[Any], backend: Any, n_jobs: int | None) -> Iterator[Any]:
+    """Run delayed calls on joblib's active backend, and yield their results in order.
+
+    A backend that returns all results at once gets the tasks in waves, to bound the memory.
+    """
+    if backend.supports_return_generator:
+        yield from make_parallel(n_jobs, batch_size=1, return_as="generator")(tasks)
+        return
+    with make_parallel(n_jobs, batch_size=1) as parallel:
+        wave_size = _BLOCKS_PER_JOB * backend.effective_n_jobs(n_jobs)
+        while True:
+            wave = list(islice(tasks, wave_size))
+            if not wave:
+                return
+            yield from parallel(wave)
+
+
 def make_parallel(n_jobs: int | None, **options: Any) -> Parallel:
-    """joblib's `Parallel`, on threads unless the user has chosen a backend."""
+    """Make joblib's `Parallel`, on threads unless the user has chosen a backend."""
     # Processes would get large arrays read-only, and numba would compile anew for those.
     return Parallel(_jobs_wanted(n_jobs), prefer="threads", mmap_mode="c", **options)
 
 
 def _jobs_wanted(n_jobs: int | None) -> int | None:
-    """joblib forgets a configured ``n_jobs`` when it follows a preference for threads."""
+    """Return ``n_jobs`` if it is given, and otherwise the number in joblib's configuration."""
+    # joblib forgets the configured number when it follows a preference for threads.
     return n_jobs or get_active_backend(prefer=None, require=None)[1]
 
 
-def _broadcast(shared: Shared, client: Any) -> Any:
-    """Copy the value to every worker, so that losing one of them loses nothing."""
+def _broadcast(shared: Shared, dask_client: Any) -> Any:
+    """Copy the value to a cluster unless it is still there, and return Dask's future of it.
+
+    Every worker gets a copy, so that losing one of them loses nothing.
+    """
     if shared.future is None or shared.future.status != "finished":
-        scatter = partial(client.scatter, Shared(shared.value), broadcast=True, hash=False)
+        scatter = partial(dask_client.scatter, Shared(shared.value), broadcast=True, hash=False)
         try:
             shared.future = scatter()
         except OSError:  # a worker has just gone, and the scheduler is about to notice
@@ -139,7 +162,13 @@ def _broadcast(shared: Shared, client: Any) -> Any:
     return shared.future
 
 
-def _run(function: Callable[..., Result], block: Any, *shared: Any) -> Result:
-    # On a cluster with a single thread, joblib runs the task here, where futures stay futures.
-    arguments = (each if isinstance(each, Shared) else each.result() for each in shared)
-    return function(*(argument.value for argument in arguments), block)
+def _run_block(function: Callable[..., Result], block: Any, *shared: Any) -> Result:
+    """Call ``function(*shared values, block)``. Each of ``shared`` is a `Shared` or its future."""
+    values = []
+    for argument in shared:
+        if not isinstance(argument, Shared):
+            # On a cluster with a single thread, joblib runs the task in the calling process, where
+            # futures stay futures.
+            argument = argument.result()
+        values.append(argument.value)
+    return function(*values, block)
