@@ -1,4 +1,8 @@
-"""Writing values into Arrow's columns."""
+"""Writing values into Arrow's columns.
+
+A column's *layout* is how it stores its values: plainly, as a dictionary, in runs or as views.
+Columns are filled in the plain layout, and then put back into their own.
+"""
 
 from contextlib import suppress
 from typing import Any
@@ -12,30 +16,55 @@ from numpy.typing import NDArray
 
 from ..._utils._typing import Ints
 from .._input._arrow import in_layout, in_plain_layout, levels_of
-from ._primitives import Storage, are_numbers, primitives, sources, storage_for
+from ._dtypes import Storage, are_numbers, merge_positions, primitives, storage_for
 
 _CANNOT_HOLD = (pa.ArrowException, OverflowError, TypeError, ValueError)
 
+_KIND_BY_TEST = {
+    pa.types.is_timestamp: "time",
+    pa.types.is_date: "date",
+    pa.types.is_duration: "duration",
+    pa.types.is_time: "clock",
+    pa.types.is_boolean: "flag",
+    pa.types.is_integer: "integer",
+    pa.types.is_floating: "float",
+    pa.types.is_string: "text",
+    pa.types.is_large_string: "text",
+}
+_SIMPLE_DTYPES = {
+    "date": pa.date32(),
+    "clock": pa.time64("ns"),
+    "flag": pa.bool_(),
+    "integer": pa.int64(),
+    "float": pa.float64(),
+    "bytes": pa.binary(),
+}
+
 
 def filled_column(column: Any, rows: Ints, values: NDArray[Any]) -> Any:
-    """A copy of an array or a chunked array with these cells set."""
-    old = in_plain_layout(column)
+    """Copy an array or a chunked array, and set ``rows`` to ``values``.
+
+    The type widens if it cannot hold the values. A dictionary stays one even then.
+    """
+    plain = in_plain_layout(column)
     try:
-        new = _array_of(values, old.type)
+        fills = _array_of(values, plain.type)
     except _CANNOT_HOLD:
-        old, new = _widened(old, values)
-        merged = _merged(old, new, rows)
+        plain, fills = _in_common_type(plain, values)
+        merged = _merged(plain, fills, rows)
         if pa.types.is_dictionary(column.type):
             return pc.dictionary_encode(merged)
         return merged
-    return _in_layout_of(column, _merged(old, new, rows))
+    return _in_layout_of(column, _merged(plain, fills, rows))
 
 
-def _merged(old: Any, new: Any, rows: Ints) -> Any:
-    return pa.concat_arrays([old, new]).take(sources(len(old), rows))
+def _merged(plain: Any, fills: Any, rows: Ints) -> Any:
+    """Copy a plain array, with ``rows`` taken from ``fills``, an array of the same type."""
+    return pa.concat_arrays([plain, fills]).take(merge_positions(len(plain), rows))
 
 
 def _array_of(values: Any, dtype: Any) -> Any:
+    """Make an array of this type, or raise one of `_CANNOT_HOLD`."""
     if isinstance(dtype, pa.BaseExtensionType):
         if dtype.extension_name.startswith("pandas."):
             return pa.array(pd.array(values, dtype.to_pandas_dtype()))
@@ -52,18 +81,21 @@ def _array_of(values: Any, dtype: Any) -> Any:
     return pa.array(cells, dtype)
 
 
-def _widened(old: Any, values: NDArray[Any]) -> tuple[Any, Any]:
-    """The column and the values in one type: the values' own, or floats, or at last text."""
-    if old.null_count == len(old):
+def _in_common_type(plain: Any, values: NDArray[Any]) -> tuple[Any, Any]:
+    """Convert a plain array, and values that it cannot hold, to two arrays of one type.
+
+    That is the values' own type if the array has only gaps, floats for numbers, and at last text.
+    """
+    if plain.null_count == len(plain):
         with suppress(*_CANNOT_HOLD):
-            new = _array_of(values, _dtype_for(storage_for(values.tolist())))
-            return pa.nulls(len(old), new.type), new
-    if _storage_of(old.type).kind in ("integer", "decimal", "flag") and are_numbers(values):
-        return old.cast(pa.float64(), safe=False), _array_of(values, pa.float64())
+            fills = _array_of(values, _dtype_for(storage_for(values.tolist())))
+            return pa.nulls(len(plain), fills.type), fills
+    if _storage_of(plain.type).kind in ("integer", "decimal", "flag") and are_numbers(values):
+        return plain.cast(pa.float64(), safe=False), _array_of(values, pa.float64())
     try:
-        return old.cast(pa.string()), _as_text(values)
+        return plain.cast(pa.string()), _as_text(values)
     except pa.ArrowException:
-        return _as_text(old.to_pylist()), _as_text(values)
+        return _as_text(plain.to_pylist()), _as_text(values)
 
 
 def _as_text(values: Any) -> Any:
@@ -71,6 +103,10 @@ def _as_text(values: Any) -> Any:
 
 
 def _in_layout_of(column: Any, plain: Any) -> Any:
+    """Put a plain array into the layout of ``column``.
+
+    A dictionary keeps the column's levels in their order, and gains any further ones behind them.
+    """
     dtype = column.type
     if pa.types.is_run_end_encoded(dtype):
         return pc.run_end_encode(plain, run_end_type=dtype.run_end_type)
@@ -78,43 +114,28 @@ def _in_layout_of(column: Any, plain: Any) -> Any:
         return plain if plain.type == dtype else in_layout(plain, dtype)
     levels = pa.concat_arrays([levels_of(column), plain.drop_null()]).unique()
     codes = pc.index_in(plain, levels)
-    with suppress(pa.ArrowInvalid):  # new levels may outgrow the codes' type
+    with suppress(pa.ArrowInvalid):  # further levels may outgrow the codes' type
         codes = codes.cast(dtype.index_type)
     levels = in_layout(levels, dtype.value_type)
     return pa.DictionaryArray.from_arrays(codes, levels, ordered=dtype.ordered)
 
 
 def _storage_of(dtype: Any) -> Storage:
+    """Describe what an Arrow type stores."""
     if pa.types.is_decimal(dtype):
         return Storage("decimal", precision=dtype.precision, scale=dtype.scale)
-    for is_of_kind, kind in [
-        (pa.types.is_timestamp, "time"),
-        (pa.types.is_date, "date"),
-        (pa.types.is_duration, "duration"),
-        (pa.types.is_time, "clock"),
-        (pa.types.is_boolean, "flag"),
-        (pa.types.is_integer, "integer"),
-        (pa.types.is_floating, "float"),
-        (pa.types.is_string, "text"),
-        (pa.types.is_large_string, "text"),
-    ]:
+    for is_of_kind, kind in _KIND_BY_TEST.items():
         if is_of_kind(dtype):
-            return Storage(kind, getattr(dtype, "unit", "D"))
+            return Storage(kind, getattr(dtype, "unit", "D"))  # dates have no unit, and count days
     return Storage("object")
 
 
 def _dtype_for(storage: Storage) -> Any:
+    """Choose the Arrow type for a storage. Arrow has none for objects, so they get text."""
     if storage.kind == "time":
         return pa.timestamp(storage.unit, storage.zone)
     if storage.kind == "duration":
         return pa.duration(storage.unit)
     if storage.kind == "decimal":
         return pa.decimal128(storage.precision, storage.scale)
-    return {
-        "date": pa.date32(),
-        "clock": pa.time64("ns"),
-        "flag": pa.bool_(),
-        "integer": pa.int64(),
-        "float": pa.float64(),
-        "bytes": pa.binary(),
-    }.get(storage.kind, pa.string())
+    return _SIMPLE_DTYPES.get(storage.kind, pa.string())

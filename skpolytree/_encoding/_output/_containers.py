@@ -15,7 +15,7 @@ from .._input._table import arrays_of
 
 
 def in_container(table: Any, library: str) -> Any:
-    """The table as a frame of "pandas" or "polars". Any other name leaves it as it is."""
+    """Convert the table to a frame of "pandas" or "polars". Any other name leaves it as it is."""
     if library == "pandas":
         return _as_pandas(table)
     if library == "polars" and not is_polars_dataframe(table):
@@ -23,12 +23,13 @@ def in_container(table: Any, library: str) -> Any:
 
         from ._polars_columns import from_pandas
 
-        columns = arrays_of(_as_pandas(table))
+        columns = map(from_pandas, arrays_of(_as_pandas(table)))
         # Labels need not be text, and scikit-learn names the columns anyway.
-        return pl.DataFrame({str(at): from_pandas(column) for at, column in enumerate(columns)})
+        return pl.DataFrame({str(position): column for position, column in enumerate(columns)})
     return table
 
 
 def _as_pandas(table: Any) -> pd.DataFrame:
+    """Convert any table to pandas. Each column of an object array gets the dtype that suits it."""
     table = as_pandas_or_numpy(table)
     return pd.DataFrame(table).infer_objects() if isinstance(table, np.ndarray) else table

@@ -1,4 +1,4 @@
-"""Writing values into polars' columns, without pyarrow.
+"""Writing values into polars' columns, and making such columns from pandas', without pyarrow.
 
 Series are worked on without their names, since polars takes one like ``^x$`` for a pattern.
 """
@@ -13,95 +13,132 @@ from numpy.typing import NDArray
 
 from ..._utils._typing import Ints
 from .._input._arrow import readable
-from ._primitives import Storage, are_numbers, primitives, sources, storage_for, zone_name
+from ._dtypes import Storage, are_numbers, merge_positions, primitives, storage_for, zone_name
 
 _CANNOT_HOLD = (pl.exceptions.PolarsError, OverflowError, TypeError, ValueError)
+_MOST_DECIMAL_DIGITS = 38
+
+_SIMPLE_DTYPES = {
+    "date": pl.Date,
+    "clock": pl.Time,
+    "flag": pl.Boolean,
+    "float": pl.Float64,
+    "text": pl.String,
+    "bytes": pl.Binary,
+}
 
 
 def filled_column(column: pl.Series, rows: Ints, values: NDArray[Any]) -> pl.Series:
-    """A copy of the series with these cells set."""
+    """Copy a series and set ``rows`` to ``values``. The dtype widens if it cannot hold them."""
     return _filled(column.alias(""), rows, values).alias(column.name)
 
 
+def _filled(column: pl.Series, rows: Ints, values: NDArray[Any]) -> pl.Series:
+    """Copy a series without a name, and set ``rows`` to ``values``.
+
+    Categories are filled as text, and an extension type as what it stores. Each gets its dtype back
+    if the values fit it.
+    """
+    dtype: Any = column.dtype
+    if dtype == pl.Object:
+        cells = np.fromiter(column.to_list(), object, len(column))
+        cells[rows] = values
+        return _as_objects(cells.tolist())
+    if dtype in (pl.Categorical, pl.Enum):
+        text = _filled(column.cast(pl.String), rows, values)
+        allows_values = dtype == pl.Categorical or set(values) <= set(dtype.categories)
+        return text.cast(dtype) if allows_values and text.dtype == pl.String else text
+    if isinstance(column.dtype, getattr(pl, "BaseExtension", ())):  # older versions have none
+        stored = _filled(column.ext.storage(), rows, values)
+        return stored.ext.to(dtype) if stored.dtype == dtype.ext_storage() else stored
+    try:
+        fills = _series_of(values, dtype)
+    except _CANNOT_HOLD:
+        if column.null_count() == len(column):  # so the values alone may decide the dtype
+            positions = np.full(len(column), -1)
+            positions[rows] = np.arange(len(rows))
+            return _take(_in_inferred_dtype(values), positions)
+        column, fills = _in_common_dtype(column, values)
+    return pl.concat([column, fills]).gather(merge_positions(len(column), rows))
+
+
+def _in_common_dtype(column: pl.Series, values: NDArray[Any]) -> tuple[pl.Series, pl.Series]:
+    """Convert a column, and values that it cannot hold, to floats if possible, or else text."""
+    if column.dtype.is_numeric() and are_numbers(values):
+        return column.cast(pl.Float64), _series_of(values, pl.Float64)
+    if column.dtype in (pl.Duration, pl.Binary):  # which polars cannot always cast to text
+        return _as_text(column.to_list()), _as_text(values)
+    return column.cast(pl.String), _as_text(values)
+
+
 def from_pandas(column: Any) -> pl.Series:
-    """An array of pandas or numpy as a series of the nearest dtype."""
+    """Convert an array of pandas or numpy to a series of the nearest dtype."""
     column = readable(column)
-    if isinstance(column.dtype, pd.SparseDtype):
-        column = column.to_dense()
-    series = pd.Series(column, dtype=column.dtype)
     if isinstance(column, pd.Categorical):
         return _from_categorical(column)
+    series = pd.Series(column, dtype=column.dtype)
     if isinstance(column.dtype, pd.ArrowDtype):
         return _from_arrow_backed(series)
     if series.dtype.kind in "biuf":
-        dtype = np.dtype(getattr(series.dtype, "numpy_dtype", series.dtype))
-        if dtype == np.float16 and not hasattr(pl, "Float16"):
-            dtype = np.dtype(np.float32)
-        found = pl.Series(series.to_numpy(dtype, na_value=dtype.type(0)))
+        converted = _from_numbers(series)
     elif series.dtype.kind in "mM":
-        unit = "ms" if series.dt.unit == "s" else series.dt.unit  # polars has no seconds
-        zone = getattr(series.dtype, "tz", None)
-        kind = "time" if series.dtype.kind == "M" else "duration"
-        storage = Storage(kind, unit, None if zone is None else zone_name(zone))
-        found = pl.Series(series.array.as_unit(unit).asi8).cast(_dtype_for(storage))
+        converted = _from_times(series)
     else:
-        return _inferred(series.to_numpy(object, na_value=None, copy=True))
+        return _in_inferred_dtype(series.to_numpy(object, na_value=None, copy=True))
     is_known = series.notna().to_numpy()
-    return found if is_known.all() else _taken(found, np.where(is_known, series.index, -1))
+    if is_known.all():
+        return converted
+    return _take(converted, np.where(is_known, series.index, -1))
+
+
+def _from_numbers(series: pd.Series) -> pl.Series:
+    """Convert flags or numbers, and keep their width. Gaps become 0."""
+    dtype = np.dtype(getattr(series.dtype, "numpy_dtype", series.dtype))
+    if dtype == np.float16 and not hasattr(pl, "Float16"):
+        dtype = np.dtype(np.float32)
+    return pl.Series(series.to_numpy(dtype, na_value=dtype.type(0)))
+
+
+def _from_times(series: pd.Series) -> pl.Series:
+    """Convert times or durations by way of their ticks. Gaps become meaningless values."""
+    kind = "time" if series.dtype.kind == "M" else "duration"
+    unit = "ms" if series.dt.unit == "s" else series.dt.unit  # polars has no seconds
+    storage = Storage(kind, unit, zone_name(getattr(series.dtype, "tz", None)))
+    return pl.Series(series.array.as_unit(unit).asi8).cast(_dtype_for(storage))
 
 
 def _from_categorical(column: pd.Categorical) -> pl.Series:
-    """polars has categories of text only. Other levels keep their own dtype."""
+    """Convert a categorical. polars has categories of text only, so others become plain values."""
     levels = from_pandas(column.categories.array)
-    values = _taken(levels, column.codes)
+    values = _take(levels, column.codes)
     if levels.dtype != pl.String:
         return values
     return values.cast(pl.Enum(levels) if column.ordered else pl.Categorical)
 
 
 def _from_arrow_backed(series: pd.Series) -> pl.Series:
+    """Convert a series that has an `ArrowDtype`, for which pyarrow must be installed anyway."""
     import pyarrow as pa
 
     dtype = series.dtype.pyarrow_dtype
     if pa.types.is_decimal256(dtype) or pa.types.is_interval(dtype):  # which polars lacks
-        return _inferred(series.to_numpy(object, na_value=None))
+        return _in_inferred_dtype(series.to_numpy(object, na_value=None))
     array = pa.array(series.array)
     return pl.Series(array.cast(pa.date32()) if pa.types.is_date(dtype) else array)
 
 
-def _taken(series: pl.Series, positions: Ints) -> pl.Series:
-    """The cells at these positions, and a gap for -1."""
+def _take(series: pl.Series, positions: Ints) -> pl.Series:
+    """Take the cells at these positions, and a gap for -1."""
+    # A gap is appended, so that -1 finds it as the last cell.
     if series.dtype == pl.Object:
         cells = [*series.to_list(), None]
-        return _objects([cells[at] for at in positions])
-    return series.extend_constant(None, 1).gather(positions.astype(np.int64) % (len(series) + 1))
-
-
-def _filled(old: pl.Series, rows: Ints, values: NDArray[Any]) -> pl.Series:
-    dtype: Any = old.dtype
-    if dtype == pl.Object:
-        cells = np.fromiter(old.to_list(), object, len(old))
-        cells[rows] = values
-        return _objects(cells.tolist())
-    if dtype in (pl.Categorical, pl.Enum):
-        text = _filled(old.cast(pl.String), rows, values)
-        is_known = dtype == pl.Categorical or set(values) <= set(dtype.categories)
-        return text.cast(dtype) if is_known and text.dtype == pl.String else text
-    if isinstance(old.dtype, getattr(pl, "BaseExtension", ())):
-        stored = _filled(old.ext.storage(), rows, values)
-        return stored.ext.to(dtype) if stored.dtype == dtype.ext_storage() else stored
-    try:
-        new = _series_of(values, dtype)
-    except _CANNOT_HOLD:
-        if old.null_count() == len(old):
-            positions = np.full(len(old), -1)
-            positions[rows] = np.arange(len(rows))
-            return _taken(_inferred(values), positions)
-        old, new = _widened(old, values)
-    return pl.concat([old, new]).gather(sources(len(old), rows))
+        return _as_objects([cells[position] for position in positions])
+    with_gap = series.extend_constant(None, 1)
+    return with_gap.gather(positions.astype(np.int64) % len(with_gap))
 
 
 def _series_of(values: Any, dtype: Any) -> pl.Series:
+    """Make a series of this dtype, or raise one of `_CANNOT_HOLD`."""
     storage = _storage_of(dtype)
     if storage.kind == "object":
         raise TypeError(f"{dtype} stores no primitives.")
@@ -113,27 +150,21 @@ def _series_of(values: Any, dtype: Any) -> pl.Series:
     return pl.Series(cells, dtype=dtype)
 
 
-def _inferred(values: NDArray[Any]) -> pl.Series:
+def _in_inferred_dtype(values: NDArray[Any]) -> pl.Series:
+    """Make a series of the dtype that suits the values, or of objects if none holds them all."""
     cells = values.tolist()
     if all(cell is None for cell in cells):
         return pl.Series(cells, dtype=pl.Null)
     storage = storage_for(cells)
-    for dtype in [pl.Int64, pl.UInt64] if storage.kind == "integer" else [_dtype_for(storage)]:
+    dtypes = [pl.Int64, pl.UInt64] if storage.kind == "integer" else [_dtype_for(storage)]
+    for dtype in dtypes:
         with suppress(*_CANNOT_HOLD):
             return _series_of(cells, dtype)
-    return _objects(cells)
+    return _as_objects(cells)
 
 
-def _objects(cells: list[Any]) -> pl.Series:
+def _as_objects(cells: list[Any]) -> pl.Series:
     return pl.Series(cells, dtype=pl.Object)
-
-
-def _widened(old: pl.Series, values: NDArray[Any]) -> tuple[pl.Series, pl.Series]:
-    """The column and the values in one dtype: floats, or at last text."""
-    if old.dtype.is_numeric() and are_numbers(values):
-        return old.cast(pl.Float64), _series_of(values, pl.Float64)
-    is_castable = old.dtype not in (pl.Duration, pl.Binary)
-    return old.cast(pl.String) if is_castable else _as_text(old.to_list()), _as_text(values)
 
 
 def _as_text(values: Any) -> pl.Series:
@@ -141,17 +172,22 @@ def _as_text(values: Any) -> pl.Series:
 
 
 def _storage_of(dtype: Any) -> Storage:
+    """Describe what a polars dtype stores."""
     if dtype == pl.Decimal:
-        return Storage("decimal", precision=dtype.precision or 38, scale=dtype.scale)
+        precision = dtype.precision or _MOST_DECIMAL_DIGITS
+        return Storage("decimal", precision=precision, scale=dtype.scale)
     if dtype.is_numeric():
         return Storage("integer" if dtype.is_integer() else "float")
     if dtype in (pl.Datetime, pl.Duration):
         return Storage("time" if dtype == pl.Datetime else "duration", dtype.time_unit)
-    kind = next((kind for kind, simple in _SIMPLE_DTYPES.items() if dtype == simple), "object")
-    return Storage(kind, "D" if kind == "date" else "ns")
+    for kind, simple_dtype in _SIMPLE_DTYPES.items():
+        if dtype == simple_dtype:
+            return Storage(kind, "D" if kind == "date" else "ns")
+    return Storage("object")
 
 
 def _dtype_for(storage: Storage) -> Any:
+    """Choose the polars dtype for a storage of any kind but "integer", which has several."""
     unit: Any = storage.unit
     if storage.kind == "time":
         return pl.Datetime(unit, storage.zone)
@@ -160,13 +196,3 @@ def _dtype_for(storage: Storage) -> Any:
     if storage.kind == "decimal":
         return pl.Decimal(storage.precision, storage.scale)
     return _SIMPLE_DTYPES.get(storage.kind, pl.Object)
-
-
-_SIMPLE_DTYPES = {
-    "date": pl.Date,
-    "clock": pl.Time,
-    "flag": pl.Boolean,
-    "float": pl.Float64,
-    "text": pl.String,
-    "bytes": pl.Binary,
-}
