@@ -5,6 +5,7 @@ steps with the numbers, so the mean of some numbers gives the mean of their valu
 """
 
 import datetime
+import re
 import uuid
 from decimal import Decimal
 
@@ -237,4 +238,10 @@ EVERY_DTYPE = [
     pytest.param(build, make, id=f"{library}-{name}")
     for library, (columns, make) in LIBRARIES.items()
     for name, build in columns.items()
+]
+#: Less the widths and units that lie between two others.
+EXTREME_DTYPES = [
+    dtype
+    for dtype in EVERY_DTYPE
+    if not re.search(r"[Ii]nt(16|32)$|\bms\b|\bus\b.*Berlin", dtype.id)
 ]

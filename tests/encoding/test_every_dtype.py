@@ -10,7 +10,7 @@ from skpolytree import PolytreeImputer
 from skpolytree._encoding import read_table
 from skpolytree._encoding._input._factorize import read_cells
 
-from .dtypes import EVERY_DTYPE, INTEGERS, LIBRARIES, pa, pl
+from .dtypes import EVERY_DTYPE, EXTREME_DTYPES, INTEGERS, LIBRARIES, pa, pl
 
 pytestmark = pytest.mark.filterwarnings("ignore:Column 'x':UserWarning")
 
@@ -49,12 +49,19 @@ def table_of(make, column):
     return make({"x": column, "k": ["same"] * len(column)})
 
 
+def cases(name, dtypes, *arguments):
+    return [pytest.param(*dtype.values, *arguments, id=f"{dtype.id}-{name}") for dtype in dtypes]
+
+
 @pytest.mark.parametrize(
-    ("numbers", "continuous"),
-    [(FEW, None), (MANY, None), (MANY, "auto"), (SPREAD, "adaptive")],
-    ids=["few", "many", "auto", "adaptive"],
+    ("build", "make", "numbers", "continuous"),
+    [
+        *cases("few", EXTREME_DTYPES, FEW, None),
+        *cases("many", EVERY_DTYPE, MANY, None),
+        *cases("auto", EXTREME_DTYPES, MANY, "auto"),
+        *cases("adaptive", EXTREME_DTYPES, SPREAD, "adaptive"),
+    ],
 )
-@pytest.mark.parametrize(("build", "make"), EVERY_DTYPE)
 def test_gaps_are_filled_and_nothing_else_changes(build, make, numbers, continuous):
     gaps, full = with_gaps(numbers)
     table = table_of(make, build(gaps))
@@ -68,7 +75,7 @@ def test_gaps_are_filled_and_nothing_else_changes(build, make, numbers, continuo
     assert contents(table) == contents(table_of(make, build(gaps)))
 
 
-@pytest.mark.parametrize(("build", "make"), EVERY_DTYPE)
+@pytest.mark.parametrize(("build", "make"), EXTREME_DTYPES)
 def test_drawn_fills_keep_the_dtype_and_the_known_cells(build, make):
     gaps, full = with_gaps(SPREAD)
     imputer = PolytreeImputer(continuous="adaptive", sample_posterior=True)
@@ -107,8 +114,16 @@ def test_a_column_of_the_null_type_stays(make, column):
     assert contents(PolytreeImputer().fit_transform(table)) == contents(table)
 
 
-@pytest.mark.parametrize("library", ["pandas", "polars"])
-@pytest.mark.parametrize(("build", "make"), EVERY_DTYPE)
+def conversions_to(library):
+    """A frame that is of the library already is not converted, so one dtype does for those."""
+    foreign = [dtype for dtype in EVERY_DTYPE if not dtype.id.startswith(library)]
+    native = [dtype for dtype in EVERY_DTYPE if dtype.id.startswith(library)]
+    return cases(library, foreign + native[:1], library)
+
+
+@pytest.mark.parametrize(
+    ("build", "make", "library"), conversions_to("pandas") + conversions_to("polars")
+)
 def test_set_output_keeps_the_values_of_every_dtype(build, make, library):
     gaps, full = with_gaps(FEW)
     imputer = PolytreeImputer().set_output(transform=library)

@@ -1,4 +1,4 @@
-"""The cache of machine code, on copies of the package in processes of their own."""
+"""The cache of machine code, on copies of the package, and the interpreter."""
 
 import itertools
 import json
@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import skpolytree
-from skpolytree._utils._compile import _interpreter, _notice, compiled
+from skpolytree._utils._compile import _interpreter, compiled
 
 from . import small_work
 
@@ -88,6 +88,7 @@ def edit(folder, old, new):
         path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
 
 
+@pytest.mark.slow
 def test_a_warm_package_compiles_nothing_and_says_nothing_of_it(warm, copy):
     edit(copy, "The density estimator.", "An edit that no compiled code depends on.")
     value, has_compiled, said = score(copy, verbose=True)
@@ -95,12 +96,15 @@ def test_a_warm_package_compiles_nothing_and_says_nothing_of_it(warm, copy):
     assert "compiling" not in said
 
 
+@pytest.mark.slow
 def test_cached_code_is_used_however_small_the_work(copy):
     program = SCORE.replace("COMPILES = True", "COMPILES = VERBOSE = False")
     program = program.replace("len(compilations.buffer)", "len(hash_rows.signatures)")
     assert finish(start(copy, program))[0][1] == 1
 
 
+@pytest.mark.slow
+@pytest.mark.ci
 def test_a_changed_helper_runs_and_its_old_code_goes(warm, copy):
     before, left_over = entries(copy), copy / "skpolytree" / "__pycache__" / "_old-7.py311.nbi"
     left_over.write_bytes(b"of numba's own cache")
@@ -113,17 +117,20 @@ def test_a_changed_helper_runs_and_its_old_code_goes(warm, copy):
     assert not left_over.exists()
 
 
+@pytest.mark.slow
 def test_a_renamed_tuple_works(warm, copy):
     edit(copy, "CountTable", "PackedTable")
     assert score(copy)[:2] == (warm[1], True)
 
 
+@pytest.mark.slow
 def test_a_damaged_entry_is_compiled_again(warm, copy):
     (path,) = (path for path in entries(copy) if path.name.startswith("_hash_rows"))
     path.write_bytes(path.read_bytes()[:-9])
     assert score(copy)[:2] == (warm[1], True)
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written_costs_only_time(warm, copy):
     (copy / "file").touch()
     assert score(copy, NUMBA_CACHE_DIR=str(copy / "file" / "cache"))[:2] == (warm[1], True)
@@ -138,6 +145,7 @@ VERBOSE = False
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no passwd file")
 @pytest.mark.parametrize("environment", [{}, {"NUMBA_CACHE_DIR": "~/cache"}])
 def test_a_user_without_a_home_compiles_and_leaves_nothing(warm, copy, environment):
@@ -149,12 +157,12 @@ def test_a_user_without_a_home_compiles_and_leaves_nothing(warm, copy, environme
 
 
 def test_a_terminal_hears_of_compilation_once(monkeypatch, capsys):
-    monkeypatch.setattr(_notice, "_has_announced", False)
-    _notice.announce_compilation()
+    monkeypatch.setattr(_interpreter, "_has_announced", False)
+    _interpreter.announce_compilation()
     assert capsys.readouterr().err == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    _notice.announce_compilation()
-    _notice.announce_compilation()
+    _interpreter.announce_compilation()
+    _interpreter.announce_compilation()
     assert capsys.readouterr().err.count("\n") == 1
 
 
@@ -176,7 +184,9 @@ print(json.dumps([signatures, memory.mi_alloc, memory.mi_free]))
 
 
 def test_warm_up_compiles_every_kernel_once_and_none_leaks():
-    (signatures, n_allocated, n_freed), said = finish(start(ROOT, WARM_UP, NUMBA_NRT_STATS="1"))
+    shared_cache = os.environ.get("NUMBA_CACHE_DIR", "")  # which the other tests have filled
+    process = start(ROOT, WARM_UP, NUMBA_NRT_STATS="1", NUMBA_CACHE_DIR=shared_cache)
+    (signatures, n_allocated, n_freed), said = finish(process)
     assert len(signatures) > 30
     assert {name: count for name, count in signatures.items() if count != 1} == {
         name: 2 for name in signatures if name.endswith("propagate")
@@ -190,14 +200,16 @@ import json, sys
 from numba.core.event import install_recorder
 from skpolytree._utils._compile import _interpreter
 from tests.utils.small_work import answers
-_interpreter.allowance.most = _interpreter.allowance._left = 1e9
+_interpreter.allowance.most_seconds = _interpreter.allowance._balance = 1e9
 with install_recorder("numba:compile") as compilations:
     print(json.dumps([answers(), [str(event.data["dispatcher"]) for _, event in
     compilations.buffer]]))
 """
 
 
-@pytest.mark.parametrize("environment", [{}, {"NUMBA_DISABLE_JIT": "1"}])
+@pytest.mark.parametrize(
+    "environment", [{}, pytest.param({"NUMBA_DISABLE_JIT": "1"}, marks=pytest.mark.slow)]
+)
 def test_small_work_needs_no_compiler_and_gives_the_same_answers(tmp_path, environment):
     process = start(ROOT, SMALL_WORK, NUMBA_CACHE_DIR=str(tmp_path), **environment)
     expected, ((found, kernels), _) = small_work.answers(), finish(process)

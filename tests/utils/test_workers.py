@@ -20,6 +20,7 @@ from ..generators import dependent_table
 DF = dependent_table(0, 500, [2, 3] * 12)
 DF = DF.assign(twin=DF["x2"], other_twin=DF["x5"])  # so that optima tie
 CLUSTER = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+THREADS_AND_DASK = ["threading", pytest.param("dask", marks=pytest.mark.slow)]
 
 
 @pytest.fixture(autouse=True)
@@ -51,7 +52,7 @@ def test_threads_give_the_same_bits(monkeypatch, options):
 
 
 @pytest.mark.parametrize("max_parents", [2, 3])
-@pytest.mark.parametrize("backend", ["threading", "dask"])
+@pytest.mark.parametrize("backend", THREADS_AND_DASK)
 def test_continuous_columns_give_the_same_bits_on_workers(backend, max_parents, request):
     df, _ = make_polytree(300, 16, continuous=0.7, random_state=0)
     options = {"continuous": "auto", "max_parents": max_parents}
@@ -82,6 +83,8 @@ def count_calls():
     )
 
 
+@pytest.mark.slow
+@pytest.mark.ci
 def test_a_dask_cluster_does_the_counting(client, monkeypatch):
     expected, sent, scatter = outcome(), [], client.scatter
     client.run(count_calls)
@@ -95,6 +98,7 @@ def test_a_dask_cluster_does_the_counting(client, monkeypatch):
     assert sum(type(shared.value) is tuple for shared in sent) == 1  # the table went out once
 
 
+@pytest.mark.slow
 def test_losing_a_worker_changes_nothing(client, monkeypatch):
     expected, processes = outcome(), client.run(os.getpid)
     blocks, add = [], _selection.BestCandidates.add
@@ -146,6 +150,7 @@ def test_a_process_sees_the_types_that_are_compiled_already():
         assert types == [numba.typeof((array,))] * 2
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_without_workers_wakes():
     distributed, expected = pytest.importorskip("distributed"), outcome()
     with (
@@ -159,7 +164,7 @@ def test_an_adaptive_cluster_without_workers_wakes():
 
 
 @pytest.mark.parametrize("n_runs", [1, 2])
-@pytest.mark.parametrize("backend", ["threading", "dask"])
+@pytest.mark.parametrize("backend", THREADS_AND_DASK)
 def test_a_mixture_is_the_same_on_workers(backend, n_runs, request):
     df = make_polytree(300, 6, continuous=0.5, random_state=0)[0]
     df = df.mask(np.random.default_rng(0).random(df.shape) < 0.05)
