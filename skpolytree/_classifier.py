@@ -11,7 +11,7 @@ from ._base import BasePolytree
 from ._docstrings import inherits_docs
 from ._estimator import COLUMN_ATTRIBUTES, PolytreeEstimator
 from ._mixins import NetworkMixin
-from ._questions import posterior_of_parts
+from ._questions import log_posterior_of_parts
 from ._utils._typing import Binning, Continuous, Edge, Floats
 from ._utils._warn import one_call
 
@@ -132,7 +132,7 @@ class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
         ndarray of shape (n_samples, n_classes)
         """
         table, rows = self._read(X)
-        return posterior_of_parts(self._fitted, table, rows)
+        return log_posterior_of_parts(self._fitted, table, rows)
 
     def predict_proba(self, X: Any) -> Floats:
         """Compute the posterior of each class, in the order of ``classes_``.

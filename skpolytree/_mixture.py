@@ -14,7 +14,7 @@ from ._encoding import Encoded
 from ._estimator import COLUMN_ATTRIBUTES, NETWORK_ATTRIBUTES, PolytreeEstimator
 from ._fitting import Mixture, Parameters, check_parameters, fit_mixture, warn_unless_finished
 from ._mixins import RowDensityMixin
-from ._questions import NotOneNetworkError, posterior_of_parts, weigh_links
+from ._questions import NotOneNetworkError, log_posterior_of_parts, weigh_links
 from ._utils._runtime import Runtime
 from ._utils._typing import Binning, Continuous, Edge, Floats, Ints
 from ._utils._warn import one_call
@@ -171,7 +171,7 @@ class PolytreeMixture(RowDensityMixin, BasePolytree):
         ndarray of shape (n_samples, n_components)
         """
         table, rows = self._read(X)
-        return np.exp(posterior_of_parts(self._fitted, table, rows))
+        return np.exp(log_posterior_of_parts(self._fitted, table, rows))
 
     def predict(self, X: Any) -> Ints:
         """Find each row's most probable component, as its position in ``components_``.
@@ -223,7 +223,7 @@ class PolytreeMixture(RowDensityMixin, BasePolytree):
         -------
         matplotlib.figure.Figure
         """
-        from ._network._pictures._panels import side_by_side  # matplotlib is optional
+        from ._network._pictures._drawing import side_by_side  # matplotlib is optional
 
         check_is_fitted(self)
         check_parameters(n_shown=n_shown)

@@ -3,7 +3,7 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from skpolytree import LocalScores, PolytreeEstimator, kernelize, local_scores
-from skpolytree._scores._enumeration import _selection
+from skpolytree._scores._enumeration import _enumerator
 
 from .generators import dependent_table
 
@@ -20,7 +20,7 @@ def test_too_many_parent_sets():
 
 
 def test_too_many_sets_to_list(monkeypatch):
-    monkeypatch.setattr(_selection, "MOST_LISTED", 5)
+    monkeypatch.setattr(_enumerator, "MOST_LISTED", 5)
     with pytest.raises(ValueError, match="too many to list"):
         local_scores(dependent_table(0))
 

@@ -17,7 +17,7 @@ from skpolytree import PolytreeEstimator, local_scores
 from skpolytree._scores import SCORES, TableSource, pack_table, read_constraints, single_linkage
 from skpolytree._scores._counts._triples import count_totals
 from skpolytree._solvers._branch_and_cut import FIRST_CAPACITY
-from skpolytree._solvers._branch_and_cut._duals import Duals
+from skpolytree._solvers._branch_and_cut._rows import Duals
 from skpolytree._utils._compile import popcount
 from skpolytree._utils._runtime import Clock, Runtime
 from skpolytree.datasets import make_polytree

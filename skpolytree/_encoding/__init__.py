@@ -21,9 +21,16 @@ from ._columns import (
     as_objects,
 )
 from ._encoder import Encoder
-from ._evidence._case import Case, columns_by_variable, encode_case, is_single, locate
-from ._evidence._unseen import UnseenValueWarning, warn_of_unseen
-from ._input._factorize import weigh
+from ._evidence._case import (
+    Case,
+    UnseenValueWarning,
+    columns_by_variable,
+    encode_case,
+    is_single,
+    locate,
+    warn_of_unseen,
+)
+from ._input._factorize import weight_by_code
 from ._input._frames import collected
 from ._input._schema import (
     Target,
@@ -31,7 +38,7 @@ from ._input._schema import (
     check_not_one_row,
     read_class_prior,
     read_target,
-    shown,
+    spell_labels,
 )
 from ._input._table import (
     Table,
@@ -42,9 +49,8 @@ from ._input._table import (
     read_training_table,
     read_weights,
 )
-from ._output._containers import in_container
 from ._output._dtypes import in_the_form_of
-from ._output._filling import Fills, filled
+from ._output._filling import Fills, filled, in_container
 from ._training._fit_encoder import Encoded, fit_encoder
 from ._training._options import ADAPTIVE, MOST_UNBINNED, read_options
 from ._training._warnings import is_identifier
@@ -93,7 +99,7 @@ __all__ = [
     "read_target",
     "read_training_table",
     "read_weights",
-    "shown",
+    "spell_labels",
     "warn_of_unseen",
-    "weigh",
+    "weight_by_code",
 ]

@@ -71,7 +71,7 @@ class Encoder:
             resolutions[variable] = column.resolution / column.unit
         return resolutions
 
-    def with_labels(self, label: Hashable, values: list[Any], dtype: str | None) -> "Encoder":
+    def with_label_column(self, label: Hashable, values: list[Any], dtype: str | None) -> "Encoder":
         """Make an encoder with one more column, named ``label``, whose states are ``values``."""
         codes = {value: code for code, value in enumerate(values)}
         column = LabelColumn(states=values, typical=values, labels=codes, dtype=dtype)

@@ -16,10 +16,9 @@ import numpy as np
 
 from .._network import MOST_CELLS, Evidence, Inference, MixtureInference, Network
 from .._scores import family_moments, family_score, gaussian_score
-from .._utils._contingency import count_family
 from .._utils._rows import Rows
 from .._utils._runtime import Clock
-from .._utils._scatter import Moments
+from .._utils._statistics import Moments, count_family
 from .._utils._typing import Floats, Ints
 from .._utils._warn import warn_once
 from ._structure_search import StructureSearch

@@ -60,14 +60,14 @@ class Model:
         counts = list(network.counts)
         for variable, table in self.binned_counts.items():
             counts[variable] = table
-        if not network.leanings:
+        if not network.alpha_factors:
             return replace(network, counts=counts, moments={})
         # The bins of a variable share the pseudo-counts of its single state evenly.
-        alpha_factors = list(network.leanings)
+        alpha_factors = list(network.alpha_factors)
         for variable, table in self.binned_counts.items():
             n_bins = table.shape[-1]
             alpha_factors[variable] = np.full(n_bins, alpha_factors[variable].sum() / n_bins)
-        return replace(network, counts=counts, moments={}, leanings=alpha_factors)
+        return replace(network, counts=counts, moments={}, alpha_factors=alpha_factors)
 
 
 def fit_model(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Model:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._encoding import Encoded, shown
+from .._encoding import Encoded, spell_labels
 from .._solvers import Alternatives, Result, Stop, tolerance_of
 from .._utils._runtime import Runtime, TimeUp
 from .._utils._warn import warn
@@ -143,7 +143,7 @@ def _refuse_gaps(encoded: Encoded) -> None:
     if len(with_gaps):
         labels = [encoded.encoder.labels[variable] for variable in with_gaps]
         raise ValueError(
-            f"The gaps in {shown(labels)} would be drawn "
+            f"The gaps in {spell_labels(labels)} would be drawn "
             "by EM, and the draws favour the network that they come from, so its lead would be "
             "overstated. Drop those rows with dropna(), or bin the columns, with missing='state'."
         )

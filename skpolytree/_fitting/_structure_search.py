@@ -18,20 +18,20 @@ from .._encoding import (
 )
 from .._network import MOST_CELLS, Network, canonical, count_cells, count_network
 from .._scores import (
-    FIXED,
+    FIXED_SMOOTHING,
     SCORES,
     CandidateSource,
     Constraints,
     Score,
     Smoothing,
-    fading,
+    fading_smoothing,
     read_constraints,
     table_source,
 )
 from .._solvers import Result, find_polytree, solver_for_trials
-from .._utils._contingency import count_family
 from .._utils._rows import Rows
 from .._utils._runtime import Progress, Runtime
+from .._utils._statistics import count_family
 from .._utils._typing import Floats, Ints
 from .._utils._warn import warn_once
 from ._parameters import Parameters
@@ -82,7 +82,9 @@ def constraints_for(encoded: Encoded, parameters: Parameters) -> Constraints:
 
 def smoothing_for(encoded: Encoded, parameters: Parameters) -> Smoothing:
     """Choose what keeps the variances of this table's continuous columns away from zero."""
-    return fading(encoded.encoder.resolutions) if parameters.has_scales else FIXED
+    return (
+        fading_smoothing(encoded.encoder.resolutions) if parameters.has_scales else FIXED_SMOOTHING
+    )
 
 
 def score_for(encoded: Encoded, parameters: Parameters) -> Score:

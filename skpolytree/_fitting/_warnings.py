@@ -7,7 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._encoding import Encoded, Encoder, LabelColumn, is_identifier
 from .._network import Network
-from .._scores import FIXED, fading
+from .._scores import FIXED_SMOOTHING, fading_smoothing
 from .._solvers import Result, Stop
 from .._utils._warn import warn, warn_of_columns
 from ._mixture import Mixture
@@ -101,7 +101,7 @@ def warn_of_misfits(encoded: Encoded, network: Network) -> None:
     labels = encoded.encoder.labels
     reason_by_variable = dict(encoded.misfits)
     if not network.smoothing.fades:
-        barely_smoothed = replace(network, smoothing=fading(encoded.encoder.resolutions))
+        barely_smoothed = replace(network, smoothing=fading_smoothing(encoded.encoder.resolutions))
         for child in network.moments.keys() - reason_by_variable.keys():
             has_parents = network.parents[child] or encoded.target
             if has_parents and _is_oversmoothed(child, network, barely_smoothed):
@@ -125,5 +125,5 @@ def _is_oversmoothed(child: int, network: Network, barely_smoothed: Network) -> 
     if has_rows.sum() > 1:
         return True
     # A copy of a column, or an exact sum of columns, has no spread to lose.
-    unsmoothed = replace(network, smoothing=FIXED._replace(ridge_alone=_TINY_RIDGE))
+    unsmoothed = replace(network, smoothing=FIXED_SMOOTHING._replace(ridge_alone=_TINY_RIDGE))
     return bool(unsmoothed.regression(child).variance[has_rows][0] > _VARIANCE_OF_A_COPY)

@@ -48,7 +48,7 @@ class NetworkMixin:
         networkx.DiGraph
         """
         check_is_fitted(self)
-        model = self._fitted.single("to_networkx")
+        model = self._fitted.single_model("to_networkx")
         return to_networkx(model.network, model.encoder.labels)
 
     def edge_table(self) -> pd.DataFrame:
@@ -62,7 +62,7 @@ class NetworkMixin:
             the arc this way.
         """
         check_is_fitted(self)
-        model = self._fitted.single("edge_table")
+        model = self._fitted.single_model("edge_table")
         labels = model.encoder.labels
         return _questions.table_of_arcs(
             [(labels[parent], labels[child]) for parent, child in model.network.arcs],

@@ -10,6 +10,7 @@ from ._inference import MOST_COMPONENTS, Evidence, Inference, InferenceWithClass
 from ._network import (
     MOST_CELLS,
     Network,
+    Regression,
     check_table_sizes,
     count_cells,
     count_network,
@@ -26,6 +27,7 @@ __all__ = [
     "Layout",
     "MixtureInference",
     "Network",
+    "Regression",
     "Tables",
     "canonical",
     "check_table_sizes",

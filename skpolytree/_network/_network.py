@@ -8,9 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._scores import FIXED, Score, Smoothing, family_moments, family_score, gaussian_score, regress
+from .._scores import (
+    FIXED_SMOOTHING,
+    Score,
+    Smoothing,
+    family_moments,
+    family_score,
+    gaussian_score,
+    regress,
+)
 from .._utils._rows import Rows
-from .._utils._scatter import Moments
+from .._utils._statistics import Moments
 from .._utils._typing import Bools, Floats, Ints
 from ._tables import CHILD, INTERCEPT, VARIANCE, Layout, Tables, count_tables, normalise_counts
 
@@ -72,7 +80,7 @@ class Network:
         itself, in each cell.
     smoothing : Smoothing
         Turns moments into covariances. It covers all variables.
-    leanings : list of arrays, or None
+    alpha_factors : list of arrays, or None
         For each variable, the factor on ``alpha`` for each of its states. None stands for ones.
     """
 
@@ -80,8 +88,8 @@ class Network:
     counts: list[Floats]
     alpha: float
     moments: dict[int, Moments] = field(default_factory=dict)
-    smoothing: Smoothing = FIXED
-    leanings: list[Floats] | None = None
+    smoothing: Smoothing = FIXED_SMOOTHING
+    alpha_factors: list[Floats] | None = None
 
     @property
     def n_states(self) -> Ints:
@@ -116,7 +124,7 @@ class Network:
 
     def _smoothed_counts(self, variable: int) -> Floats:
         """Add the pseudo-counts to a flat copy of a variable's counts."""
-        factors = 1.0 if self.leanings is None else self.leanings[variable]
+        factors = 1.0 if self.alpha_factors is None else self.alpha_factors[variable]
         return (self.counts[variable] + self.alpha * factors).ravel()
 
     def regression(self, variable: int) -> Regression:

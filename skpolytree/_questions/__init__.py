@@ -17,7 +17,7 @@ A new question touches these files:
 2. This file, to export the function.
 3. A mixin, for the public method and its docstring: `_mixins/_questions.py` if every estimator
    answers it, `_mixins/_density.py` if it scores or draws rows, or `_mixins/_network.py` if it
-   describes one network (it then starts with `Fitted.single`).
+   describes one network (it then starts with `Fitted.single_model`).
 4. `_fitting/_parameters.py`, if it has a new parameter with a range to check.
 5. `Column` and its subclasses in `_encoding/_columns/`, if it needs a new summary of a posterior,
    since that differs between labels, bins and numbers.
@@ -27,7 +27,11 @@ modes and the probability of evidence. The tests are in `tests/questions/`.
 """
 
 from ._fitted import Fitted, NotOneNetworkError
-from ._likelihood import log_probability_of_states, log_probability_of_values, posterior_of_parts
+from ._likelihood import (
+    log_posterior_of_parts,
+    log_probability_of_states,
+    log_probability_of_values,
+)
 from ._picture import plot
 from ._posteriors import expectation, quantile, query
 from ._tables import cpd, discretize, export, table_of_arcs, weigh_links
@@ -43,11 +47,11 @@ __all__ = [
     "expectation",
     "export",
     "find_fills",
+    "log_posterior_of_parts",
     "log_probability_of_states",
     "log_probability_of_values",
     "most_probable",
     "plot",
-    "posterior_of_parts",
     "quantile",
     "query",
     "table_of_arcs",

@@ -25,8 +25,14 @@ from .._encoding import (
     warn_of_unseen,
 )
 from .._fitting import Mixture, Model, check_parameters
-from .._network import MOST_COMPONENTS, Evidence, Inference, InferenceWithClass, MixtureInference
-from .._network._network import Regression
+from .._network import (
+    MOST_COMPONENTS,
+    Evidence,
+    Inference,
+    InferenceWithClass,
+    MixtureInference,
+    Regression,
+)
 from .._utils._rows import Rows
 from .._utils._typing import Bools, Floats, Ints
 
@@ -77,14 +83,14 @@ class Fitted:
         self.inference: Inference | MixtureInference = self.parts[0]
         if model.target:
             classes = pd.Index(model.target.classes)
-            self.encoder = model.encoder.with_labels(
+            self.encoder = model.encoder.with_label_column(
                 model.target.label, classes.tolist(), str(classes.dtype)
             )
             self.inference = InferenceWithClass(self.parts[0], model.prior)
         elif len(self.parts) > 1:
             self.inference = MixtureInference(self.parts, model.prior)
 
-    def single(self, question: str) -> Model:
+    def single_model(self, question: str) -> Model:
         """Get the one model, or raise that a mixture cannot answer the method named."""
         if isinstance(self.model, Mixture):
             raise NotOneNetworkError(question)

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from .._encoding import MISSING, UNSEEN, ContinuousColumn, Table
-from .._network import Evidence, Inference, MixtureInference, Network
-from .._network._network import Regression
+from .._network import Evidence, Inference, MixtureInference, Network, Regression
 from .._utils._posteriors import Gaussians, log_sum_by_row
 from .._utils._rows import Rows
 from .._utils._typing import Floats, Ints
@@ -55,7 +54,7 @@ def log_probability_of_values(fitted: Fitted, table: Table, rows: Rows) -> Float
     return log_shares + log_total
 
 
-def posterior_of_parts(fitted: Fitted, table: Table, rows: Rows) -> Floats:
+def log_posterior_of_parts(fitted: Fitted, table: Table, rows: Rows) -> Floats:
     """Compute the log-probability of each class or component given each row, as ``[row, part]``."""
     if fitted.model.target:
         rows = rows.with_variable(np.full(rows.n_rows, MISSING))

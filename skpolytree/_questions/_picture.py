@@ -34,7 +34,7 @@ def plot(
     """Draw the columns, and a classifier's class before them. See `NetworkMixin.plot`."""
     from .._network._pictures._drawing import draw  # matplotlib is optional
 
-    model = fitted.single("plot")
+    model = fitted.single_model("plot")
     network = model.network
     shown = _variables_around(fitted.encoder, network, around)
     node_of = {variable: node for node, variable in enumerate(shown)}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._encoding import Column, as_objects, locate, shown
+from .._encoding import Column, as_objects, locate, spell_labels
 from .._utils._typing import Floats
 from ._fitted import Asked, Fitted, check_possible
 
@@ -78,7 +78,7 @@ def _check_joint_size(fitted: Fitted, variables: list[int], n_rows: int) -> None
     if n_cells > MOST_JOINT_STATES or n_cells * n_rows > MOST_JOINT_CELLS:
         labels = [fitted.encoder.labels[variable] for variable in variables]
         raise ValueError(
-            f"The joint posterior of {shown(labels)} has "
+            f"The joint posterior of {spell_labels(labels)} has "
             f"{n_cells:,} cells for each row of evidence. The limits are {MOST_JOINT_STATES:,} for "
             f"one row and {MOST_JOINT_CELLS:,} for all. Name fewer columns, or pass fewer rows."
         )

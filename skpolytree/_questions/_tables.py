@@ -30,7 +30,7 @@ def cpd(fitted: Fitted, label: Hashable) -> pd.DataFrame:
     It holds the probability of each state, or a continuous column's regression.
     """
     encoder = fitted.encoder
-    network = fitted.single("cpd").network
+    network = fitted.single_model("cpd").network
     child = locate(encoder, label)
     n_features = len(network.parents)
     is_class = child >= n_features
@@ -116,7 +116,7 @@ def discretize(fitted: Fitted, X: Any) -> Any:
 def export(fitted: Fitted) -> Any:
     """Convert the network to pgmpy's, with bins unless it is linear and Gaussian."""
     encoder = fitted.encoder.binned
-    model = fitted.single("to_pgmpy")
+    model = fitted.single_model("to_pgmpy")
     if encoder.is_continuous.any():
         means = np.array([column.mean for column in encoder.continuous.values()])
         _warn_of_rounding(encoder, model.network)

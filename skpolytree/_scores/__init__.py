@@ -5,7 +5,8 @@ at which it asks for them. A source is made in one of two ways:
 
 - From a table, by `_mixed.table_source`. `_formulas` defines the scores, and `_constraints` the
   allowed sets. `_enumeration` goes through those sets, `_counts` scores them for discrete children
-  and `_moments` for continuous ones, and `_dominance` drops those that no optimum needs.
+  and `_moments` for continuous ones, and `_families.drop_dominated` drops those
+  that no optimum needs.
 - From a list, by the public `_local_scores.LocalScores`, whose files `_jkl` reads and writes.
 """
 
@@ -15,12 +16,19 @@ from ._families import Families, family_size, find_root, unite
 from ._formulas import SCORES, Score, family_score
 from ._local_scores import LocalScores
 from ._mixed import table_source
-from ._moments import FIXED, Smoothing, fading, family_moments, gaussian_score, regress
+from ._moments import (
+    FIXED_SMOOTHING,
+    Smoothing,
+    fading_smoothing,
+    family_moments,
+    gaussian_score,
+    regress,
+)
 from ._prices import Prices, make_prices, reduced_gains, single_linkage, transpose_bits
 from ._source import CandidateSource, ListSource, Outline
 
 __all__ = [
-    "FIXED",
+    "FIXED_SMOOTHING",
     "SCORES",
     "CandidateSource",
     "Constraints",
@@ -32,7 +40,7 @@ __all__ = [
     "Score",
     "Smoothing",
     "TableSource",
-    "fading",
+    "fading_smoothing",
     "family_moments",
     "family_score",
     "family_size",

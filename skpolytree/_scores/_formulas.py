@@ -11,7 +11,8 @@ A log-likelihood with another penalty for each parameter, such as Hannan-Quinn:
 1. Here, write a function like `_bic` and enter it in `SCORES`. The check of ``scoring_method``,
    the counting in `_counts/` and the Gaussian score in `_moments/` follow by themselves.
 2. Name it under ``scoring_method`` in the public docstrings, starting from `_estimator.py`.
-3. If its penalty vanishes on too few rows, as BIC's does, refuse those in `_fitting/_setup.py`.
+3. If its penalty vanishes on too few rows, as BIC's does, refuse those in `score_for`, in
+   `_fitting/_structure_search.py`.
 
 Another kind of cell term must be score-equivalent, and its local scores never positive. So far
 ``Score.prior`` tells the two kinds apart, so a third one also touches:
@@ -21,7 +22,7 @@ Another kind of cell term must be score-equivalent, and its local scores never p
 5. In `_counts/`, each reader of ``formula.prior`` or ``formula.cell_cost``. The ceiling on a
    child's local score needs a proof, and the tally and the test for hopeless triples hold for the
    log-likelihood only.
-6. `_fitting/_setup.py`, to refuse continuous columns: `_moments/` reads only ``cell_cost``.
+6. `score_for`, to refuse continuous columns: `_moments/` reads only ``cell_cost``.
 7. `_storage/`, which stores the fields of `Score`.
 """
 

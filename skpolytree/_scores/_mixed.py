@@ -9,7 +9,7 @@ from ._constraints import Constraints
 from ._counts import TableSource, pack_table
 from ._families import Families
 from ._formulas import Score
-from ._moments import FIXED, MomentSource, Smoothing
+from ._moments import FIXED_SMOOTHING, MomentSource, Smoothing
 from ._source import CandidateSource, Outline, Pricer, Scan
 
 
@@ -19,7 +19,7 @@ def table_source(
     units: Floats,
     score: Score,
     constraints: Constraints,
-    smoothing: Smoothing = FIXED,
+    smoothing: Smoothing = FIXED_SMOOTHING,
 ) -> CandidateSource:
     """Make the source of candidates for a table without gaps.
 

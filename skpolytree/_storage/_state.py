@@ -39,10 +39,10 @@ from .._encoding import (
 )
 from .._fitting import Mixture, Model
 from .._network import Network
-from .._scores import FIXED, Score, Smoothing
+from .._scores import FIXED_SMOOTHING, Score, Smoothing
 from .._solvers import Result
 from .._utils._files import FilePath, replacing
-from .._utils._scatter import Moments
+from .._utils._statistics import Moments
 from .._utils._typing import Floats
 from ._values import pack, unpack
 
@@ -149,8 +149,8 @@ def _state_of_network(model: Model, for_pickle: bool) -> State:
         if child in network.moments:
             tables["means"] = network.moments[child].mean
             tables["scatter"] = network.moments[child].scatter
-        if network.leanings:
-            tables["leaning"] = network.leanings[child]
+        if network.alpha_factors:
+            tables["leaning"] = network.alpha_factors[child]
         if child in model.binned_counts:
             tables["binned_counts"] = model.binned_counts[child]
         families.append(family | {name: table.ravel().tolist() for name, table in tables.items()})
@@ -237,7 +237,7 @@ def _network_from_state(state: State, encoder: Encoder, n_strata: int) -> Networ
             mean = _read_table(family["means"], (*shape, n_continuous))
             scatter = _read_table(family["scatter"], (*shape, n_continuous, n_continuous))
             moments[child] = Moments(counts[child], mean, scatter)
-    smoothing = Smoothing(*unpack(state["smoothing"])) if "smoothing" in state else FIXED
+    smoothing = Smoothing(*unpack(state["smoothing"])) if "smoothing" in state else FIXED_SMOOTHING
     _require(len(smoothing.rounding) in (0, len(families)), "the smoothing")
     alpha_factors = None  # for each variable, how many times alpha each state gets
     if "leaning" in families[0]:

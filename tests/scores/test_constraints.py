@@ -1,7 +1,7 @@
 import pytest
 
 from skpolytree import PolytreeEstimator, local_scores, solve
-from skpolytree._scores._counts import _all_children
+from skpolytree._scores._counts import _source
 from skpolytree.datasets import make_polytree
 
 from ..generators import dependent_table
@@ -46,7 +46,7 @@ def test_local_scores_carry_the_constraints():
 
 
 def test_few_children_are_scored_alone(monkeypatch):
-    monkeypatch.delattr(_all_children, "score_triples")
+    monkeypatch.delattr(_source, "score_triples")
     df, _ = make_polytree(300, 20, random_state=0)
     scores = local_scores(df, children=["x3", "x7"]).to_dict()
     for child, sets in all_local_scores(df, 2).items():

@@ -9,7 +9,7 @@ import pytest
 from pgmpy.structure_score import AICGauss, BICGauss
 
 from skpolytree import PolytreeClassifier, PolytreeEstimator, local_scores
-from skpolytree._scores._enumeration import _blocks
+from skpolytree._scores._enumeration import _enumerator
 from skpolytree._scores._moments import _table
 from skpolytree._solvers import SOLVERS, _branch_and_cut
 
@@ -61,7 +61,7 @@ def covering_cases(shapes):
 def test_exactly_the_undominated_sets_are_listed(
     seed, n_discrete, n_continuous, max_parents, monkeypatch
 ):
-    monkeypatch.setattr(_blocks, "SETS_PER_BLOCK", [7, 250_000][seed % 2])
+    monkeypatch.setattr(_enumerator, "SETS_PER_BLOCK", [7, 250_000][seed % 2])
     df, weights = mixed_table(seed, 80, n_discrete, n_continuous), weights_for(seed, 80)
     options = {"penalty": [1.0, 0.1, 0.5][seed]}
     found = local_scores(

@@ -23,8 +23,7 @@ from skpolytree._fitting import (
 from skpolytree._scores import table_source
 from skpolytree._scores._counts import _larger_sets, _two_parents
 from skpolytree._scores._enumeration import _enumerator
-from skpolytree._solvers._branch_and_cut._duals import Duals
-from skpolytree._solvers._branch_and_cut._rows import ParityCuts, pack_bits
+from skpolytree._solvers._branch_and_cut._rows import Duals, ParityCuts, pack_bits
 from skpolytree._utils._runtime import Runtime
 
 from ..gaussian_oracles import gaussian_score, is_continuous, on_scales

@@ -18,8 +18,7 @@ from skpolytree import LocalScores, PolytreeEstimator, local_scores, solve
 from skpolytree._scores import Families
 from skpolytree._solvers import _branch_and_cut, _greedy, _search
 from skpolytree._solvers._branch_and_cut import _model, _relaxation, _tree
-from skpolytree._solvers._branch_and_cut._duals import Duals
-from skpolytree._solvers._branch_and_cut._rows import ParityCuts, pack_bits
+from skpolytree._solvers._branch_and_cut._rows import Duals, ParityCuts, pack_bits
 from skpolytree._solvers._parameterised import _fpt, _pair_prices
 
 from ..generators import mixed_table, parity_table, random_scores

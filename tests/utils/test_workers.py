@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from skpolytree import PolytreeEstimator, PolytreeMixture, edge_confidence, local_scores
-from skpolytree._scores._counts import _all_children, _two_parents
-from skpolytree._scores._enumeration import _blocks, _enumerator, _selection
+from skpolytree._scores._counts import _source, _two_parents
+from skpolytree._scores._enumeration import _enumerator
 from skpolytree._solvers import _branch_and_cut
 from skpolytree._utils._runtime import Clock, Shared, Workers, _workers
 from skpolytree.datasets import make_polytree
@@ -28,7 +28,7 @@ def many_blocks(monkeypatch):
     monkeypatch.setattr(_workers, "_SECONDS_WORTH_THREADS", 0)
     monkeypatch.setattr(_workers, "_SECONDS_WORTH_JOBLIB", 0)
     monkeypatch.setattr(_branch_and_cut, "FIRST_CAPACITY", 200)
-    for module in (_blocks, _two_parents):
+    for module in (_enumerator, _two_parents):
         monkeypatch.setattr(module, "SETS_PER_BLOCK", 100)
 
 
@@ -42,7 +42,7 @@ def outcome(**parameters):
 )
 def test_threads_give_the_same_bits(monkeypatch, options):
     alone, threads, price = outcome(**options), set(), _enumerator.price
-    for module in (_all_children, _enumerator):
+    for module in (_source, _enumerator):
         monkeypatch.setattr(
             module, "price", lambda *a: threads.add(threading.get_ident()) or price(*a)
         )
@@ -76,11 +76,9 @@ def client():
 
 def count_calls():
     """On a worker: from now on, note each block of triples that is scored here."""
-    score = _all_children.score_triples
-    _all_children.calls = []
-    _all_children.score_triples = lambda *arguments: (
-        _all_children.calls.append(1) or score(*arguments)
-    )
+    score = _source.score_triples
+    _source.calls = []
+    _source.score_triples = lambda *arguments: _source.calls.append(1) or score(*arguments)
 
 
 @pytest.mark.slow
@@ -88,20 +86,22 @@ def count_calls():
 def test_a_dask_cluster_does_the_counting(client, monkeypatch):
     expected, sent, scatter = outcome(), [], client.scatter
     client.run(count_calls)
-    monkeypatch.setattr(_all_children, "score_triples", None)  # so it cannot happen here
+    monkeypatch.setattr(_source, "score_triples", None)  # so it cannot happen here
     monkeypatch.setattr(
         client, "scatter", lambda data, **k: sent.append(data) or scatter(data, **k)
     )
     with joblib.parallel_config(backend="dask"):
         assert outcome() == expected
-    assert all(client.run(lambda: len(_all_children.calls)).values())
-    assert sum(type(shared.value) is tuple for shared in sent) == 1  # the table went out once
+    assert all(client.run(lambda: len(_source.calls)).values())
+    assert (
+        sum(isinstance(shared.value, _source.Problem) for shared in sent) == 1
+    )  # the table went out once
 
 
 @pytest.mark.slow
 def test_losing_a_worker_changes_nothing(client, monkeypatch):
     expected, processes = outcome(), client.run(os.getpid)
-    blocks, add = [], _selection.BestCandidates.add
+    blocks, add = [], _enumerator.BestCandidates.add
 
     def add_and_kill(selection, priced):
         blocks.append(priced)
@@ -109,7 +109,7 @@ def test_losing_a_worker_changes_nothing(client, monkeypatch):
             os.kill(min(processes.values()), 9)
         add(selection, priced)
 
-    monkeypatch.setattr(_selection.BestCandidates, "add", add_and_kill)
+    monkeypatch.setattr(_enumerator.BestCandidates, "add", add_and_kill)
     with joblib.parallel_config(backend="dask"):
         assert outcome() == expected
     assert len(blocks) > 20
@@ -118,9 +118,9 @@ def test_losing_a_worker_changes_nothing(client, monkeypatch):
 
 
 def test_a_configured_number_of_jobs_needs_no_backend(monkeypatch):
-    threads, price = set(), _all_children.price
+    threads, price = set(), _source.price
     monkeypatch.setattr(
-        _all_children, "price", lambda *a: threads.add(threading.get_ident()) or price(*a)
+        _source, "price", lambda *a: threads.add(threading.get_ident()) or price(*a)
     )
     with joblib.parallel_config(n_jobs=2):
         outcome()

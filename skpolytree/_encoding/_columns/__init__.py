@@ -12,7 +12,7 @@ Read `_column` first: it is all that the rest of the package knows of them.
 known value that a later one means, when that has been rounded or has changed its type.
 """
 
-from ._bins import BinnedColumn, BinValues, summarise
+from ._bins import BinnedColumn, BinValues, summarise_bins
 from ._column import MISSING, UNSEEN, Column, DiscreteColumn, as_objects
 from ._continuous import CURVES, SCALES, ContinuousColumn, CurvedScale, Scale
 from ._labels import LabelColumn
@@ -35,5 +35,5 @@ __all__ = [
     "as_objects",
     "count_decimals",
     "least_step",
-    "summarise",
+    "summarise_bins",
 ]

@@ -20,8 +20,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._utils._typing import Bools, Floats, Ints
-from .._input._factorize import Cells, plain, read_cells
-from .._input._quantities import place_on, positions_on, quantity_of, read_as
+from .._input._factorize import Cells, plain_value, read_cells
+from .._input._quantities import positions_on, quantity_of, read_as, read_values_as
 from .._output._dtypes import in_dtype
 from ._column import SUM_TOLERANCE, UNSEEN, DiscreteColumn, as_objects, is_gap, locate_level
 from ._number_line import NumberLine, count_decimals, first_finite, least_step, weighted_std
@@ -175,7 +175,7 @@ class BinValues:
         return positions if self.decimals is None else positions.round(self.decimals)
 
 
-def summarise(
+def summarise_bins(
     line: NumberLine, positions: Floats, mass: Floats, bins: Ints, stand_ins: Floats
 ) -> BinValues:
     """Summarise a column's training values as pieces.
@@ -274,7 +274,7 @@ class BinnedColumn(DiscreteColumn):
 
     def codes_of_values(self, cells: Cells) -> Ints:
         """Find the bin of each distinct value. Any other than a number or time may name a state."""
-        values, is_placed = place_on(self._quantity, cells)
+        values, is_placed = read_values_as(self._quantity, cells)
         codes = np.full(len(is_placed), UNSEEN)
         codes[is_placed] = self._bins_of(values)
         unplaced = np.flatnonzero(~is_placed)
@@ -307,7 +307,7 @@ class BinnedColumn(DiscreteColumn):
             return None
         if type(value) is type(self.edges[0]):
             return value
-        return read_as(self._quantity, plain(value))
+        return read_as(self._quantity, plain_value(value))
 
     def describe(self) -> str:
         """Say what the column takes, with the range of each bin."""
@@ -320,7 +320,7 @@ class BinnedColumn(DiscreteColumn):
         """Compute the log-probability of each cell's value given its bin. A state's name has 0."""
         cells = read_cells(array, None)
         value_codes = self.codes_of_values(cells)
-        values, is_placed = place_on(self._quantity, cells)
+        values, is_placed = read_values_as(self._quantity, cells)
         log_shares = np.where(value_codes == UNSEEN, unseen_cost, 0.0)  # of each distinct value
         log_shares[is_placed] = _log_shares_of_bins(
             self.bin_values,

@@ -26,9 +26,9 @@ from scipy.special import expit, logit
 
 from ..._utils._posteriors import Gaussians
 from ..._utils._typing import Floats, Ints
-from .._input._factorize import plain, read_cells
+from .._input._factorize import plain_value, read_cells
 from .._input._numbers import as_numbers, check_finite
-from .._input._quantities import place_on, quantity_of, read_as
+from .._input._quantities import quantity_of, read_as, read_values_as
 from .._output._dtypes import in_dtype, take_in_dtype
 from ._bins import BinnedColumn, BinValues
 from ._column import MISSING, UNSEEN, Column, as_objects, is_gap
@@ -297,7 +297,7 @@ class ContinuousColumn(Column):
         """Read a value as a number or time of the column's kind, or return None."""
         if is_gap(value):
             return None
-        value = plain(value)
+        value = plain_value(value)
         if quantity_of(value) == self.line.quantity and type(value) is not bool:
             return value
         return read_as(self.line.quantity, value)
@@ -342,7 +342,7 @@ class ContinuousColumn(Column):
             codes[np.isnan(positions)] = MISSING
         else:
             cells = read_cells(array, label)
-            values, is_placed = place_on(self.line.quantity, cells)
+            values, is_placed = read_values_as(self.line.quantity, cells)
             value_positions = np.full(len(is_placed) + 1, np.nan)  # a gap, -1, takes the last
             value_positions[:-1][is_placed] = self.line.positions(values)
             positions = value_positions[cells.codes]

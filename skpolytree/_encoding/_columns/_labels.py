@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from sklearn.utils import gen_batches
 
 from ..._utils._typing import Bools, Floats, Ints
-from .._input._factorize import Cells, plain, read_cells
+from .._input._factorize import Cells, plain_value, read_cells
 from .._input._quantities import common_quantity, read_as
 from .._output._dtypes import in_dtype
 from ._column import UNSEEN, DiscreteColumn, as_objects, is_gap, locate_level
 from ._number_line import NumberLine, first_finite, least_step, weighted_std
-from ._recognition import Recogniser, loosely
+from ._recognition import Recogniser, loose_spelling
 
 _CELLS_AT_ONCE = 1 << 20
 _UNSEEN_NUMBER_CHANCE = 1e-9  # of a number that a column without bins has never held
@@ -109,7 +109,7 @@ class LabelColumn(DiscreteColumn):
         """Return the label that a value means, or None."""
         if is_gap(value):
             return None
-        index = self.recogniser.find(plain(value))
+        index = self.recogniser.find(plain_value(value))
         return None if index is None else self._label_list[index]
 
     def describe(self) -> str:
@@ -117,8 +117,8 @@ class LabelColumn(DiscreteColumn):
 
     def are_misspelt(self, unseen: list[Any]) -> Bools:
         """Tell which unseen values differ from a label only in case, spacing or type."""
-        loose_labels = set(map(loosely, self.labels))
-        return np.array([loosely(value) in loose_labels for value in unseen], dtype=bool)
+        loose_labels = set(map(loose_spelling, self.labels))
+        return np.array([loose_spelling(value) in loose_labels for value in unseen], dtype=bool)
 
     def log_shares(self, array: Any, codes: Ints, unseen_cost: float) -> Floats | float:
         """Compute each cell's log-probability given its state: 0 unless it is pooled or unseen."""

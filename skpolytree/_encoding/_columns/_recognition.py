@@ -148,7 +148,7 @@ class Recogniser:
         return {index: label for index, label in numbered if isinstance(label, pd.Interval)}
 
 
-def loosely(value: Any) -> str:
+def loose_spelling(value: Any) -> str:
     """Spell a value so that case, outer spaces, Unicode form and type make no difference."""
     return unicodedata.normalize("NFC", str(value)).strip().casefold()
 

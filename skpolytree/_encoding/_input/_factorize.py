@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._utils._typing import Floats, Ints
-from ._arrow import readable
+from ._frames import in_readable_dtype
 
 _CODES_AT_ONCE = 1 << 15
 _MOST_HASHED = 100_000  # cells; more floats that mostly differ are sorted, in less time and room
@@ -40,7 +40,7 @@ class Cells(NamedTuple):
             values = values.astype(str).astype(np.float64)  # 0.1, not 0.10000000149
         labels = values.tolist()
         if values.dtype == object and not all(type(label) is str for label in labels):
-            labels = [plain(label) for label in labels]
+            labels = [plain_value(label) for label in labels]
         floats = [label for label in labels if type(label) is float]
         if floats and all(x.is_integer() and abs(x) <= _LAST_EXACT_INTEGER for x in floats):
             labels = [int(label) if type(label) is float else label for label in labels]
@@ -66,7 +66,7 @@ class CodedColumn:
         return self.values.take(self.codes)
 
 
-def plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
     """Turn a numpy scalar into Python's own object, and a datetime or timedelta into pandas'."""
     if isinstance(value, np.datetime64 | datetime.datetime):
         return pd.Timestamp(value)
@@ -94,7 +94,7 @@ def look_up(table: NDArray[Any], codes: Ints) -> NDArray[Any]:
     return entries
 
 
-def weigh(codes: Ints, weights: Floats | None, n_values: int) -> Floats:
+def weight_by_code(codes: Ints, weights: Floats | None, n_values: int) -> Floats:
     """Sum the row weights for each code, or count the rows if there are no weights.
 
     The result has shape (1 + n_values,): first the gaps, whose code is -1, and then each value.
@@ -118,7 +118,7 @@ def read_cells(column: Any, label: Hashable) -> Cells:
         cells = read_cells(column.values, label)
         codes = look_up(smallest_codes(cells.codes, len(cells.values)), column.codes)
         return cells._replace(codes=codes)
-    column = readable(column)
+    column = in_readable_dtype(column)
     if isinstance(column, pd.Categorical):
         return Cells(column.codes, _in_basic_dtype(column.categories), bool(column.ordered))
     if isinstance(column, pd.arrays.NumpyExtensionArray):

@@ -13,15 +13,14 @@ from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from ..._utils._typing import Bools, Floats, Ints
 from ..._utils._warn import warn
-from ._arrow import is_arrow
-from ._frames import collected
+from ._frames import collected, is_arrow
 from ._table import Table, UsedRows
 
 _MOST_SHOWN = 20  # labels in a message
 _MOST_CLASSES = np.iinfo(np.int16).max
 
 
-def shown(labels: Sequence[Hashable]) -> str:
+def spell_labels(labels: Sequence[Hashable]) -> str:
     """Spell out the first labels for a message, and count the others."""
     text = ", ".join(map(repr, labels[:_MOST_SHOWN]))
     if len(labels) > _MOST_SHOWN:
@@ -70,7 +69,9 @@ def _describe_difference(expected: list[Hashable], given: list[Hashable]) -> str
     if expected_set == given_set:
         pairs = zip(given, expected, strict=True)
         faults["Out of order"] = [label for label, due_label in pairs if label != due_label]
-    return " ".join(f"{fault}: {shown(labels)}." for fault, labels in faults.items() if labels)
+    return " ".join(
+        f"{fault}: {spell_labels(labels)}." for fault, labels in faults.items() if labels
+    )
 
 
 def check_not_one_row(X: Any, labels: list[Hashable]) -> None:
@@ -195,7 +196,7 @@ def read_class_prior(prior: Any, classes: NDArray[Any], counts: Floats) -> Float
         lacking = [name for name in names if name not in prior]
         if lacking:
             raise ValueError(
-                f"class_prior lacks {shown(lacking)}. Give every class a share. Inside an "
+                f"class_prior lacks {spell_labels(lacking)}. Give every class a share. Inside an "
                 "ensemble, which numbers the classes anew, pass an array or 'uniform'."
             )
         prior = [prior[name] for name in names]
@@ -206,7 +207,7 @@ def read_class_prior(prior: Any, classes: NDArray[Any], counts: Floats) -> Float
     if shares.shape != counts.shape or not (np.isfinite(shares) & (shares >= 0)).all():
         raise ValueError(
             f"class_prior must be 'uniform', a dict of classes to shares, or one share for each of "
-            f"{shown(names)}, with none negative; not {prior!r}."
+            f"{spell_labels(names)}, with none negative; not {prior!r}."
         )
     shares *= counts > 0
     if not shares.any():

@@ -19,9 +19,8 @@ from pandas.api.types import union_categoricals
 from scipy.sparse import issparse
 
 from ..._utils._typing import Bools, Floats, Ints
-from ._arrow import from_arrow, readable
 from ._factorize import CodedColumn, look_up, read_cells, smallest_codes
-from ._frames import as_pandas_or_numpy, code_text, from_series
+from ._frames import as_pandas_or_numpy, code_text, from_arrow, from_series, in_readable_dtype
 
 _ROWS_PER_PIECE = 1 << 16
 _CELLS_SAMPLED = 4096  # of a piece's column, to see whether its values repeat
@@ -68,7 +67,7 @@ def read_table(X: Any, *, may_lack_columns: bool = False) -> Table:
             f"Duplicate column labels: {', '.join(map(repr, repeated))}. Rename or drop the "
             "repeats, so that each label names one variable."
         )
-    return Table(labels, list(map(readable, arrays_of(X))), X.index, has_labels=True)
+    return Table(labels, list(map(in_readable_dtype, arrays_of(X))), X.index, has_labels=True)
 
 
 def arrays_of(frame: pd.DataFrame) -> list[Any]:
@@ -244,7 +243,7 @@ def _batches_of_arrow(X: Any) -> Iterator[Any]:
 
 def _piece_of_pandas(frame: pd.DataFrame) -> _Piece:
     """Copy a pandas frame into a piece."""
-    columns = [_compact_copy(readable(column)) for column in arrays_of(frame)]
+    columns = [_compact_copy(in_readable_dtype(column)) for column in arrays_of(frame)]
     return _Piece(pd.DataFrame(0, index=[0], columns=frame.columns), len(frame), columns)
 
 

@@ -1,4 +1,8 @@
-"""Writing values into a copy of the user's table, which keeps its type, dtypes and index."""
+"""A copy of the user's table with values written in, and in the library that is asked for.
+
+scikit-learn converts by way of one array, in which the columns lose their types. A frame that is
+already of the right library it only renames.
+"""
 
 from contextlib import suppress
 from typing import Any
@@ -9,8 +13,14 @@ from narwhals.dependencies import is_polars_dataframe
 from numpy.typing import NDArray
 
 from ..._utils._typing import Ints
-from .._input._arrow import is_arrow, readable, variable_fields, with_column
-from .._input._frames import as_pandas_or_numpy
+from .._input._frames import (
+    as_pandas_or_numpy,
+    in_readable_dtype,
+    is_arrow,
+    variable_fields,
+    with_column,
+)
+from .._input._table import arrays_of
 from ._dtypes import are_numbers
 
 #: For some columns, by position: the rows to fill, and an object array of their values.
@@ -115,7 +125,7 @@ def _filled_arrow_backed(column: Any, rows: Ints, values: NDArray[Any]) -> Any:
         return pd.arrays.ArrowExtensionArray(array)
     if _puts_fractions_among_integers(column, values):
         return _filled_pandas_column(column.astype("Float64"), rows, values)
-    return _filled_as_objects(readable(column), rows, values)
+    return _filled_as_objects(in_readable_dtype(column), rows, values)
 
 
 def _puts_fractions_among_integers(column: Any, values: NDArray[Any]) -> bool:
@@ -128,3 +138,24 @@ def _filled_as_objects(column: Any, rows: Ints, values: NDArray[Any]) -> NDArray
     objects = np.array(column, dtype=object)
     objects[rows] = values
     return objects
+
+
+def in_container(table: Any, library: str) -> Any:
+    """Convert the table to a frame of "pandas" or "polars". Any other name leaves it as it is."""
+    if library == "pandas":
+        return _as_pandas(table)
+    if library == "polars" and not is_polars_dataframe(table):
+        import polars as pl
+
+        from ._polars_columns import from_pandas
+
+        columns = map(from_pandas, arrays_of(_as_pandas(table)))
+        # Labels need not be text, and scikit-learn names the columns anyway.
+        return pl.DataFrame({str(position): column for position, column in enumerate(columns)})
+    return table
+
+
+def _as_pandas(table: Any) -> pd.DataFrame:
+    """Convert any table to pandas. Each column of an object array gets the dtype that suits it."""
+    table = as_pandas_or_numpy(table)
+    return pd.DataFrame(table).infer_objects() if isinstance(table, np.ndarray) else table

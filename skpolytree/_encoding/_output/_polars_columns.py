@@ -12,7 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..._utils._typing import Ints
-from .._input._arrow import readable
+from .._input._frames import in_readable_dtype
 from ._dtypes import Storage, are_numbers, merge_positions, primitives, storage_for, zone_name
 
 _CANNOT_HOLD = (pl.exceptions.PolarsError, OverflowError, TypeError, ValueError)
@@ -73,7 +73,7 @@ def _in_common_dtype(column: pl.Series, values: NDArray[Any]) -> tuple[pl.Series
 
 def from_pandas(column: Any) -> pl.Series:
     """Convert an array of pandas or numpy to a series of the nearest dtype."""
-    column = readable(column)
+    column = in_readable_dtype(column)
     if isinstance(column, pd.Categorical):
         return _from_categorical(column)
     series = pd.Series(column, dtype=column.dtype)

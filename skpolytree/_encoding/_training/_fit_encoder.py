@@ -12,7 +12,7 @@ from ..._utils._rows import Rows
 from ..._utils._typing import Floats, Ints
 from .._columns import MISSING, Column, ContinuousColumn, DiscreteColumn, NumberLine, Scale
 from .._encoder import Encoder
-from .._input._factorize import Cells, look_up, read_cells, smallest_codes, weigh
+from .._input._factorize import Cells, look_up, read_cells, smallest_codes, weight_by_code
 from .._input._numbers import NEARLY_ONE, Distribution, as_numbers, check_finite
 from .._input._schema import Target
 from .._input._table import Table, UsedRows
@@ -291,7 +291,7 @@ class _TableFitter:
             options = options._replace(bins=options.bins or DEFAULT_BINS)
         cells = cells._replace(codes=cells.codes[self._used.selection])
         n_values = len(cells.values)
-        totals = weigh(cells.codes, self._used.weights, n_values)
+        totals = weight_by_code(cells.codes, self._used.weights, n_values)
         has_gaps = totals[0] > 0
         value_weights = totals[1:]
         column, state_of_value = choose_states(

@@ -10,9 +10,9 @@ import pandas as pd
 from .._columns import (
     SCALES,
 )
-from .._input._factorize import plain
+from .._input._factorize import plain_value
 from .._input._quantities import positions_on, read_as
-from .._input._schema import shown
+from .._input._schema import spell_labels
 from .._input._table import plain_label
 
 DEFAULT_BINS = 5
@@ -81,7 +81,8 @@ def _read_named_scales(continuous: Any, labels: list[Hashable]) -> dict[Hashable
             if not isinstance(scale, str) or scale not in SCALES:
                 raise ValueError(
                     f"continuous gives column {label!r} the unknown scale {scale!r}. Choose from "
-                    f"{shown(SCALES)}, or pass continuous='adaptive' to have all scales chosen."
+                    f"{spell_labels(SCALES)}, or pass continuous='adaptive' to have all scales "
+                    "chosen."
                 )
             scales[label] = scale
     return scales
@@ -97,7 +98,8 @@ def _check_names(names: Iterable[Any], labels: list[Hashable], parameter: str) -
         # True equals 1, so a mask would otherwise pass for the columns 0 and 1.
         if not is_known or pd.api.types.is_bool(label) != pd.api.types.is_bool(table_labels[label]):
             raise ValueError(
-                f"{parameter} names the unknown column {name!r}. The columns are {shown(labels)}."
+                f"{parameter} names the unknown column {name!r}. "
+                f"The columns are {spell_labels(labels)}."
             )
         named_labels.append(label)
     return named_labels
@@ -119,7 +121,7 @@ def _read_bins(label: Hashable, bins: Any) -> Bins:
 
 def read_cut_points(given: list[Any], quantity: str, label: Hashable) -> list[Any]:
     """Convert the user's cut points to the column's quantity. They must be finite and ascend."""
-    cuts = [read_as(quantity, plain(cut)) for cut in given]
+    cuts = [read_as(quantity, plain_value(cut)) for cut in given]
     for cut, original in zip(cuts, given, strict=True):
         if pd.isna(cut) or cut in (np.inf, -np.inf):
             raise ValueError(

@@ -18,9 +18,9 @@ from .._columns import (
     LabelColumn,
     NumberLine,
     least_step,
-    summarise,
+    summarise_bins,
 )
-from .._input._factorize import Cells, plain
+from .._input._factorize import Cells, plain_value
 from .._input._quantities import common_quantity, positions_on, sort_order
 from ._options import DEFAULT_BINS, MOST_UNBINNED, Bins, ColumnOptions, read_cut_points
 
@@ -199,7 +199,7 @@ def _fit_bins(
         states=[f"bin_{code}" for code in range(len(bin_sizes))],
         typical=typical,
         edges=edges,
-        inside=summarise(
+        inside=summarise_bins(
             number_line, line_positions, values.weights, bin_of_rank, typical_positions
         ),
     )
@@ -239,7 +239,7 @@ def _add_empty_bins(
     stand_ins = number_line.values(np.append(lowest_positions[0] - step, lowest_positions))
     remaining_medians = iter(medians)
     return [
-        next(remaining_medians) if has_median else plain(stand_in)
+        next(remaining_medians) if has_median else plain_value(stand_in)
         for has_median, stand_in in zip(has_rows, stand_ins, strict=True)
     ]
 

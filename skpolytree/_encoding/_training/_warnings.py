@@ -17,7 +17,7 @@ from ..._utils._rows import Rows
 from ..._utils._typing import Floats, Ints
 from ..._utils._warn import warn, warn_of_columns
 from .._columns import BinnedColumn, DiscreteColumn, LabelColumn
-from .._columns._recognition import loosely
+from .._columns._recognition import loose_spelling
 from .._input._factorize import Cells
 from .._input._quantities import quantity_of
 from .._input._table import Table
@@ -232,7 +232,7 @@ def _find_look_alikes(labels: list[Any]) -> _Doubt | None:
     """Find the first two labels that are the same when read loosely, such as 'Yes' and 'yes '."""
     first_spellings: dict[str, Any] = {}
     for label in labels:
-        first_spelling = first_spellings.setdefault(loosely(label), label)
+        first_spelling = first_spellings.setdefault(loose_spelling(label), label)
         if first_spelling is not label:
             return _Doubt(f"{first_spelling!r} and {label!r}", _UNIFY)
     return None

@@ -1,6 +1,6 @@
 """Mixtures of polytrees.
 
-Read `_em` first: it is one run, whose cheap steps refit each `_component`. `_runs` chooses the
+Read `_em` first: it is one run, whose cheap steps refit each component. `_runs` chooses the
 number of components, and pools the runs.
 """
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.utils import check_random_state
 
-from ..._encoding import Encoded, Encoder, weigh
+from ..._encoding import Encoded, Encoder, weight_by_code
 from ..._network import Evidence, Network
-from ..._scores import fading
+from ..._scores import fading_smoothing
 from ..._solvers import solver_for_trials
 from ..._utils._runtime import Runtime, Shared, TimeUp
 from ..._utils._typing import Floats
@@ -124,12 +124,14 @@ def _pool(outcomes: list[_Outcome], was_cut_short: bool) -> Mixture:
 def _make_problem(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Problem:
     """Prepare what all runs share: the search, the distinct rows and the pseudo-counts."""
     search = StructureSearch(encoded, parameters, Runtime(runtime.clock))
-    search.smoothing = fading(encoded.encoder.resolutions)  # a component may be constant
+    search.smoothing = fading_smoothing(encoded.encoder.resolutions)  # a component may be constant
     rows, weights = distinct_rows(encoded.rows, encoded.weights)
     # Pseudo-counts follow each column's own frequencies. Even ones would swamp a sparse column.
     alpha_factors = []
     for codes, n_states in zip(rows.codes, search.n_states.tolist(), strict=True):
-        state_weights = weigh(codes, weights, n_states)[1:]  # the first is that of the gaps
+        state_weights = weight_by_code(codes, weights, n_states)[
+            1:
+        ]  # the first is that of the gaps
         alpha_factors.append(_PSEUDO_ROWS * state_weights / state_weights.sum())
     without_rows = encoded.take(np.arange(0), None)
     return Problem(without_rows, search, rows, weights, alpha_factors)
@@ -216,7 +218,7 @@ def _as_models(run: Run, problem: Problem) -> list[Model]:
         if len(share.rows) == 0:
             continue
         fitted = search.with_tables(run.completion.rows.take(share.rows), share.weights, result)
-        fitted = fitted._replace(network=replace(fitted.network, leanings=alpha_factors))
+        fitted = fitted._replace(network=replace(fitted.network, alpha_factors=alpha_factors))
         models.append(as_model(problem.encoded, search, np.ones(1), fitted, run.n_rounds))
     return models
 

@@ -156,7 +156,7 @@ def _write_families_of_set(
         child = columns[slot]
         parents_score = smaller.score[_subset_position(subset_origin, slot, last)]
         gain = score - parents_score - allowed.base[child]
-        if gain <= best[slot] + allowed.slack or allowed.is_forced[child]:
+        if gain <= best[slot] + allowed.slack or allowed.has_required[child]:
             continue
         if _write_family(allowed, columns, slot, members[n_families]):
             best[slot] = gain
@@ -357,7 +357,7 @@ def _extend(
                 continue
             gain = with_child[column] - without_child[column] - allowed.base[child]
             best = partial.best[index]
-            if size > 1 and not allowed.is_forced[child]:  # the column alone is a subset too
+            if size > 1 and not allowed.has_required[child]:  # the column alone is a subset too
                 best = max(best, pairs.gain[pairs.row_of[child], column])
             ceiling = -np.inf
             if size < allowed.max_parents and column + 1 < n_columns:

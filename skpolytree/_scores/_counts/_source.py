@@ -59,7 +59,7 @@ class TableSource(ScanningSource):
         self._table = table
         self._totals: Shared | None = None  # of `count_totals`, from the first scan of triples on
         n_varying = len(table.n_states) - allowed.first
-        self._by_triples = _MOST_COLUMNS_PER_CHILD * len(self._free) >= max(n_varying, 1)
+        self._by_triples = _MOST_COLUMNS_PER_CHILD * len(self._free_children) >= max(n_varying, 1)
         self._by_size = (
             self._by_triples
             and allowed.max_parents <= MOST_PARENTS_UNPRUNED
@@ -68,16 +68,16 @@ class TableSource(ScanningSource):
 
     def _score_pairs(self, runtime: Runtime) -> Pairs:
         """Score the arcs into the free children, or all arcs if the triples will need them."""
-        children = np.arange(len(self._variable)) if self._by_triples else self._free
+        children = np.arange(len(self._variable)) if self._by_triples else self._free_children
         return _score_arcs_into(children, self._problem, runtime)
 
     def _offer_at_once(self, scan: Enumerator, depth: int) -> bool:
         """Offer the free children's sets by triples or size by size, and say whether it did."""
         if depth == 2 and self._by_triples:
-            scan.offer_arcs(self._free)
+            scan.offer_arcs(self._free_children)
             if self._totals is None:
                 self._totals = Shared(count_totals(self._table, scan.runtime.clock))
-            _offer_triples(scan, self._totals, len(self._free))
+            _offer_triples(scan, self._totals, len(self._free_children))
             return True
         if depth > 2 and self._by_size:
             _offer_by_size(scan, depth)

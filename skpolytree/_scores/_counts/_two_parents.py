@@ -414,7 +414,7 @@ def _write_families(
                 (winners[index] & _J_WINS, j, i, k, with_i[index]),
                 (winners[index] & _K_WINS, k, i, j, gain_ij),
             ):
-                if not wins or allowed.is_forced[child]:
+                if not wins or allowed.has_required[child]:
                     continue
                 if allows(allowed, child, parent) and allows(allowed, child, other_parent):
                     members[n_families, 0] = variable[child]

@@ -27,7 +27,7 @@ class AllowedSets(NamedTuple):
     first: int  # the first column that is not constant
     is_child: Bools  # may get parents beyond the required ones
     is_parent: Bools  # may be added to a parent set
-    is_forced: Bools  # has required parents
+    has_required: Bools  # has required parents
     forbidden: Ints  # child * n_columns + parent for each forbidden arc, ascending
     max_parents: int
     base: Floats  # the local score with the required parents alone
@@ -45,10 +45,10 @@ def make_allowed_sets(
     """
     n_columns = len(varies)
     searched = column_of[: len(constraints.is_child)]
-    is_child, is_parent, is_forced = np.zeros((3, n_columns), dtype=bool)
+    is_child, is_parent, has_required = np.zeros((3, n_columns), dtype=bool)
     is_child[searched] = constraints.is_child
     is_parent[searched] = constraints.is_parent
-    is_forced[column_of[list(constraints.required)]] = True
+    has_required[column_of[list(constraints.required)]] = True
     forbidden_arcs = np.array(list(constraints.forbidden), np.int64).reshape(-1, 2)
     parents, children = column_of[forbidden_arcs].T
     limit = math.inf if constraints.max_parents is None else constraints.max_parents
@@ -56,7 +56,7 @@ def make_allowed_sets(
         first=int(np.argmax(np.append(varies, True))),  # n_columns if all are constant
         is_child=is_child & varies,
         is_parent=is_parent & varies,
-        is_forced=is_forced,
+        has_required=has_required,
         forbidden=np.sort(children * n_columns + parents),
         max_parents=int(min(limit, len(searched) - 1)),
         base=base,
@@ -108,7 +108,7 @@ def make_outline(
     n_variables = len(column_of)
     is_child = allowed.is_child[column_of]
     is_parent = allowed.is_parent[column_of]
-    is_forced = allowed.is_forced[column_of]
+    has_required = allowed.has_required[column_of]
     base = allowed.base[column_of]
 
     # A child's candidates are the possible parents, less itself, the required and the forbidden.
@@ -127,16 +127,16 @@ def make_outline(
     n_sets_within = {limit: count_sets(*limit) for limit in set(limits)}
     n_larger_sets = np.array([n_sets_within[limit] for limit in limits])
 
-    may_have_arc = (is_parent & most_added.any()) | is_forced
+    may_have_arc = (is_parent & most_added.any()) | has_required
     for parents in constraints.required.values():
         may_have_arc[list(parents)] = True
-    is_scored = (column_of >= allowed.first) | is_forced
+    is_scored = (column_of >= allowed.first) | has_required
     return Outline(
         base=base,
-        needs_parents=is_forced,
+        needs_parents=has_required,
         most_gain=np.where(most_added > 0, np.maximum(most_score - base, 0.0), 0.0),
         least_gain=np.zeros(n_variables),
-        n_sets=n_larger_sets + is_forced,  # the required parents alone are a set too
+        n_sets=n_larger_sets + has_required,  # the required parents alone are a set too
         max_parents=n_required + most_added,
         n_joined=int(may_have_arc.sum()),
         rounding=allowed.slack * int(np.count_nonzero(is_scored)),
@@ -185,7 +185,7 @@ def forest_arcs(pairs: Pairs, allowed: AllowedSets) -> Families:
 
 def _allowed_arcs(pairs: Pairs, allowed: AllowedSets, children: Ints, parents: Ints) -> Families:
     """Make a family of each arc ``parents[i] -> children[i]`` that may be its child's only one."""
-    is_allowed = allowed.is_child[children] & ~allowed.is_forced[children]
+    is_allowed = allowed.is_child[children] & ~allowed.has_required[children]
     is_allowed &= allowed.is_parent[parents] & (children != parents)
     if len(allowed.forbidden):
         is_allowed &= ~np.isin(children * len(allowed.is_child) + parents, allowed.forbidden)
@@ -198,7 +198,7 @@ def _allowed_arcs(pairs: Pairs, allowed: AllowedSets, children: Ints, parents: I
 @inlined
 def _allows_alone(allowed: AllowedSets, child: int, parent: int) -> bool:
     """Whether ``parent`` may be the only parent of ``child``."""
-    return not allowed.is_forced[child] and allows(allowed, child, parent)
+    return not allowed.has_required[child] and allows(allowed, child, parent)
 
 
 @compiled_scalar

@@ -70,7 +70,7 @@ class ScanningSource(ABC):
         )
         # The *free* children are the columns that may get parents, and have no required ones.
         may_get_parents = allowed.is_child & (allowed.max_parents > 0)
-        self._free = np.flatnonzero(may_get_parents & ~allowed.is_forced)
+        self._free_children = np.flatnonzero(may_get_parents & ~allowed.has_required)
         self._pairs: Shared | None = None
 
     @abstractmethod
@@ -84,7 +84,7 @@ class ScanningSource(ABC):
         """
         if depth >= 2:
             return False
-        scan.offer_arcs(self._free)
+        scan.offer_arcs(self._free_children)
         return True
 
     def listed(self) -> Families:
@@ -168,7 +168,7 @@ class ScanningSource(ABC):
             )
             has_skipped_larger_sets = False
             if self._offer_at_once(scan, depth):
-                children = children[allowed.is_forced[children]]  # the free ones are done
+                children = children[allowed.has_required[children]]  # the free ones are done
                 has_skipped_larger_sets = depth < allowed.max_parents
             required = self._required.renamed(self._column_of)
             bound = scan.offer_extensions(self._growth, children, required, growth_floor, depth)

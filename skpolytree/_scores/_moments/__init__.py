@@ -13,14 +13,21 @@ A *group* is the rows that share one joint state of the discrete parents. A cont
 mean or a covariance matrix.
 """
 
-from ._gaussian import FIXED, Smoothing, fading, family_moments, gaussian_score, regress
+from ._gaussian import (
+    FIXED_SMOOTHING,
+    Smoothing,
+    fading_smoothing,
+    family_moments,
+    gaussian_score,
+    regress,
+)
 from ._source import MomentSource
 
 __all__ = [
-    "FIXED",
+    "FIXED_SMOOTHING",
     "MomentSource",
     "Smoothing",
-    "fading",
+    "fading_smoothing",
     "family_moments",
     "gaussian_score",
     "regress",

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._utils._compile import compiled, empty, inlined, subroutine, zeros
-from ..._utils._scatter import Moments
+from ..._utils._statistics import Moments
 from ..._utils._typing import Floats, Ints
 from ._covariances import (
     Covariances,

@@ -22,7 +22,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..._utils._rows import Rows
-from ..._utils._scatter import Moments, sum_moments
+from ..._utils._statistics import Moments, sum_moments
 from ..._utils._typing import Floats, Ints
 from .._formulas import Score, count_occurring_states
 
@@ -68,10 +68,12 @@ class Smoothing(NamedTuple):
 
 
 #: The smoothing of ``continuous="auto"``, ``"all"`` and a list.
-FIXED = Smoothing(pseudo_rows_alone=0.0, faded_at=math.inf, ridge_alone=1e-9, rounding=np.zeros(0))
+FIXED_SMOOTHING = Smoothing(
+    pseudo_rows_alone=0.0, faded_at=math.inf, ridge_alone=1e-9, rounding=np.zeros(0)
+)
 
 
-def fading(resolutions: Floats) -> Smoothing:
+def fading_smoothing(resolutions: Floats) -> Smoothing:
     """Make the smoothing that respects tight groups and relations: its pseudo-rows fade away.
 
     What remains in a heavy group is the variance of rounding each column to its resolution, the

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..._utils._rows import Rows
 from ..._utils._runtime import Clock, Runtime, Shared
-from ..._utils._scatter import Moments
+from ..._utils._statistics import Moments
 from ..._utils._typing import Bools, Floats, Ints
 from .._constraints import Constraints
 from .._enumeration import (
@@ -152,7 +152,7 @@ class MomentGrowth:
         size = (members >= 0).sum(axis=1)
         child = members[:, 0].astype(np.int64)
         # The added parent by itself is a subset to beat, unless the child must have others.
-        arc_row = np.where((size > 1) & ~allowed.is_forced[child], pairs.row_of[child], -1)
+        arc_row = np.where((size > 1) & ~allowed.has_required[child], pairs.row_of[child], -1)
         batches = list(_score_extensions(problem, partial, arc_row, pairs.gain))
         family, column, gain, ceiling = map(np.concatenate, zip(*batches, strict=True))
 
@@ -177,7 +177,7 @@ class MomentGrowth:
         longer[np.arange(len(useful)), size[family]] = column
         families = Families(longer, np.where(gain <= best + allowed.slack, -np.inf, gain))
         # Without discrete columns and required parents, columns are variables and in order.
-        if len(problem.table.n_states) or allowed.is_forced.any():
+        if len(problem.table.n_states) or allowed.has_required.any():
             families = families.renamed(problem.table.variable)
         growing = PartialFamilies(longer, column + 1, np.maximum(best, gain))
         return growing, families, ceiling[useful]
@@ -287,14 +287,14 @@ class MomentSource(ScanningSource):
         problem = self._make_problem(runtime.clock)
         self._problem = Shared(problem)
         n_columns = len(self._variable)
-        n_children = len(self._free)
+        n_children = len(self._free_children)
         row_of = np.full(n_columns, -1)
-        row_of[self._free] = np.arange(n_children)
+        row_of[self._free_children] = np.arange(n_children)
         gain = np.zeros((max(n_children, 1), n_columns))  # the kernels index at least one row
         if n_children == 0:
             return Pairs(row_of, gain)
 
-        members = self._free[:, None].astype(np.int32)
+        members = self._free_children[:, None].astype(np.int32)
         start = np.zeros(n_children, np.int64)
         best = np.full(n_children, -np.inf)  # so that no arc is left out
         children, spans, seconds = self._growth.plan(problem, PartialFamilies(members, start, best))

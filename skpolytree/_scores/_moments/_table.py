@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._utils._rows import Rows
-from ..._utils._scatter import Moments, sum_moments
+from ..._utils._statistics import Moments, sum_moments
 from ..._utils._typing import Bools, Floats, Ints
 from ._gaussian import Smoothing, apply_pseudo_rows, total_log_likelihood
 

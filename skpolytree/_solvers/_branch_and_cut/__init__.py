@@ -3,7 +3,7 @@
 The search works on a pool of candidates. Each scan of the source refills the pool at the latest
 prices, and bounds every polytree that uses a candidate outside it. That loop is here.
 
-Read `_rows` first: it states the linear program (LP). `_duals` turns the LP's prices into bounds.
+Read `_rows` first: it states the linear program (LP), and turns its prices into bounds.
 `_model` holds the rows and columns that are in the LP at the moment, `_separation` finds missing
 rows, and `_relaxation` adds both until none is missing. `_tree` closes the gap that remains.
 """
@@ -15,8 +15,8 @@ import numpy as np
 from ..._scores import CandidateSource, ListSource, Outline, single_linkage
 from ..._utils._typing import Bools, Floats
 from .._search import Search, Stop
-from ._duals import Duals
 from ._relaxation import Relaxation
+from ._rows import Duals
 from ._tree import Tree
 
 FIRST_CAPACITY = 300_000  # candidates that one scan adds to the pool

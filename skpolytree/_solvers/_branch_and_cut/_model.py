@@ -16,8 +16,7 @@ import numpy as np
 from ..._scores import Families
 from ..._utils._runtime import Clock
 from ..._utils._typing import Bools, Floats, Ints, Words
-from ._duals import Duals
-from ._rows import Matrix, ParityCuts, build_matrix, capacities, choose_outer, n_words_for
+from ._rows import Duals, Matrix, ParityCuts, build_matrix, capacities, choose_outer, n_words_for
 
 _IDLE_ROUNDS = 5  # after which a row or a column may leave
 _LARGEST_COST = 2.0**12  # the gains are scaled to this size for HiGHS

@@ -18,8 +18,8 @@ from ..._utils._compile import compiled_scalar, empty
 from ..._utils._typing import Bools, Floats, Ints, Words
 from .._greedy import offer_greedy
 from .._search import Search
-from ._duals import Duals
 from ._model import LinearSolver, Model, Point
+from ._rows import Duals
 from ._separation import find_overloaded
 
 _HASH_BITS = 42  # the low bits of a family's fingerprint; the child is above them
