@@ -7,8 +7,9 @@ have faster ways of their own: `_triples` by bits, and `_by_tally` for many stat
 the vector instructions.
 
 The *score of a set* of columns is the function ``h`` of `_formulas`: a term for each occupied cell
-of the set's table, less a cost for every cell. A local score is the score of the family less that
-of the parents.
+of the set's contingency table, minus a cost for every cell. A local score is the score of the
+family minus the score of the parents. In this folder a *cell* is always a cell of a contingency
+table: one combination of the states of some columns.
 """
 
 from ._source import TableSource

@@ -2,7 +2,8 @@
 
 Bit rows cost a pass over the table for each two states. Here the rows are sorted into the cells of
 the first two columns instead, and one vector addition counts a row for a *strip* of third columns,
-with 128 states in all. A state has four bits, which are emptied before they can overflow::
+with 128 states in all. Each state has a counter of four bits, which is emptied before it can
+overflow::
 
     byte of a row     0    1   ...   63
     low half          0    1   ...   63     the state that it counts
@@ -36,9 +37,11 @@ _NS_TO_SORT_ROW = 5
 def choose_pairs_to_tally(table: CountTable, formula: Formula, pairs: Ints, ends: Ints) -> Bools:
     """Say for which pairs ``(i, j)`` the third columns are cheaper to tally than to popcount.
 
-    A pair's third columns run from ``j + 1`` up to its entry in ``ends``. Only the log-likelihood
-    of small whole counts, without given columns, can be tallied. The choice depends on the table
-    alone and not on the machine, since the two ways round differently.
+    ``pairs`` is (n_pairs, 2), and ``ends`` and the result are (n_pairs,). No pair is chosen if the
+    total saving is below `LEAST_SAVING`. A pair's third columns run from ``j + 1`` up to its entry
+    in ``ends``. Only the log-likelihood of small whole counts, without given columns, can be
+    tallied. The choice depends on the table alone and not on the machine, since the two ways round
+    differently.
     """
     if formula.prior > 0 or len(table.given) > 0 or not 0 < table.n_units <= _MOST_UNITS:
         return np.zeros(len(pairs), bool)
@@ -48,7 +51,7 @@ def choose_pairs_to_tally(table: CountTable, formula: Formula, pairs: Ints, ends
     ends = ends[has_triples]
     n_cells = table.n_states[i] * table.n_states[j]
 
-    # Bits skip each column's commonest state, and so the rows in that of column i.
+    # Bits skip each column's commonest state, so they skip the rows where column i has code 0.
     distinct_i, index_of_i = np.unique(i, return_inverse=True)
     in_commonest_state = bits.rows[bits.offset[distinct_i] + distinct_i]
     n_words = np.bitwise_count(~in_commonest_state).sum(axis=1)[index_of_i] / 64
@@ -72,7 +75,8 @@ def add_terms_by_tally(
 ) -> None:
     """Add to ``sums`` the cell terms of each pair of columns with each column of its span.
 
-    A row of ``spans`` is (first, end, origin), and the terms with column ``first <= k < end`` go to
+    ``pairs`` is (n_pairs, 2), and holds only pairs that `choose_pairs_to_tally` has chosen. A row
+    of ``spans`` is (first, end, origin), and the terms with column ``first <= k < end`` go to
     ``sums[origin + k]``. Sums of minus infinity stay so, and are mostly skipped.
     """
     n_rows = len(table.weights)
@@ -127,8 +131,9 @@ def _fill_strip(
 ) -> int:
     """Write the columns ``first:end`` one-hot into the strip, as far as they fit.
 
-    Sets ``offset[column]`` to each one's first state in the strip, and the next entry to the end.
-    Returns the first column that is not in the strip.
+    For each column written, sets ``offset[column]`` to the column's first state in the strip, and
+    ``offset[column + 1]`` to the end of the column's states. ``strip_bytes`` is flat, with 64 bytes
+    for each row of the table. Returns the first column that is not in the strip.
     """
     for byte in range(len(strip_bytes)):
         strip_bytes[byte] = 0
@@ -172,11 +177,12 @@ def _count_in_cells(
 ) -> int:
     """Count the strip's states in each occupied cell of the rows that `_sort_into_cells` sorted.
 
-    Fills a row of ``counts`` for each occupied cell, and then rows of zeros up to a multiple of
-    four. Returns the number of rows filled.
+    ``counts`` is indexed [occupied cell, state in the strip]. Fills a row of ``counts`` for each
+    occupied cell, and then rows of zeros up to a multiple of four. Returns the number of rows
+    filled.
     """
     byte_counts = scratch.view(np.uint8)
-    place = wide(0)  # in `order`
+    place = wide(0)  # the next position in `order` to count
     cell = wide(0)
     n_filled = wide(0)
     while place < len(order) or n_filled % 4:

@@ -1,9 +1,9 @@
 """Two ways through parent sets of any size.
 
-*Size by size*, all sets of columns of one size are scored after those of the size below, each once
-for all its members as the child. The sets of one size are listed in lexicographic order, so those
-that differ only in their last column lie side by side, and a set's position follows from binomial
-coefficients.
+*Size by size*, all sets of columns of one size are scored after the sets with one column fewer.
+Each set is scored once, and that score serves each of the set's members as the child. The sets of
+one size are listed in lexicographic order, so those that differ only in their last column lie side
+by side, and a set's position follows from binomial coefficients.
 
 *Child by child*, each child's parent sets grow one parent at a time. That shares no counting among
 children, but needs little memory, and serves any constraints.
@@ -22,8 +22,8 @@ from .._formulas import Formula
 from ._set_scores import MOST_CELLS, Problem, nanoseconds_per_set, score_extended_sets
 from ._table import CountTable, after_given, count_cells
 
-_MOST_BYTES = 1 << 28  # of the largest size that is kept
-# Before a set is extended, it costs this much, and as much as this many extensions.
+_MOST_BYTES = 1 << 28  # for the largest sets that are kept in memory
+# Preparing to extend a set takes a fixed time, plus the time of a few extensions.
 _NS_TO_START = 2000
 _EXTENSIONS_TO_START = 4
 
@@ -39,7 +39,7 @@ def nanoseconds_to_extend(n_extensions: Ints, ns_per_extension: Floats) -> Float
 class SetsOfSize(NamedTuple):
     """The sets of columns of one size, in lexicographic order."""
 
-    score: Floats  # infinity where the penalty rules out the set and all its supersets
+    score: Floats  # [set]; infinity where the penalty rules out the set and all its supersets
     best: Floats  # [set, slot]: the highest gain of that member, with any of the others as parents
 
 
@@ -50,7 +50,11 @@ def sizes_fit(n_columns: int, max_parents: int) -> bool:
 
 
 def next_sets(sets: Ints, n_columns: int) -> Ints:
-    """Extend each row of ``sets`` by each column after its last, in lexicographic order."""
+    """Extend each set by each column after the set's last column, in lexicographic order.
+
+    ``sets`` is (n_sets, size), with ascending columns in each row. The result has ``size + 1``
+    columns in each row.
+    """
     n_later = n_columns - 1 - sets[:, -1]
     # For each set the range of its later columns, one range after another.
     added = np.arange(n_later.sum()) + np.repeat(n_columns - np.cumsum(n_later), n_later)
@@ -66,14 +70,15 @@ def binomials(n_columns: int, size: int) -> Ints:
 def _locate_subsets(columns: Ints, binomial: Ints, n_smaller: int, subset_origin: Ints) -> None:
     """Find where a set's subsets lie among the ``n_smaller`` sets with one column fewer.
 
-    The last entry of ``columns`` is left open. Without its member in slot ``dropped``, and with
-    ``last`` as its last column, the set lies at ``subset_origin[dropped] + last``.
+    Fills ``subset_origin``, except for its last entry. The last entry of ``columns`` is not read,
+    so the result serves any last column. Without its member in slot ``dropped``, and with ``last``
+    as its last column, the set lies at ``subset_origin[dropped] + last``.
     """
     n_columns = len(binomial)
     n_fixed = len(columns) - 1
     for dropped in range(n_fixed):
-        # Count back from the end of the list. For each member, the sets come later that agree
-        # before it, and take all their remaining columns from beyond it.
+        # Count back from the end of the list. For each member, subtract the later sets that have
+        # the same columns before that member's slot, and only higher columns from that slot on.
         subset_origin[dropped] = n_smaller - n_columns
         for slot in range(n_fixed):
             if slot != dropped:
@@ -86,7 +91,8 @@ def _locate_subsets(columns: Ints, binomial: Ints, n_smaller: int, subset_origin
 def _subset_position(subset_origin: Ints, dropped: int, last: int) -> int:
     """Find the position of the set that ends in ``last``, without its member in one slot.
 
-    ``subset_origin`` is that of `_locate_subsets`, followed by the position without ``last``.
+    ``dropped`` is that slot. ``subset_origin`` holds the entries that `_locate_subsets` fills,
+    followed by the position of the set without ``last``.
     """
     if dropped < len(subset_origin) - 1:
         return subset_origin[dropped] + last
@@ -110,8 +116,9 @@ def _may_beat_subsets(
 ) -> bool:
     """Whether any member of a set, as the child of the others, might gain more than ``best[slot]``.
 
-    ``cost`` is that of all the set's cells. A log-likelihood is at most 0, so a child gains at most
-    minus its ``base`` score, less the penalty.
+    ``cost`` is the cost of all cells in the set's contingency table. ``n_states`` and ``base`` are
+    indexed by column, and ``columns`` and ``best`` by slot. A log-likelihood is at most 0, so a
+    child gains at most minus its ``base`` score, less the penalty.
     """
     for slot in range(len(columns)):
         child = columns[slot]
@@ -123,7 +130,11 @@ def _may_beat_subsets(
 
 @inlined
 def _write_family(allowed: AllowedSets, columns: Ints, child_slot: int, family: Ints) -> bool:
-    """Fill ``family`` with one member of a set and then the others; say if its arcs are allowed."""
+    """Fill ``family`` with one member of a set and then the others; say if its arcs are allowed.
+
+    The member in ``child_slot`` is the child. If an arc is not allowed, ``family`` is left
+    incomplete.
+    """
     child = columns[child_slot]
     family[0] = child
     for index in range(len(columns) - 1):
@@ -148,8 +159,10 @@ def _write_families_of_set(
 ) -> int:
     """Try each member of a set with this ``score`` as the child of the others.
 
-    An allowed family that beats ``best[slot]`` replaces it, and is appended to the ``n_families``
-    in ``members`` and ``gains``. Returns their number after that.
+    If a family is allowed and its gain beats ``best[slot]`` by more than the slack, the gain
+    replaces ``best[slot]``, and the family is appended to ``members`` and ``gains``, which hold
+    ``n_families`` families so far. Children with required parents are skipped. Returns the new
+    number of families.
     """
     last = columns[len(columns) - 1]
     for slot in range(len(columns)):
@@ -178,9 +191,13 @@ def score_next_size(
 ) -> tuple[SetsOfSize, Ints, Floats]:
     """Extend some consecutive sets of one size by each later column, and score the results.
 
-    ``smaller`` describes all sets of that size, and ``sets`` holds the columns of those from
-    ``first_position`` on. ``binomial`` comes from `binomials`. Returns their part of the next size,
-    and the members, as columns, and the gains of its families that beat their subsets.
+    ``smaller`` describes all sets of that size, and ``sets``, (n_sets, size), holds the columns of
+    the sets from ``first_position`` on. ``binomial`` comes from `binomials`. ``is_last_size`` says
+    that the extended sets will not be extended again, so that more of them can be ruled out.
+
+    Returns the `SetsOfSize` of the extended sets, and then the members and the gains of the
+    families that beat their subsets. A row of the members holds the child's column and then the
+    parents' columns.
     """
     n_states = table.n_states
     base = allowed.base
@@ -252,7 +269,8 @@ class CountGrowth:
         """Return the families in the same order, their blocks, and roughly the seconds of work."""
         table = problem.table
         n_extensions = len(table.n_states) - partial.start
-        n_cells = np.append(table.n_states, 1.0)[partial.members].prod(axis=1)  # -1 picks the 1.0
+        # The padding -1 in `members` picks the appended 1.0, which leaves the product as it is.
+        n_cells = np.append(table.n_states, 1.0)[partial.members].prod(axis=1)
         # An extension scores two sets: with the child and without.
         ns_per_extension = 2 * nanoseconds_per_set(table, n_cells * table.n_states.mean())
         nanoseconds = nanoseconds_to_extend(n_extensions, ns_per_extension)
@@ -272,9 +290,10 @@ class CountGrowth:
 def _ceiling(formula: Formula, n_cells: float, n_occupied: int, n_states: int) -> float:
     """Bound the local score of a child of ``n_states``, from the size of its parents' table.
 
-    That table has at least ``n_cells``, and at least ``n_occupied`` of them hold a whole row.
-    A log-likelihood is at most 0, which leaves the penalty. Under BDeu the first row of each
-    occupied cell has probability ``1 / n_states``, and the others at most 1.
+    The bound is an upper bound. The parents' contingency table has at least ``n_cells`` cells, and
+    at least ``n_occupied`` of these cells hold a whole row. A log-likelihood is at most 0, which
+    leaves the penalty. Under BDeu the first row of each occupied cell has probability
+    ``1 / n_states``, and each further row has a probability of at most 1.
     """
     if formula.prior == 0:
         return -formula.cell_cost * min(n_cells, MOST_CELLS) * (n_states - 1)
@@ -301,8 +320,9 @@ def _extend(
     """Add to each partial family each allowed column from its ``start`` on, as a parent.
 
     A longer family is left out if neither it nor any superset can beat its known subsets. Returns
-    the others; their gains, which are minus infinity where a subset does as well; and bounds on the
-    gains of their supersets, which are minus infinity where there are none.
+    three things: the longer families that are kept; their gains, which are minus infinity where a
+    subset does as well; and upper bounds on the gains of their supersets, which are minus infinity
+    for a family that cannot grow further.
     """
     n_columns = len(table.n_states)
     n_given = len(table.given)
@@ -332,7 +352,7 @@ def _extend(
             parents[n_given + slot - 1] = partial.members[index, slot]
         family[-1] = child
 
-        # Score the extensions, up to the column whose many states rule it out.
+        # Score the extensions, except by the last columns, whose many states cost too much.
         n_cells = count_cells(table, parents)
         score_to_beat = allowed.base[child] + partial.best[index] + allowed.slack
         start = partial.start[index]

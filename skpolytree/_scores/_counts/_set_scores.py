@@ -23,7 +23,7 @@ from ._table import CountTable, count_blocks, count_cells, select_cell
 NS_PER_WORD = 0.07  # one AND, popcount and add
 NS_PER_TERM = 1.0
 NS_PER_ROW = 1.5
-# Those of selecting the rows of one cell: once, for each word, and for each word of each column.
+# The time to select the rows of one cell: a fixed part, per word, and per word of each column.
 _NS_PER_MASK = 20
 _NS_PER_MASK_WORD = 0.5
 _NS_PER_COLUMN_WORD = 0.15
@@ -105,8 +105,9 @@ def _sum_tabulated_terms(
 ) -> float:
     """Sum ``terms[count]`` over the states of one column.
 
-    ``counts`` holds ``n_counted`` of its states from ``first_state`` on, and the commonest state
-    has what they leave of ``total``. Two sums side by side halve the waiting for additions.
+    ``counts`` holds the counts of ``n_counted`` states of the column, from ``first_state`` on. The
+    count of the commonest state is ``total`` minus these counts. ``terms`` must cover every count
+    up to ``total``. Two sums side by side halve the waiting for additions.
     """
     commonest_count = total
     even_sum = 0.0
@@ -137,9 +138,10 @@ def add_cell_terms(
 ) -> None:
     """Split one cell by each column ``first <= k < end``; add the parts' terms to ``sums[k]``.
 
-    The cell is one of ``n_cells``. It holds ``total`` rows, ``counts[state]`` of them in each state
-    but a column's commonest, with the states numbered as in `Bits`. Where a sum is minus infinity,
-    the counts of a column of more than two states are not read.
+    The cell belongs to a contingency table of ``n_cells`` cells, and holds ``total`` rows.
+    ``counts[state]`` of these rows are in each state. The states are numbered as in `Bits`, which
+    leaves out each column's commonest state. Where a sum is minus infinity, the counts of a column
+    of more than two states are not read.
     """
     prior = formula.prior
     unit = formula.unit
@@ -189,7 +191,7 @@ def _add_terms_by_bits(
     """Add to ``sums[k]`` the cell terms of ``columns`` and ``k``, for ``first <= k < end``.
 
     All these columns must be packed. Returns the number of occupied cells in the table of
-    ``columns``, which has ``n_cells``.
+    ``columns``, which has ``n_cells`` cells in all.
     """
     bits = table.bits
     n_words = bits.blocks.shape[1]
@@ -229,8 +231,8 @@ def _add_terms_by_bits(
 def _renumber_keys(keys: Ints, n_possible: int) -> int:
     """Replace the keys, in place, by 0, 1, ... in order of appearance; return how many differ.
 
-    The keys are below ``n_possible``. If that is small they index a table directly, and otherwise
-    it is a hash table with linear probing.
+    The keys are below ``n_possible``. If ``n_possible`` is small, the keys index a lookup table
+    directly. Otherwise the lookup table is a hash table with linear probing.
     """
     n_slots = 2
     while n_slots < min(n_possible, 2 * len(keys)):
@@ -257,7 +259,8 @@ def _renumber_keys(keys: Ints, n_possible: int) -> int:
 def occupied_cells(table: CountTable, columns: Ints) -> tuple[Ints, int]:
     """Number the occupied cells in the table of ``columns``.
 
-    Returns each row's cell, and the number of occupied cells.
+    Returns each row's cell as (n_rows,) numbers from 0 in order of appearance, and the number of
+    occupied cells.
     """
     cell_of_row = zeros(len(table.weights), np.int64)
     n_possible = wide(1)
@@ -286,7 +289,7 @@ def _add_terms_by_rows(
     """Add to ``sums[k]`` the cell terms of ``columns`` and ``k``, for ``first <= k < end``.
 
     Any columns and weights will do. Returns the number of occupied cells in the table of
-    ``columns``, which has ``n_cells``.
+    ``columns``, which has ``n_cells`` cells in all.
     """
     cell_of_row, n_occupied = occupied_cells(table, columns)
     weights = table.weights
@@ -334,8 +337,9 @@ def _add_terms_by_rows(
 def _end_of_bits(table: CountTable, columns: Ints, n_cells: float, first: int, end: int) -> int:
     """Find up to which column the extensions of ``columns`` are cheaper to count by bits.
 
-    The table of ``columns`` has ``n_cells``. The result lies between ``first``, if bits do not pay
-    at all, and ``end``. Later columns have more states, which only bits pay for.
+    The contingency table of ``columns`` has ``n_cells`` cells. The result lies between ``first``,
+    if bits do not pay at all, and ``end``. Later columns have more states, which slows counting by
+    bits but not counting by rows. Columns that are not packed are never counted by bits.
     """
     n_packed = len(table.bits.offset) - 1
     n_words = table.bits.blocks.shape[1]
@@ -372,7 +376,8 @@ def score_extended_sets(
 ) -> int:
     """Set ``scores[k]`` to the score of the set of ``columns`` and ``k``, for ``first <= k < end``.
 
-    Returns the number of occupied cells in the table of ``columns``.
+    The table's given columns are not added: ``columns`` must include them. Returns the number of
+    occupied cells in the contingency table of ``columns``, or 0 if the range of ``k`` is empty.
     """
     n_cells = count_cells(table, columns)
     _start_from_costs(table, formula, n_cells, first, end, scores)
@@ -410,8 +415,9 @@ def _score_by_bits(
 ) -> None:
     """Score the part of each span that is cheaper by bits, and shorten the span to what is left.
 
-    The arguments are those of `score_many_extended_sets`, with the given columns in ``sets``. The
-    scores of what is left get the cost of their cells, but no terms yet.
+    The arguments are as in `score_many_extended_sets`, except that ``sets`` includes the given
+    columns. ``spans`` is changed in place. In the part of a span that is left, each score is set to
+    minus the cost of its cells, without any terms yet.
     """
     for index in range(len(sets)):
         columns = sets[index]
@@ -484,7 +490,9 @@ def make_problem(table: CountTable, formula: Formula, constraints: Constraints) 
         abs(given_score), float(np.abs(column_scores).max()), math.lgamma(formula.prior + 2), 1.0
     )
     varies = table.n_states > 1
-    allowed = make_allowed_sets(constraints, column_of, varies, base, _ROUNDING * largest_term)
+    allowed = make_allowed_sets(
+        constraints, column_of, varies, base, slack=_ROUNDING * largest_term
+    )
     return Problem(table, formula, allowed, SingleScores(given_score, column_scores))
 
 
@@ -492,6 +500,7 @@ def _score_each_column(table: CountTable, formula: Formula) -> Floats:
     """Score the given columns together with one more, for each column."""
     scores = np.empty(len(table.n_states))
     empty_set = np.empty((1, 0), np.int64)
+    # One span: (first, end, origin).
     all_columns = np.array([[0, len(scores), 0]])
     score_many_extended_sets(table, formula, empty_set, all_columns, scores)
     return scores

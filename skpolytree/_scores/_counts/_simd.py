@@ -3,8 +3,8 @@
 The counting loops are too short for LLVM to vectorise well by itself. Spelled with this type,
 each step is one AVX-512 instruction, and LLVM splits it for narrower machines.
 
-Each `native` operation returns its numba signature and a function that emits its LLVM
-instructions. The decorator's argument does the same in plain Python.
+Each `native` operation returns its numba signature and a function that emits its LLVM instructions.
+The decorator's argument is the same operation in plain Python.
 """
 
 import operator
@@ -74,6 +74,7 @@ def _repeat(builder: Any, value: Any, vector_type: Any = _WORDS) -> Any:
     """Emit a vector with the value in every lane: put it in lane 0, and copy that lane to all."""
     blank = ir.Constant(vector_type, ir.Undefined)
     in_lane_zero = builder.insert_element(blank, value, ir.IntType(32)(0))
+    # To llvmlite, a constant of None is all zeros.
     all_from_lane_zero = ir.Constant(ir.VectorType(ir.IntType(32), vector_type.count), None)
     return builder.shuffle_vector(in_lane_zero, blank, all_from_lane_zero)
 

@@ -67,12 +67,20 @@ class TableSource(ScanningSource):
         )
 
     def _score_pairs(self, runtime: Runtime) -> Pairs:
-        """Score the arcs into the free children, or all arcs if the triples will need them."""
+        """Score the arcs into the free children, or all arcs if the triples will need them.
+
+        The *free* children are the columns that may get parents and have no required parents.
+        """
         children = np.arange(len(self._variable)) if self._by_triples else self._free_children
         return _score_arcs_into(children, self._problem, runtime)
 
     def _offer_at_once(self, scan: Enumerator, depth: int) -> bool:
-        """Offer the free children's sets by triples or size by size, and say whether it did."""
+        """Offer the free children's sets of up to ``depth`` parents, if that beats growing them.
+
+        The sets are offered by triples, size by size, or as single arcs. Returns False, with
+        nothing offered, if none of these ways applies. The first scan by triples also counts the
+        totals, and keeps them for later scans.
+        """
         if depth == 2 and self._by_triples:
             scan.offer_arcs(self._free_children)
             if self._totals is None:
@@ -89,7 +97,8 @@ def _score_arcs_into(children: Ints, problem: Shared, runtime: Runtime) -> Pairs
     """Score the arcs from every column into the columns ``children``.
 
     If all columns are children, each pair is counted once: the upper triangle of the gains is
-    scored, and mirrored. An arc at a constant column gains 0.
+    scored, and mirrored. In that case ``children`` must be ascending. An arc from or to a constant
+    column gains 0. ``problem`` holds a `Problem`.
     """
     table, _, allowed, _ = problem.value
     n_columns = len(table.n_states)
@@ -97,7 +106,7 @@ def _score_arcs_into(children: Ints, problem: Shared, runtime: Runtime) -> Pairs
     first_parent = np.full(len(children), allowed.first)
     if is_square:
         first_parent = np.maximum(first_parent, children + 1)
-    first_parent[children < allowed.first] = n_columns
+    first_parent[children < allowed.first] = n_columns  # a constant child has none to score
     n_parents = n_columns - first_parent
     n_cells = table.n_states[children] * table.n_states.mean() * table.n_states[table.given].prod()
     nanoseconds = n_parents * nanoseconds_per_set(table, n_cells)
@@ -111,10 +120,11 @@ def _score_arcs_into(children: Ints, problem: Shared, runtime: Runtime) -> Pairs
         for block_gain, span in zip(results, spans, strict=True):
             gain[span] = block_gain
             if is_square:
+                # Mirror the gains of the earlier blocks, and then those within this block.
                 gain[span, : span.start] = gain[: span.start, span].T
                 gain[span, span] += block_gain[:, span].T
             advance(float(n_parents[span].sum()))
-    row_of = np.full(n_columns, -1)
+    row_of = np.full(n_columns, -1)  # -1 stays for the columns that are not among the children
     row_of[children] = np.arange(len(children))
     return Pairs(row_of, gain)
 
@@ -141,7 +151,7 @@ def _score_block_of_arcs(problem: Problem, block: tuple[Ints, Ints]) -> Floats:
 
 
 def _offer_triples(scan: Enumerator, totals: Shared, n_children: int) -> None:
-    """Offer the sets of two parents of all children without required ones.
+    """Offer the sets of two parents of all children that have no required parents.
 
     ``totals`` holds the result of `count_totals`. ``n_children`` only scales the progress bar.
     """
@@ -177,13 +187,13 @@ class _BlockOfSets(NamedTuple):
     """Consecutive sets of one size, for a worker to extend by each later column."""
 
     sets: Ints  # (n_sets, size): their columns
-    first_position: int  # of the first of them, among all sets of that size
+    first_position: int  # of ``sets[0]``, in the list of all sets of that size
     is_last_size: bool  # whether the extended sets will not be extended again
     floor: float  # the reduced gain that a family needs to be a candidate
 
 
 def _offer_by_size(scan: Enumerator, depth: int) -> None:
-    """Offer the sets of up to ``depth`` parents of all children without required ones.
+    """Offer the sets of up to ``depth`` parents of all children that have no required parents.
 
     Each round extends all sets of ``size`` columns by one more column, which gives the families of
     ``size`` parents, and the scores from which the next round starts.
@@ -193,7 +203,7 @@ def _offer_by_size(scan: Enumerator, depth: int) -> None:
     n_columns = len(table.n_states)
     binomial = Shared(binomials(n_columns, depth))
     sets = np.arange(allowed.first, n_columns, dtype=np.int32).reshape(-1, 1)
-    scored = SetsOfSize(single_scores.with_column[sets[:, 0]], np.zeros((len(sets), 1)))
+    scored = SetsOfSize(score=single_scores.with_column[sets[:, 0]], best=np.zeros((len(sets), 1)))
     for size in range(1, depth + 1):
         n_extensions = n_columns - 1 - sets[:, -1]
         n_cells = table.n_states[sets].prod(axis=1, dtype=np.float64) * table.n_states.mean()
@@ -201,7 +211,12 @@ def _offer_by_size(scan: Enumerator, depth: int) -> None:
         spans = cut_into_blocks(nanoseconds, size * n_extensions)
         # A generator, so that each block gets the selection's latest floor.
         blocks = (
-            _BlockOfSets(sets[span], span.start, size == depth, scan.selection.floor)
+            _BlockOfSets(
+                sets=sets[span],
+                first_position=span.start,
+                is_last_size=size == depth,
+                floor=scan.selection.floor,
+            )
             for span in spans
         )
         shared = [scan.problem, scan.pricer, binomial, Shared(scored)]
@@ -214,6 +229,7 @@ def _offer_by_size(scan: Enumerator, depth: int) -> None:
             scan.advance(float((size + 1) * n_extensions[span].sum()))
         if size == depth or not n_extensions.any():
             return
+        # Join the blocks' results, field by field.
         scored = SetsOfSize(*map(np.concatenate, zip(*larger_parts, strict=True)))
         sets = next_sets(sets, n_columns)
 
@@ -223,8 +239,9 @@ def _price_next_size(
 ) -> tuple[PricedFamilies, tuple[Floats, ...]]:
     """Extend a block of sets by each later column, and price their families, on a worker.
 
-    ``smaller`` holds all sets of the block's size. Returns the families that reach the floor, and
-    the `SetsOfSize` of the extended sets, or an empty tuple at the last size.
+    ``smaller`` holds all sets of the block's size, and ``binomial`` comes from `binomials`. Returns
+    the families that reach the floor, and the `SetsOfSize` of the extended sets, or an empty tuple
+    at the last size.
     """
     table, formula, allowed, _ = problem
     sets, first_position, is_last_size, floor = block

@@ -21,7 +21,7 @@ from ..._utils._typing import Floats, Ints, Words
 from ._simd import WIDTH, equal_bits
 
 MOST_PACKED_STATES = 64  # a column with more is always counted by row index
-_MOST_PACKED_BYTES = 1 << 27  # or as many as the codes take
+_MOST_PACKED_BYTES = 1 << 27  # or as many bytes as the codes take, if that is more
 _MOST_COPIED_BYTES = _MOST_PACKED_BYTES // 8  # larger codes are sorted in place
 _WORDS_PER_SEGMENT = 256  # so that two blocks of a segment stay in the first-level cache
 _MOST_UNITS = 2**30  # so that every count fits an int32
@@ -60,22 +60,24 @@ class CountTable(NamedTuple):
     codes: Ints  # [column, row], int16
     weights: Floats  # of each row, in units
     n_states: Ints  # of each column, ascending
-    run_end: Ints  # for each column, the next one that has more states
+    run_end: Ints  # for each column, the next column that has more states, or n_columns
     variable: Ints  # the caller's number for each column
     given: Ints  # columns on which every score is conditioned
     unit: float  # the weight that a count of 1 stands for
     n_units: int  # the sum of the weights, or -1 if they are not whole units
-    bits: Bits  # of the leading columns, or of none
+    bits: Bits  # of the leading, *packed* columns; none is packed unless the weights are whole
 
 
 def pack_table(codes: Ints, weights: Floats | None = None, given: Ints | None = None) -> CountTable:
     """Prepare ``codes[variable, row]`` for counting. The rows have these positive weights.
 
-    The ``given`` variables are parents of every variable, beyond those that are searched.
+    ``weights`` of None gives every row the weight 1. The ``given`` variables are parents of every
+    variable, in addition to the parents that are searched; None means that there are none. Equal
+    rows may be merged, so the table may have fewer rows than ``codes``.
     """
     if weights is None:
         weights = np.ones(codes.shape[1])
-    unit, weights, are_whole = _in_units(weights)
+    unit, weights, are_whole = _express_in_units(weights)
     codes, weights = _merge_repeated_rows(np.ascontiguousarray(codes, np.int16), weights, are_whole)
     renumbered = np.empty_like(codes)
     n_states = _renumber_states(codes, weights, int(codes.max()) + 1, renumbered)
@@ -95,10 +97,11 @@ def pack_table(codes: Ints, weights: Floats | None = None, given: Ints | None = 
     )
 
 
-def _in_units(weights: Floats) -> tuple[float, Floats, bool]:
+def _express_in_units(weights: Floats) -> tuple[float, Floats, bool]:
     """Express the weights as whole multiples of one unit, if that is possible.
 
-    Returns the unit, the weights in that unit, and whether they are whole. If not, the unit is 1.
+    Returns the unit, the weights in that unit, and whether those weights are whole numbers. If no
+    unit makes them whole with a sum below `_MOST_UNITS`, the unit is 1 and the flag is False.
     """
     for unit in (float(weights.min()), 1.0, 1 / 16):
         if weights.sum() < unit * _MOST_UNITS:
@@ -111,19 +114,22 @@ def _in_units(weights: Floats) -> tuple[float, Floats, bool]:
 def _merge_repeated_rows(codes: Ints, weights: Floats, are_whole: bool) -> tuple[Ints, Floats]:
     """Replace equal rows by one with the sum of their weights, if that leaves clearly less work.
 
-    Returns the codes, as [column, row], and the weights, whether merged or not.
+    Returns the codes, as [column, row], and the weights, whether merged or not. The rows also stay
+    unmerged if two different rows share a hash. ``are_whole`` says whether the weights are whole
+    numbers, and only affects the estimate of the work.
     """
     group_of_row, distinct_hashes = pd.factorize(_hash_rows(codes))
     group_weights = np.bincount(group_of_row, weights).astype(np.float64)
 
-    def cost(row_weights: Floats) -> float:
+    def estimate_cost(row_weights: Floats) -> float:
         if are_whole:  # a row is packed once for each set bit of its weight
             return np.bitwise_count(row_weights.astype(np.int64)).sum()
         return len(row_weights)
 
-    if cost(group_weights) > _MOST_COST_AFTER_MERGING * cost(weights):
+    if estimate_cost(group_weights) > _MOST_COST_AFTER_MERGING * estimate_cost(weights):
         return codes, weights
     row_of_group = np.empty(len(distinct_hashes), np.int64)
+    # One row of each group stands for the group; it does not matter which.
     row_of_group[group_of_row] = np.arange(len(group_of_row))
     substitute = row_of_group[group_of_row]
     if not all(np.array_equal(column, column.take(substitute)) for column in codes):
@@ -186,7 +192,7 @@ def _reorder_columns(codes: Ints, order: Ints) -> Ints:
     if codes.nbytes < _MOST_COPIED_BYTES:
         return codes[order]
     for place, source in enumerate(order.tolist()):
-        while source < place:  # it has been swapped away
+        while source < place:  # an earlier swap has moved that column: follow it
             source = order[source]
         if source != place:
             codes[[place, source]] = codes[[source, place]]
@@ -225,7 +231,8 @@ def _pack_bits(codes: Ints, n_states: Ints, weights: Floats) -> Bits:
 def _set_bits(codes: Ints, offset: Ints, row_of_bit: Ints) -> tuple[Words, Words]:
     """Make the ``blocks`` and the ``rows`` of `Bits`, for the columns that ``offset`` describes.
 
-    ``row_of_bit`` gives the row of the table that each bit stands for, or -1 for padding.
+    ``codes`` is [column, row], and ``offset`` is as in `Bits`. ``row_of_bit`` gives the row of the
+    table that each bit stands for, or -1 for padding.
     """
     n_columns = len(offset) - 1
     n_words = len(row_of_bit) // 64
@@ -276,8 +283,9 @@ def after_given(table: CountTable, n_more: int) -> Ints:
 def select_cell(table: CountTable, columns: Ints, cell: int, mask: Words) -> int:
     """Fill the bit row ``mask`` with the rows in one cell of the table of ``columns``.
 
-    The digits of ``cell`` are the columns' codes, the first column's lowest. Returns the weight of
-    those rows, in units.
+    ``cell`` is a mixed-radix number whose digits are the columns' codes, with the first column's
+    code as the lowest digit. The columns must be packed. Returns the weight of the selected rows,
+    in units. If ``columns`` is empty, every bit of ``mask`` is set, even the padding.
     """
     bits = table.bits
     for word in range(len(mask)):

@@ -3,8 +3,9 @@
 A triple has a *first*, a *middle* and a *last* column, in ascending order. The first column splits
 the rows into *groups*, one for each of its states (and for each cell of the given columns). Within
 a group the counts of all pairs of states are a product of two bit matrices, over that group's rows
-alone. Group 0, the commonest state's and often most of the table, is not counted: it is what the
-others leave of the *totals*, the same counts over all rows.
+alone. The *totals* are the same counts over all rows. Group 0 holds the rows in the first column's
+commonest state, which are often most of the table. If the totals are available, group 0 is not
+counted: its counts are the totals minus the counts of the other groups.
 
 States and blocks are numbered as in `Bits`.
 """
@@ -28,7 +29,11 @@ _NS_PER_TRIPLE = 100  # by rows, beyond the rows themselves
 
 
 def ends_of_bits(table: CountTable) -> Ints:
-    """For each first column, find the column from which on triples are cheaper by row index."""
+    """For each first column, find the column from which on triples are cheaper by row index.
+
+    Returns (n_columns,) column numbers. A triple is counted by bits only if its last column comes
+    before this end. No end lies beyond the packed columns.
+    """
     n_groups = table.n_states * table.n_states[table.given].prod()
     ns_per_pair_of_states = n_groups * NS_PER_TERM + NS_PER_WORD * table.bits.blocks.shape[1]
     ns_by_rows = 3 * NS_PER_ROW * len(table.weights) + _NS_PER_TRIPLE
@@ -44,7 +49,8 @@ def ends_of_bits(table: CountTable) -> Ints:
 def count_totals(table: CountTable, clock: Clock) -> Ints:
     """Count the rows that each two states share, as a flat upper triangle: see `_totals_origin`.
 
-    The result is empty if it would be too large, or if given columns leave it little to save.
+    The result is an empty array if the triangle would be too large, or if the table has given
+    columns, since the totals then save little work. Raises `TimeUp` if the ``clock`` runs out.
     """
     bits = table.bits
     n_states = WIDTH * len(bits.blocks)
@@ -112,7 +118,8 @@ def _repack(
     """Copy the bits under ``mask`` from a range of blocks to ``target``, closing the holes.
 
     ``target`` is laid out like ``bits.blocks``, and is written from ``first_word`` on. Fills
-    ``target_segments`` to describe the copy, and returns the first word that it leaves free.
+    ``target_segments`` to describe the copy, and returns the first word of ``target`` after the
+    copy. ``mask`` is one bit row, (n_words,), and ``target_segments`` is like ``bits.segments``.
     """
     plans = empty((len(mask), WIDTH), np.uint64)
     for segment in range(len(bits.segments)):
@@ -160,8 +167,8 @@ class Groups(NamedTuple):
 
     blocks: Words  # like `Bits.blocks`, with the words of one group after those of another
     segments: Ints  # [group] is like `Bits.segments`, and says which words are the group's
-    size: Ints  # [group]: the weight of its rows, in units
-    state_counts: Ints  # [group, state]: the same, for its rows in that state
+    size: Ints  # [group]: the weight of the group's rows, in units
+    state_counts: Ints  # [group, state]: the weight of the group's rows in that state
 
 
 @subroutine
@@ -170,7 +177,8 @@ def split_into_groups(
 ) -> Groups:
     """Make a group of each cell of ``columns``, with the states of the columns ``first:end``.
 
-    With ``by_subtraction``, group 0 gets no bit rows.
+    All these columns must be packed. With ``by_subtraction``, group 0 gets no bit rows, because its
+    counts will follow from the totals.
     """
     bits = table.bits
     n_groups = int(count_cells(table, columns))
@@ -210,8 +218,8 @@ class _Strip(NamedTuple):
     """Consecutive middle columns, whose states are counted together."""
 
     first: int  # middle column
-    end: int
-    first_state: int  # of the block in which the strip starts; row 0 of its counts
+    end: int  # the column after the strip's middle columns
+    first_state: int  # of the block in which the strip starts; row 0 of the strip's counts
     end_of_last: Ints  # [middle - first]: the last columns run from ``middle + 1`` up to this
     origin: Ints  # [middle - first]: a triple's sum is ``sums[origin + last]``
     highest_end: int  # the maximum of `end_of_last`
@@ -221,7 +229,7 @@ class _Scratch(NamedTuple):
     """Room for the counts of one strip."""
 
     counted: Ints  # [middle state - first_state, last state]: the rows they share in one group
-    left_over: Ints  # the same, for what the groups so far leave of the totals
+    left_over: Ints  # laid out like `counted`: the totals minus the groups counted so far
     commonest: Ints  # [last state]: the rows it shares with a middle column's commonest state
     is_needed: Bools  # [middle block - first block, last block]: whether to count the two
 
@@ -241,7 +249,8 @@ def _subtract(target: Ints, left: Ints, right: Ints, first: int, end: int) -> No
 def _mark_needed_blocks(table: CountTable, strip: _Strip, sums: Floats, is_needed: Bools) -> None:
     """Mark the pairs of a middle and a last block that hold a triple which is not ruled out.
 
-    A triple is ruled out if its sum is minus infinity. ``is_needed`` is that of `_Scratch`.
+    A triple is ruled out if its sum is minus infinity. ``sums`` is indexed as `_Strip.origin` says.
+    The marks overwrite ``is_needed``, which is laid out as in `_Scratch`.
     """
     for middle_block in range(len(is_needed)):
         for last_block in range(is_needed.shape[1]):
@@ -296,7 +305,11 @@ def _count_group(
 def _take_from_totals(
     bits: Bits, totals: Ints, strip: _Strip, scratch: _Scratch, is_first_group: bool
 ) -> None:
-    """Subtract ``scratch.counted`` from ``scratch.left_over``, which starts as the totals."""
+    """Subtract ``scratch.counted`` from ``scratch.left_over``, which starts as the totals.
+
+    With ``is_first_group``, the old ``scratch.left_over`` is ignored and ``totals`` is read
+    instead.
+    """
     n_states = WIDTH * len(bits.blocks)
     end_state = bits.offset[strip.highest_end]
     for state in range(bits.offset[strip.first], bits.offset[strip.end]):
@@ -330,7 +343,7 @@ def _add_terms_of_group(
             continue
         middle_sums = sums[strip.origin[middle - strip.first] :]
         n_cells = float(len(groups.size) * table.n_states[middle])
-        # The middle column's commonest state has what its other states leave of the group.
+        # The middle column's commonest state has the group's rows that are in no other state.
         remaining = groups.state_counts[group]
         n_remaining = groups.size[group]
         for state in range(offset[middle], offset[middle + 1]):
@@ -357,7 +370,8 @@ def _add_terms_of_strip(
 ) -> None:
     """Count a strip's triples in each group, and add the terms of their cells to ``sums``.
 
-    Group 0 comes last. Unless ``totals`` is empty, its counts are what the others leave of them.
+    Group 0 comes last. Unless ``totals`` is empty, the counts of group 0 are the totals minus the
+    counts of the other groups. Groups without rows are skipped.
     """
     _mark_needed_blocks(table, strip, sums, scratch.is_needed)
     has_totals = len(totals) > 0
@@ -392,8 +406,10 @@ def add_triple_terms(
     """Add to ``sums`` the cell terms of the triples whose first column has made the ``groups``.
 
     ``end_of_last`` and ``origin`` have an entry for each middle column from ``first_middle`` on.
-    Its last columns run from the next column up to that end, and a triple's sum is
-    ``sums[origin + last]``. Sums of minus infinity stay so, and are mostly skipped.
+    For one middle column, the last columns run from ``middle + 1`` up to its entry in
+    ``end_of_last``, and a triple's sum is ``sums[origin + last]``. ``totals`` comes from
+    `count_totals`; if it is empty, group 0 must have bit rows. Sums of minus infinity stay so, and
+    are mostly skipped.
     """
     offset = table.bits.offset
     n_last_states = groups.state_counts.shape[1]

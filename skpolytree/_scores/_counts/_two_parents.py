@@ -13,7 +13,8 @@ since b cannot tell more than it holds beyond a. The same goes with a and b swap
 stays below the scan's floor once the prices are paid.
 
 A family of three pays its child's price, and at least the two dearest of its three pair prices: a
-set that holds all three is in each pair price and is paid twice, and any other is in one at most.
+priced set that holds all three members is part of each pair price and is paid twice, and any other
+priced set is part of at most one pair price.
 """
 
 from collections.abc import Iterator
@@ -56,7 +57,8 @@ class TriplePlan(NamedTuple):
     def blocks(self) -> Iterator[Ints]:
         """Yield the blocks of work, as arrays whose rows are (i, first j, end of j, end of bits).
 
-        Several ``i`` with little work share a block, and one with much is cut into several.
+        Several ``i`` with little work share a block, and an ``i`` with much work is cut into
+        several blocks. The *end of bits* is that ``i``'s entry in ``ends_of_bits``.
         """
         n_columns = len(self.n_triples)
         n_sets = self.n_triples / 4  # few triples are ever written out
@@ -75,7 +77,11 @@ class TriplePlan(NamedTuple):
 
 
 def _even_cuts(first_j: int, end_j: int, n_pieces: int) -> list[int]:
-    """Cut a range of ``j`` into pieces of about equally many triples; return all their bounds."""
+    """Cut a range of ``j`` into pieces of about equally many triples; return all their bounds.
+
+    The bounds ascend from ``first_j`` to ``end_j``. Empty pieces are dropped, so there may be fewer
+    than ``n_pieces``.
+    """
     if n_pieces <= 1:
         return [first_j, end_j]
     # The pairs j < k from a cut on form a triangle, whose side goes with the root of its area.
@@ -110,7 +116,7 @@ class _Triples(NamedTuple):
     """
 
     pairs: Ints  # (i, j)
-    end: Ints  # of the pair's k; the later ones are hopeless
+    end: Ints  # of the pair's k; the triples with ``k >= end`` are hopeless
     end_of_bits: Ints  # of the k that are counted by bits
     origin: Ints  # a triple's score is ``scores[origin + k]``
     scores: Floats  # minus infinity for a hopeless triple
@@ -131,7 +137,7 @@ def score_triples(
     bounds = _make_bounds(problem, prices, floor - allowed.slack)
     _start_scores(bounds, pair_gain, triples)
 
-    # A pair's k up to its end of bits are counted by tally or by bits, and the others after them.
+    # A pair's k up to its end of bits are counted by tally or by bits, the later k as extensions.
     pairs, end, end_of_bits, origin, scores = triples
     first_k = pairs[:, 1] + 1
     later_spans = np.column_stack([np.maximum(first_k, end_of_bits), end, origin])
@@ -139,7 +145,7 @@ def score_triples(
     if is_tallied.any():
         spans = np.column_stack([first_k, end_of_bits, origin])
         add_terms_by_tally(table, formula, pairs[is_tallied], spans[is_tallied], scores)
-        end_of_bits[is_tallied] = 0
+        end_of_bits[is_tallied] = 0  # changes `triples`, so that bits skip these pairs
     if (first_k < end_of_bits).any():
         _add_terms_by_bits(table, formula, totals, block, triples)
     has_later = later_spans[:, 0] < later_spans[:, 1]
@@ -179,7 +185,9 @@ class _Bounds(NamedTuple):
     degrees: Floats  # of freedom: one less than the number of states
     cell_cost: float  # of a cell of the searched columns, which the given ones split further
     first_tested: int  # triples with an earlier k are never called hopeless
-    least_gain: Floats  # that reaches the floor with this child, before the pairs are paid
+    least_gain: (
+        Floats  # the gain with which this child reaches the floor, before the pairs are paid
+    )
     atom: Ints  # see `Prices`
     pair_price: Floats  # [atom, atom]
 
@@ -212,8 +220,8 @@ def _most_lead(
 ) -> float:
     """Bound by how much child c with parents a and b can beat its subsets and ``least_gain``.
 
-    ``entropies`` and ``degrees`` of freedom are those of (c, a, b), and ``gains`` those of the arcs
-    (a-b, c-b, c-a). The module's docstring proves the bound.
+    ``entropies`` and ``degrees`` of freedom belong to the columns (c, a, b), and ``gains`` to the
+    arcs (a-b, c-b, c-a). The module's docstring proves the bound.
     """
     entropy_c, entropy_a, entropy_b = entropies
     degrees_c, degrees_a, degrees_b = degrees
@@ -288,7 +296,8 @@ def _mark_hopeless(
 def _start_scores(bounds: _Bounds, pair_gain: Floats, triples: _Triples) -> None:
     """Set each triple's score to minus the cost of its cells, or minus infinity if it is hopeless.
 
-    Also sets each pair's ``end`` behind its last hopeful triple, and lowers ``end_of_bits`` to it.
+    Also sets each pair's ``end`` just after the pair's last triple that is not hopeless, and lowers
+    the pair's ``end_of_bits`` to at most that ``end``.
     """
     degrees = bounds.degrees
     n_columns = len(degrees)
@@ -317,7 +326,8 @@ def _add_terms_by_bits(
 ) -> None:
     """Add the cell terms to the scores of each pair's triples, up to its ``end_of_bits``.
 
-    A row of ``block`` is (i, first j, end of j, end of bits), and ``triples`` lists its pairs.
+    A row of ``block`` is (i, first j, end of j, end of bits), and ``triples`` lists the block's
+    pairs. ``totals`` comes from `count_totals`, and may be empty.
     """
     grouping_columns = after_given(table, wide(1))
     first_pair = 0
@@ -351,9 +361,11 @@ def _flag_winners(
 ) -> bool:
     """Flag which members of the triples of one pair ``i, j`` beat their subsets as the child.
 
-    Each array has an entry for each ``k``: the score of the triple, that of ``k`` alone, and the
-    gains of its arcs with ``i`` and ``j``. ``score_of_i_and_j`` is what those two add, each alone.
-    Fills ``winners`` with the flags, and returns whether any is set.
+    Each array has an entry for each ``k``, from ``j + 1`` on: ``scores`` holds the score of the
+    triple, ``scores_of_k`` the score of ``k`` alone, and the two arrays of gains the arcs between
+    ``k`` and ``i`` or ``j``. ``score_of_i_and_j`` is what ``i`` alone adds to the score of the
+    given columns, plus what ``j`` alone adds. Fills ``winners`` with sums of `_I_WINS`, `_J_WINS`
+    and `_K_WINS`, and returns whether any flag is set.
     """
     best_without_k = max(0.0, gain_ij)
     for k in range(len(scores_of_k)):
@@ -383,8 +395,10 @@ def _write_families(
 ) -> int:
     """Write the allowed families that beat their subsets to ``members`` and ``gains``; count them.
 
-    A triple's *joint gain* is what it scores above its three columns taken alone. A family gains
-    that, less the gain of the arc between its two parents. ``variable`` renames the columns.
+    A triple's *joint gain* is what it scores above its three columns taken alone. A family's gain
+    is the joint gain minus the gain of the arc between the two parents. A row of ``members`` gets
+    the child and then the parents in ascending order, each as ``variable[column]``. Children with
+    required parents are skipped.
     """
     alone = single_scores.with_column
     slack = allowed.slack

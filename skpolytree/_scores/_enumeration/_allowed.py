@@ -31,7 +31,7 @@ class AllowedSets(NamedTuple):
     forbidden: Ints  # child * n_columns + parent for each forbidden arc, ascending
     max_parents: int
     base: Floats  # the local score with the required parents alone
-    slack: float  # a gain that is no larger is rounding
+    slack: float  # a gain up to this size is taken for rounding error
 
 
 def make_allowed_sets(
@@ -40,8 +40,8 @@ def make_allowed_sets(
     """Translate the constraints from variables to columns.
 
     ``column_of`` gives each variable's column, and ``varies`` says of each column whether it is not
-    constant. Variables beyond the constrained ones are neither children nor parents. ``base`` and
-    ``slack`` are passed on as they are.
+    constant. Variables that are numbered beyond those in ``constraints`` are neither children nor
+    parents. ``base`` and ``slack`` are passed on as they are.
     """
     n_columns = len(varies)
     searched = column_of[: len(constraints.is_child)]
@@ -53,7 +53,9 @@ def make_allowed_sets(
     parents, children = column_of[forbidden_arcs].T
     limit = math.inf if constraints.max_parents is None else constraints.max_parents
     return AllowedSets(
-        first=int(np.argmax(np.append(varies, True))),  # n_columns if all are constant
+        first=int(
+            np.argmax(np.append(varies, True))
+        ),  # n_columns, the appended True, if none varies
         is_child=is_child & varies,
         is_parent=is_parent & varies,
         has_required=has_required,
@@ -111,7 +113,8 @@ def make_outline(
     has_required = allowed.has_required[column_of]
     base = allowed.base[column_of]
 
-    # A child's candidates are the possible parents, less itself, the required and the forbidden.
+    # A child's candidates are the possible parents, except for the child itself, its required
+    # parents and its forbidden parents.
     n_candidates = is_parent.sum() - is_parent
     n_required = np.zeros(n_variables, np.int64)
     for child, parents in constraints.required.items():
@@ -144,7 +147,11 @@ def make_outline(
 
 
 def check_number_of_sets(outline: Outline, max_parents: int | None) -> None:
-    """Refuse a scan that would take days. Without a limit on parents, bounds set the size."""
+    """Raise `ValueError` if a scan would take days, because it has more than `MOST_SETS` sets.
+
+    If ``max_parents`` is None, nothing is refused: the bounds on the gains then decide how many
+    sets are scored.
+    """
     n_sets = float(outline.n_sets.sum())
     if max_parents is not None and n_sets > MOST_SETS:
         raise ValueError(
@@ -168,10 +175,14 @@ class Pairs(NamedTuple):
 
 
 def arcs_into(pairs: Pairs, allowed: AllowedSets, children: Ints) -> Families:
-    """List the allowed arcs of positive gain into these columns, as families of columns."""
+    """List the allowed arcs of positive gain into these columns, as families of columns.
+
+    A gain must exceed the slack. Every column in ``children`` must have a row in ``pairs``.
+    Children with required parents get no arcs.
+    """
     gain = pairs.gain[pairs.row_of[children]]
     rows, parents = np.nonzero((gain > allowed.slack) & allowed.is_parent)
-    return _allowed_arcs(pairs, allowed, children[rows], parents)
+    return _keep_allowed_arcs(pairs, allowed, children[rows], parents)
 
 
 def forest_arcs(pairs: Pairs, allowed: AllowedSets) -> Families:
@@ -180,11 +191,17 @@ def forest_arcs(pairs: Pairs, allowed: AllowedSets) -> Families:
     joined = np.flatnonzero(neighbour >= 0)
     children = np.concatenate([joined, neighbour[joined]])
     parents = np.concatenate([neighbour[joined], joined])
-    return _allowed_arcs(pairs, allowed, children, parents)
+    return _keep_allowed_arcs(pairs, allowed, children, parents)
 
 
-def _allowed_arcs(pairs: Pairs, allowed: AllowedSets, children: Ints, parents: Ints) -> Families:
-    """Make a family of each arc ``parents[i] -> children[i]`` that may be its child's only one."""
+def _keep_allowed_arcs(
+    pairs: Pairs, allowed: AllowedSets, children: Ints, parents: Ints
+) -> Families:
+    """Make a family of columns for each arc ``parents[i] -> children[i]`` that is allowed.
+
+    The parent must be allowed as the only parent, so arcs into children with required parents are
+    dropped too.
+    """
     is_allowed = allowed.is_child[children] & ~allowed.has_required[children]
     is_allowed &= allowed.is_parent[parents] & (children != parents)
     if len(allowed.forbidden):

@@ -32,19 +32,22 @@ _CHILD_BITS = 22  # the leading bits of a family's fingerprint, which hold its c
 def cut_into_blocks(nanoseconds: Floats, n_sets: Ints | Floats) -> list[slice]:
     """Group consecutive items of work into blocks of bounded time and memory.
 
-    Item ``i`` takes ``nanoseconds[i]`` and yields ``n_sets[i]`` results. The cuts depend on these
-    alone, never on the workers, so that the answers do not either.
+    Item ``i`` takes ``nanoseconds[i]`` and yields ``n_sets[i]`` results. Returns a slice of the
+    items for each block. The cuts depend on these two arrays alone, never on the workers, so that
+    the answers do not depend on the workers either.
     """
     half_of_scan = max(nanoseconds.sum() / 2, _LEAST_NS_PER_BLOCK)
     ns_per_block = min(NS_PER_BLOCK, half_of_scan)
     share_of_block = np.maximum(nanoseconds / ns_per_block, n_sets / SETS_PER_BLOCK)
     block_of_item = (np.cumsum(share_of_block) - share_of_block).astype(np.int64)
+    # A block starts where the block number changes. The prepended -1 makes item 0 a start.
     starts = np.flatnonzero(np.diff(block_of_item, prepend=-1)).tolist()
     return [slice(start, end) for start, end in pairwise([*starts, len(block_of_item)])]
 
 
 def check_finite(scores: Floats) -> None:
-    """Refuse to search on with a NaN or an infinity."""
+    """Raise `ValueError` if any score is a NaN or an infinity."""
+    # A NaN or an infinity anywhere shows in the minimum or the maximum.
     if not np.isfinite([scores.min(initial=0.0), scores.max(initial=0.0)]).all():
         raise ValueError(
             "A score is beyond the range of floating point, so the parent sets cannot be "
@@ -60,7 +63,10 @@ class PricedFamilies(NamedTuple):
 
 
 def price(families: Families, pricer: Pricer, floor: float) -> PricedFamilies:
-    """Keep the families whose reduced gain is at least ``floor``."""
+    """Keep the families whose reduced gain is at least ``floor``.
+
+    Raises `ValueError` if a reduced gain is not finite.
+    """
     reduced_gains = pricer.reduced_gains(families, floor)
     check_finite(reduced_gains)
     high_enough = np.flatnonzero(reduced_gains >= floor)
@@ -75,7 +81,8 @@ class BestCandidates:
     Attributes
     ----------
     floor : float
-        No family that was dropped has a higher reduced gain. Minus infinity while none was.
+        No family that was dropped has a higher reduced gain. Minus infinity until a family
+        is dropped.
     """
 
     def __init__(self, capacity: int) -> None:
@@ -94,13 +101,16 @@ class BestCandidates:
             self._shrink()
 
     def result(self) -> Scan:
-        """Return all the families if none was dropped so far, and else the best of them."""
+        """Return all the families if none was dropped so far, and else the ``capacity`` best.
+
+        In the second case the other families are dropped for good, which may raise ``floor``.
+        """
         if self._size > self._capacity and self.floor > -math.inf:
             self._shrink()
         return Scan(Families.join([batch.families for batch in self._batches]), self.floor)
 
     def _shrink(self) -> None:
-        """Keep exactly ``capacity`` families, and raise the floor to the worst of them."""
+        """Keep exactly ``capacity`` families, and raise the floor to their lowest reduced gain."""
         families = Families.join([batch.families for batch in self._batches])
         reduced_gains = np.concatenate([batch.reduced_gains for batch in self._batches])
         self.floor = float(np.partition(reduced_gains, -self._capacity)[-self._capacity])
@@ -121,7 +131,7 @@ class AllCandidates(BestCandidates):
         super().__init__(sys.maxsize)
 
     def add(self, priced: PricedFamilies) -> None:
-        """Take in the families of one block, unless that makes more than `MOST_LISTED`."""
+        """Take in the families of one block; raise `ValueError` beyond `MOST_LISTED` in all."""
         super().add(priced)
         if self._size > MOST_LISTED:
             raise ValueError(
@@ -137,7 +147,7 @@ class PartialFamilies(NamedTuple):
     Each array has a row for each family.
     """
 
-    members: Ints  # the child, the required parents, the others in ascending order, then -1
+    members: Ints  # the child, the required parents, the added parents ascending, -1 as padding
     start: Ints  # the first column that may be added
     best: Floats  # the highest gain known of the set and its subsets
 
@@ -166,9 +176,11 @@ class Growth(Protocol):
     ) -> tuple[PartialFamilies, Families, Floats]:
         """Add one parent to each family, in every way that may lead to an undominated set.
 
-        Returns the longer families twice: as they may grow on, and as variables with their gains,
-        which are minus infinity where a subset is known to do as well. Last comes each one's
-        *ceiling*, a bound on the gains of its own extensions.
+        Returns three things, each with one entry for each longer family. The first is the longer
+        families as `PartialFamilies` of columns, ready to grow further. The second is the same
+        families as `Families` of variables, with a gain of minus infinity where a subset is known
+        to do as well. The third is each family's *ceiling*: an upper bound on the gains of that
+        family's own extensions.
         """
 
 
@@ -177,9 +189,9 @@ class _GrowthBlock(NamedTuple):
 
     growth: Growth
     partial: PartialFamilies
-    slack: float  # a gain that is no larger is rounding
+    slack: float  # a gain up to this size is taken for rounding error
     selection_floor: float  # the reduced gain that a family needs to be a candidate
-    growth_floor: float  # the reduced gain that must be within its reach for it to grow on
+    growth_floor: float  # a family grows on only if a superset might reach this reduced gain
 
 
 @dataclass(frozen=True)
@@ -209,14 +221,16 @@ class Enumerator:
     ) -> float:
         """Grow the children's sets from their ``required`` parents on, and offer them.
 
-        A set stops growing at ``depth`` parents, or once no superset can have a reduced gain of
-        ``growth_floor``. The sets grow depth first, in waves of blocks, so that few of them wait.
+        ``children`` and ``required`` are given as columns. A set stops growing at ``depth``
+        parents, or once no superset can have a reduced gain of ``growth_floor``. The sets grow
+        depth first, in waves of blocks, so that few of them wait.
 
-        Returns a bound on the reduced gains of the sets that were never reached: minus infinity
-        if all that matter were, and infinity if ``depth`` has stopped any.
+        Returns a bound on the reduced gains of the sets that were never reached: infinity if
+        ``depth`` has stopped any set, else ``growth_floor`` if that floor has stopped any set, and
+        else minus infinity.
         """
         unreached_bound = -math.inf
-        waiting = [self._roots(children, required)] if len(children) else []
+        waiting = [self._start_families(children, required)] if len(children) else []
         while waiting:
             partial = waiting.pop()
             may_grow = partial.count_parents() < depth
@@ -248,7 +262,7 @@ class Enumerator:
         """Have the workers add one parent to the families in ``spans``, and offer the results.
 
         ``seconds`` estimates the work. Returns the longer families that may grow on, and whether
-        ``growth_floor`` has stopped any other.
+        ``growth_floor`` has stopped any family from growing.
         """
         slack = self.allowed.slack
         # A generator, so that each block gets the selection's latest floor.
@@ -266,10 +280,14 @@ class Enumerator:
             grown.append(longer)
             has_any_pruned |= has_pruned
             self.advance(float(n_sets[span].sum()))
+        # Join the blocks' results, field by field.
         return PartialFamilies(*map(np.concatenate, zip(*grown, strict=True))), has_any_pruned
 
-    def _roots(self, children: Ints, required: Families) -> PartialFamilies:
-        """Start a family for each child with its required parents, if it has room for more."""
+    def _start_families(self, children: Ints, required: Families) -> PartialFamilies:
+        """Start a family for each child, with the child's required parents and no others.
+
+        Children that already have ``max_parents`` parents are left out.
+        """
         members = np.full((len(self.variable), required.members.shape[1]), -1, np.int32)
         members[:, 0] = np.arange(len(members))
         members[required.child] = required.members
@@ -283,8 +301,8 @@ def _grow_block(
 ) -> tuple[PricedFamilies, PartialFamilies, bool]:
     """Add one parent to each family of a block, on a worker.
 
-    Returns the candidates among the longer families, those that may grow on, and whether the
-    floor of growth has stopped any.
+    Returns the longer families that are candidates, the longer families that may grow on, and
+    whether ``block.growth_floor`` has stopped any family from growing.
     """
     longer, families, ceiling = block.growth.extend(problem, pairs, block.partial)
     undominated = families[families.gain != -np.inf]
@@ -292,7 +310,7 @@ def _grow_block(
 
     # The tests are negated so that a NaN passes them.
     may_beat_subsets = np.flatnonzero(~(ceiling <= longer.best + block.slack))
-    # Prices only rise as a set grows, so what it pays now its supersets pay at least.
+    # Prices only rise as a set grows, so its supersets pay at least what the set pays now.
     at_ceiling = Families(families.members[may_beat_subsets], ceiling[may_beat_subsets])
     reduced_ceiling = pricer.ceilings(at_ceiling, block.growth_floor)
     growing = may_beat_subsets[~(reduced_ceiling < block.growth_floor)]

@@ -45,7 +45,12 @@ class ScanningSource(ABC):
     constraints : Constraints
         The same constraints, by variable.
     most_score : float array
-        For each variable, a bound on its local scores.
+        For each variable, an upper bound on its local scores.
+
+    Raises
+    ------
+    ValueError
+        If a base score is not finite, or ``max_parents`` allows too many parent sets to scan.
     """
 
     _growth: Growth
@@ -65,10 +70,11 @@ class ScanningSource(ABC):
         self._column_of = np.argsort(variable)[: len(constraints.is_child)]
         self.outline = make_outline(allowed, self._column_of, constraints, most_score)
         check_number_of_sets(self.outline, constraints.max_parents)
+        # Gains are measured from the required parents, so these families gain 0.
         self._required = Families.of(
             (child, parents, 0.0) for child, parents in constraints.required.items()
         )
-        # The *free* children are the columns that may get parents, and have no required ones.
+        # The *free* children are the columns that may get parents, and have no required parents.
         may_get_parents = allowed.is_child & (allowed.max_parents > 0)
         self._free_children = np.flatnonzero(may_get_parents & ~allowed.has_required)
         self._pairs: Shared | None = None
@@ -80,7 +86,8 @@ class ScanningSource(ABC):
     def _offer_at_once(self, scan: Enumerator, depth: int) -> bool:
         """Offer the free children's sets of up to ``depth`` parents, if that beats growing them.
 
-        Returns whether it did.
+        Returns whether the sets were offered; if not, the caller grows them one parent at a time.
+        This default offers only single arcs, when ``depth`` is below 2.
         """
         if depth >= 2:
             return False
@@ -93,7 +100,7 @@ class ScanningSource(ABC):
 
     def seed(self, runtime: Runtime) -> Families:
         """List the required families, and the arcs of a best forest of single parents."""
-        arcs = forest_arcs(self._scored_pairs(runtime).value, self._allowed)
+        arcs = forest_arcs(self._score_pairs_once(runtime).value, self._allowed)
         return Families.join([self._required, arcs.renamed(self._variable)])
 
     def scan(
@@ -102,7 +109,8 @@ class ScanningSource(ABC):
         """Score the sets of up to ``depth`` parents, and keep those of the highest reduced gains.
 
         About ``capacity`` families are kept. A set may be skipped if its reduced gain is proved to
-        be below ``floor``. When the time is up, the families so far come with an infinite floor.
+        be below ``floor``. When the time is up, the families found so far are returned with a floor
+        of infinity, which marks an unfinished `Scan`.
         """
         depth = min(depth, self._allowed.max_parents)
         is_small = (
@@ -117,21 +125,30 @@ class ScanningSource(ABC):
             if depth > 2:
                 families = drop_dominated(families, runtime.clock, self._allowed.slack)
         except TimeUp:
-            return Scan(selection.result().families, math.inf)
-        return Scan(families, max(dropped_bound, unreached_bound))
+            return Scan(selection.result().families, floor=math.inf)
+        return Scan(families, floor=max(dropped_bound, unreached_bound))
 
     def everything(self, runtime: Runtime) -> Families:
-        """List the required families, and every other that beats all its subsets."""
+        """List the required families, and every other family that beats all its subsets.
+
+        Raises `ValueError` if there are more than `MOST_LISTED` families, and `TimeUp` if the time
+        runs out.
+        """
         selection = AllCandidates()
         pricer = _ZeroPricer(self.outline.n_variables)
-        self._fill(selection, runtime, pricer, -math.inf, self._allowed.max_parents)
+        self._fill(
+            selection, runtime, pricer, growth_floor=-math.inf, depth=self._allowed.max_parents
+        )
         families = Families.join([self._required, selection.result().families])
         if self._allowed.max_parents > 2:
             families = drop_dominated(families, runtime.clock, self._allowed.slack)
         return families
 
-    def _scored_pairs(self, runtime: Runtime) -> Shared:
-        """Get the gains of single arcs, which are scored at the first call."""
+    def _score_pairs_once(self, runtime: Runtime) -> Shared:
+        """Score the single arcs at the first call, and return the same shared `Pairs` from then on.
+
+        Raises `ValueError` if a gain is not finite.
+        """
         if self._pairs is None:
             pairs = self._score_pairs(runtime)
             check_finite(pairs.gain)
@@ -149,10 +166,11 @@ class ScanningSource(ABC):
         """Offer the sets of up to ``depth`` parents to the selection.
 
         A set is not grown once its supersets cannot have a reduced gain of ``growth_floor``.
-        Returns a bound on the reduced gains of the sets that were never reached.
+        Returns a bound on the reduced gains of the sets that were never reached: minus infinity if
+        every set that matters was reached, and infinity if ``depth`` has kept larger sets out.
         """
         allowed = self._allowed
-        pairs = self._scored_pairs(runtime)
+        pairs = self._score_pairs_once(runtime)
         children = np.flatnonzero(allowed.is_child)
         n_sets = len(children) * count_sets(int(allowed.is_parent.sum()) - 1, depth)
         with runtime.progress.bar(f"scoring up to {depth} parents", n_sets) as advance:
@@ -167,8 +185,9 @@ class ScanningSource(ABC):
                 advance=advance,
             )
             has_skipped_larger_sets = False
-            if self._offer_at_once(scan, depth):
-                children = children[allowed.has_required[children]]  # the free ones are done
+            has_offered_free_children = self._offer_at_once(scan, depth)
+            if has_offered_free_children:
+                children = children[allowed.has_required[children]]  # only these remain to grow
                 has_skipped_larger_sets = depth < allowed.max_parents
             required = self._required.renamed(self._column_of)
             bound = scan.offer_extensions(self._growth, children, required, growth_floor, depth)
