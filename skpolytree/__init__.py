@@ -1,5 +1,18 @@
 """Provably optimal polytree Bayesian networks, as scikit-learn estimators."""
 
+# The modules beside this one hold the public names; start with `_estimator.py` and `_base.py`.
+# The folders do the work, in the order in which data passes through them:
+#
+#   _encoding/   turns the user's tables and evidence into numbers, and answers back into values
+#   _scores/     scores each column's possible parent sets
+#   _solvers/    finds the polytree with the highest total score, and proves that it is the best
+#   _network/    holds a fitted polytree: its distributions, inference, export and pictures
+#   _fitting/    calls the four folders above in order, and repeats the search for EM and mixtures
+#   _questions/  answers questions about a fitted model, in the user's labels and values
+#
+# `_mixins/` has the public methods that estimators share, `_storage/` saves and loads models,
+# `_utils/` has general tools, and `datasets/` gives example data. See docs/architecture.md.
+
 from . import datasets
 from ._certainty import best_polytrees, edge_confidence, edge_margins
 from ._classifier import PolytreeClassifier

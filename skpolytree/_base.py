@@ -83,7 +83,7 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         -------
         self
         """
-        self._fit(X, None, sample_weight)
+        self._fit(X, y=None, sample_weight=sample_weight)
         return self
 
     @one_call()
@@ -109,7 +109,10 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         return encode_training_table(X, sample_weight, parameters, y=y, has_target=has_target)
 
     def _warn_of_training_table(self, encoded: Encoded) -> None:
-        """Warn of what is wrong with the training table for this estimator's purpose."""
+        """Warn of what is wrong with the training table for this estimator's purpose.
+
+        This does nothing here. The imputer overrides it.
+        """
 
     @property
     def _fits_mixture(self) -> bool:
@@ -173,17 +176,17 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         """
         check_is_fitted(self)
         public_class = _public_class(self)  # a user's subclass is saved as ours
-        state = {
+        record = {
             "version": VERSION,
             "estimator": public_class.__name__,
             "model": state_of_model(self._model, for_pickle=False),
             "parameters": {
-                name: pack(_as_stored(name, getattr(self, name)))
+                name: pack(_make_storable(name, getattr(self, name)))
                 for name in public_class().get_params(deep=False)
             },
             "output": getattr(self, "_sklearn_output_config", {}).get("transform"),
         }
-        write_state(path, state)
+        write_state(path, record)
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickle the model as versioned plain data, and the attributes not derived from it."""
@@ -197,14 +200,14 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
             "attributes": attributes,
         }
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, record: dict[str, Any]) -> None:
         """Restore a pickle. Parameters that its release lacked get their defaults."""
-        check_version(state["version"], "The pickle")
+        check_version(record["version"], "The pickle")
         defaults = _public_class(self)().get_params(deep=False)
-        for name, value in (defaults | state["attributes"]).items():
+        for name, value in (defaults | record["attributes"]).items():
             setattr(self, name, value)
-        if state["model"] is not None:
-            self._adopt(model_from_state(state["model"]))
+        if record["model"] is not None:
+            self._adopt(model_from_state(record["model"]))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -241,7 +244,7 @@ def _describe_columns(encoder: Encoder) -> dict[str, Any]:
     return attributes
 
 
-def _as_stored(name: str, value: Any) -> Any:
+def _make_storable(name: str, value: Any) -> Any:
     """Give a parameter's value a form that a file can hold: a Series of priors becomes a dict."""
     if name == "class_prior" and isinstance(value, pd.Series):
         return value.to_dict()

@@ -136,7 +136,10 @@ def edge_margins(
 
 
 def _check_is_one_network(estimator: Any, function: str) -> None:
-    """Raise in the name of the public ``function``, unless the estimator has a proved optimum."""
+    """Raise TypeError unless the estimator is a `PolytreeEstimator` or a `PolytreeClassifier`.
+
+    ``function`` is the public function that the message names.
+    """
     if not isinstance(estimator, PolytreeEstimator | PolytreeClassifier):
         raise TypeError(
             f"{function} ranks single networks, and takes a PolytreeEstimator or a "
@@ -166,6 +169,10 @@ def edge_confidence(
 
     States, bins and scales are chosen once, on the whole table.
 
+    An arc is *compelled* if every equivalent network that obeys the constraints directs it the same
+    way. Otherwise the data cannot tell its direction. A ``ConvergenceWarning`` says if some fits
+    ended without a proof.
+
     Parameters
     ----------
     estimator : PolytreeEstimator, PolytreeClassifier or PolytreeImputer
@@ -182,7 +189,8 @@ def edge_confidence(
     DataFrame
         Both directions of each pair that some fit joins, the surest first. ``strength`` is the
         share of the fits that join ``parent`` and ``child``. ``direction`` is the share of those
-        that direct the arc this way, where an arc that is not compelled counts half.
+        joining fits that direct the arc this way. A fit in which the arc is not compelled counts
+        half for each direction.
 
     See Also
     --------
@@ -215,7 +223,7 @@ def edge_confidence(
         )
     check_parameters(n_resamples=n_resamples, n_jobs=n_jobs, random_state=random_state)
     parameters = estimator._checked_parameters()
-    encoded = estimator._encode(collected(X), y, None, parameters)
+    encoded = estimator._encode(collected(X), y, sample_weight=None, parameters=parameters)
     seeds = check_random_state(random_state).randint(2**31 - 1, size=n_resamples)
     fits = make_parallel(n_jobs)(
         delayed(_fit_resample)(encoded, parameters, seed) for seed in seeds
@@ -234,7 +242,7 @@ def edge_confidence(
 class _ResampleFit(NamedTuple):
     """What `edge_confidence` keeps of one fit."""
 
-    is_compelled: dict[tuple[int, int], bool]  # for each arc (parent, child)
+    is_compelled: dict[tuple[int, int], bool]  # for each arc (parent, child); see `Model.compelled`
     stop: Stop | None  # why the fit has no proof; None if it has one
 
 

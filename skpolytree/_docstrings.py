@@ -15,6 +15,9 @@ def inherits_docs(
 
     Each parameter of the signature that the docstring lacks gets the entry of the first donor that
     has it, with the signature's own default. The named ``attributes`` are copied likewise.
+
+    This happens at import, so the Parameters section in the source is partial on purpose. A
+    parameter that no docstring describes raises KeyError.
     """
 
     def complete(documented: Documented) -> Documented:
@@ -23,15 +26,15 @@ def inherits_docs(
         docstring = inspect.cleandoc(documented.__doc__)
         entries = _first_entries([documented, *donors], "Parameters")
         parameters = [
-            _with_default(entries[name], parameter.default)
+            _set_default(entries[name], parameter.default)
             for name, parameter in inspect.signature(documented).parameters.items()
             if name != "self"
         ]
-        docstring = _with_section(docstring, "Parameters", parameters)
+        docstring = _set_section(docstring, "Parameters", parameters)
         if attributes:
             entries = _first_entries([documented, *donors], "Attributes")
             names = [*read_entries(documented, "Attributes"), *attributes]
-            docstring = _with_section(docstring, "Attributes", [entries[name] for name in names])
+            docstring = _set_section(docstring, "Attributes", [entries[name] for name in names])
         documented.__doc__ = docstring
         return documented
 
@@ -62,7 +65,7 @@ def _first_entries(sources: list[Callable[..., Any]], title: str) -> dict[str, s
     return entries
 
 
-def _with_default(entry: str, default: Any) -> str:
+def _set_default(entry: str, default: Any) -> str:
     """Make the first line of a parameter's entry end in this default, if there is one."""
     heading, _, description = entry.partition("\n")
     heading = heading.partition(", default=")[0]
@@ -71,8 +74,8 @@ def _with_default(entry: str, default: Any) -> str:
     return f"{heading}\n{description}"
 
 
-def _with_section(docstring: str, title: str, entries: list[str]) -> str:
-    """Replace a section's entries. A new section goes before the first that there is."""
+def _set_section(docstring: str, title: str, entries: list[str]) -> str:
+    """Replace a section's entries. A new section goes before the first existing section."""
     body = "\n".join(entries)
     section = _find_section(docstring, title)
     if section is not None:

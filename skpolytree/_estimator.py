@@ -19,7 +19,7 @@ COLUMN_ATTRIBUTES = (
     "n_features_in_",
     "feature_names_in_",
 )
-#: Those that tell which polytree was found, and what is proved of it.
+#: The fitted attributes that tell which polytree was found, and what is proved of it.
 NETWORK_ATTRIBUTES = (
     "edges_",
     "parents_",
@@ -84,7 +84,7 @@ class PolytreeEstimator(RowDensityMixin, NetworkMixin, BasePolytree):
         Seeds EM's draws. Nothing else in ``fit`` is random.
     time_limit : float or None, default=300.0
         Seconds for the whole search, scoring included. When they are over, the best polytree
-        so far is kept, and a ``ConvergenceWarning`` gives the gap.
+        so far is kept, and a ``ConvergenceWarning`` gives the gap between its score and the bound.
     n_jobs : int or None, default=None
         Threads for scoring, as in scikit-learn. The result does not depend on it.
     verbose : bool, default=False

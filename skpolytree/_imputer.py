@@ -20,7 +20,7 @@ from ._utils._typing import Binning, Continuous, Edge
 from ._utils._warn import one_call
 
 
-def _of_estimator(name: str) -> Any:
+def _forward_attribute(name: str) -> Any:
     """Make a property that reads a fitted attribute of the estimator that the imputer holds."""
 
     def read(imputer: "PolytreeImputer") -> Any:
@@ -80,16 +80,16 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, NetworkMixin, Base
 
     _estimator: PolytreeEstimator | PolytreeMixture
 
-    edges_ = _of_estimator("edges_")
-    parents_ = _of_estimator("parents_")
-    structure_score_ = _of_estimator("structure_score_")
-    upper_bound_ = _of_estimator("upper_bound_")
-    optimal_ = _of_estimator("optimal_")
-    solver_ = _of_estimator("solver_")
-    components_ = _of_estimator("components_")
-    weights_ = _of_estimator("weights_")
-    n_components_ = _of_estimator("n_components_")
-    converged_ = _of_estimator("converged_")
+    edges_ = _forward_attribute("edges_")
+    parents_ = _forward_attribute("parents_")
+    structure_score_ = _forward_attribute("structure_score_")
+    upper_bound_ = _forward_attribute("upper_bound_")
+    optimal_ = _forward_attribute("optimal_")
+    solver_ = _forward_attribute("solver_")
+    components_ = _forward_attribute("components_")
+    weights_ = _forward_attribute("weights_")
+    n_components_ = _forward_attribute("n_components_")
+    converged_ = _forward_attribute("converged_")
 
     def __init__(
         self,

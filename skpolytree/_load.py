@@ -53,13 +53,13 @@ def load(path: FilePath) -> Estimator:
     ...     load(f"{folder}/model.json").edges_
     [('a', 'b')]
     """
-    state = read_state(path)
+    record = read_state(path)
     try:
-        parameters = {name: unpack(value) for name, value in state["parameters"].items()}
-        estimator = _CLASS_BY_NAME[state["estimator"]](**parameters)
-        estimator._adopt(model_from_state(state["model"]))
-        if state["output"] is not None:
-            estimator.set_output(transform=state["output"])
+        parameters = {name: unpack(value) for name, value in record["parameters"].items()}
+        estimator = _CLASS_BY_NAME[record["estimator"]](**parameters)
+        estimator._adopt(model_from_state(record["model"]))
+        if record["output"] is not None:
+            estimator.set_output(transform=record["output"])
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise ValueError(f"{os.fspath(path)} is damaged ({error!r}). Save it again.") from error
     return estimator

@@ -203,8 +203,8 @@ class PolytreeMixture(RowDensityMixin, BasePolytree):
         Returns
         -------
         DataFrame
-            ``weight`` is that of all components that have the link, in either direction.
-            ``parent`` and ``child`` give the direction that has more of it.
+            ``weight`` is the total weight of the components that have the link, in either
+            direction. ``parent`` and ``child`` give the direction that has more of that weight.
         """
         check_is_fitted(self)
         return weigh_links(cast(Mixture, self._model))

@@ -152,7 +152,7 @@ def local_scores(
         source = table_source(
             encoded.rows, encoded.weights, encoded.encoder.units, score, constraints, smoothing
         )
-        families = source.everything(Runtime.start(None, n_jobs, verbose))
+        families = source.everything(Runtime.start(n_jobs=n_jobs, verbose=verbose))
     return LocalScores._from_gains(encoded.encoder.labels, source.outline, families)
 
 
@@ -172,7 +172,7 @@ def solve(
         From :func:`local_scores`, a dict or a score file.
     time_limit : float or None, default=300.0
         Seconds for the search. When they are over, the best polytree so far is returned, and a
-        ``ConvergenceWarning`` gives the gap.
+        ``ConvergenceWarning`` gives the gap between its score and the upper bound.
     verbose : bool, default=False
         Report the score, the bound and the gap on the way.
 
@@ -199,9 +199,9 @@ def solve(
     (('b', 'a'), 7.0, True)
     """
     check_parameters(solver=solver, time_limit=time_limit, verbose=verbose)
-    runtime = Runtime.start(time_limit, None, verbose)
+    runtime = Runtime.start(time_limit, verbose=verbose)
     with announcing_compilation(verbose):
-        result = _solve_precisely(_checked(scores), solver, runtime)
+        result = _solve_precisely(_check_scores(scores), solver, runtime)
     warn_unless_optimal(result, time_limit)
     names = scores.variables
     parents = {
@@ -269,11 +269,11 @@ def kernelize(scores: LocalScores, *, verbose: bool = False) -> LocalScores:
     """
     check_parameters(verbose=verbose)
     with announcing_compilation(verbose):
-        return _kernel_of(_checked(scores), Runtime.start(verbose=verbose))
+        return _reduce_to_kernel(_check_scores(scores), Runtime.start(verbose=verbose))
 
 
-def _kernel_of(scores: LocalScores, runtime: Runtime) -> LocalScores:
-    """Reduce the scores, unless rounding has blurred the differences between their sets."""
+def _reduce_to_kernel(scores: LocalScores, runtime: Runtime) -> LocalScores:
+    """Reduce the scores. Raises ValueError if rounding has blurred the sets' differences."""
     source = scores._source()
     if source.outline.rounding > tolerance_of(float(abs(scores._best()).sum())):
         worst = scores.variables[int(abs(source.outline.base).argmax())]
@@ -285,7 +285,7 @@ def _kernel_of(scores: LocalScores, runtime: Runtime) -> LocalScores:
     return scores._restricted(source.outline, families, variables)
 
 
-def _checked(scores: Any) -> LocalScores:
+def _check_scores(scores: Any) -> LocalScores:
     """Return the argument if it is a `LocalScores`, and raise otherwise."""
     if not isinstance(scores, LocalScores):
         raise TypeError(

@@ -1,10 +1,10 @@
 """A table with gaps, completed by draws for EM.
 
-Each incomplete row is replaced by several exact draws that share its weight. Its single best
-guess would make the table look more dependent than it is.
+Each incomplete row is replaced by several exact draws that share its weight. Filling in
+the row's single best guess would make the columns look more dependent than they are.
 
-Later draws come from the network of the round before. The first need another source: a
-`_DenseGaussian` for a table of numbers alone, and otherwise the forest of `_fit_first_forest`.
+Later draws come from the network of the round before. The first draws need another source:
+a `_DenseGaussian` for a table of numbers alone, and otherwise the forest of `_fit_first_forest`.
 """
 
 import math
@@ -28,7 +28,7 @@ _MOST_DRAWS = 16
 _FEWEST_DRAWS = 4
 _CELLS_FOR_MOST_DRAWS = 20_000_000
 _MOST_DRAWN_CELLS = 250_000_000
-_CELLS_PER_NUMBER = 8  # it takes four times the bytes of a code, and the search copies it
+_CELLS_PER_NUMBER = 8  # a number takes four times the bytes of a code, and the search copies it
 _PSEUDO_ROWS_PER_TABLE = 2.0
 
 
@@ -83,7 +83,7 @@ class Completion:
             self._fill(gaussian.draw(self._to_fill.rows, self._n_draws, random))
         else:
             forest = _fit_first_forest(rows, weights, search)
-            self.redraw(self.smoothed(forest, search.parameters.alpha or 1.0), random)
+            self.redraw(self.smooth_for_drawing(forest, search.parameters.alpha or 1.0), random)
 
     def redraw(self, inference: Inference | MixtureInference, random: np.random.Generator) -> None:
         """Draw all gaps anew, given the known cells of their rows."""
@@ -95,11 +95,13 @@ class Completion:
         log_evidence = inference.log_evidence(self._observed)
         return float(np.average(log_evidence, weights=self._observed_weights))
 
-    def smoothed(self, network: Network, alpha: float) -> Inference:
-        """Prepare a network for drawing, with a few pseudo-rows for each whole table.
+    def smooth_for_drawing(self, network: Network, alpha: float) -> Inference:
+        """Prepare a network for drawing, with a few pseudo-rows for each whole probability table.
 
-        With one in each cell, a table of many states would mostly draw noise, and its arc would go.
-        Only states that occur get any: a category's unused levels must never be drawn.
+        With one pseudo-row in each cell, a table of many states would mostly draw noise, and the
+        next search would drop its arc. A cell's pseudo-count is never above ``alpha`` or 1. Only
+        the states that occur in the rows get a pseudo-count, since a category's unused levels must
+        never be drawn.
         """
         n_occurring = [np.count_nonzero(occurs) for occurs in self._state_occurs]
         tables = []
@@ -125,8 +127,11 @@ def distinct_rows(rows: Rows, weights: Floats | None) -> tuple[Rows, Floats]:
     """Sort the rows and merge equal ones. Returns them with their summed weights.
 
     So no draw depends on the order of the rows, or on whether a row is repeated or weighted.
+
+    ``weights`` of None means a weight of 1 for each row.
     """
     numbers = rows.numbers + 0.0  # turns -0.0 into 0.0, whose bytes differ
+    # View all the bytes of a row as one opaque key, so that `np.unique` compares whole rows.
     by_row = [np.array(cells.T, order="C") for cells in (rows.codes, numbers) if cells.size]
     row_bytes = np.hstack([cells.view(np.uint8).reshape(rows.n_rows, -1) for cells in by_row])
     keys = row_bytes.view(np.dtype((np.void, row_bytes.shape[1]))).ravel()
@@ -149,6 +154,9 @@ def _plan_draws(
 
     A heavy row is repeated, once for each unit of its weight if there is room: a few draws with
     a large weight each would pass for dependence. ``weights`` are those of all rows.
+
+    ``incomplete`` holds the indices of the rows with gaps. Warns if memory allows fewer than two
+    draws for each unit of weight.
     """
     row_weights = weights[incomplete]
     n_cells = float(np.ceil(row_weights).sum()) * cells_per_row
@@ -181,7 +189,7 @@ class _GapPosteriors(NamedTuple):
     """The distribution of the gaps given the known cells, in rows with equally many gaps."""
 
     rows: Ints  # (n_rows,)
-    variables: Ints  # (n_rows, n_gaps): those that each row lacks
+    variables: Ints  # (n_rows, n_gaps): the variables that each row lacks
     mean: Floats  # (n_rows, n_gaps)
     covariance: Floats  # (n_rows, n_gaps, n_gaps)
 
@@ -189,7 +197,8 @@ class _GapPosteriors(NamedTuple):
 class _DenseGaussian(NamedTuple):
     """A Gaussian that joins all pairs of variables.
 
-    Draws from a forest confirm that forest, and later rounds seldom leave it. These favour no arcs.
+    Draws from a forest confirm that forest, and later rounds seldom leave it. Draws from this
+    Gaussian favour no arcs.
     """
 
     mean: Floats  # (n_variables,)
@@ -245,10 +254,11 @@ def _fit_dense_gaussian(rows: Rows, weights: Floats, clock: Clock) -> _DenseGaus
     shrinkage = _INDEPENDENT_PSEUDO_ROWS / (total_weight + _INDEPENDENT_PSEUDO_ROWS)
     shrinkage = max(shrinkage, _LEAST_SHRINKAGE)
     for _ in range(_GAUSSIAN_ROUNDS):
-        # E-step: each gap takes its mean. What the means lack in spread is summed apart.
+        # E-step: each gap takes its mean. The spread around those means goes into `gap_scatter`.
         gap_scatter = np.zeros(n_continuous**2)
         for gaps in gaussian.gap_posteriors(rows):
             filled[gaps.variables, gaps.rows[:, None]] = gaps.mean
+            # For each pair of a row's gaps: its index in the flattened scatter matrix.
             pairs = gaps.variables[:, :, None] * n_continuous + gaps.variables[:, None, :]
             weighted_covariance = gaps.covariance * weights[gaps.rows, None, None]
             gap_scatter += np.bincount(pairs.ravel(), weighted_covariance.ravel(), n_continuous**2)
@@ -267,8 +277,8 @@ def _fit_dense_gaussian(rows: Rows, weights: Floats, clock: Clock) -> _DenseGaus
 def _gaussian_of_pairs(numbers: Floats, codes: Ints, weights: Floats) -> _DenseGaussian:
     """Make a Gaussian from each pair's correlation on the rows that know both.
 
-    So rare columns are not diluted. The arrays are ``[variable, row]``. The numbers are
-    standardised, and are 0 in the gaps.
+    So the gaps of a mostly missing column do not dilute its correlations. ``numbers`` and ``codes``
+    are ``[variable, row]``. The numbers are standardised, and are 0 in the gaps.
     """
     # [i, j]: the sum of squares of variable i, over the rows that know j; never 0
     squares = (numbers**2 * weights) @ (codes >= 0).T + 1.0
@@ -280,20 +290,22 @@ def _gaussian_of_pairs(numbers: Floats, codes: Ints, weights: Floats) -> _DenseG
 
 # The first draws for any other table.
 
-_FEWEST_REGRESSION_ROWS = 10  # a perfect fit to fewer would never be left again
+_FEWEST_REGRESSION_ROWS = 10  # EM would never leave a perfect fit to fewer rows
 
 
 class _KnownCells:
     """Statistics of a family, from the rows that know all of its variables.
 
-    Each has a leading axis of strata: one for each class if the rows end in one, or else just one.
+    Each statistic has a leading axis of strata. If the last variable of the rows is a class, there
+    is a stratum for each class. Otherwise there is a single stratum.
 
     Attributes
     ----------
     shifted_codes : array of shape (n_variables, n_rows)
-        The codes plus 1, so that a gap is state 0. All 0 for a continuous variable.
+        The codes plus 1, so that a gap (code -1) becomes 0 and can be counted like any state. All 0
+        for a continuous variable.
     class_variables : list of int
-        The variable that holds the class, or none.
+        The one variable that holds the class, or an empty list if there is no class.
     """
 
     def __init__(self, rows: Rows, weights: Floats, search: StructureSearch) -> None:
@@ -309,6 +321,7 @@ class _KnownCells:
         variables = [*self.class_variables, *family]
         shape = (self._n_states[variables] + 1).tolist()
         with_gaps = count_family(self.shifted_codes, variables, shape, self._weights)
+        # Index 0 of each axis counts the gaps, so cut it off.
         counts = with_gaps[(slice(1, None),) * len(variables)]
         return counts if self.class_variables else counts[None]
 
@@ -328,17 +341,23 @@ def _fit_first_forest(rows: Rows, weights: Floats, search: StructureSearch) -> N
     Draws from a network without arcs would dilute the dependence of a column that is mostly
     missing, until no later round could find it.
 
-    The search sees the gaps crudely filled, so an arc may only have joined two columns that are
-    missing together. An arc therefore stays only if it also gains on the known cells.
+    The search sees the gaps crudely filled, so it may join two columns merely because they are
+    missing together. An arc therefore stays only if it also raises the score of the rows that know
+    both columns.
+
+    A child also loses its parent if the family's table of counts would have more than an even share
+    of `MOST_CELLS`, the limit for all tables together. The network comes back without
+    pseudo-counts; `Completion.smooth_for_drawing` adds them.
     """
     known = _KnownCells(rows, weights, search)
-    parents = search.find_forest(_fill_crudely(rows, known.shifted_codes), weights)
+    crudely_filled = _fill_crudely(rows, codes_with_gap_state=known.shifted_codes)
+    parents = search.find_forest(crudely_filled, weights)
     is_continuous = rows.is_continuous
     tables = []
     moments = {}
     for child in range(search.n_variables):
         n_cells = search.n_states[[*known.class_variables, *parents[child], child]].prod()
-        if n_cells * search.n_variables > MOST_CELLS:
+        if n_cells * search.n_variables > MOST_CELLS:  # too large a table
             parents[child] = ()
         family = (*parents[child], child)
         if is_continuous[child]:
@@ -356,7 +375,7 @@ def _fit_first_forest(rows: Rows, weights: Floats, search: StructureSearch) -> N
                 parents[child] = ()
                 counts = known.counts(child)
             tables.append(counts)
-    return Network(parents, tables, 0.0, moments, search.smoothing)
+    return Network(parents, tables, alpha=0.0, moments=moments, smoothing=search.smoothing)
 
 
 def _is_useless_table(counts: Floats, search: StructureSearch) -> bool:
@@ -367,26 +386,28 @@ def _is_useless_table(counts: Floats, search: StructureSearch) -> bool:
 def _is_useless_regression(moments: Moments, variables: list[int], search: StructureSearch) -> bool:
     """Whether a continuous child has too few rows for its parent, or scores as well without it.
 
-    ``variables`` are those of the moments: the parent if it is continuous, and then the child.
+    ``variables`` lists what the moments cover: the parent if it is continuous, and then the child.
     """
     if moments.weight.sum() < _FEWEST_REGRESSION_ROWS:
         return True
     state_axes = tuple(range(1, moments.weight.ndim))
+    # Keep only the child, which is last, and merge the rows of all states of a discrete parent.
     child_alone = moments.of_columns([-1]).pooled(state_axes)
     smoothing = search.smoothing.of(variables)
     score_with_parent = gaussian_score(moments, search.score, smoothing)
     return score_with_parent <= gaussian_score(child_alone, search.score, smoothing.of([-1]))
 
 
-def _fill_crudely(rows: Rows, shifted_codes: Ints) -> Rows:
+def _fill_crudely(rows: Rows, codes_with_gap_state: Ints) -> Rows:
     """Make rows without gaps, on which to search for the forest.
 
-    A missing number counts as the mean. A missing label counts as a state, as in
-    ``shifted_codes``. But beside numbers it is drawn from its column, or the numbers that are
-    missing with it would look constant in that state.
+    A missing number counts as its column's mean. In a table without continuous columns, a missing
+    label counts as one more state: ``codes_with_gap_state`` holds the codes plus 1, with 0 for a
+    gap. In any other table, a missing label is drawn from the known labels of its column. Otherwise
+    the numbers that are missing with that label would look constant in the extra state.
     """
     if len(rows.continuous) == 0:
-        return rows._replace(codes=shifted_codes)
+        return rows._replace(codes=codes_with_gap_state)
     random = np.random.default_rng(0)
     codes = rows.codes.copy()
     codes[rows.continuous] = 0

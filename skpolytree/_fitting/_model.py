@@ -22,22 +22,22 @@ from ._structure_search import Round, StructureSearch
 
 @dataclass(frozen=True)
 class Model:
-    """One fitted network, with all from which an estimator's fitted attributes follow."""
+    """One fitted network, with everything from which an estimator derives its fitted attributes."""
 
     encoder: Encoder
-    has_labels: bool  # whether the columns had names, which those of an array have not
-    target: Target | None  # the class of a classifier
+    has_labels: bool  # whether the columns had names; the columns of an array have none
+    target: Target | None  # the class of a classifier; None for any other model
     network: Network
     score: Score  # that the search maximised
     result: Result  # of the last search
     n_iter: int  # rounds of EM, or 1 for a table without gaps
-    compelled: list[bool]  # for each arc: whether all equivalent networks direct it so
+    compelled: list[bool]  # for each arc: whether all equivalent networks direct it this way
     binned_counts: dict[int, Floats]  # see `Round`
     prior: Floats  # the probability of each stratum
 
     @property
     def networks(self) -> list[Network]:
-        """The one network as a list, as a `Mixture` gives its several."""
+        """A list of the one network, so that callers can treat a model like a `Mixture`."""
         return [self.network]
 
     @property
@@ -50,7 +50,11 @@ class Model:
         return [self.network.gain(child, parent, self.score) for parent, child in self.network.arcs]
 
     def binned_network(self) -> Network:
-        """Make a discrete network of the same arcs, in which continuous variables have bins."""
+        """Make a discrete network of the same arcs, in which continuous variables have bins.
+
+        Raises ValueError if the fit counted no tables for the bins, because they would be too
+        large.
+        """
         network = self.network
         if len(self.binned_counts) < len(network.moments):
             raise ValueError(
@@ -87,8 +91,9 @@ def _structural_em(
 ) -> tuple[Round, int]:
     """Find the best polytree of a completed table, draw the gaps anew from it, and repeat.
 
-    Returns the last round and its number, from 1. A round that the time limit cuts short counts
-    only if it is the first.
+    Returns the last round and its number, counted from 1. If the time limit cuts the first round
+    short, that round is returned. If it cuts a later round short, this warns and returns the round
+    before.
     """
     parameters = search.parameters
     table = Completion(*distinct_rows(rows, weights), search, seed)
@@ -105,7 +110,7 @@ def _structural_em(
                 ConvergenceWarning,
             )
             return previous_round, number - 1
-        inference = table.smoothed(this_round.network, parameters.alpha)
+        inference = table.smooth_for_drawing(this_round.network, parameters.alpha)
         log_likelihood = table.log_likelihood(inference)
         search.runtime.progress.say(f"EM round {number}: mean log-likelihood {log_likelihood:.4f}")
         has_converged = log_likelihood - previous_log_likelihood < parameters.tol

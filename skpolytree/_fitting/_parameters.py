@@ -117,7 +117,7 @@ _RULES: dict[str, Rule] = {
 def check_parameters(**parameters: Any) -> None:
     """Raise ValueError for the first value that is out of its range.
 
-    A name without a rule passes: the constraints, for one, can only be checked with the columns.
+    A name without a rule passes. The constraints, for example, can only be checked against a table.
     """
     for name, value in parameters.items():
         rule = _RULES.get(name)
@@ -142,7 +142,7 @@ class Parameters:
     n_jobs: int | None
     verbose: bool
     missing: str = "em"  # the imputer has no choice
-    # Scoring alone needs none of these.
+    # Scoring alone needs none of the parameters below.
     solver: str = "auto"
     alpha: float = 1.0
     max_iter: int = 20

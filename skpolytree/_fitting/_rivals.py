@@ -19,13 +19,12 @@ from ._warnings import explain_gap
 
 
 class Margin(NamedTuple):
-    """What an arc of the optimum is worth. Without a proof, it is worth at most that."""
+    """What an arc of the optimum is worth. Without a proof, ``lost`` is only an upper bound."""
 
     arc: tuple[int, int]  # (parent, child)
-    lost: float  # the optimum's score, minus that of the best polytree without this link
-    instead: list[
-        tuple[int, int]
-    ]  # that polytree's arcs between pairs that the optimum leaves apart
+    lost: float  # the optimum's score, minus the score of the best polytree without this link
+    # The arcs of that rival polytree which join pairs that the optimum does not join.
+    instead: list[tuple[int, int]]
     is_proved: bool
 
 
@@ -33,6 +32,9 @@ class Rivals:
     """Find a table's optimum as `fit_model` does, and then, on request, its rivals.
 
     All searches share one list of local scores.
+
+    The constructor already searches for the optimum. It raises ValueError if the table has gaps
+    that would need EM.
     """
 
     def __init__(self, encoded: Encoded, parameters: Parameters, runtime: Runtime) -> None:
@@ -49,7 +51,8 @@ class Rivals:
     def ranked(self, n_best: int) -> list[Model]:
         """Fit a model for each of the best classes of equivalent polytrees, best first.
 
-        There are fewer than ``n_best`` if the classes or the time run out.
+        There are fewer than ``n_best`` models if there are no more such classes, or if the time
+        runs out. Warns if the time ran out or a rank is not proved.
         """
         results = [self._best]
         was_cut_short = False
@@ -71,7 +74,10 @@ class Rivals:
         return [self._model(result) for result in results]
 
     def margins(self) -> list[Margin]:
-        """Find the margin of each arc of the optimum, in the order of its arcs."""
+        """Find the margin of each arc of the optimum, in the order of its arcs.
+
+        A required arc has an infinite margin. Warns if the optimum or any margin is not proved.
+        """
         model = self._model(self._best)
         arcs = model.network.arcs
         links = {frozenset(arc) for arc in arcs}
@@ -97,10 +103,11 @@ class Rivals:
     def _margin(
         self, arc: tuple[int, int], gain: float, rival: Result | None, links: set[frozenset[int]]
     ) -> Margin:
-        """Compare the optimum, whose links are given, with the best rival that lacks an arc.
+        """Compare the optimum with the best rival that lacks one of the optimum's arcs.
 
-        ``rival`` is None if the search found none. Merely dropping the arc loses its ``gain``, so
-        that rival is always at hand, and stands in where the search found nothing better.
+        ``links`` holds the pairs that the optimum joins. ``rival`` is None if the search found
+        none. Merely dropping the arc gives a polytree that loses the arc's ``gain``. So that gain
+        is the unproved margin where the search found nothing better.
         """
         if rival is None:
             return Margin(arc, gain, instead=[], is_proved=False)

@@ -88,7 +88,11 @@ def smoothing_for(encoded: Encoded, parameters: Parameters) -> Smoothing:
 
 
 def score_for(encoded: Encoded, parameters: Parameters) -> Score:
-    """Set the score's constants for this table, or refuse a score that cannot serve it."""
+    """Set the score's constants for this table, or refuse a score that cannot serve it.
+
+    Raises ValueError for BDeu with a continuous column, and for BIC if the weights of several rows
+    sum to at most 1. With any other score, such weights only give a warning.
+    """
     n_rows = encoded.rows.n_rows
     method = parameters.scoring_method
     total_weight = n_rows if encoded.weights is None else float(encoded.weights.sum())
@@ -120,14 +124,15 @@ class Round(NamedTuple):
 class StructureSearch:
     """The score, constraints and solver that all searches of one fit share.
 
-    The methods take rows without gaps. Those of a classifier have the class as one more variable.
+    The methods take rows without gaps. A classifier's rows have the class as one more variable.
+    ``weights`` has an entry for each row, and None means a weight of 1 for each.
 
     Attributes
     ----------
     n_variables : int
         The number of columns, without the class.
     n_states : array
-        The number of states of each variable, and last that of the classes, if there are any.
+        The number of states of each variable, followed for a classifier by the number of classes.
     """
 
     def __init__(self, encoded: Encoded, parameters: Parameters, runtime: Runtime) -> None:
@@ -142,7 +147,7 @@ class StructureSearch:
         self.n_states = np.append(self.encoder.n_states, np.array(n_classes, np.int64))
 
     def for_component(self, total_weight: float) -> "StructureSearch":
-        """Copy the search for a component of a mixture, with the penalty of its rows' weight."""
+        """Copy the search for a component of a mixture, with the penalty for its total weight."""
         make_score = SCORES[self.parameters.scoring_method]
         search = copy(self)
         search.score = make_score(
@@ -182,7 +187,7 @@ class StructureSearch:
         return Round(result, network, self._count_in_bins(rows, weights, result.parents))
 
     def find_forest(self, rows: Rows, weights: Floats) -> list[tuple[int, ...]]:
-        """Find each variable's parents in the best polytree that gives it one at most.
+        """Find the best polytree with at most one parent for each variable, as its parent sets.
 
         This reports no progress, and ignores the required edges.
         """
@@ -199,8 +204,8 @@ class StructureSearch:
     ) -> dict[int, Floats]:
         """Count the tables that stand in for the regressions in the export of a mixed network.
 
-        Each continuous variable gets one, as ``[stratum, *parents' states, bin]``. None does if
-        there are no bins, or if the tables would be too large.
+        Each continuous variable gets a table, as ``[stratum, *parents' states, bin]``. The dict is
+        empty if no continuous column has bins, or if the tables would be too large.
         """
         encoder = self.encoder
         if all(column.bin_edges is None for column in encoder.continuous.values()):

@@ -27,7 +27,11 @@ _VARIANCE_OF_A_COPY = 2e-14  # the most that this ridge and rounding leave it
 
 
 def explain_gap(stop: Stop, time_limit: float | None) -> str:
-    """Say why a search stopped without a proof, and what the user can do about it."""
+    """Say why a search stopped without a proof, and what the user can do about it.
+
+    The *gap* is the distance from the best score found to the upper bound. ``time_limit`` is only
+    quoted in the advice for `Stop.TIME`, and must then be a number.
+    """
     if stop is Stop.TIME:
         return (
             f"The time was up. Raise time_limit={time_limit:g} or n_jobs, lower max_parents, or "
@@ -48,7 +52,7 @@ def explain_gap(stop: Stop, time_limit: float | None) -> str:
 
 
 def warn_unless_optimal(result: Result, time_limit: float | None) -> None:
-    """Warn if a search ended without a proof, and give its gap."""
+    """Warn if a search ended without a proof, and say how far its score is from the bound."""
     if not result.optimal:
         warn(
             f"The search ended without a proof. The best polytree found scores "
@@ -95,8 +99,8 @@ def warn_of_pools(encoder: Encoder, networks: list[Network]) -> None:
 def warn_of_misfits(encoded: Encoded, network: Network) -> None:
     """Warn of the columns that were asked to be plain Gaussians, where that clearly misleads.
 
-    The encoder has found most of them. Only the fitted network shows those whose spread is mostly
-    the work of the smoothing.
+    The encoder has found most such columns, in ``encoded.misfits``. This adds the columns whose
+    spread is mostly the work of the smoothing, which only the fitted network shows.
     """
     labels = encoded.encoder.labels
     reason_by_variable = dict(encoded.misfits)
@@ -114,8 +118,9 @@ def warn_of_misfits(encoded: Encoded, network: Network) -> None:
 
 
 def _is_oversmoothed(child: int, network: Network, barely_smoothed: Network) -> bool:
-    """Whether smoothing more than doubles a child's deviation, in some cell that has rows.
+    """Whether smoothing more than doubles a child's deviation, in some group that has rows.
 
+    A group is a stratum together with a joint state of the child's discrete parents.
     ``barely_smoothed`` is the same network with a smoothing that respects small spreads.
     """
     has_rows = network.counts[child] > 0

@@ -50,8 +50,9 @@ class RowDensityMixin(DensityMixin):
 
         A number counts as an interval as wide as the least step between its training values. A
         bin's probability is shared out among its values, and beyond the training range it falls
-        with the distance. A pooled label gets its share of the pool. So this ranks outliers, and
-        compares across ``n_bins``, ``max_states`` and ``continuous``.
+        with the distance. A rare label gets its share of the state that ``max_states`` pools it
+        into. So this ranks outliers, and compares across ``n_bins``, ``max_states`` and
+        ``continuous``.
 
         Parameters
         ----------
@@ -70,7 +71,7 @@ class RowDensityMixin(DensityMixin):
         """Compute the mean of :meth:`score_samples`.
 
         It does not compare across ``n_bins``, ``max_states``, ``continuous`` or ``missing``, which
-        change the states. For the first three, use :func:`value_score`.
+        change the states. To compare across the first three of these, use :func:`value_score`.
 
         Parameters
         ----------
@@ -114,7 +115,7 @@ class RowDensityMixin(DensityMixin):
         -------
         DataFrame
             In the table's own values and dtypes. A value of the evidence comes back as it was
-            given, and the pooled state gives its members by their weights.
+            given, and the state that pools the rarest labels gives one of them, by their weights.
         """
         check_is_fitted(self)
         check_parameters(n_samples=n_samples, random_state=random_state, spread=spread)

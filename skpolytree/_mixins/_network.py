@@ -30,12 +30,17 @@ class NetworkMixin:
 
         A classifier's class is included, under the name of ``y`` or else as ``"class"``.
 
+        The export of continuous columns can lose information. pgmpy has a continuous network only
+        for the case in which every variable is a continuous number on the linear scale. In any
+        other case, each continuous column is cut into ``n_bins`` bins, under the same arcs, and
+        pgmpy's answers then differ from this estimator's. :meth:`discretize` turns values into the
+        exported states.
+
         Returns
         -------
         pgmpy.models.DiscreteBayesianNetwork or pgmpy.models.LinearGaussianBayesianNetwork
-            The latter if every variable is a continuous number on the linear scale. pgmpy has no
-            class for any other continuous network, so there the continuous columns get ``n_bins``
-            bins, under the same arcs.
+            A linear Gaussian network if every variable is a continuous number on the linear scale,
+            and otherwise a discrete network.
         """
         check_is_fitted(self)
         return _questions.export(self._fitted)
@@ -115,7 +120,9 @@ class NetworkMixin:
         around: Hashable | None = None,
         confidence: pd.DataFrame | None = None,
     ) -> "Axes":
-        """Draw the network in layers. Thicker arcs gain more, and dashed ones are not compelled.
+        """Draw the network in layers. A thicker arc adds more to the score.
+
+        A dashed arc is not compelled: some equivalent network directs it the other way.
 
         Parameters
         ----------

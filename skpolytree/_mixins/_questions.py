@@ -123,7 +123,8 @@ class QuestionsMixin:
         -------
         Series or DataFrame
             A Series for a dict, and a frame for a frame. Known values come back as they were. A
-            bin shows as its median, and the pooled state as its commonest member.
+            bin shows as its median, and the state that pools the rarest labels as the commonest
+            of those labels.
         """
         check_is_fitted(self)
         return _questions.most_probable(self._fitted, evidence, missing_as)

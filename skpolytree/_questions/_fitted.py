@@ -52,7 +52,7 @@ class Asked:
 
     @property
     def evidence(self) -> Evidence:
-        return Evidence(self.case.rows, 0, self.case.likelihoods)
+        return Evidence(self.case.rows, strata=0, likelihoods=self.case.likelihoods)
 
 
 class NotOneNetworkError(ValueError, AttributeError):
@@ -91,7 +91,7 @@ class Fitted:
             self.inference = MixtureInference(self.parts, model.prior)
 
     def single_model(self, question: str) -> Model:
-        """Get the one model, or raise that a mixture cannot answer the method named."""
+        """Get the one model. A mixture raises an error that names the method ``question``."""
         if isinstance(self.model, Mixture):
             raise NotOneNetworkError(question)
         return self.model
@@ -110,25 +110,29 @@ class Fitted:
         ]
 
     def encode(self, table: Table) -> Rows:
-        """Encode a table that has the columns of `fit`."""
-        return self._encode(self.model.encoder, dict(enumerate(table.columns)), table, "state")
+        """Encode a table that has the columns of `fit`, and warn of unseen values."""
+        return self._encode(
+            self.model.encoder, dict(enumerate(table.columns)), table, missing_as="state"
+        )
 
     def ask(self, evidence: Any, missing_as: str, ignored: Collection[int] = ()) -> Asked:
         """Read a question's evidence: None, a dict, or a table of any of the columns.
 
-        ``missing_as`` says whether a gap is a column's "state" for gaps, or "unknown". What a
-        table holds for the ``ignored`` variables is left out.
+        With ``missing_as="state"``, a gap counts as its column's state for gaps, if the column has
+        one. With "unknown", a gap is always summed out. What a table holds for the ``ignored``
+        variables is left out, but a dict is read in full. A value that `fit` never saw gives a
+        warning in a table, and raises in a dict.
         """
         check_parameters(missing_as=missing_as)
         if is_single(evidence):
-            return Asked(encode_case(self.encoder, evidence, missing_as), {}, None)
+            return Asked(encode_case(self.encoder, evidence, missing_as), columns={}, index=None)
         table = read_table(evidence, may_lack_columns=True)
         all_columns = columns_by_variable(self.encoder, table, len(self.model.encoder.labels))
         columns = {
             variable: array for variable, array in all_columns.items() if variable not in ignored
         }
         rows = self._encode(self.encoder, columns, table, missing_as)
-        return Asked(Case(rows, {}, {}), columns, table.index)
+        return Asked(Case(rows, given={}, conditions={}), columns, table.index)
 
     def batches(self, n_rows: int, variables: Collection[int]) -> Iterator[slice]:
         """Split the rows into spans short enough to hold these variables' posteriors at once."""
@@ -147,6 +151,8 @@ class Fitted:
     ) -> dict[int, NDArray[Any]]:
         """Infer the posteriors of some variables, and apply each variable's summary to them.
 
+        Raises ValueError if a row of the evidence has probability zero.
+
         Parameters
         ----------
         index : Index or None
@@ -154,8 +160,8 @@ class Fitted:
         only_missing : bool
             Summarise a variable only in the rows where it is missing, and not in all.
         needs_shape : bool
-            Give a continuous variable's summary the whole mixture of Gaussians, and not one of
-            the same mean and variance. A column may also ask for that itself.
+            Give a continuous variable's summary the whole mixture of Gaussians, and not a single
+            Gaussian of the same mean and variance. A column's own ``needs_shape`` does the same.
 
         Returns
         -------
@@ -197,6 +203,7 @@ class Fitted:
             has_answer = evidence.rows.codes[variable] == MISSING
         else:
             has_answer = np.ones(evidence.rows.n_rows, dtype=bool)
+        # For each row that has an answer: the index of that answer in `answers`.
         answer_of_row = np.cumsum(has_answer) - 1
         to_redo = np.flatnonzero(
             self.inference.may_be_mixture(evidence.rows, variable) & has_answer
@@ -237,7 +244,10 @@ def in_small_batches(rows: Ints, n_networks: int) -> list[Ints]:
 
 
 def check_possible(log_evidence: Floats, index: pd.Index | None) -> None:
-    """Raise for the first row of probability zero. Without an index, the row is a dict."""
+    """Raise ValueError for the first row of probability zero, whose ``log_evidence`` is -inf.
+
+    ``index`` is only used to name that row in the message. It is None if the evidence was a dict.
+    """
     impossible = np.flatnonzero(np.isneginf(log_evidence))
     if len(impossible):
         in_row = "" if index is None else f" in row {index[impossible[:1]].tolist()[0]!r}"

@@ -23,6 +23,8 @@ def log_probability_of_states(fitted: Fitted, rows: Rows) -> Floats:
     """Compute the log-probability of each row's states, with its gaps summed out.
 
     With continuous columns, this is a log-density in their own units.
+
+    A value that `fit` never saw is summed out too, and then adds `_log_probability_of_unseen`.
     """
     scores = fitted.inference.log_evidence(Evidence(rows)) + fitted.encoder.log_jacobian(rows)
     n_unseen = np.zeros(len(scores), np.int64)
@@ -36,8 +38,8 @@ def log_probability_of_states(fitted: Fitted, rows: Rows) -> Floats:
 def log_probability_of_values(fitted: Fitted, table: Table, rows: Rows) -> Floats:
     """Compute the log-probability of each row's very values. ``rows`` is the encoded table.
 
-    A value in a bin or a pool gets its share of that state. A continuous number counts as an
-    interval as wide as its column's resolution.
+    A value in a bin or a pool (the state that a column's rarest labels share) gets its share of
+    that state. A continuous number counts as an interval as wide as its column's resolution.
     """
     log_unseen = _log_probability_of_unseen(fitted)
     log_shares = fitted.encoder.log_jacobian(rows)
@@ -55,7 +57,11 @@ def log_probability_of_values(fitted: Fitted, table: Table, rows: Rows) -> Float
 
 
 def log_posterior_of_parts(fitted: Fitted, table: Table, rows: Rows) -> Floats:
-    """Compute the log-probability of each class or component given each row, as ``[row, part]``."""
+    """Compute the log-probability of each class or component given each row, as ``[row, part]``.
+
+    ``rows`` is the encoded table. Raises ValueError if a row has probability zero; ``table`` is
+    only used to name that row.
+    """
     if fitted.model.target:
         rows = rows.with_variable(np.full(rows.n_rows, MISSING))
     inference = fitted.inference
@@ -67,7 +73,10 @@ def log_posterior_of_parts(fitted: Fitted, table: Table, rows: Rows) -> Floats:
 
 
 def _log_probability_of_unseen(fitted: Fitted) -> float:
-    """Price a value that `fit` never saw as a state that has only its pseudo-count."""
+    """Compute the log-probability of a value that `fit` never saw.
+
+    The value counts as a state that has only its pseudo-count. Without pseudo-counts, that is -inf.
+    """
     alpha = fitted.parts[0].network.alpha
     if alpha > 0:
         return math.log(alpha) - math.log(fitted.model.total_weight + alpha)
@@ -79,10 +88,12 @@ def _interval_corrections(
 ) -> Floats:
     """Compute what each row's score gains if a child's density gives way to its interval's mass.
 
-    A density times the width is off where the width is large beside the deviation, or at a limit.
-    So a number whose parents are all known gets the exact probability of its interval given them,
-    by the child's ``regression``. Otherwise, one with a curved scale or a limit gets that given
-    all other cells. The remaining rows get 0.
+    A density times the interval's width is a poor probability where the width is large beside the
+    deviation, or at a limit of the column. So a row that knows the child and all its parents gets
+    the exact probability of the interval given those parents, by the child's ``regression``.
+
+    If a parent is unknown and the column has a curved scale or a limit, the row gets the exact
+    probability given all its other values. The correction of the remaining rows is 0.
     """
     network = inference.network
     has_floor = network.smoothing.fades
@@ -92,7 +103,7 @@ def _interval_corrections(
     corrections = np.zeros(rows.n_rows)
 
     complete = np.flatnonzero(is_known & knows_parents)
-    posterior = _given_parents(network, regression, rows, child, complete)
+    posterior = _predict_from_parents(network, regression, rows, child, complete)
     corrections[complete] = _log_mass_over_density(posterior, numbers[complete], column, has_floor)
 
     if column.needs_shape:
@@ -106,7 +117,7 @@ def _interval_corrections(
     return corrections
 
 
-def _given_parents(
+def _predict_from_parents(
     network: Network, regression: Regression, rows: Rows, child: int, selected: Ints
 ) -> Gaussians:
     """Predict a continuous child in the selected rows, which know it and all of its parents."""
@@ -128,8 +139,9 @@ def _log_mass_over_density(
     The rough one is its density times the interval's width. The numbers are standardised.
 
     Where variances may be tiny, one stray cell would outweigh all other rows. So ``has_floor``
-    keeps the exact probability above a billionth of that under a Laplace distribution, which is
-    as wide as the column and has longer tails.
+    keeps the exact probability above a billionth of the interval's probability under a Laplace
+    distribution, which is as wide as the column and has longer tails. A number whose rough
+    probability is zero gets 0.
     """
     # Up to the sums by row, each array has an entry for each Gaussian of each row's mixture.
     row = posterior.row
@@ -138,6 +150,7 @@ def _log_mass_over_density(
     log_width = math.log(column.resolution) + column.log_jacobian(numbers[row])
     log_rough = log_width - np.log(std) - (math.log(2 * math.pi) + z_score**2) / 2
 
+    # The offsets from the number to its interval's lower and upper end, in deviations.
     down, up = (reach[row] / std for reach in column.intervals_around(numbers))
     needs_mass = (up - down > _NARROWEST_INTERVAL) & (np.abs(z_score) < _FARTHEST_INTERVAL)
     log_exact = log_rough.copy()

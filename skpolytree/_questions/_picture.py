@@ -66,12 +66,15 @@ def plot(
 
 
 def _link(first: int, second: int) -> tuple[int, int]:
-    """Name a pair of variables regardless of direction: the lower comes first."""
+    """Name a pair of variables regardless of direction: the lower number comes first."""
     return min(first, second), max(first, second)
 
 
 def _variables_around(encoder: Encoder, network: Network, around: Hashable | None) -> list[int]:
-    """List the variables within two arcs of a column, or all for None. The class is never one."""
+    """List the variables within two arcs of a column, or all for None. The class is never one.
+
+    If ``around`` is a classifier's class, all the features are listed.
+    """
     n_features = len(network.parents)
     centre = None if around is None else locate(encoder, around)
     if centre is None or centre == n_features:  # every feature is next to the class
@@ -88,12 +91,15 @@ class _LinkNotes(NamedTuple):
 
     captions: dict[tuple[int, int], str]
     default_caption: str | None  # of an arc that has none in `captions`
-    strengths: dict[tuple[int, int], float]  # the share of the resamples that had the link
+    strengths: dict[tuple[int, int], float]  # the share of the resampled fits that had the link
     meaning: str | None  # of the captions, for the legend
 
 
 def _read_confidence(encoder: Encoder, frame: Any) -> _LinkNotes:
-    """Read the frame of `edge_confidence` or of `edge_margins`. None gives no notes."""
+    """Read the frame of `edge_confidence` or of `edge_margins`. None gives no notes.
+
+    Raises TypeError for anything else.
+    """
     if frame is None:
         return _LinkNotes(captions={}, default_caption=None, strengths={}, meaning=None)
     headings = set(frame) if isinstance(frame, pd.DataFrame) else set()
@@ -130,7 +136,7 @@ def _make_nodes(fitted: Fitted, variables: list[int], evidence: Any) -> list[Nod
         raise TypeError(
             f"evidence must be a dict of columns to values, not {type(evidence).__name__}."
         )
-    asked = fitted.ask(evidence, "state")
+    asked = fitted.ask(evidence, missing_as="state")
     posteriors = posteriors_of(fitted, asked, variables)
     nodes = []
     for variable, name, posterior in zip(variables, names, posteriors, strict=True):
@@ -142,7 +148,12 @@ def _make_nodes(fitted: Fitted, variables: list[int], evidence: Any) -> list[Nod
 
 @singledispatch
 def _make_bars(column: Column, posterior: Floats, is_known: bool) -> list[Bar]:
-    """Make the bars that show a posterior in a node. Each kind of column registers its own."""
+    """Make the bars that show a posterior in a node. Each kind of column registers its own.
+
+    ``posterior`` is one-dimensional: the probability of each state of a discrete column, or the
+    mean and the deviation of a continuous one. ``is_known`` says whether the evidence fixes the
+    value.
+    """
     raise NotImplementedError
 
 
@@ -151,6 +162,7 @@ def _continuous_bars(column: ContinuousColumn, posterior: Floats, is_known: bool
     """Make one bar, which reaches a deviation to either side of the posterior's mean."""
     mean, std = posterior
     ends = np.array([mean - std, mean + std]).clip(*column.limits)
+    # The track is the room for a bar, from 0 to 1, with the column's mean at 0.5.
     on_track = 0.5 + column.standardise(ends) / _TRACK_WIDTH
     start, end = on_track.clip(_BAR_OVERHANG, 1 - _BAR_OVERHANG)
     spell = _spell_number if column.line.quantity == "number" else _spell_time
@@ -160,6 +172,7 @@ def _continuous_bars(column: ContinuousColumn, posterior: Floats, is_known: bool
 @_make_bars.register
 def _discrete_bars(column: DiscreteColumn, posterior: Floats, is_known: bool) -> list[Bar]:
     """Make a bar for each state. If there are too many, the least probable share the last bar."""
+    # The bins, if there are any, come first among the states.
     other_states = column.states[len(column.intervals) :]
     one_line_names = [" ".join(str(state).split()) for state in other_states]
     shares = list(zip(_name_bins(column) + one_line_names, posterior.tolist(), strict=True))
@@ -168,6 +181,7 @@ def _discrete_bars(column: DiscreteColumn, posterior: Floats, is_known: bool) ->
         likely, unlikely = np.split(likeliest_first, [_MOST_BARS - 1])
         shares = [shares[code] for code in np.sort(likely)]
         shares.append((f"{len(unlikely)} more", float(posterior[unlikely].sum())))
+    # Each bar reaches from 0 to the state's probability.
     return [Bar(name, 0.0, share, f"{share:.0%}") for name, share in shares]
 
 
@@ -208,11 +222,12 @@ def _name_bins(column: DiscreteColumn) -> list[str]:
         if len(set(texts)) == len(set(edges)):
             break
     half_open = [f"[{low}, {high})" for low, high in pairwise(texts[:-1])]
+    # Only the last bin includes its upper edge.
     return [*half_open, f"[{texts[-2]}, {texts[-1]}]"]
 
 
 def _spell_edge(edge: Any, digits: int) -> str:
-    """Write a bin's edge to so many significant digits. At the fewest, a time is just its date."""
+    """Write a bin's edge to so many significant digits. At `_FEWEST_DIGITS`, a time is its date."""
     if isinstance(edge, pd.Timestamp) and digits == _FEWEST_DIGITS:
         return str(edge.date())
     if isinstance(edge, float):

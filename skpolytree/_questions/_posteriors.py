@@ -87,12 +87,15 @@ def _check_joint_size(fitted: Fitted, variables: list[int], n_rows: int) -> None
 def _joint_posterior(fitted: Fitted, asked: Asked, variables: list[int]) -> Floats:
     """Infer the joint posterior of discrete variables, as ``[row, joint state]``.
 
-    Inference gives the posteriors of single variables. So the one with the most states is left
-    free, and the others are fixed to each of their joint states in turn:
+    Inference gives the posteriors of single variables. So the variable with the most states is left
+    free, and the other variables are fixed to each of their joint states in turn:
 
         P(fixed, free | evidence) = P(fixed | evidence) * P(free | fixed, evidence)
 
     A *trial* is a row of evidence together with one such joint state.
+
+    In the result, the state of the last variable changes fastest. Raises ValueError if the result
+    would be too large, or if a row of evidence has probability zero.
     """
     rows = asked.case.rows
     _check_joint_size(fitted, variables, rows.n_rows)
@@ -116,9 +119,11 @@ def _joint_posterior(fitted: Fitted, asked: Asked, variables: list[int]) -> Floa
             trials.codes[variable] = codes
         evidence = asked.evidence._replace(rows=trials)
         posteriors, log_evidence = fitted.inference.posteriors(evidence, [free_variable])
+        # A mixture may return no posteriors if every trial of the batch is impossible.
         joint[span] = posteriors[0] if posteriors else 0.0
         log_trial_weights[span] = np.where(contradicts_evidence, -np.inf, log_evidence)
 
+    # Normalising the weights of each row's trials gives P(fixed | evidence).
     by_row = log_trial_weights.reshape(rows.n_rows, -1)
     check_possible(by_row.max(axis=1), asked.index)
     weights = np.exp(by_row - by_row.max(axis=1, keepdims=True))
@@ -160,7 +165,7 @@ def quantile(fitted: Fitted, label: Hashable, q: Any, evidence: Any, missing_as:
 
 
 def _one_for_each_row(values: pd.Series, index: pd.Index | None, label: Hashable) -> Any:
-    """Give a dict's one value bare, and a table's values under the table's index."""
+    """Return a scalar for a dict (``index`` is None), and a Series with the index for a table."""
     return values.tolist()[0] if index is None else values.set_axis(index).rename(label)
 
 
@@ -192,7 +197,8 @@ def _summarise_quantity(
     """Summarise the posterior of a column of numbers or times, in the column's own values.
 
     ``summary`` turns the column and its posteriors into positions on its number line, as
-    ``[row, answer]``. ``question`` is the name of the public method.
+    ``[row, answer]``. ``question`` is the name of the public method. It appears in the ValueError
+    for a column of labels, and "quantile" also asks for the posterior's whole shape.
 
     Returns a Series over the rows for each answer, and the evidence's index (None for a dict).
     """
@@ -210,6 +216,7 @@ def _summarise_quantity(
     summarised = fitted.summarise(asked.evidence, asked.index, summaries, needs_shape=needs_shape)
     positions = summarised[variable]
     if variable in asked.case.given:
+        # A value that the evidence gives exactly is its own mean and its every quantile.
         positions[:] = number_line.positions(as_objects([asked.case.given[variable]]))
     dtype = float if number_line.quantity == "number" else None
     answers = [pd.Series(number_line.values(answer), dtype=dtype) for answer in positions.T]

@@ -26,8 +26,8 @@ _ROUNDED = (
 def cpd(fitted: Fitted, label: Hashable) -> pd.DataFrame:
     """Tabulate a column's distribution given its parents.
 
-    There is a row for each joint state of the discrete parents, of which a class is the first.
-    It holds the probability of each state, or a continuous column's regression.
+    There is a row for each joint state of the discrete parents, with a classifier's class first.
+    The row holds the probability of each state, or a continuous column's regression.
     """
     encoder = fitted.encoder
     network = fitted.single_model("cpd").network
@@ -49,7 +49,8 @@ def cpd(fitted: Fitted, label: Hashable) -> pd.DataFrame:
 def _regression_table(encoder: Encoder, network: Network, child: int) -> tuple[Floats, list[Any]]:
     """Tabulate a continuous child's intercept, slopes and deviation, no longer standardised.
 
-    Returns them as ``[*cell, heading]``, and the headings.
+    Returns the table and its headings. The table has the axes of the child's counts (see
+    `Network`), followed by an axis for the headings.
     """
     parents = network.continuous_parents(child)
     family = [encoder.continuous[member] for member in (*parents, child)]
@@ -85,16 +86,19 @@ def _flat_index(values: list[Any], name: Hashable) -> pd.Index:
 def discretize(fitted: Fitted, X: Any) -> Any:
     """Turn the values of a dict or a table into the states of the export to pgmpy.
 
-    A cell without a state is left out of a dict, and is NaN in a frame.
+    A value without a state is left out of a dict, and is NaN in a frame. A dict that holds a set,
+    a range or a likelihood raises ValueError.
     """
     encoder = fitted.encoder.binned
-    asked = fitted.ask(X, "state")
+    asked = fitted.ask(X, missing_as="state")
 
-    def exported(variable: int, array: Any) -> Any:
+    def export_cells(variable: int, array: Any) -> Any:
         return encoder.columns[variable].exported_cells(array, encoder.labels[variable])
 
     if asked.index is not None:
-        arrays = {variable: exported(variable, array) for variable, array in asked.columns.items()}
+        arrays = {
+            variable: export_cells(variable, array) for variable, array in asked.columns.items()
+        }
         return encoder.frame_of(arrays, asked.index)
     if asked.case.conditions:
         label = encoder.labels[next(iter(asked.case.conditions))]
@@ -107,14 +111,18 @@ def discretize(fitted: Fitted, X: Any) -> Any:
     values = {locate(encoder, label): value for label, value in X.items()}
     states = {}
     for variable, value in values.items():
-        state = exported(variable, as_objects([value])).tolist()[0]
+        state = export_cells(variable, as_objects([value])).tolist()[0]
         if asked.case.rows.codes[variable, 0] >= 0:
             states[encoder.labels[variable]] = state
     return states
 
 
 def export(fitted: Fitted) -> Any:
-    """Convert the network to pgmpy's, with bins unless it is linear and Gaussian."""
+    """Convert the network to pgmpy's, with bins unless it is linear and Gaussian.
+
+    Raises for a mixture, and if the binned tables would be too large. Warns if pgmpy's rounding
+    would spoil a linear Gaussian network.
+    """
     encoder = fitted.encoder.binned
     model = fitted.single_model("to_pgmpy")
     if encoder.is_continuous.any():
@@ -128,12 +136,14 @@ def export(fitted: Fitted) -> Any:
 def _warn_of_rounding(encoder: Encoder, network: Network) -> None:
     """Warn of the columns of a linear Gaussian network that pgmpy's rounding would spoil.
 
-    Those hardly vary once all the others are known. That variance is 1 over the column's entry on
-    the diagonal of the joint precision matrix, to which each family adds a term.
+    Such a column hardly varies once all other columns are known. Its remaining variance is 1 over
+    the column's entry on the diagonal of the joint precision matrix, to which each family adds a
+    term.
     """
     precision = np.zeros(len(encoder.labels))
     for child, parents in enumerate(network.parents):
         _, slopes, variance = network.regression(child)
+        # Each parent adds its squared slope over the variance, and the child 1 over the variance.
         precision[[*parents, child]] += np.append(slopes, 1.0) ** 2 / variance.item()
     std_given_others = encoder.units / np.sqrt(precision)
     spoilt = np.flatnonzero(std_given_others < _LEAST_EXPORTED_STD)

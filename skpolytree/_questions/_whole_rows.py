@@ -41,13 +41,14 @@ def draw_sample(
 ) -> pd.DataFrame:
     """Draw rows given a dict of evidence: all states first, and then the values inside them.
 
-    With ``spread``, a bin gives any of its values, and not always the same.
+    With ``spread``, a binned value is drawn from inside its bin. Otherwise a bin always gives the
+    same value. Raises ValueError if the evidence has probability zero.
     """
     case = encode_case(fitted.encoder, evidence)
     rows, log_evidence = fitted.inference.draw(
-        Evidence(case.rows, 0, case.likelihoods), n_rows, random
+        Evidence(case.rows, strata=0, likelihoods=case.likelihoods), n_rows, random
     )
-    check_possible(log_evidence, None)
+    check_possible(log_evidence, index=None)
     arrays = _decode(case.columns(fitted.encoder), rows, case.given, random, spread)
     return fitted.encoder.frame_of(arrays)
 
@@ -60,7 +61,7 @@ def most_probable(fitted: Fitted, evidence: Any, missing_as: str) -> pd.Series |
     asked = fitted.ask(evidence, missing_as)
     columns = asked.case.columns(fitted.encoder)
     if fitted.has_joint_mode:
-        best = _joint_mode(fitted, columns, asked.evidence, asked.index)
+        best = _find_joint_mode(fitted, columns, asked.evidence, asked.index)
     else:
         best = asked.case.rows.take(slice(None))  # a copy
         summaries = {variable: column.most_probable for variable, column in enumerate(columns)}
@@ -75,18 +76,23 @@ def most_probable(fitted: Fitted, evidence: Any, missing_as: str) -> pd.Series |
     return frame
 
 
-def _joint_mode(
+def _find_joint_mode(
     fitted: Fitted, columns: list[Column], evidence: Evidence, index: pd.Index | None
 ) -> Rows:
     """Find the jointly most probable states of each row. Needs `Fitted.has_joint_mode`.
 
-    A state that pools several labels stands for its commonest, so only that label's share of its
-    probability counts.
+    A *pool* is the one state that a column's rarest labels share. The answer will show a pool as
+    its commonest label, so the pool must compete with the probability of that label alone. A
+    likelihood on the column's states arranges this: it is the commonest label's share for the pool,
+    and 1 for every other state. It multiplies any likelihood that the evidence already has.
+
+    ``columns`` has the column of each variable. Returns complete rows of codes. Raises ValueError
+    if a row has probability zero; ``index`` is only used to name that row, and is None for a dict.
     """
     likelihoods = dict(evidence.likelihoods)
     for variable, column in enumerate(columns):
         shares = column.commonest_shares()
-        if shares is not None:
+        if shares is not None:  # the column has a pool
             likelihoods[variable] = shares * likelihoods.get(variable, np.ones(len(shares)))
     inference = cast(Inference | InferenceWithClass, fitted.inference)
     best, log_evidence = inference.most_probable(evidence._replace(likelihoods=likelihoods))
@@ -109,6 +115,7 @@ def _decode(
     arrays = {}
     for variable, column in enumerate(columns):
         if variable in given:
+            # Take the only entry of the list once for each row.
             arrays[variable] = column.take([given[variable]], np.zeros(rows.n_rows, np.int64))
         else:
             arrays[variable] = column.decode(rows.encoded(variable), random, spread)
@@ -120,6 +127,9 @@ def find_fills(fitted: Fitted, table: Table, rows: Rows) -> Fills:
 
     A number gets its mean. A label gets its likeliest value: jointly with the rest of its row,
     where the network allows it.
+
+    Returns, for each variable with gaps, the rows of the gaps and their values. Warns of gaps in a
+    column that was empty in `fit`, and raises ValueError if an incomplete row has probability zero.
     """
     _warn_of_empty_columns(fitted, table)
     columns = fitted.encoder.columns
@@ -136,7 +146,7 @@ def find_fills(fitted: Fitted, table: Table, rows: Rows) -> Fills:
     summaries = {variable: columns[variable].best_guesses for variable in guessed_alone}
     guesses = fitted.summarise(evidence, index, summaries, only_missing=True)
     if guessed_jointly:
-        best = _joint_mode(fitted, columns, evidence, index)
+        best = _find_joint_mode(fitted, columns, evidence, index)
         for variable in guessed_jointly:
             codes = best.codes[variable, is_missing[variable, incomplete]]
             guesses[variable] = as_objects(label_columns[variable].typical)[codes]
@@ -144,7 +154,10 @@ def find_fills(fitted: Fitted, table: Table, rows: Rows) -> Fills:
 
 
 def draw_fills(fitted: Fitted, table: Table, rows: Rows, random_state: Any) -> Fills:
-    """Draw each row's gaps jointly, given its known cells. ``rows`` is the encoded table."""
+    """Draw each row's gaps jointly, given its known cells. ``rows`` is the encoded table.
+
+    This returns, warns and raises as `find_fills` does.
+    """
     _warn_of_empty_columns(fitted, table)
     is_missing = rows.codes == MISSING
     incomplete = np.flatnonzero(is_missing.any(axis=0))
@@ -152,7 +165,7 @@ def draw_fills(fitted: Fitted, table: Table, rows: Rows, random_state: Any) -> F
     # The rows seed the draws too, or every batch of a long table would get the same noise.
     checksums = [zlib.crc32(cells.tobytes()) for cells in (to_fill.codes, to_fill.numbers)]
     random = np.random.RandomState([check_random_state(random_state).randint(2**31), *checksums])
-    drawn, log_evidence = fitted.inference.draw(Evidence(to_fill), 1, random)
+    drawn, log_evidence = fitted.inference.draw(Evidence(to_fill), 1, random)  # one draw a row
     check_possible(log_evidence, table.index[incomplete])
     values = {}
     for variable, column in enumerate(fitted.encoder.columns):

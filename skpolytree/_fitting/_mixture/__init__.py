@@ -1,7 +1,7 @@
 """Mixtures of polytrees.
 
 Read `_em` first: it is one run, whose cheap steps refit each component. `_runs` chooses the
-number of components, and pools the runs.
+number of components, and joins the components of several runs into one mixture.
 """
 
 from ._runs import Mixture, fit_mixture

@@ -1,7 +1,9 @@
 """One run of EM for a mixture, and the components that it fits.
 
-Its tables are counted and normalised as those of any `Network`, but stay in their flat form. Its
-regressions are padded to one width, so that a single call solves them all.
+A component's tables are counted and normalised like the tables of any `Network`, but stay in their
+flat form. Its regressions are padded to one width, so that a single call solves them all.
+
+A *responsibility* is the probability that a row belongs to a component.
 
 A *round* draws each row into one component, searches each component's polytree on its own rows,
 and then takes a few cheap *steps* on the tables alone, with the exact responsibilities. Forests
@@ -50,12 +52,12 @@ class Prior(NamedTuple):
 
     n_states: Ints  # [variable]
     continuous: Ints  # the continuous variables
-    pseudo_counts: Floats  # of the states of one variable after another
+    pseudo_counts: Floats  # flat: one for each state of variable 0, then of variable 1, and so on
     smoothing: Smoothing
 
 
 class Component:
-    """A polytree, with all that its fits share whatever the weights."""
+    """A polytree, with the layout, pseudo-counts and smoothing that serve every refit of it."""
 
     def __init__(self, parents: list[tuple[int, ...]], prior: Prior) -> None:
         self.parents = parents
@@ -64,10 +66,13 @@ class Component:
         self._layout = layout = Layout.of(parents, prior.n_states, prior.continuous)
         self._distribution_sizes = layout.distribution_sizes()
 
-        cells = np.arange(1, layout.first_cell[-1])  # all but the constant one
+        cells = np.arange(
+            1, layout.first_cell[-1]
+        )  # of the flat tables, but for the constant cell 0
         child = np.repeat(self._variables, layout.stratum_size)  # of each of those cells
         state = (cells - layout.first_cell[child]) % prior.n_states[child]
         first_state = prior.n_states.cumsum() - prior.n_states
+        # The leading 1 is for the constant cell.
         self._pseudo_counts = np.append(1.0, prior.pseudo_counts[first_state[child] + state])
 
         has_regression = layout.number_index[child, 0] >= 0
@@ -101,11 +106,12 @@ class Component:
 
     def inference(self, tables: Tables) -> Inference:
         """Make the inference on tables that `fit` has given, for rows with gaps."""
-        # Given tables, it reads of a network only the shapes, and which variables have moments.
+        # When `Inference` is given tables, it reads only the shapes of the network's counts, and
+        # which variables have moments. So blanks will do.
         blank_counts = self._layout.split(np.zeros(len(tables.log_tables)))
         blank_moments = Moments(np.empty(0), np.empty(0), np.empty(0))
         moments = dict.fromkeys(self._continuous.tolist(), blank_moments)
-        return Inference(Network(self.parents, blank_counts, 0.0, moments), tables)
+        return Inference(Network(self.parents, blank_counts, alpha=0.0, moments=moments), tables)
 
 
 @compiled
@@ -188,12 +194,12 @@ class Problem:
 class _Share(NamedTuple):
     """The rows of one component."""
 
-    rows: Ints  # their indices
-    weights: Floats  # the part of each one's weight that the component has
+    rows: Ints  # indices into the rows of the completed table
+    weights: Floats  # the part of each row's weight that the component has
 
 
 class Run:
-    """The state of EM. The tables are implied by the polytrees and the responsibilities.
+    """One run of EM in progress. The tables are implied by the polytrees and the responsibilities.
 
     A new run has spare components, and has taken its first steps on polytrees without arcs.
 
@@ -208,7 +214,7 @@ class Run:
     searches : list of StructureSearch
         The components' last searches, each with the penalty for its own weight.
     results : list of Result
-        The results of those, if they were exact.
+        The result of each of those searches. Empty if the last round only looked for forests.
     """
 
     def __init__(self, problem: Problem, n_components: int, seed: int, runtime: Runtime) -> None:
@@ -273,8 +279,9 @@ class Run:
         return run
 
     def step(self) -> tuple[Floats, float]:
-        """Fit the tables, and return the responsibilities and the log-likelihood under those.
+        """Fit the tables, and compute new responsibilities and the log-likelihood under them.
 
+        Returns the responsibilities as ``[component, row]``, and the mean log-likelihood of a row.
         The run itself does not change.
         """
         rows = self.completion.rows
@@ -335,13 +342,19 @@ class Run:
         return best
 
     def _keep_components(self, is_kept: Bools) -> None:
-        """Drop the other components, and scale each row's responsibilities back to a sum of 1."""
+        """Drop the other components, and scale each row's responsibilities back to a sum of 1.
+
+        ``is_kept`` has an entry for each component, which is true for those that stay.
+        """
         self.components = list(compress(self.components, is_kept))
         remaining = self.responsibilities[is_kept] + _TINY
         self.responsibilities = remaining / remaining.sum(axis=0)
 
     def _redraw_gaps(self) -> None:
-        """Draw the gaps from the present mixture, and update the responsibilities to match."""
+        """Draw the gaps from the present mixture, and update the responsibilities to match.
+
+        First, this drops each component whose responsibility is negligible in every row.
+        """
         self._keep_components(self.responsibilities.max(axis=1) > _NEGLIGIBLE)
         mixture = self.inference()
         # With the same random numbers each time, a small component would drift after its own draws.
@@ -350,9 +363,10 @@ class Run:
         self.responsibilities = np.ascontiguousarray(responsibilities.T)
 
     def _search_structures(self, is_exact: bool) -> None:
-        """Draw the rows into the components, and replace each one's polytree by that of its rows.
+        """Draw the rows into the components, and search each component's rows for its polytree.
 
-        A component that gets almost no rows is dropped, and the rows are drawn again.
+        A component that gets almost no rows is dropped, and the rows are drawn again. Raises if a
+        polytree's tables would be too large.
         """
         while True:
             shares = _draw_rows(self.responsibilities, self.completion.weights, self._row_uniforms)
@@ -380,10 +394,12 @@ def _first_responsibilities(
 ) -> Floats:
     """Give each row to one component, and return that as ones in ``[component, row]``.
 
-    k-means on the numbers decides. If they have too few distinct values, chance does.
+    k-means on the continuous columns decides. If there are no such columns, or fewer distinct
+    points than components, the rows are assigned at random.
     """
     from sklearn.cluster import KMeans  # its import is slow
 
+    # Column k of the identity matrix has its 1 at component k.
     by_chance = np.eye(n_components)[:, random.integers(n_components, size=rows.n_rows)]
     if len(rows.numbers) == 0:
         return by_chance
@@ -407,6 +423,9 @@ def _draw_rows(responsibilities: Floats, weights: Floats, uniforms: Floats) -> l
 
     Unlike fractions of rows, whole units can be counted by bits, and are counted only once. A row's
     cumulative responsibilities are rounded to whole units, up or down as ``uniforms`` decides.
+
+    ``responsibilities`` is ``[component, row]``, and ``uniforms`` has a random number from 0 to 1
+    for each row. Returns a share for each component.
     """
     n_units = count_units(weights)
     unit_weights = weights / n_units
@@ -431,7 +450,9 @@ def _search_structure(
 ) -> tuple[list[tuple[int, ...]], Result | None]:
     """Find one component's parent sets. Returns them with the solver's result, if it was exact.
 
-    The forest is found whatever the time, so that a search that is cut short has one.
+    ``task`` holds the component's rows, their weights, and whether to search exactly. If not, this
+    returns the forest's parent sets and None. The forest is found even after the time limit, so
+    that an exact search that is cut short can fall back on it.
     """
     rows, weights, is_exact = task
     search = search.for_component(float(weights.sum()))

@@ -1,6 +1,7 @@
 """A whole fit of a mixture: choosing the number of components, taking the runs, and pooling them.
 
-Here the *size* of a mixture is its number of components.
+Here the *size* of a mixture is its number of components. To *pool* runs is to join all their
+components into one mixture.
 """
 
 from contextlib import suppress
@@ -34,10 +35,10 @@ _SIZES = (2, 3, 4, 6, 9, 14, 21, 32, 48)
 _HELD_OUT_SHARE = 0.2
 _ENOUGH_HELD_OUT = 3000.0  # rows; to stay near that, the share may fall by up to a half
 _FEWEST_ROWS = 20  # for each component
-_MOST_TRIPLES = 8e9  # of columns, for all components: each one's proof goes through all of its own
+_MOST_TRIPLES = 8e9  # of columns, summed over the components: each proof scans all triples
 _SIZE_ALWAYS_AFFORDED = 6
 _TRIAL_ROUNDS = 4  # before the last
-_MOST_COLUMNS_IF_EXACT = 64  # forests alone take a collider for a reason to split
+_MOST_COLUMNS_IF_EXACT = 64  # in a trial; with forests alone, a collider passes for two clusters
 _PATIENCE = 2  # sizes in a row that are no better by a standard error
 _CLIPPED_QUANTILES = [0.02, 0.98]
 
@@ -53,7 +54,7 @@ class Mixture:
     has_converged: bool
     was_cut_short: bool = False  # by the time limit
 
-    target = None
+    target = None  # unlike a `Model`, a mixture never has a class
 
     @property
     def encoder(self) -> Encoder:
@@ -126,14 +127,13 @@ def _make_problem(encoded: Encoded, parameters: Parameters, runtime: Runtime) ->
     search = StructureSearch(encoded, parameters, Runtime(runtime.clock))
     search.smoothing = fading_smoothing(encoded.encoder.resolutions)  # a component may be constant
     rows, weights = distinct_rows(encoded.rows, encoded.weights)
-    # Pseudo-counts follow each column's own frequencies. Even ones would swamp a sparse column.
+    # Pseudo-counts follow each column's own frequencies. Equal counts would swamp a sparse column.
     alpha_factors = []
     for codes, n_states in zip(rows.codes, search.n_states.tolist(), strict=True):
-        state_weights = weight_by_code(codes, weights, n_states)[
-            1:
-        ]  # the first is that of the gaps
+        # Entry 0 is the weight of the gaps, which is left out.
+        state_weights = weight_by_code(codes, weights, n_states)[1:]
         alpha_factors.append(_PSEUDO_ROWS * state_weights / state_weights.sum())
-    without_rows = encoded.take(np.arange(0), None)
+    without_rows = encoded.take(np.arange(0), weights=None)
     return Problem(without_rows, search, rows, weights, alpha_factors)
 
 
@@ -219,7 +219,11 @@ def _as_models(run: Run, problem: Problem) -> list[Model]:
             continue
         fitted = search.with_tables(run.completion.rows.take(share.rows), share.weights, result)
         fitted = fitted._replace(network=replace(fitted.network, alpha_factors=alpha_factors))
-        models.append(as_model(problem.encoded, search, np.ones(1), fitted, run.n_rounds))
+        models.append(
+            as_model(
+                problem.encoded, search, prior=np.ones(1), last_round=fitted, n_iter=run.n_rounds
+            )
+        )
     return models
 
 
@@ -229,7 +233,12 @@ def _as_models(run: Run, problem: Problem) -> list[Model]:
 def _choose_size(problem: Problem, seed: int, runtime: Runtime) -> int:
     """Choose the size on held-out rows, by short runs of growing size.
 
-    A size must beat the best so far by a standard error. When the time is up, that best one stands.
+    A size must beat the best size so far by a standard error. The trials end when `_PATIENCE` sizes
+    in a row fail to, or when the time is up. With several runs, a best size above 1 gives way to
+    the next larger size.
+
+    Returns 1 without any trial if the table has too few rows, or if holding rows out leaves a
+    column without a known value.
     """
     training, held_out, held_out_weights = _hold_out(problem, seed)
     affordable = max(_MOST_TRIPLES / problem.search.n_variables**3, _SIZE_ALWAYS_AFFORDED)
@@ -240,7 +249,7 @@ def _choose_size(problem: Problem, seed: int, runtime: Runtime) -> int:
         return 1
 
     best_size = 1
-    best_scores = _score_trial(training, held_out, 1, seed, runtime)
+    best_scores = _score_trial(training, held_out, size=1, seed=seed, runtime=runtime)
     n_failures = 0
     for size in sizes:
         if n_failures == _PATIENCE or runtime.clock.expired():
