@@ -1,8 +1,9 @@
 """The exact solvers. They know variables by number, and nothing of data.
 
-Read `_search` first: it is the state that every solver improves. `_solving` runs one solver, from
-the polytrees of `_greedy`. `_alternatives` runs one many times over, for the polytrees that come
-after the best. The algorithms are `_brute_force`, `_dp`, `_parameterised` and `_branch_and_cut`.
+Read `_search` first: it holds the best polytree so far and the bound, which every solver improves.
+`_solving` runs one solver, starting from the polytrees of `_greedy`. `_alternatives` runs a solver
+many times over, for the polytrees that come after the best. The algorithms are `_brute_force`,
+`_dp`, `_parameterised` and `_branch_and_cut`.
 """
 
 from ._alternatives import Alternatives

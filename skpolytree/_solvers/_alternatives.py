@@ -1,12 +1,14 @@
 """The polytrees that come after the best: without a link, or next in rank.
 
-All are searched on one list of the parent sets that beat their subsets. Prices have pruned none of
-it, and forbidding a link allows no new set, since it never takes a remaining set's subset away.
+All searches use one list, of the parent sets that beat their subsets. No set has been pruned from
+the list by prices. Forbidding a link makes no unlisted set useful: if a set is still allowed, so is
+the subset that beats it.
 
 Equivalent polytrees have the same *features*: the undirected links of their single parents, and
-their families of several parents. Ranking is Lawler's method on those. The polytrees other than a
-given one fall into parts: those that lack its first feature, those that have the first and lack the
-second, and so on. None has all its features and more, or it would score higher.
+their families of several parents. Ranking is Lawler's method on the features. The polytrees other
+than a given best one fall into parts: those that lack its first feature, those that have the first
+and lack the second, and so on. No polytree has all the features of the best one and further
+features too, since such a polytree would score higher than the best.
 """
 
 import heapq
@@ -97,13 +99,15 @@ class Alternatives:
         """
         is_allowed = ~self._has_link(one, other)
         no_bonus = np.zeros_like(is_allowed)
-        search = self._search(_Variant(is_allowed, self._outline.needs_parents, no_bonus))
+        search = self._search(_Variant(is_allowed, self._outline.needs_parents, has_bonus=no_bonus))
         return None if search.choice is None else result_of(search, self._solver)
 
     def after(self, best: Result) -> Iterator[Result]:
-        """Yield a polytree of each other class, best first. Its bound holds for all later ones.
+        """Yield one polytree of each equivalence class other than the class of ``best``.
 
-        When the time is up, those found so far follow, and then `TimeUp` if there may be more.
+        The highest scores come first. The upper bound of each result also holds for all later
+        results. When the time is up, the polytrees found so far are still yielded. `TimeUp` is then
+        raised if a part was left unproved, so that there may be more polytrees.
         """
         # Most features are worth too much for a runner-up to lack. Their parts are never solved.
         bound_without: dict[Feature, float] = {}
@@ -117,7 +121,7 @@ class Alternatives:
             heapq.heappush(queue, _QueuedPart(-value, result is None, next(tickets), part, result))
 
         for bound, subpart in _split(_Part(), best, bound_without):
-            enqueue(bound, subpart, None)
+            enqueue(bound, subpart, result=None)
         while queue:
             negated_value, _, _, part, result = heapq.heappop(queue)
             if result is None:
@@ -129,7 +133,7 @@ class Alternatives:
             else:
                 yield result._replace(upper_bound=max(result.upper_bound, unproved_bound))
                 for bound, subpart in _split(part, result, bound_without):
-                    enqueue(bound, subpart, None)
+                    enqueue(bound, subpart, result=None)
         if unproved_bound > -math.inf:
             raise TimeUp
 
@@ -168,7 +172,11 @@ class Alternatives:
         return _Variant(is_allowed, needs_parents, has_bonus, bonus, n_required_links)
 
     def _search(self, variant: _Variant) -> Search:
-        """Run the solver on a variant until it returns or the time is up."""
+        """Run the solver on a variant until it returns or the time is up.
+
+        If a child that needs parents has no allowed family, no solver runs, and the search is
+        returned closed and without a polytree.
+        """
         is_allowed, needs_parents, has_bonus, bonus, n_required_links = variant
         gain = self._families.gain + bonus * has_bonus
         # The base takes the bonuses back, so a polytree that earns them all has its true score.
@@ -199,6 +207,7 @@ class Alternatives:
         """Mark the families that hold this arc."""
         matches = self._families.child == child
         parent_sets = self._families.members[matches, 1:]
+        # Of the child's families, only those with this parent stay marked.
         matches[matches] = (parent_sets == parent).any(axis=1)
         return matches
 
@@ -213,6 +222,7 @@ class Alternatives:
         members = self._families.members
         padded_family = feature + (-1,) * (members.shape[1] - len(feature))
         matches = self._families.child == feature[0]
+        # Of the child's families, only the one with exactly these parents stays marked.
         matches[matches] = (members[matches] == padded_family).all(axis=1)
         return matches
 
@@ -222,8 +232,9 @@ def _split(
 ) -> Iterator[tuple[float, _Part]]:
     """Divide a part, less the class of its best polytree ``result``, into disjoint parts.
 
-    Yields each with a bound on its scores, unless it is known to be empty. ``bound_without`` has,
-    for some features, a bound on all polytrees that lack them.
+    Yields a bound on the scores of each new part, and that part. Parts that are known to be empty
+    are left out. ``bound_without`` maps some features to a bound on all polytrees that lack the
+    feature.
     """
     free = set(features_of(result.parents)).difference(part.having)
     order = sorted(free, key=lambda feature: (-bound_without.get(feature, math.inf), feature))

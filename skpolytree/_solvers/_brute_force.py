@@ -19,12 +19,12 @@ _STEPS_PER_CALL = 5_000_000
 
 
 class _Path(NamedTuple):
-    """The state of the depth-first search. At each depth, one child chooses its family."""
+    """Where the depth-first search stands. At each depth, one child chooses its family."""
 
     family: Ints  # (n_children + 1,): the one taken, or the next to try at the deepest level
     gain: Floats  # (n_children + 1,): of the families taken above this depth
     leader: Ints  # (n_variables,): a union-find forest of the arcs taken
-    joined_root: Ints  # (n_children, width): of the parent in each slot, before it was joined
+    joined_root: Ints  # (n_children, width): the root that each parent had before it was joined
 
 
 def check(outline: Outline) -> None:
@@ -62,12 +62,12 @@ def solve(source: CandidateSource, search: Search) -> None:
             families.members, families.gain, start, ceiling, search.cutoff, path, depth
         )
         if depth == n_children:
-            search.offer(families[path.family[:-1]])
+            search.offer(families[path.family[:-1]])  # the last entry belongs to no child
     search.close()
 
 
 @inlined
-def _root(leader: Ints, variable: int) -> int:
+def _find_root(leader: Ints, variable: int) -> int:
     """Find a variable's root without shortening its path, so that unions can be undone."""
     root = leader[variable]
     while leader[root] != root:
@@ -79,12 +79,17 @@ def _root(leader: Ints, variable: int) -> int:
 def _join_parents(members: Ints, family: int, path: _Path, depth: int) -> int:
     """Hang the tree of each parent below the child's root, until one would close a cycle.
 
-    Returns the number of members joined, the child included: the family's size if it fits.
+    ``members`` is as in `Families`: a row has the child, its parents, and then -1 as padding. The
+    parents' old roots are noted in ``path.joined_root[depth]``, so that the caller can undo the
+    joins.
+
+    Returns the number of members joined, the child included. This is the family's size if the
+    family closes no cycle.
     """
-    child_root = _root(path.leader, members[family, 0])
+    child_root = _find_root(path.leader, members[family, 0])
     size = family_size(members, family)
     for slot in range(1, size):
-        parent_root = _root(path.leader, members[family, slot])
+        parent_root = _find_root(path.leader, members[family, slot])
         if parent_root == child_root:
             return slot
         path.joined_root[depth, slot] = parent_root
@@ -104,8 +109,11 @@ def _enumerate(
 ) -> int:
     """Go on with the depth-first search from ``depth``, and update ``path`` in place.
 
-    The first four arguments are those of `Options`. Returns the depth reached: the number of
-    children at a polytree above the cutoff, -1 at the end, and any other when the steps run out.
+    ``members`` and ``gain`` are the arrays of `Options.families`, and ``start`` and ``ceiling`` are
+    as in `Options`.
+
+    Returns the depth reached. This is the number of children if a polytree above the cutoff was
+    found, -1 if the search is finished, and any other depth if the steps have run out.
     """
     n_children = len(start) - 1
     for _ in range(_STEPS_PER_CALL):

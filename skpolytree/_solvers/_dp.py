@@ -46,12 +46,12 @@ class _Candidates(NamedTuple):
 class _Splits(NamedTuple):
     """A hash table of solved splits, in which an entry overwrites any other in its slot.
 
-    Each array has a cell for each slot, and their number is a power of two.
+    Each array has an entry for each slot, and the number of slots is a power of two.
     """
 
     key: Ints  # from `_split_key`, or 0 in a free slot
     value: Floats  # the highest sum of the parts' gains
-    part: Ints  # the part that holds the lowest parent
+    part: Ints  # the part that holds the lowest-numbered parent, as a bit mask
 
 
 def check(outline: Outline) -> None:
@@ -68,7 +68,8 @@ def solve(source: CandidateSource, search: Search) -> None:
     outline = source.outline
     families = source.everything(search.runtime)
     offer_best_first(search, families)
-    # Its sum bounds the gain. The optimum of a solved component is spread over its variables.
+    # The sum of `ceiling` bounds the gain. Each variable starts at the gain of its best family.
+    # Once a component is solved, the component's optimum is spread evenly over its variables.
     ceiling = np.maximum(families.best_gain(outline.n_variables), outline.empty_gain)
     component_of = families.components(outline.n_variables)
     polytrees = []
@@ -101,11 +102,11 @@ def _solve_component(families: Families, variables: Ints, search: Search) -> Fam
         n_slots = min(_MOST_REMEMBERED, _SLOTS_PER_SUBSET * n_subsets)
     splits = _Splits(np.zeros(n_slots, np.int64), np.zeros(n_slots), np.zeros(n_slots, np.int64))
     subset = 0
-    part = -1
+    part = -1  # tells `_fill` to start at the subset's first split
     while subset < n_subsets:
         search.runtime.clock.check()
         subset, part = _fill(candidates, splits, best, sink_family, subset, part)
-    if best[-1] == -np.inf:
+    if best[-1] == -np.inf:  # the last mask is the set of all the variables
         return None
     return families[_trace_back(candidates, mask_of[families.child], splits, best, sink_family)]
 
@@ -138,11 +139,13 @@ def _trace_back(
 
 @inlined
 def _has_several(mask: int) -> bool:
+    """Whether a bit mask holds at least two variables."""
     return mask & (mask - 1) != 0
 
 
 @inlined
 def _split_key(whole: int, parents: int) -> int:
+    """Pack the two bit masks that define a split into one key of `_Splits`."""
     return whole << 32 | parents
 
 
@@ -153,7 +156,11 @@ def _slot(splits: _Splits, key: int) -> int:
 
 @inlined
 def _open_frame(frames: Ints, values: Floats, depth: int, whole: int, parents: int) -> None:
-    """Start a split at ``depth``. Its first try puts all but the other parents into one part."""
+    """Start a split at ``depth``. Its first try puts all but the other parents into one part.
+
+    ``frames`` is the stack of `_best_split`, with a row for each depth and the columns `_WHOLE` to
+    `_BEST_PART`. ``values`` has the gain of each frame's best split so far.
+    """
     frames[depth, _WHOLE] = whole
     frames[depth, _PARENTS] = parents
     frames[depth, _COMPANIONS] = whole & ~parents
@@ -165,8 +172,9 @@ def _open_frame(frames: Ints, values: Floats, depth: int, whole: int, parents: i
 def _best_split(best: Floats, splits: _Splits, whole: int, parents: int) -> tuple[float, int, int]:
     """Split ``whole`` into one part for each of two or more ``parents``, with the highest gain.
 
-    It tries each part for the lowest parent, and splits the remainder among the later parents in
-    the same way. That recursion runs on a stack of frames. A finished frame stores its answer in
+    ``whole`` and ``parents`` are bit masks, and ``best`` is as in `_fill`. The function tries each
+    part for the lowest-numbered parent, and splits the remainder among the later parents in the
+    same way. That recursion runs on a stack of frames. A finished frame stores its answer in
     ``splits``, where the frame below finds it on repeating its try.
 
     Returns the best sum of the parts' gains, the lowest parent's part, and the number of tries.
@@ -230,8 +238,9 @@ def _add_sink(
     """Try the families of ``sink`` on top of the best polytree of ``subset``, which lacks it.
 
     A family of at most one parent needs no split, and goes straight into ``best`` and
-    ``sink_family``. One of several parents that may improve on them is appended to the first
-    ``n_hopeful`` of ``hopeful_family``, with the set that it would improve in ``hopeful_superset``.
+    ``sink_family``, which are as in `_fill`. A family of several parents is *hopeful* if it may
+    improve ``best``. It is appended after the first ``n_hopeful`` entries of ``hopeful_family``,
+    and the set that it would improve goes to the same place in ``hopeful_superset``.
 
     Returns the new number of hopeful families, and the steps taken.
     """
@@ -265,11 +274,13 @@ def _fill(
 ) -> tuple[int, int]:
     """Extend each subset in ascending order by each sink, and record the improvements in place.
 
-    ``best`` and ``sink_family`` have, for each set of variables, the gain of its best polytree and
-    the family of that polytree's sink. They are final for a subset by the time of its turn.
+    ``best`` and ``sink_family`` are indexed by the bit mask of a set of variables. They hold the
+    gain of the set's best polytree, which is minus infinity while there is none, and the family of
+    that polytree's sink. Both entries of a subset are final when that subset's turn comes.
 
-    The work starts at ``subset``, and at its split into ``part`` and the remainder; -1 means the
-    first split. It stops after a while, and returns the two at which to go on.
+    The work starts at ``subset``, and at its split into ``part`` and the remainder; a ``part`` of
+    -1 means the first split. The work stops after a limited number of steps. Returns the ``subset``
+    and the ``part`` at which the next call must go on.
     """
     start, parents, gain = candidates
     # The families of several parents that may still improve a superset of the present subset.

@@ -9,7 +9,11 @@ from ._search import Search
 
 
 def offer_greedy(search: Search, families: Families, order: Ints) -> None:
-    """Take the families in ``order``, each if it closes no cycle, and offer the polytree."""
+    """Take the families in ``order``, each if it closes no cycle, and offer the polytree.
+
+    ``order`` holds indices into ``families``. If some children must have parents, a second polytree
+    is offered too, in which those children choose first.
+    """
     needs_parents = search.outline.needs_parents
     orders = [order]
     if needs_parents.any():
@@ -24,7 +28,10 @@ def offer_greedy(search: Search, families: Families, order: Ints) -> None:
 
 
 def offer_best_first(search: Search, families: Families) -> None:
-    """Offer the greedy polytree that prefers the families with the highest gain for each arc."""
+    """Offer the greedy polytree that prefers the families with the highest gain for each arc.
+
+    Every family must have at least one parent.
+    """
     gain_per_arc = families.gain / families.n_parents
     offer_greedy(search, families, np.argsort(-gain_per_arc, kind="stable"))
 
@@ -32,7 +39,8 @@ def offer_best_first(search: Search, families: Families) -> None:
 def offer_forest(search: Search, families: Families) -> None:
     """Offer the Chow-Liu forest of the single arcs, as far as its links can be directed.
 
-    A link's chosen direction may be missing from ``families``. Other arcs then fill in greedily.
+    ``families`` may lack the arc in the direction that was chosen for a link. Other single arcs
+    then fill in greedily.
     """
     arcs = families[(families.n_parents == 1) & (families.gain > 0)]
     arcs = arcs[np.argsort(-arcs.gain, kind="stable")]
@@ -70,7 +78,12 @@ def _direct_forest(links: Ints, n_variables: int) -> Ints:
 
 @compiled_scalar
 def spanning_edges(ends: Ints, n_variables: int) -> Bools:
-    """Mark the links ``ends[:, :2]`` that close no cycle when taken in order, as Kruskal does."""
+    """Mark the links ``ends[:, :2]`` that close no cycle when taken in order, as Kruskal does.
+
+    ``ends`` has a row for each link, which starts with the link's two variables. Any further
+    columns are ignored.
+    """
+    # A union-find forest: following `leader` from a variable leads to the root of its tree.
     leader = counting_up(n_variables)
     is_taken = zeros(len(ends), np.bool_)
     for link in range(len(ends)):
@@ -80,11 +93,19 @@ def spanning_edges(ends: Ints, n_variables: int) -> Bools:
 
 @compiled_scalar
 def _take_greedily(members: Ints, gain: Floats, order: Ints, n_variables: int) -> Ints:
-    """Take the families in ``order`` that close no cycle, and return each child's family or -1.
+    """Go through the families in ``order``, and take each that closes no cycle.
 
-    A child's current family gives way only to one that gains more and has all its parents, since
-    the union-find forest cannot take an arc back.
+    ``members`` and ``gain`` are as in `Families`: a row of ``members`` has the child, its parents
+    in ascending order, and then -1 as padding. ``order`` holds row numbers. Families without
+    parents are skipped.
+
+    The arcs taken so far are held in a union-find forest, which cannot take an arc back. So a new
+    family replaces a child's current family only if the new family gains more and includes every
+    parent of the current family.
+
+    Returns, in shape (n_variables,), the row of each child's family, or -1 if the child got none.
     """
+    # A union-find forest: following `leader` from a variable leads to the root of its tree.
     leader = counting_up(n_variables)
     chosen = empty(n_variables, np.int64)
     for child in range(n_variables):
@@ -99,17 +120,22 @@ def _take_greedily(members: Ints, gain: Floats, order: Ints, n_variables: int) -
         current_size = family_size(members, current) if current >= 0 else 1
         roots[0] = find_root(leader, child)
         n_roots = 1
-        n_shared = 1  # members of the current family met so far; both list parents ascending
+        # The slot of the current family's next parent to look for in the new family. Both list
+        # their parents in ascending order, so it reaches `current_size` only if all are found.
+        current_slot = 1
         closes_cycle = False
         for slot in range(1, size):
-            if n_shared < current_size and members[current, n_shared] == members[family, slot]:
-                n_shared += 1
+            if (
+                current_slot < current_size
+                and members[current, current_slot] == members[family, slot]
+            ):
+                current_slot += 1  # this parent's arc is in the forest already
                 continue
             roots[n_roots] = find_root(leader, members[family, slot])
             for earlier in range(n_roots):
                 closes_cycle = closes_cycle or roots[earlier] == roots[n_roots]
             n_roots += 1
-        if not closes_cycle and n_shared == current_size:
+        if not closes_cycle and current_slot == current_size:
             chosen[child] = family
             for tree in range(n_roots):
                 leader[roots[tree]] = roots[0]

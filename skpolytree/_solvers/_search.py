@@ -1,6 +1,7 @@
-"""What the solvers share: the state that they improve, and the choices of each child.
+"""What the solvers share: the `Search` that they improve, and the choices of each child.
 
-That state is the *incumbent*, which is the best polytree so far, and a bound on all others.
+A search holds the *incumbent*, which is the best polytree so far, and an upper bound on all
+polytrees. The *gap* is that bound less the incumbent's gain.
 """
 
 import math
@@ -36,14 +37,14 @@ class Stop(Enum):
 class Search:
     """An incumbent and an upper bound, both as gains over the base scores.
 
-    Both are true at every moment, so the search may be stopped at any.
+    Both are true at every moment, so the search may be stopped at any time.
 
     Attributes
     ----------
     choice : Families or None
         The incumbent's families that have parents, by child. None until a polytree is found.
     gain : float
-        The incumbent's gain, or minus infinity.
+        The incumbent's gain, or minus infinity until a polytree is found.
     bound : float
         No polytree gains more.
     base : float
@@ -108,7 +109,11 @@ class Search:
         return parents
 
     def offer(self, polytree: Families) -> None:
-        """Make a polytree the incumbent if it is better, and gives parents to all who need them."""
+        """Make a polytree the incumbent if it gains more than the present incumbent.
+
+        The polytree is ignored if it gives no parents to a child that needs some. The caller must
+        ensure that it has no cycle. A new incumbent is reported to the display of progress.
+        """
         has_parents = polytree.members[:, 1] >= 0
         polytree = polytree[has_parents]
         needs_parents = self.outline.needs_parents
@@ -119,7 +124,10 @@ class Search:
             self.report()
 
     def tighten(self, bound: float) -> None:
-        """Take note that no polytree gains more than ``bound``, unless it is the incumbent."""
+        """Take note that no polytree other than the incumbent gains more than ``bound``.
+
+        The search's bound never rises. The display of progress is updated too.
+        """
         self.bound = min(self.bound, max(bound, self.gain))
         self.report()
 
@@ -143,8 +151,8 @@ class Options(NamedTuple):
 def sort_options(families: Families, outline: Outline, children: Ints | None = None) -> Options:
     """Add the allowed empty sets to the families, and sort them by child and descending gain.
 
-    ``children`` are ascending and include the child of every family. By default they are just
-    those.
+    ``children`` must be ascending and include the child of every family. None stands for exactly
+    the children of the families.
     """
     if children is None:
         children = np.unique(families.child)

@@ -47,7 +47,8 @@ class Result(NamedTuple):
 def find_polytree(source: CandidateSource, solver: str, runtime: Runtime) -> Result:
     """Find the best polytree with a solver, or the best so far if the solver must stop early.
 
-    Raises ValueError, with the reason, if it finds no polytree at all.
+    Raises ValueError, with the reason, if the problem is past the solver's limit or if no polytree
+    is found at all.
     """
     search = run_solver(source, name_of(solver), runtime)
     if search.choice is None:
@@ -83,12 +84,19 @@ def name_of(solver: str) -> str:
 
 
 def solver_for_trials(solver: str) -> str:
-    """Name the solver for searches that only prepare a fit: the user's, unless it may refuse."""
+    """Name the solver for searches that only prepare a fit.
+
+    This is the user's solver if that solver accepts every problem, and "auto" otherwise.
+    """
     return solver if SOLVERS[name_of(solver)].takes_any_shape else "auto"
 
 
 def run_solver(source: CandidateSource, name: str, runtime: Runtime) -> Search:
-    """Run ``SOLVERS[name]`` until it returns or the time is up, and return its search."""
+    """Run ``SOLVERS[name]`` until it returns or the time is up, and return its search.
+
+    Raises ValueError if the problem is past the solver's limit. Running out of time raises nothing,
+    and is noted in the search's ``stop``.
+    """
     SOLVERS[name].check(source.outline)
     search = Search(source.outline, runtime)
     try:
@@ -107,11 +115,22 @@ def result_of(search: Search, name: str) -> Result:
     rounding = search.rounding if search.rounding > tolerance_of(score) / 2 else 0.0
     is_gap_due_to_rounding = rounding > (bound - score) / 3
     stop = Stop.ROUNDING if is_gap_due_to_rounding else search.stop
-    return Result(search.parents, score, bound + rounding, name, rounding, stop)
+    return Result(
+        search.parents,
+        score,
+        upper_bound=bound + rounding,
+        solver=name,
+        rounding=rounding,
+        stop=stop,
+    )
 
 
 def _offer_first_polytrees(search: Search, source: CandidateSource) -> None:
-    """Offer greedy polytrees of the required arcs, and then with a good forest of single ones."""
+    """Offer the greedy polytrees from which every solver starts.
+
+    The first is made of the families that the source lists without scoring, such as required arcs.
+    The others are made of the source's seed, which adds good single arcs.
+    """
     # The listed families need no scoring, so they give a polytree however soon the time is up.
     offer_best_first(search, source.listed())
     seed = source.seed(search.runtime)

@@ -61,8 +61,8 @@ def make_polytree(
     Returns
     -------
     frame : DataFrame of shape (n_samples, n_variables)
-        The columns are ``"x0"``, ``"x1"``, ... A discrete cell is an integer from 0 to
-        ``n_states - 1``, and a Gaussian cell is a float.
+        The columns are ``"x0"``, ``"x1"``, ... A discrete column holds integers from 0 to
+        ``n_states - 1``, and a Gaussian column holds floats.
     edges : list of (parent, child)
         The arcs of the polytree, as pairs of column names. There are ``n_variables - 1``, or none
         with ``max_parents=0``.
@@ -119,13 +119,17 @@ def _random_polytree(
 ) -> tuple[list[list[int]], list[int]]:
     """Grow a polytree by linking each variable to a random one that has arrived before it.
 
+    The variables arrive in random order. A coin decides whether the newcomer becomes the parent or
+    the child of that neighbour. If the neighbour already has ``max_parents`` parents, the newcomer
+    always becomes the child. None sets no limit, and with 0 no arc is made at all.
+
     Returns each variable's parents, and an order of the variables in which parents come first.
     """
     parents: list[list[int]] = [[] for _ in range(n_variables)]
     arrivals = random.permutation(n_variables).tolist()
     arrived_as_parent = []
-    arrived_as_child = arrivals[:1]
-    for n_present, newcomer in enumerate(arrivals[1:], 1):
+    arrived_as_child = arrivals[:1]  # the first variable has no link yet, so either list would do
+    for n_present, newcomer in enumerate(arrivals[1:], start=1):
         neighbour = arrivals[random.randint(n_present)]
         has_room = max_parents is None or len(parents[neighbour]) < max_parents
         if random.random() < 0.5 and has_room:
@@ -135,14 +139,18 @@ def _random_polytree(
             if max_parents != 0:
                 parents[newcomer].append(neighbour)
             arrived_as_child.append(newcomer)
-    # A newcomer can go before all the others if it is a parent, and after them if it is a child.
+    # A newcomer has only one arc to the earlier arrivals. So it can go before all of them if it
+    # arrived as a parent, which reverses that list, and after all of them if it arrived as a child.
     return parents, arrived_as_parent[::-1] + arrived_as_child
 
 
 def _draw_discrete(
     parent_columns: list[Any], n_samples: int, n_states: int, random: np.random.RandomState
 ) -> Ints:
-    """Draw the codes of a column in which each state of each parent favours one state."""
+    """Draw the codes of a column in which each state of each parent favours one state.
+
+    ``parent_columns`` has the codes of each parent, in shape (n_samples,).
+    """
     # The largest of the log-odds plus Gumbel noise is a draw from their softmax.
     log_odds = random.gumbel(size=(n_samples, n_states))
     log_odds += random.normal(0, _BASELINE_SPREAD, n_states)
@@ -157,7 +165,9 @@ def _draw_gaussian(
 ) -> Floats:
     """Draw a column that is linear in its standardised parents, plus standard noise.
 
-    A discrete parent acts through a random numbering of its ``n_states`` states.
+    ``parent_columns`` has an array of shape (n_samples,) for each parent: integer codes if the
+    parent is discrete, and floats otherwise. ``n_states`` is used only for a discrete parent, which
+    acts through a random numbering of its states.
     """
     values = random.normal(size=n_samples)
     for cause in parent_columns:
@@ -211,7 +221,7 @@ def independent_set_scores(graph: "nx.Graph", k: int) -> LocalScores:
     2.0
     """
     check_parameters(k=k)
-    graph = _simple_copy(graph)
+    graph = _copy_as_simple_graph(graph)
     picks = {}
     for number, edges in enumerate(_incident_edges(graph, graph.nodes).values()):
         # A vertex without neighbours needs a variable of its own, or it could be picked twice.
@@ -265,7 +275,7 @@ def multicolored_independent_set_scores(
     >>> solve(multicolored_independent_set_scores(nx.path_graph(4), [[0, 1], [2, 3]])).score
     2.0
     """
-    graph = _simple_copy(graph)
+    graph = _copy_as_simple_graph(graph)
     partition = [list(part) for part in parts]
     _check_partition(graph, partition)
     for part in partition:  # as a clique, a part has at most one vertex in an independent set
@@ -282,8 +292,11 @@ def multicolored_independent_set_scores(
     return LocalScores.from_dict(scores)
 
 
-def _simple_copy(graph: "nx.Graph") -> "nx.Graph":
-    """Copy a graph without its directions and repeated edges. Refuse one with a loop."""
+def _copy_as_simple_graph(graph: "nx.Graph") -> "nx.Graph":
+    """Copy a graph without its directions and repeated edges.
+
+    Raises TypeError if it is not a networkx graph, and ValueError if it has a loop.
+    """
     import networkx as nx
 
     if not isinstance(graph, nx.Graph):

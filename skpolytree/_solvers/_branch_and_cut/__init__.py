@@ -1,7 +1,8 @@
 """Branch-and-cut: a polytree is a spanning forest in the hypergraph of its families.
 
-The search works on a pool of candidates. Each scan of the source refills the pool at the latest
-prices, and bounds every polytree that uses a candidate outside it. That loop is here.
+The search works on a *pool*: those candidate families that are held in memory. Each scan of the
+source refills the pool at the latest prices, and bounds every polytree that uses a candidate
+outside the pool. That loop is here.
 
 Read `_rows` first: it states the linear program (LP), and turns its prices into bounds.
 `_model` holds the rows and columns that are in the LP at the moment, `_separation` finds missing
@@ -47,7 +48,7 @@ class Resolver:
     def solve(self, search: Search, is_allowed: Bools, gain: Floats) -> None:
         """Close ``search`` with only the allowed candidates, at other gains.
 
-        Both arrays have a cell for each listed candidate.
+        Both arrays have an entry for each family of the source's ``listed()``, in that order.
         """
         pool_size = len(self._relaxation.pool)
         pool_is_allowed = np.zeros(pool_size, bool)
@@ -65,8 +66,9 @@ class Resolver:
 def _scan_and_solve(source: CandidateSource, relaxation: Relaxation) -> None:
     """Alternate between scanning the source into the pool and solving the pool.
 
-    A bound on all polytrees is the higher of two: one on those within the pool, and one on those
-    that use a candidate outside it.
+    A bound on all polytrees is the higher of two bounds: one on the polytrees within the pool, and
+    one on the polytrees that use a candidate outside the pool. If the pool can grow no more and a
+    gap is left, the search's ``stop`` says so.
     """
     search = relaxation.search
     duals = _start_from_forest(source, relaxation)
@@ -120,7 +122,7 @@ def _start_from_forest(source: CandidateSource, relaxation: Relaxation) -> Duals
     sets, set_price = single_linkage(arcs.members, arcs.gain, n_variables)
     search.runtime.clock.check()
     duals = Duals.of(np.zeros(n_variables), sets, set_price)
-    is_useful = duals.reduced_gains(seed, -math.inf) >= -search.tolerance
+    is_useful = duals.reduced_gains(seed, floor=-math.inf) >= -search.tolerance
     index_in_pool = relaxation.extend(seed)
     relaxation.model.add_columns(index_in_pool[is_useful])
     relaxation.model.add_sets(sets)
@@ -140,6 +142,9 @@ def _scan(
     The source may stop at ``capacity`` candidates, at a reduced gain of ``-gap`` and at
     ``max_parents``. Returns a bound on the polytrees that use a candidate which stays outside:
     infinity if the scan was not finished, and minus infinity if it left none out.
+
+    The most promising families also become columns of the LP. If the time has run out, the clock
+    grants a grace period for pricing what the scan has found.
     """
     search = relaxation.search
     families, floor = source.scan(search.runtime, duals, capacity, -gap, max_parents)

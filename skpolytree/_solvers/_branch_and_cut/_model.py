@@ -87,7 +87,7 @@ class LinearSolver:
             *matrix,
             np.zeros(n_columns, np.int32),  # no column is integer
         )
-        status = _STATUS[is_basic.astype(np.intp)].tolist()
+        status = _STATUS[is_basic.astype(np.intp)].tolist()  # False reads kLower, and True kBasic
         basis = highspy.HighsBasis()
         basis.col_status = status[:n_columns]
         basis.row_status = status[n_columns:]
@@ -132,11 +132,11 @@ class _BasisRecord:
     Attributes
     ----------
     is_basic : bool array
-        Whether it is in the basis from which the next solve starts.
+        Whether each column or row is in the basis from which the next solve starts.
     idle_rounds : int array
-        The number of solves in a row in which it has not mattered.
+        The number of consecutive solves in which each column or row has not mattered.
     is_pinned : bool array
-        Whether it never counts as idle.
+        Whether each column or row never counts as idle.
     """
 
     def __init__(self) -> None:
@@ -146,17 +146,17 @@ class _BasisRecord:
 
     @property
     def is_fresh(self) -> Bools:
-        """Whether each has mattered recently enough to stay."""
+        """Whether each column or row has mattered recently enough to stay."""
         return self.idle_rounds < _IDLE_ROUNDS
 
     def add(self, count: int, *, is_basic: bool) -> None:
-        """Append records for ``count`` columns or rows."""
+        """Append entries for ``count`` columns or rows."""
         self.is_basic = np.append(self.is_basic, np.full(count, is_basic))
         self.is_pinned = np.append(self.is_pinned, np.zeros(count, dtype=bool))
         self.idle_rounds = np.append(self.idle_rounds, np.zeros(count, np.int64))
 
     def keep(self, stays: Bools) -> None:
-        """Drop the records that are not marked."""
+        """Drop the entries of the columns or rows that are not marked."""
         self.is_basic = self.is_basic[stays]
         self.is_pinned = self.is_pinned[stays]
         self.idle_rounds = self.idle_rounds[stays]
@@ -182,7 +182,9 @@ class Model:
     def __init__(self, n_variables: int, solver: LinearSolver) -> None:
         self.columns = np.zeros(0, np.int64)
         self.sets = np.zeros((0, n_words_for(n_variables)), np.uint64)
-        self.cuts = ParityCuts(np.zeros((0, n_variables), bool), np.zeros((0, 0), bool))
+        self.cuts = ParityCuts(
+            children=np.zeros((0, n_variables), bool), sets=np.zeros((0, 0), bool)
+        )
         self._n_variables = n_variables
         self._solver = solver
         self._family_columns = _BasisRecord()
@@ -285,7 +287,7 @@ class Model:
             lower,
             upper,
             np.concatenate([record.is_basic for record in self._records]),
-            self._is_basis_feasible,
+            is_feasible=self._is_basis_feasible,
         )
         if vertex is None:
             return None
@@ -310,10 +312,13 @@ class Model:
     def _row_bounds(self, capacity: Floats, outer: Ints) -> tuple[Floats, Floats]:
         """Make the lower and the upper bounds of the rows, from each set's capacity and outer set.
 
-        Children and sets have equations. A set's row is stored less the rows of its inner sets,
-        and so is its capacity. A cut asks for at least 1.
+        ``capacity`` and ``outer`` have shape (n_sets,), and ``outer`` is from `choose_outer`. The
+        rows of children and of sets are equations. A set's row is stored less the rows of its inner
+        sets, so the inner sets' capacities are subtracted from the set's capacity too. A cut's row
+        must be at least 1.
         """
-        inner_capacity = np.bincount(outer + 1, capacity, minlength=len(outer) + 1)[1:]
+        # The shift by 1 collects the sets whose outer set is -1 in bin 0, which is then cut off.
+        inner_capacity = np.bincount(outer + 1, weights=capacity, minlength=len(outer) + 1)[1:]
         equations = np.concatenate([np.ones(self._n_variables), capacity - inner_capacity])
         lower = np.concatenate([equations, np.ones(self.cuts.size)])
         upper = np.concatenate([equations, np.full(self.cuts.size, np.inf)])
@@ -322,7 +327,8 @@ class Model:
     def _record_basis(self, is_basic: Bools) -> None:
         """Hand each record its share of an optimal basis, given for all columns and rows.
 
-        A family is idle outside the basis. A slack or a row is idle inside: it then does not bind.
+        A family is idle when it is outside the basis. A slack or a row is idle when it is in the
+        basis, since its constraint then does not bind.
         """
         start = 0
         for record in self._records:
@@ -332,7 +338,11 @@ class Model:
         self._is_basis_feasible = True
 
     def _read_duals(self, row_duals: Floats, outer: Ints) -> Duals:
-        """Turn the duals of the stored rows into prices and rewards."""
+        """Turn the duals of the stored rows into prices and rewards.
+
+        ``row_duals`` has the children's rows, then the sets' rows, and then the cuts' rows.
+        ``outer`` is from `choose_outer`.
+        """
         first_cut_row = self._n_variables + len(self.sets)
         child_price = row_duals[: self._n_variables]
         stored_price = row_duals[self._n_variables : first_cut_row]

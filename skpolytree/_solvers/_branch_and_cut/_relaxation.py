@@ -1,7 +1,7 @@
-"""The pool of candidates in memory, and its linear relaxation.
+"""The *pool*, which is the candidate families in memory, and its linear relaxation.
 
-The relaxation is solved in rounds. Each solves a small LP, and then adds the sets that its solution
-overloads and the families that its prices favour, until none is missing.
+The relaxation is solved in rounds. Each round solves a small LP, and then adds the sets that the
+LP's solution overloads and the families that its prices favour, until none is missing.
 """
 
 import itertools
@@ -62,7 +62,8 @@ class Pool:
     def extended(self, additions: Families) -> tuple["Pool", Ints]:
         """Make a pool that also has the ``additions``, with no family twice.
 
-        Also returns the index in it of each family of this pool, and then of each addition.
+        Also returns indices into the new pool: first for each family of this pool, and then for
+        each addition.
         """
         families = Families.join([self.families, additions])
         new_index, distinct = _number_distinct(families.members, _fixed_order(families))
@@ -72,7 +73,8 @@ class Pool:
     def restricted(self, stays: Bools) -> tuple["Pool", Ints]:
         """Make a pool of the marked families and the empty sets.
 
-        Also returns the index in it of each family of this pool, or -1.
+        Also returns, for each family of this pool, its index in the new pool, or -1 if the family
+        was dropped.
         """
         stays = stays.copy()
         stays[self.empty_sets] = True
@@ -89,6 +91,7 @@ def _fixed_order(families: Families) -> Ints:
     keys = families.fingerprints()
     is_empty_set = families.members[:, 1] < 0
     keys |= 1  # only an empty set gets the hash 0
+    # The two shifts clear the hash and keep the child.
     keys[is_empty_set] = keys[is_empty_set] >> _HASH_BITS << _HASH_BITS
     return np.argsort(keys, kind="stable")
 
@@ -104,15 +107,17 @@ def _number_distinct(members: Ints, order: Ints) -> tuple[Ints, Ints]:
         differs_from_previous[1:] |= ordered[1:] != ordered[:-1]
     number = np.empty(len(order), np.int64)
     number[order] = np.cumsum(differs_from_previous, dtype=np.int32)
-    differs_from_previous[:1] = True
+    differs_from_previous[:1] = True  # only now, so that the numbers start at 0
     return number, order[differs_from_previous]
 
 
 @compiled_scalar
 def _best_of_each_child(values: Floats, is_allowed: Bools, start: Ints, n_best: int) -> Ints:
-    """Find each child's allowed families of the highest values; ``start`` is that of a `Pool`.
+    """Find for each child the ``n_best`` allowed families with the highest values.
 
-    Returns their indices in shape (n_variables, n_best), best first and padded with -1.
+    ``values`` and ``is_allowed`` have an entry for each family of a pool, and ``start`` is as in
+    `Pool`. Returns the families' indices in shape (n_variables, n_best), best first and padded with
+    -1.
     """
     best = empty((len(start) - 1, n_best), np.int64)
     for child in range(len(best)):
@@ -195,8 +200,8 @@ class Relaxation:
     def price(self, duals: Duals, is_allowed: Bools) -> tuple[Floats, Ints]:
         """Compute the reduced gains of the whole pool, and renew the shortlist if it is large.
 
-        Returns each child's highest among its allowed families, and the indices of the families
-        that are most worth adding to the LP.
+        Returns the highest reduced gain among each child's allowed families, and the pool indices
+        of the families that are most worth adding to the LP.
         """
         values = duals.reduced_gains(self.pool.families, -self.search.tolerance)
         n_listed = _SHORTLIST_PER_CHILD * self.pool.n_variables
@@ -213,14 +218,16 @@ class Relaxation:
         if self._shortlist is None:
             return np.zeros(0, np.int64)
         small_pool, indices = self._shortlist
-        values = duals.reduced_gains(small_pool.families, 0.0)
+        values = duals.reduced_gains(small_pool.families, floor=0.0)
         _, promising = self._pick_promising(small_pool, values, is_allowed[indices])
         return indices[promising]
 
     def _pick_promising(self, pool: Pool, values: Floats, is_allowed: Bools) -> tuple[Floats, Ints]:
-        """Pick each child's best few allowed families, if their reduced gains ``values`` count.
+        """Pick each child's best few allowed families, unless their reduced gains are negligible.
 
-        Returns each child's highest value, and the picked indices in ``pool``.
+        ``values`` has the reduced gain of each family of ``pool``. Returns each child's highest
+        value, which is minus infinity if the child has no allowed family, and the picked indices in
+        ``pool``.
         """
         best = _best_of_each_child(values, is_allowed, pool.start, _NEW_COLUMNS_PER_CHILD)
         best_values = np.where(best >= 0, values[best], -np.inf)
@@ -238,11 +245,13 @@ class Relaxation:
     ) -> Outcome:
         """Add sets and columns to the LP, round by round, until it solves the relaxation.
 
-        ``on_bound`` hears each bound on the polytrees of the allowed families. The rounds end early
-        once that reaches the search's cutoff, unless ``past_cutoff`` is set.
+        ``on_bound`` is called with each bound on the polytrees of the allowed families. The rounds
+        end early once the bound has fallen to the search's cutoff, unless ``past_cutoff`` is set.
+        They also end if HiGHS fails. Each round offers the search a polytree.
 
-        With many ties, the value settles long before the last overloaded set is found. If it has,
-        and ``can_branch`` finds the solution good enough to cut or branch on, they end early too.
+        With many ties, the LP's value settles long before the last overloaded set is found. So the
+        rounds also end early if the value has settled close to the bound, and ``can_branch`` finds
+        the solution good enough to cut or branch on.
         """
         search = self.search
         model = self.model
@@ -316,25 +325,27 @@ class Relaxation:
     def _find_missing_sets(self, ties: Sequence[Point]) -> Words:
         """Find overloaded sets that the LP lacks, from its latest solutions of equal value.
 
-        The last one is the present solution. Among ties, each solution closes other small cycles,
-        and forbidding them gains nothing. In their mean those cancel, and the set that holds the
-        value up remains.
+        The last of ``ties`` is the present solution. Each of the tied solutions closes different
+        small cycles, and forbidding those cycles gains nothing. In the mean of the solutions the
+        small cycles cancel, and what stays overloaded is the set that holds the LP's value up.
         """
         point = ties[-1]
-        sets = self._overloaded_by(point.support, point.weights, point.duals)
+        sets = self._find_overloaded_by(point.support, point.weights, point.duals)
         if len(ties) >= _STALLED_ROUNDS and len(sets):
-            support, mean_weights = _mean_solution(ties)
-            sets = np.concatenate([sets, self._overloaded_by(support, mean_weights, point.duals)])
+            support, mean_weights = _average_solutions(ties)
+            sets = np.concatenate(
+                [sets, self._find_overloaded_by(support, mean_weights, point.duals)]
+            )
         return self.model.missing_sets(sets)
 
-    def _overloaded_by(self, support: Ints, weights: Floats, duals: Duals) -> Words:
+    def _find_overloaded_by(self, support: Ints, weights: Floats, duals: Duals) -> Words:
         """Find sets that the families with the pool indices ``support`` overload."""
         has_parents = ~self.pool.is_empty_set(support)
         families = self.pool.families[support[has_parents]]
         return find_overloaded(families, weights[has_parents], duals.prices)
 
 
-def _mean_solution(points: Sequence[Point]) -> tuple[Ints, Floats]:
+def _average_solutions(points: Sequence[Point]) -> tuple[Ints, Floats]:
     """Average solutions. Returns the pool indices of the families with weight, and the weights."""
     all_families = np.concatenate([point.support for point in points])
     all_weights = np.concatenate([point.weights for point in points])

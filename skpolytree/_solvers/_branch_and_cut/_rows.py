@@ -74,7 +74,10 @@ def n_words_for(n_bits: int) -> int:
 
 
 def pack_bits(flags: Bools) -> Words:
-    """Pack each row of flags into words, as `transpose_bits` lays them out."""
+    """Pack each row of flags into words, as `transpose_bits` lays them out.
+
+    ``flags`` has shape (n_rows, n_bits), and the result has shape (n_rows, n_words).
+    """
     n_rows, n_bits = flags.shape
     padded = np.zeros((n_rows, 64 * n_words_for(n_bits)), dtype=bool)
     padded[:, :n_bits] = flags
@@ -100,6 +103,9 @@ def _loads(sets_of: Words, n_sets: int, members: Ints, weights: Floats) -> Float
     """Add up the weighted loads of the families on each set.
 
     Each member puts a load of 1 on the sets that hold both it and an earlier member.
+
+    ``members`` is as in `Families`: a row has the child, its parents, and then -1 as padding.
+    ``sets_of`` has a row of bits for each variable, which marks the sets that hold the variable.
     """
     loads = zeros(n_sets, np.float64)
     for family in range(len(members)):
@@ -126,10 +132,13 @@ def _lies_within(sets: Words, inner: int, variables: Words) -> bool:
 
 @compiled_scalar
 def choose_outer(sets: Words, order: Ints) -> Ints:
-    """Choose for each set the outer one, from whose row its row is subtracted, or -1.
+    """Choose the outer set of each set: the set from whose row its own row is subtracted.
 
-    ``order`` sorts the sets by ascending size. Each in turn becomes the outer set of those inside
-    it that have none yet, largest first, as long as they are disjoint.
+    ``order`` sorts the sets by ascending size. Each set in turn becomes the outer set of the sets
+    inside it that have no outer set yet. It takes the largest first, and skips any that overlaps
+    one already taken.
+
+    Returns, in shape (n_sets,), the index of each set's outer set, or -1 if the set has none.
     """
     n_sets, n_words = sets.shape
     outer = empty(n_sets, np.int64)
@@ -180,7 +189,11 @@ def _mark_odd_loads(sets_of: Words, members: Ints, family: int, odd_sets: Words)
 
 @compiled
 def sets_with_odd_load(sets_of: Words, members: Ints) -> Words:
-    """Find for each family the sets on which its load is odd, as a row of bits."""
+    """Find for each family the sets on which its load is odd, as a row of bits.
+
+    ``members`` is as in `Families`: a row has the child, its parents, and then -1 as padding.
+    ``sets_of`` has a row of bits for each variable, which marks the sets that hold the variable.
+    """
     odd_sets = empty((len(members), sets_of.shape[1]), np.uint64)
     for family in range(len(members)):
         _mark_odd_loads(sets_of, members, family, odd_sets[family])
@@ -272,7 +285,8 @@ def _add_to_set(
 ) -> int:
     """Add 1 to a set's row of the dense column ``entry``, and subtract 1 from its outer set's.
 
-    Appends both rows to the first ``n_touched`` of ``touched``, and returns their new number.
+    Appends both rows after the first ``n_touched`` entries of ``touched``, and returns the new
+    number of entries.
     An outer set of -1 lands on the last child's row, which the caller clears.
     """
     set_row = n_variables + loaded_set
@@ -388,7 +402,9 @@ class Duals(NamedTuple):
         Cuts without a positive reward are dropped, and prices of sets that are too low are raised.
         """
         if cuts is None or reward is None:
-            cuts = ParityCuts(np.zeros((0, len(child_price)), bool), np.zeros((0, len(sets)), bool))
+            cuts = ParityCuts(
+                children=np.zeros((0, len(child_price)), bool), sets=np.zeros((0, len(sets)), bool)
+            )
             reward = np.zeros(0)
         is_rewarded = reward > 0
         cuts = cuts.take(is_rewarded)
@@ -410,7 +426,11 @@ class Duals(NamedTuple):
         return float(self.prices.child.sum() + price_of_capacity - self.reward.sum())
 
     def reduced_gains(self, families: Families, floor: float) -> Floats:
-        """Compute each family's reduced gain; below ``floor``, any upper bound on it."""
+        """Compute each family's reduced gain.
+
+        Where a reduced gain is below ``floor``, an upper bound on that gain may be returned
+        instead.
+        """
         values = self.ceilings(families, floor)
         if self.cuts.size == 0:  # then nothing is discounted
             return values

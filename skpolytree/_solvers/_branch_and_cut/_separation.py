@@ -53,7 +53,7 @@ def _clusters_by_price(prices: Prices) -> Words:
     variables = np.arange(n_variables)
     neighbour, tree_price = _maximum_spanning_tree(prices.pair)
     delegate = np.empty(len(neighbour), np.int64)
-    delegate[prices.atom] = variables
+    delegate[prices.atom] = variables  # each atom keeps the variable that is written last
     between_atoms = np.column_stack([delegate, delegate[neighbour]])
     within_atoms = np.column_stack([variables, delegate[prices.atom]])
     links = np.concatenate([between_atoms, within_atoms])
@@ -90,14 +90,16 @@ def _maximum_spanning_tree(pair_weight: Floats) -> tuple[Ints, Floats]:
 class _Flow(NamedTuple):
     """How the inserted families spread their weight over their members.
 
-    A family of weight ``x`` *burdens* each member with ``x``, less a *relief* of ``x`` in all
-    that it may share out among them. An *incidence* is one member of one family, and has the
-    number ``family * width + slot``.
+    A family of weight ``x`` *burdens* each member with ``x``. The family also has a total *relief*
+    of ``x``, which it may share out among its members to lessen their burdens.
+
+    An *incidence* is one member of one family, and has the number ``family * width + slot``.
     """
 
     burden: Floats  # (n_variables,)
     relief: Floats  # (n_incidences,)
-    # The incidences of each variable form a chain. Both arrays hold numbers plus one; 0 ends it.
+    # The incidences of each variable form a chain. Both arrays hold an incidence's number plus
+    # one, so that 0 can end the chain.
     first_incidence: Ints  # (n_variables,)
     next_incidence: Ints  # (n_incidences,)
 
@@ -145,7 +147,7 @@ def _search_for_relief(
 ) -> tuple[int, int]:
     """Search from ``root`` for a donor: a variable with a burden below 1 that can pass relief on.
 
-    Fills ``paths``. Returns the donor or -1, and the number of variables reached.
+    Fills ``paths``. Returns the donor (-1 if there is none), and the number of variables reached.
     """
     width = members.shape[1]
     paths.reached[0] = root
@@ -181,7 +183,11 @@ def _variable_of(members: Ints, incidence: int) -> int:
 
 @inlined
 def _pass_relief(flow: _Flow, paths: _Paths, members: Ints, donor: int, root: int) -> None:
-    """Move as much relief along the path from ``donor`` to ``root`` as both and the path allow."""
+    """Move relief along the path from ``donor`` to ``root``.
+
+    The amount is limited by the root's burden, by the room that the donor has below a burden of 1,
+    and by the relief of each giver on the path.
+    """
     amount = min(flow.burden[root], 1 - flow.burden[donor])
     variable = donor
     while variable != root:
@@ -216,6 +222,9 @@ def _find_by_flows(members: Ints, weights: Floats, n_variables: int) -> Words:
     variable is overloaded exactly when the reliefs can free that variable of its burden and leave
     at most 1 on each other. When they cannot, the variables that the search for relief reaches are
     such a set. The family is then taken out again. Returns the sets as rows of bits.
+
+    ``members`` is as in `Families`: a row has the child, its parents, and then -1 as padding.
+    ``weights`` has each family's weight in the LP's solution.
     """
     n_families, width = members.shape
     flow = _Flow(
@@ -349,7 +358,11 @@ def _eliminate(rows: list[int], columns: list[int]) -> Iterator[int]:
 
 
 def _decode_cuts(cuts: list[int], n_sets: int, n_variables: int) -> ParityCuts:
-    """Unpack integers whose lowest bits mark the sets of a cut, and whose next its children."""
+    """Unpack cuts from integers.
+
+    The lowest ``n_sets`` bits mark the sets that a cut adds up, and the next ``n_variables`` bits
+    mark its children.
+    """
     n_bytes = (n_sets + n_variables) // 8 + 1
     as_bytes = b"".join(cut.to_bytes(n_bytes, "little") for cut in cuts)
     packed = np.frombuffer(as_bytes, np.uint8).reshape(len(cuts), n_bytes)

@@ -18,7 +18,7 @@ _TINY_GAIN = 1e-9  # lets the weights decide among families that gain nothing
 # Cutting ends if so many rounds have together narrowed the gap by less than this share of it.
 _STALLED_ROUNDS = 5
 _STALLED_SHARE_OF_GAP = 0.05
-_MOST_GAP_LEFT = 0.7  # as a share, by one pass of cuts and a dive, for another to follow
+_MOST_GAP_LEFT = 0.7  # cuts and a dive are repeated only if they leave less of the gap than this
 
 #: A node of the tree: (family, whether it is chosen or banned) for each branching above it.
 Decisions = tuple[tuple[int, bool], ...]
@@ -35,8 +35,8 @@ class _OpenNode(NamedTuple):
 class Tree:
     """Finds the best polytree of a pool, and reports each bound on the pool to ``on_bound``.
 
-    Families are known by their indices in the pool. A node is given by ``is_allowed``, the mask of
-    the families that its decisions leave.
+    The pool is the candidate families in memory, and a family is known by its index in the pool.
+    A node is given by ``is_allowed``, the mask of the families that the node's decisions leave.
     """
 
     def __init__(self, relaxation: Relaxation, on_bound: Callable[[float], None]) -> None:
@@ -46,9 +46,10 @@ class Tree:
         self._is_allowed_at_root = relaxation.real_families()
 
     def relax_root(self, *, past_cutoff: bool) -> Outcome:
-        """Solve the root's relaxation; with ``past_cutoff``, also once its bound is low enough.
+        """Solve the root's relaxation.
 
-        Only a root that has cuts may end early because its value has stalled.
+        With ``past_cutoff``, the solve goes on even after the bound has fallen to the search's
+        cutoff. Only a root that has cuts may end early because its value has stalled.
         """
         is_allowed = self._is_allowed_at_root
         if self._relaxation.model.cuts.size:
@@ -127,7 +128,7 @@ class Tree:
         """
 
         def can_branch(point: Point) -> bool:
-            fractional = point.support[self._fractional(point, is_allowed)]
+            fractional = point.support[self._find_fractional(point, is_allowed)]
             return bool((self._relaxation.pool.families[fractional].n_parents > 1).any())
 
         return self._relaxation.solve(
@@ -135,7 +136,10 @@ class Tree:
         )
 
     def _cut_root(self) -> Outcome:
-        """Add rounds of parity cuts at the root for as long as they pay, and return the outcome."""
+        """Add rounds of parity cuts at the root for as long as they pay, and return the outcome.
+
+        After each round, the families that cannot beat the incumbent are dropped from the pool.
+        """
         bounds: list[float] = []
         while True:
             root = self._relax(self._is_allowed_at_root, self._on_bound)
@@ -163,8 +167,9 @@ class Tree:
     def _discard_hopeless(self, point: Point) -> None:
         """Drop from the pool each family with which no polytree can beat the incumbent.
 
-        At the prices of the root's solution ``point``, choosing a family lowers the root's bound by
-        what its reduced gain falls short of the best of its child.
+        At the prices of the root's solution ``point``, choosing a family lowers the root's bound.
+        The loss is the highest reduced gain among the child's families, less the reduced gain of
+        the chosen family. The families that stay get new indices in the pool.
         """
         pool = self._relaxation.pool
         duals = point.duals
@@ -186,7 +191,7 @@ class Tree:
         is_allowed = self._is_allowed_at_root.copy()
         bound, point = root
         while point is not None and bound > self._search.cutoff:
-            fractional = self._fractional(point, is_allowed)
+            fractional = self._find_fractional(point, is_allowed)
             if len(fractional) == 0:
                 return
             heaviest = fractional[np.argmax(point.weights[fractional])]
@@ -194,18 +199,22 @@ class Tree:
             bound, point = self._relax(is_allowed)
 
     def _decide(self, is_allowed: Bools, family: int, *, is_chosen: bool) -> None:
-        """Ban a family in ``is_allowed``, in place, or choose it by banning its child's others."""
+        """Choose or ban a family, by changing ``is_allowed`` in place.
+
+        Choosing a family bans all other families of the same child.
+        """
         if is_chosen:
             pool = self._relaxation.pool
             child = pool.families.child[family]
             is_allowed[pool.start[child] : pool.start[child + 1]] = False
         is_allowed[family] = is_chosen
 
-    def _fractional(self, point: Point, is_allowed: Bools) -> Ints:
+    def _find_fractional(self, point: Point, is_allowed: Bools) -> Ints:
         """Find the positions in the support of the fractional families worth branching on.
 
         Once the families of several parents are settled, the rest is an intersection of two
-        matroids, whose vertices are whole. So if any of those is fractional, only they count.
+        matroids, whose vertices are whole. So if any family of several parents is fractional, only
+        such families are returned.
         """
         pool = self._relaxation.pool
         support = pool.families[point.support]
@@ -217,7 +226,7 @@ class Tree:
 
     def _branching_family(self, point: Point, is_allowed: Bools) -> int | None:
         """Pick the fractional family with the most gain at stake; None if there is none."""
-        fractional = self._fractional(point, is_allowed)
+        fractional = self._find_fractional(point, is_allowed)
         if len(fractional) == 0:
             return None
         weights = point.weights[fractional]

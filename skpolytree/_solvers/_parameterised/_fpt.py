@@ -42,12 +42,17 @@ class Shortlist(NamedTuple):
         seed = source.seed(search.runtime)
         is_optional = ~search.outline.needs_parents[seed.child]
         prices = PairPrices.of_single_arcs(seed[is_optional], search.outline.n_variables)
-        return cls(seed, PriceBound.at(prices, _with_empty_sets([seed], search)), math.inf)
+        return cls(seed, PriceBound.at(prices, _with_empty_sets([seed], search)), outside=math.inf)
 
     def scan(
         self, source: CandidateSource, search: Search, capacity: int, depth: int
     ) -> "Shortlist":
-        """Add the families of up to ``depth`` parents that do best, about ``capacity`` of them."""
+        """Add the families of up to ``depth`` parents that do best, about ``capacity`` of them.
+
+        Returns a new shortlist, which keeps only the seed and the best of the families listed
+        before. If the time runs out, this offers the search a greedy polytree of the scanned
+        families, and raises `TimeUp`.
+        """
         bound = self.bound
         pricer = _ShortfallPricer(bound.prices, bound.best_net_gain)
         gap = max(bound.value - search.gain, 0.0) + search.tolerance
@@ -74,7 +79,11 @@ def _with_empty_sets(parts: list[Families], search: Search) -> Families:
 
 
 def _bound_outside(bound: PriceBound, pricer: "_ShortfallPricer", floor: float) -> float:
-    """Bound the polytrees that use a family whose value to the pricer is at most ``floor``."""
+    """Bound the polytrees that use a family whose value to the pricer is at most ``floor``.
+
+    An infinite floor is returned as it is: infinity means that the scan was not finished, and minus
+    infinity that it left no family out.
+    """
     if math.isinf(floor):
         return floor
     advantage = pricer.best_net_gain + floor - bound.best_net_gain  # of an unlisted family
@@ -125,14 +134,20 @@ def check(outline: Outline) -> None:
 
 
 def solve(source: CandidateSource, search: Search, shrink: Shrink | None = None) -> None:
-    """Alternate between scanning the source and solving the shortlist, until the scan vouches."""
+    """Alternate between scanning the source and solving the shortlist.
+
+    This ends when no unlisted family can give a better polytree. It also ends, with the reason in
+    ``search.stop``, when the candidates or the partial polytrees outgrow the memory. ``shrink``,
+    unless None, is applied to the listed families before each round.
+    """
     shortlist = Shortlist.of_seed(source, search)
     capacity = FIRST_CAPACITY
     depth = 2  # small sets come first: they give polytrees and prices early
     while True:
         was_scanned_whole = shortlist.outside < math.inf
         shortlist = shortlist.scan(source, search, capacity, depth)
-        if not _solve_shortlist(shortlist, search, shrink):
+        has_fit_in_memory = _solve_shortlist(shortlist, search, shrink)
+        if not has_fit_in_memory:
             search.stop = Stop.TOO_MANY_POLYTREES
             return
         if search.is_closed or shortlist.outside <= search.cutoff:
@@ -149,9 +164,12 @@ def solve(source: CandidateSource, search: Search, shrink: Shrink | None = None)
 
 
 def _solve_shortlist(shortlist: Shortlist, search: Search, shrink: Shrink | None) -> bool:
-    """Run rounds until the listed families hold no better polytree, or the unlisted ones may.
+    """Run rounds on the listed families, which improve the search's incumbent and bound.
 
-    Returns False if the partial polytrees outgrow the memory first.
+    Returns True once the listed families hold no better polytree. After a few rounds, it also
+    returns True if the bound on the unlisted families is at least as high as the bound on the
+    listed ones, so that a new scan is due. Returns False if the partial polytrees outgrow the
+    memory first.
     """
     _, bound, outside = shortlist
     say = search.runtime.progress.say
@@ -176,7 +194,7 @@ def _solve_shortlist(shortlist: Shortlist, search: Search, shrink: Shrink | None
         near = bound.keep(is_near)
         most_width = _most_width(near.families)
         width = min(_FIRST_WIDTH * 4**round_number, most_width)
-        near_bound = algorithm_1(near, width, search, max(far_bound, outside))
+        near_bound = algorithm_1(near, width, search, outside=max(far_bound, outside))
         inside = max(near_bound, far_bound)
         if inside <= search.cutoff:
             return True
@@ -211,7 +229,11 @@ def algorithm_1(bound: PriceBound, width: int, search: Search, outside: float) -
 
 
 def _trace_back(trail: list[tuple[Ints, Ints]]) -> Ints:
-    """List the families of the last step's best polytree, from each step's previous and family."""
+    """List the families of the last step's best polytree.
+
+    ``trail`` has, for each step, the arrays ``previous`` and ``family`` of that step's
+    `PartialPolytrees`. The best polytree of a step is in row 0.
+    """
     families = []
     row = 0
     for previous, family in reversed(trail):

@@ -36,7 +36,11 @@ def solve(source: CandidateSource, search: Search) -> None:
 
 
 def reduce(families: Families, outline: Outline, runtime: Runtime) -> tuple[Families, Ints]:
-    """Find the non-empty families of the whole kernel, and its variables."""
+    """Find the non-empty families of the whole kernel, and its variables.
+
+    Raises ValueError if a child has too many parent sets and the linear algebra that would reduce
+    them is too large.
+    """
     options = sort_options(families, outline).families
     kernel = _shrink(options, outline.n_variables, runtime, _exceeds_the_kernel)
     kernel = kernel[kernel.n_parents > 0]
@@ -75,6 +79,8 @@ def _shrink(
 
     ``families`` is sorted by child. ``is_wanted(rank, n_arcs, n_sets)`` tells whether to reduce a
     child that has ``n_sets`` non-empty sets of up to ``n_arcs`` parents.
+
+    The sizes before and after are reported to the display of progress.
     """
     n_parents = families.n_parents
     spans = [slice(*ends) for ends in pairwise(first_of_each_child(families).tolist())]

@@ -71,8 +71,9 @@ class PairPrices(NamedTuple):
     def spanning_trees(self, members: Ints) -> tuple[Ints, Floats]:
         """Find the dearest spanning tree of each family.
 
-        Returns two arrays of shape (n_families, width - 1), with a cell for each parent: the
-        earlier member to which the tree links it, and the price of that link. Padding costs 0.
+        Returns two arrays of shape (n_families, width - 1), with an entry for each parent: the
+        earlier member to which the tree links that parent, and the price of that link. ``members``
+        is as in `Families`. Its padding gets the member -1 and the price 0.
         """
         return _spanning_trees(self, members)
 
@@ -196,15 +197,20 @@ class PriceBound:
 
 
 def first_of_each_child(families: Families) -> Ints:
-    """Find where each child begins in a list that is sorted by child. The last entry is its end."""
+    """Find where each child's families begin in a list that is sorted by child.
+
+    Children without families get no entry. The last entry is the length of the list.
+    """
+    # The -1 differs from every child, so that the first family counts as a beginning too.
     return np.append(np.flatnonzero(np.diff(families.child, prepend=-1)), len(families))
 
 
 def lower_bound(bound: PriceBound, search: Search, n_steps: int) -> PriceBound:
-    """Look for prices that give a lower bound, and offer the search the polytrees on the way.
+    """Look for prices that lower the upper bound, and return the lowest bound found.
 
-    Each pass takes ``n_steps`` subgradient steps on the core, charges all families the new prices,
-    and lets those that then do best into the core.
+    The *core* is the families that have come near their child's best. Each pass takes ``n_steps``
+    subgradient steps on the core, charges all families the new prices, and lets the families that
+    then do best into the core. Each pass also offers the search a polytree.
     """
     lowest = latest = bound
     is_in_core = np.zeros(len(bound.families), bool)
@@ -268,11 +274,12 @@ def _descend(
 ) -> _Descent:
     """Raise the price of a pair that several families want, and lower it if none does.
 
-    The length of a step is Polyak's: that which would bring the bound down to the incumbent.
+    The length of a step is Polyak's: the length that would bring the bound down to the incumbent.
     The steps end early once the bound is at most ``goal``.
     """
     n_variables = search.outline.n_variables
     core = _Core.of(families, n_variables)
+    # Read as a family of two members, a pair has one link, whose price is the pair's price.
     price = prices.spanning_trees(core.ends)[1].ravel()
     target = search.cutoff if search.choice is None else search.gain
     patience = n_steps // _MOST_SLOWINGS + 1

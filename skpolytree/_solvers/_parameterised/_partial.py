@@ -45,7 +45,7 @@ class _Links(NamedTuple):
 
     ends: Ints  # (n_links, 2)
     price: Floats  # (n_links,)
-    last_turn: Ints  # (n_links,): of the children that may use the link
+    last_turn: Ints  # (n_links,): the step of the last child that may use the link
 
 
 def plan_steps(bound: PriceBound, clock: Clock) -> Iterator[Step]:
@@ -58,11 +58,12 @@ def plan_steps(bound: PriceBound, clock: Clock) -> Iterator[Step]:
     n_children = len(first_family) - 1
     child_of_family = np.repeat(np.arange(n_children), np.diff(first_family))
 
+    # List each pair of a child (`user`) and a variable in its families (`used`) once.
     family, slot = np.nonzero(members >= 0)
     uses = np.unique(child_of_family[family] * n_variables + members[family, slot])
     user, used = np.divmod(uses, n_variables)
     order = _order_children(user, used, clock)
-    turn = np.argsort(order)
+    turn = np.argsort(order)  # the step at which each child chooses
     first_turn = np.full(n_variables, n_children)
     np.minimum.at(first_turn, used, turn[user])
     last_turn = np.zeros(n_variables, np.int64)
@@ -188,18 +189,24 @@ class PartialPolytrees(NamedTuple):
     Each array has a row for each polytree.
     """
 
-    # (n_polytrees, n_frontier): for each place on the frontier, the first that it is joined to
+    # (n_polytrees, n_frontier): for each place on the frontier, the first place in the same tree
     partition: Ints
     gain: Floats
     bound: Floats  # on the gain of any polytree that completes it
     previous: Ints  # the row that it extends, among the partial polytrees of the step before
-    family: Ints  # that it has added to that row
+    family: Ints  # the family that it adds to that row, as an index into the bound's families
 
     @classmethod
     def without_arcs(cls, bound: float) -> "PartialPolytrees":
         """Make the single partial polytree from which Algorithm 1 starts."""
         nothing = np.full(1, -1, np.int32)
-        return cls(np.zeros((1, 0), np.int32), np.zeros(1), np.full(1, bound), nothing, nothing)
+        return cls(
+            partition=np.zeros((1, 0), np.int32),
+            gain=np.zeros(1),
+            bound=np.full(1, bound),
+            previous=nothing,
+            family=nothing,
+        )
 
     @classmethod
     def join(cls, parts: list["PartialPolytrees"]) -> "PartialPolytrees":
@@ -224,6 +231,8 @@ class PartialPolytrees(NamedTuple):
         """Add each family of the step's child to each polytree, and yield the results in batches.
 
         A result is left out if it has a cycle, or if its bound does not exceed the beam's floor.
+
+        This also resets the beam's floor to its cutoff, and updates the beam's counts.
         """
         n_combinations = self.size * len(step.family)
         batch_size = max(beam.width // 2, _LEAST_BATCH)
@@ -255,7 +264,11 @@ def representatives(
 
 
 def _thin_out(partial: PartialPolytrees, step: Step, beam: Beam) -> PartialPolytrees:
-    """Merge the partial polytrees, represent them, and cut them down to the beam's width."""
+    """Merge the partial polytrees, represent them, and cut them down to the beam's width.
+
+    If any partial polytree finds no place, the beam's ``floor`` and ``highest_dropped`` rise to the
+    highest bound among those dropped. The beam's counts are updated too.
+    """
     rows = np.argsort(-partial.gain, kind="stable")
     distinct = rows[_first_of_each_partition(partial.partition[rows])]
     survivors = distinct[_represent(partial.partition[distinct], step.arcs_to_come, beam)]
@@ -270,7 +283,11 @@ def _thin_out(partial: PartialPolytrees, step: Step, beam: Beam) -> PartialPolyt
 
 
 def _first_of_each_partition(partitions: Ints) -> Ints:
-    """Find the rows that repeat no earlier row. Equal ones can go on in the same ways."""
+    """Find the rows of ``partitions`` that repeat no earlier row.
+
+    The rows are as in `PartialPolytrees.partition`. Partial polytrees with equal partitions can be
+    completed in the same ways.
+    """
     n_polytrees, n_frontier = partitions.shape
     if n_polytrees <= 1 or n_frontier == 0:
         return np.arange(min(n_polytrees, 1))
@@ -332,7 +349,10 @@ def _extend(
 ) -> tuple[PartialPolytrees, int]:
     """Try the combinations of a polytree and a family, from ``position`` until a batch is full.
 
-    A position counts the families within the polytrees. Returns the batch and the next position.
+    A position is ``row * n_options + option``, for a row of ``partial`` and one of the step's
+    families. A combination is left out if it has a cycle, or if its bound does not exceed
+    ``floor``. A call also ends after a limited amount of work. Returns the batch and the next
+    position.
     """
     partition = empty((batch_size, len(step.frontier_after)), np.int32)
     gain = empty(batch_size, np.float64)

@@ -57,8 +57,9 @@ def is_reducible(rank: int, n_arcs: int) -> bool:
 def is_worth_reducing(rank: int, n_arcs: int, n_sets: int, steps_per_set: int) -> bool:
     """Whether a basis would be smaller than the family, and cost less than it saves.
 
-    A family represents itself, so it may always be left whole. One that is left whole for the cost
-    has no more than a power of the basis's size, which keeps the paper's worst case.
+    A family of sets represents itself, so it may always be left whole. If a family is left whole
+    because of the cost, its size is at most a power of the basis's size, which keeps the paper's
+    worst case. ``steps_per_set`` is the work that dropping one set is worth.
     """
     if not is_reducible(rank, n_arcs):
         return False
@@ -207,7 +208,12 @@ def _add_row(basis: _Basis, product: Ints, overlap: int, probe_shift: Ints) -> N
 def _pick(
     points: Ints, tails: Ints, heads: Ints, expansion: _Expansion, basis: _Basis, is_picked: Bools
 ) -> int:
-    """Extend the basis by some of the first sets, and return how many were looked at."""
+    """Go through the sets in order, and add each to the basis if it lies outside the span.
+
+    ``points``, ``tails`` and ``heads`` are as in `pick_representatives`. The sets that are added
+    are marked in ``is_picked``. The work stops after a limited number of steps, or when the basis
+    is full. Returns how many sets were looked at.
+    """
     n_sets, n_arcs = tails.shape
     dimension = len(basis.pivot)
     minors = empty(expansion.first_minor[-1], np.int64)
