@@ -1,8 +1,10 @@
 """Everything that a user hands in, to numbers and back.
 
-Read `_encoder` first, and then `_columns`, the kinds of column that it holds. `_input` takes a
-table in, and `_training` fits an encoder to it. `_evidence` reads what a question gives, and
-`_output` writes answers in the user's own dtypes and frames.
+Read `_encoder` first, and then `_columns`, the kinds of column that an encoder holds. `_input`
+reads a table, and `_training` fits an encoder to the table. `_evidence` reads the evidence of a
+question, and `_output` writes answers in the user's own dtypes and frames.
+
+To add a scale for continuous columns, follow the recipe at the top of `_columns/_continuous.py`.
 """
 
 from ._columns import (

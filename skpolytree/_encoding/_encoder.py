@@ -24,7 +24,7 @@ class Encoder:
     labels : list
         The name of each column.
     columns : list of Column
-        What `fit` has learned about each.
+        What `fit` has learned about each column.
     """
 
     labels: list[Hashable]
@@ -37,10 +37,12 @@ class Encoder:
 
     @cached_property
     def is_continuous(self) -> Bools:
+        """Whether each variable is continuous, with shape (n_variables,)."""
         return np.array([column.is_continuous for column in self.columns], dtype=bool)
 
     @cached_property
     def n_states(self) -> Ints:
+        """The number of states of each variable, which is 1 for a continuous variable."""
         return np.array([column.n_states for column in self.columns], np.int64)
 
     def of_kind(self, kind: type[Kind]) -> dict[int, Kind]:
@@ -86,15 +88,19 @@ class Encoder:
         return Rows(codes, np.zeros((len(continuous), n_rows)), continuous)
 
     def encode_column(self, variable: int, array: Any, rows: Rows, missing_as: str) -> None:
-        """Encode the user's values of one variable, and write them into ``rows``."""
+        """Encode the user's values of one variable, and write them into ``rows``.
+
+        ``missing_as`` is as in `encode`.
+        """
         codes, encoded = self.columns[variable].encode(array, self.labels[variable], missing_as)
         rows.codes[variable] = codes
         rows.encoded(variable)[:] = encoded
 
     def encode(self, arrays: Mapping[int, Any], n_rows: int, missing_as: str = "state") -> Rows:
-        """Encode the user's values of some variables. The others stay unknown.
+        """Encode the user's values of some variables. The other variables stay unknown.
 
-        A gap takes its column's missing state, if there is one, unless ``missing_as="unknown"``.
+        ``arrays`` holds the values by variable. A gap (a missing cell) takes its column's missing
+        state, if there is one, unless ``missing_as="unknown"``.
         """
         rows = self.unknown_rows(n_rows)
         for variable, array in arrays.items():
@@ -102,7 +108,10 @@ class Encoder:
         return rows
 
     def log_jacobian(self, rows: Rows) -> Floats:
-        """Compute what turns each row's log-density in standard units into that in the user's."""
+        """Compute the term that converts each row's log-density from standard to the user's units.
+
+        The result has shape (n_rows,), and is to be added. Unknown cells contribute nothing.
+        """
         total = np.zeros(rows.n_rows)
         for variable, column in self.continuous.items():
             is_known = rows.codes[variable] >= 0
@@ -110,7 +119,10 @@ class Encoder:
         return total
 
     def frame_of(self, arrays: Mapping[int, Any], index: pd.Index | None = None) -> pd.DataFrame:
-        """Put the arrays of some variables into a frame, under their labels."""
+        """Put the arrays of some variables into a frame, under their labels.
+
+        ``arrays`` is keyed by variable. With ``index=None``, the rows are numbered from 0.
+        """
         if index is None:
             first_array = next(iter(arrays.values()))
             index = pd.RangeIndex(len(first_array))
@@ -129,7 +141,7 @@ class Encoder:
 
     @cached_property
     def binned(self) -> "Encoder":
-        """The encoder in which each continuous column that has bins is replaced by them."""
+        """The encoder in which each continuous column that has bins is replaced by its `bins`."""
         columns = list(self.columns)
         for variable, column in self.continuous.items():
             if column.bins is not None:
@@ -138,7 +150,7 @@ class Encoder:
 
     @property
     def n_binned_states(self) -> Ints:
-        """The same as ``binned.n_states``, without the cost of making those columns."""
+        """The same as ``binned.n_states``, without the cost of making the binned columns."""
         n_states = self.n_states.copy()
         for variable, column in self.continuous.items():
             n_states[variable] = 1 if column.bin_edges is None else len(column.bin_edges) - 1

@@ -2,6 +2,8 @@
 
 Read `_state` first: it defines the format of the file, the model and each column. `_values` writes
 the user's labels and values in JSON's terms without losing their types.
+
+A stored dict is a *record*. In the exported names, "state" means a record, as in ``__getstate__``.
 """
 
 from ._state import (

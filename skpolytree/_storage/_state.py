@@ -1,13 +1,17 @@
-"""The stored form, or *state*, of a model: dicts, lists, numbers and text.
+"""The stored form, or *record*, of a model: dicts, lists, numbers and text.
+
+In the exported names, such as `write_state`, "state" means a record, as in ``__getstate__``.
+Elsewhere a *state* is one of the states of a discrete variable.
 
 The module goes from the outside in: the file, the model, and a single column. ``for_pickle`` says
-that the state goes into a pickle, which can also hold labels of types that JSON cannot.
+that the record goes into a pickle, which can also hold labels of types that JSON cannot.
 
-Version 2 only adds keys to version 1: for continuous columns, and for the values inside a bin or
-a pool. Version 3 has a new form for a continuous column, and adds the smoothing, and mixtures.
+Format 2 only adds keys to format 1: for continuous columns, and for the values inside a bin or
+a *pool*, the state that a column's rarest labels share. Format 3 has a new form for a continuous
+column, and adds the smoothing and mixtures.
 
-Released forms must stay readable. To change this one, raise `VERSION`, convert older states in
-`model_from_state`, and add fixtures of the new version beside the old ones.
+Released formats must stay readable. To change the format, raise `VERSION`, convert older records in
+`model_from_state`, and add fixtures of the new format beside the old fixtures.
 """
 
 import hashlib
@@ -51,37 +55,40 @@ _FORMAT = "skpolytree model"
 _PICKLE_START = b"\x80"
 _LEAST_COMPONENT_WEIGHT = 1e-300  # so that its logarithm is finite
 
-State = dict[str, Any]
+Record = dict[str, Any]
 
 
 # The file: one JSON object, with a format name, a version and a checksum.
 
 
-def write_state(path: FilePath, state: State) -> None:
-    """Write a state as a JSON file. If that fails, any file at the path stays as it was."""
-    document = {"format": _FORMAT, **state, "sha256": _checksum(state)}
+def write_state(path: FilePath, record: Record) -> None:
+    """Write a record as a JSON file. If that fails, any file at the path stays as it was."""
+    document = {"format": _FORMAT, **record, "sha256": _checksum(record)}
     text = json.dumps(document, allow_nan=False, separators=(",", ":")) + "\n"
     with replacing(path) as file:
         file.write(text.encode())
 
 
-def read_state(path: FilePath) -> State:
-    """Read the state in a file. Raise a ValueError unless it is whole and of a known version."""
+def read_state(path: FilePath) -> Record:
+    """Read the record in a file, without the keys "format" and "sha256".
+
+    Raise a ValueError if the file is damaged, is not a model's file, or has too new a format.
+    """
     name = os.fspath(path)
     content = Path(path).expanduser().read_bytes()
     try:
-        state = json.loads(content)
+        record = json.loads(content)
     except (ValueError, RecursionError) as error:
         is_pickle = content.startswith(_PICKLE_START)
         remedy = "Open a pickle with pickle.load." if is_pickle else "Copy or save it again."
         raise ValueError(f"{name} is damaged, or no JSON file: {error}. {remedy}") from None
-    if not isinstance(state, dict) or state.pop("format", None) != _FORMAT:
+    if not isinstance(record, dict) or record.pop("format", None) != _FORMAT:
         raise ValueError(f"{name} is no skpolytree model. load opens the files that save writes.")
-    check_version(state.get("version"), name)
-    stored_checksum = state.pop("sha256", None)
-    if stored_checksum != _checksum(state):
+    check_version(record.get("version"), name)
+    stored_checksum = record.pop("sha256", None)
+    if stored_checksum != _checksum(record):
         raise ValueError(f"{name} is damaged: its checksum does not match. Copy or save it again.")
-    return state
+    return record
 
 
 def check_version(version: Any, source: str) -> None:
@@ -95,23 +102,23 @@ def check_version(version: Any, source: str) -> None:
         )
 
 
-def _checksum(state: State) -> str:
+def _checksum(record: Record) -> str:
     """Hash the content, so that spacing, line ends and the order of keys do not matter."""
-    return hashlib.sha256(json.dumps(state, sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()
 
 
 # Storing a model.
 
 
-def state_of_model(model: Model | Mixture, *, for_pickle: bool) -> State:
+def state_of_model(model: Model | Mixture, *, for_pickle: bool) -> Record:
     """Convert a model to plain data.
 
     A mixture stores its columns once, and a network for each component. A single model stores
     each variable's column and family together, as one entry of "columns".
     """
-    columns = _state_of_encoder(model.encoder, for_pickle)
+    columns = _record_of_encoder(model.encoder, for_pickle)
     if isinstance(model, Mixture):
-        components = [_state_of_network(component, for_pickle) for component in model.components]
+        components = [_record_of_network(component, for_pickle) for component in model.components]
         return {
             "columns": columns,
             "components": components,
@@ -120,26 +127,31 @@ def state_of_model(model: Model | Mixture, *, for_pickle: bool) -> State:
             "n_iter": model.n_iter,
             "has_converged": model.has_converged,
         }
-    state = _state_of_network(model, for_pickle)
-    families = state["columns"]
-    state["columns"] = [column | family for column, family in zip(columns, families, strict=True)]
-    return state
+    record = _record_of_network(model, for_pickle)
+    families = record["columns"]
+    record["columns"] = [column | family for column, family in zip(columns, families, strict=True)]
+    return record
 
 
-def _state_of_encoder(encoder: Encoder, for_pickle: bool) -> list[State]:
+def _record_of_encoder(encoder: Encoder, for_pickle: bool) -> list[Record]:
     """Store each column with its label. A TypeError names the column that JSON cannot hold."""
-    states = []
+    records = []
     for label, column in zip(encoder.labels, encoder.columns, strict=True):
         try:
-            state = _state_of_column(column, for_pickle)
-            states.append(state | {"label": pack(label, for_pickle=for_pickle)})
+            record = _record_of_column(column, for_pickle)
+            records.append(record | {"label": pack(label, for_pickle=for_pickle)})
         except TypeError as error:
             raise TypeError(f"Column {label!r} cannot be saved. {error}") from None
-    return states
+    return records
 
 
-def _state_of_network(model: Model, for_pickle: bool) -> State:
-    """Store all of a model but its encoder. "columns" has each variable's family."""
+def _record_of_network(model: Model, for_pickle: bool) -> Record:
+    """Store all of a model but its encoder.
+
+    The key "columns" holds each variable's *family*: its parents and its flattened tables. An arc
+    is *compelled* if all equivalent networks give it the same direction. The key "leaning" holds
+    ``alpha_factors``.
+    """
     network = model.network
     compelled_flags = iter(model.compelled)  # one for each arc, in the order of the children
     families = []
@@ -173,56 +185,74 @@ def _state_of_network(model: Model, for_pickle: bool) -> State:
 # Restoring a model.
 
 
-def model_from_state(state: State) -> Model | Mixture:
-    """Rebuild a model from a state of any version, and check whatever compiled code would trust."""
-    labels = [plain_label(unpack(column["label"])) for column in state["columns"]]
-    encoder = Encoder(labels, [_column_from_state(column) for column in state["columns"]])
-    if "components" not in state:
-        return _single_model_from_state(state, encoder)
-    components = [_single_model_from_state(component, encoder) for component in state["components"]]
+def model_from_state(record: Record) -> Model | Mixture:
+    """Rebuild a model from a record of any format.
+
+    Compiled code trusts its inputs, so the arcs, codes and tables are checked here, and an invalid
+    one raises a ValueError. A missing key or a wrong type raises Python's own error.
+    """
+    labels = [plain_label(unpack(column["label"])) for column in record["columns"]]
+    encoder = Encoder(labels, [_column_from_record(column) for column in record["columns"]])
+    if "components" not in record:
+        return _single_model_from_record(record, encoder)
+    components = [
+        _single_model_from_record(component, encoder) for component in record["components"]
+    ]
     _require(all(component.target is None for component in components), "a component")
-    weights = _read_table(state["weights"], (len(components),), least=_LEAST_COMPONENT_WEIGHT)
+    weights = _read_table(record["weights"], (len(components),), least=_LEAST_COMPONENT_WEIGHT)
     return Mixture(
-        components, weights, float(state["total_weight"]), state["n_iter"], state["has_converged"]
+        components,
+        prior=weights,
+        total_weight=float(record["total_weight"]),
+        n_iter=record["n_iter"],
+        has_converged=record["has_converged"],
     )
 
 
-def _single_model_from_state(state: State, encoder: Encoder) -> Model:
-    """Rebuild a model that is no mixture, or one component of a mixture."""
-    families = state["columns"]
+def _single_model_from_record(record: Record, encoder: Encoder) -> Model:
+    """Rebuild a model that is not a mixture, or one component of a mixture."""
+    families = record["columns"]
     _require(len(families) == len(encoder.labels), "the list of columns")
-    target = None if state["target"] is None else Target(*unpack(state["target"]))
+    target = None if record["target"] is None else Target(*unpack(record["target"]))
     n_strata = 1 if target is None else len(target.classes)
-    network = _network_from_state(state, encoder, n_strata)
+    network = _network_from_record(record, encoder, n_strata)
     n_binned_states = encoder.n_binned_states
     binned_counts = {}
     for child, family in enumerate(families):
         _require(len(family["compelled"]) == len(network.parents[child]), "a list of arcs")
         if "binned_counts" in family:
+            # One axis for the strata, one for each parent, and one for the child.
             shape = (n_strata, *n_binned_states[[*network.parents[child], child]])
             binned_counts[child] = _read_table(family["binned_counts"], shape, least=0)
-    # Where no prior of the classes is stored, it is their share of the training rows.
+    # Where no prior of the classes is stored, each class has its share of the training rows.
     stratum_weights = network.counts[0].reshape(n_strata, -1).sum(axis=1)
-    class_prior = state.get("class_prior", stratum_weights / stratum_weights.sum())
+    class_prior = record.get("class_prior", stratum_weights / stratum_weights.sum())
     return Model(
         encoder=encoder,
-        has_labels=state["has_labels"],
+        has_labels=record["has_labels"],
         target=target,
         network=network,
-        score=Score(float(state["prior"]), float(state["cell_cost"])),
+        score=Score(prior=float(record["prior"]), cell_cost=float(record["cell_cost"])),
         result=Result(
-            network.parents, float(state["score"]), float(state["upper_bound"]), state["solver"]
+            network.parents,
+            score=float(record["score"]),
+            upper_bound=float(record["upper_bound"]),
+            solver=record["solver"],
         ),
-        n_iter=state["n_iter"],
+        n_iter=record["n_iter"],
         compelled=[flag for family in families for flag in family["compelled"]],
         binned_counts=binned_counts,
         prior=_read_table(class_prior, (n_strata,), least=0),
     )
 
 
-def _network_from_state(state: State, encoder: Encoder, n_strata: int) -> Network:
-    """Rebuild the arcs and the tables. Those are stored flat, and the encoder gives the shapes."""
-    families = state["columns"]
+def _network_from_record(record: Record, encoder: Encoder, n_strata: int) -> Network:
+    """Rebuild and check the arcs and the tables.
+
+    The tables are stored flat, and the encoder gives their shapes. ``n_strata`` is the number of a
+    classifier's classes, and 1 for any other model.
+    """
+    families = record["columns"]
     parents = [tuple(family["parents"]) for family in families]
     _check_polytree(parents)
     counts = []
@@ -237,7 +267,9 @@ def _network_from_state(state: State, encoder: Encoder, n_strata: int) -> Networ
             mean = _read_table(family["means"], (*shape, n_continuous))
             scatter = _read_table(family["scatter"], (*shape, n_continuous, n_continuous))
             moments[child] = Moments(counts[child], mean, scatter)
-    smoothing = Smoothing(*unpack(state["smoothing"])) if "smoothing" in state else FIXED_SMOOTHING
+    smoothing = (
+        Smoothing(*unpack(record["smoothing"])) if "smoothing" in record else FIXED_SMOOTHING
+    )
     _require(len(smoothing.rounding) in (0, len(families)), "the smoothing")
     alpha_factors = None  # for each variable, how many times alpha each state gets
     if "leaning" in families[0]:
@@ -245,18 +277,21 @@ def _network_from_state(state: State, encoder: Encoder, n_strata: int) -> Networ
             _read_table(family["leaning"], (n_states,), least=0)
             for family, n_states in zip(families, encoder.n_states, strict=True)
         ]
-    return Network(parents, counts, float(state["alpha"]), moments, smoothing, alpha_factors)
+    return Network(parents, counts, float(record["alpha"]), moments, smoothing, alpha_factors)
 
 
-def _read_table(cells: list[float], shape: tuple[int, ...], least: float = -np.inf) -> Floats:
-    """Give a flat list its shape. Raise unless all cells are finite and at least ``least``."""
-    table = np.array(cells, np.float64).reshape(shape)
+def _read_table(entries: list[float], shape: tuple[int, ...], least: float = -np.inf) -> Floats:
+    """Give a flat list its shape. Raise unless all entries are finite and at least ``least``."""
+    table = np.array(entries, np.float64).reshape(shape)
     _require(np.isfinite(table).all() and table.min() >= least, "a table")
     return table
 
 
 def _check_polytree(parents: list[tuple[int, ...]]) -> None:
-    """Raise unless there are variables, and each arc joins two that no earlier arcs connect."""
+    """Raise unless there is at least one variable, and the arcs form a polytree.
+
+    Each arc must join two existing variables that no earlier arcs connect.
+    """
     n_variables = len(parents)
     _require(n_variables > 0, "the list of columns")
     tree_of = np.arange(n_variables)  # equal for variables that the arcs so far connect
@@ -267,7 +302,7 @@ def _check_polytree(parents: list[tuple[int, ...]]) -> None:
 
 
 def _require(condition: Any, what: str) -> None:
-    """Raise a ValueError that names ``what`` is damaged, unless the condition holds."""
+    """Unless the condition holds, raise a ValueError which says that ``what`` is not valid."""
     if not condition:
         raise ValueError(f"{what} is not valid")
 
@@ -276,16 +311,16 @@ def _require(condition: Any, what: str) -> None:
 
 
 @singledispatch
-def _state_of_column(column: Column, for_pickle: bool) -> State:
+def _record_of_column(column: Column, for_pickle: bool) -> Record:
     """Store a column by the function that is registered for its class.
 
-    `_column_from_state` tells the kinds apart by their keys.
+    `_column_from_record` tells the kinds apart by their keys.
     """
     raise NotImplementedError
 
 
-@_state_of_column.register
-def _state_of_continuous_column(column: ContinuousColumn, for_pickle: bool) -> State:
+@_record_of_column.register
+def _record_of_continuous_column(column: ContinuousColumn, for_pickle: bool) -> Record:
     """Store a continuous column. Its scale goes by name, so a new curve needs nothing here."""
     fields = {
         "line": [column.line.example, column.line.grain],
@@ -299,11 +334,11 @@ def _state_of_continuous_column(column: ContinuousColumn, for_pickle: bool) -> S
     return {"continuous": pack(fields, for_pickle=for_pickle)}
 
 
-@_state_of_column.register
-def _state_of_label_column(column: LabelColumn, for_pickle: bool) -> State:
-    """Store a column of labels, with the code of each and the weights of the pooled ones."""
+@_record_of_column.register
+def _record_of_label_column(column: LabelColumn, for_pickle: bool) -> Record:
+    """Store a column of labels, with each label's code and the pooled labels' weights."""
     weights = column.pooled_weights
-    return _state_of_discrete_fields(column, for_pickle) | {
+    return _record_of_discrete_fields(column, for_pickle) | {
         "values": pack(list(column.labels), for_pickle=for_pickle),
         "value_states": list(column.labels.values()),
         "is_ordered": column.is_ordered,
@@ -311,18 +346,18 @@ def _state_of_label_column(column: LabelColumn, for_pickle: bool) -> State:
     }
 
 
-@_state_of_column.register
-def _state_of_binned_column(column: BinnedColumn, for_pickle: bool) -> State:
+@_record_of_column.register
+def _record_of_binned_column(column: BinnedColumn, for_pickle: bool) -> Record:
     """Store a binned column, with its edges and the values inside its bins."""
-    inside = None if column.inside is None else _state_of_bin_values(column.inside)
-    return _state_of_discrete_fields(column, for_pickle) | {
+    inside = None if column.inside is None else _record_of_bin_values(column.inside)
+    return _record_of_discrete_fields(column, for_pickle) | {
         "edges": pack(column.edges, for_pickle=for_pickle),
         "inside": pack(inside, for_pickle=for_pickle),
     }
 
 
-def _state_of_discrete_fields(column: DiscreteColumn, for_pickle: bool) -> State:
-    """Store what labels and bins share, with blanks for the keys that only one of them fills."""
+def _record_of_discrete_fields(column: DiscreteColumn, for_pickle: bool) -> Record:
+    """Store what label and binned columns share, with blanks for keys that only one kind fills."""
     return {
         "states": pack(column.states, for_pickle=for_pickle),
         "typical": pack(column.typical, for_pickle=for_pickle),
@@ -335,7 +370,7 @@ def _state_of_discrete_fields(column: DiscreteColumn, for_pickle: bool) -> State
     }
 
 
-def _state_of_bin_values(pieces: BinValues) -> list[Any]:
+def _record_of_bin_values(pieces: BinValues) -> list[Any]:
     """List the pieces' number line and resolution, and then each of their five arrays."""
     arrays = (pieces.bin, pieces.low, pieces.mean, pieces.high, pieces.weight)
     lists = [array.tolist() for array in arrays]
@@ -345,18 +380,18 @@ def _state_of_bin_values(pieces: BinValues) -> list[Any]:
 # Restoring a column.
 
 
-def _column_from_state(state: State) -> Column:
-    """Rebuild a column of the kind that the state's keys show."""
-    if "scaling" in state:
-        return _continuous_column_from_fields(_fields_from_version_2(state["scaling"]))
-    if "continuous" in state:
-        return _continuous_column_from_fields(unpack(state["continuous"]))
-    if state["edges"] is None:
-        return _label_column_from_state(state)
-    return _binned_column_from_state(state)
+def _column_from_record(record: Record) -> Column:
+    """Rebuild a column of the kind that the record's keys show."""
+    if "scaling" in record:  # a continuous column of format 2
+        return _continuous_column_from_fields(_fields_from_format_2(record["scaling"]))
+    if "continuous" in record:
+        return _continuous_column_from_fields(unpack(record["continuous"]))
+    if record["edges"] is None:
+        return _label_column_from_record(record)
+    return _binned_column_from_record(record)
 
 
-def _continuous_column_from_fields(fields: State) -> ContinuousColumn:
+def _continuous_column_from_fields(fields: Record) -> ContinuousColumn:
     """Rebuild a continuous column from its unpacked fields, and check its scale."""
     mean, std, unit, resolution = map(float, fields["numbers"])
     scale_class = Scale if fields["scale"]["name"] == "linear" else CurvedScale
@@ -377,61 +412,74 @@ def _continuous_column_from_fields(fields: State) -> ContinuousColumn:
     )
 
 
-def _fields_from_version_2(state: State) -> State:
-    """Convert a continuous column of version 2 to the fields of the present version.
+def _fields_from_format_2(record: Record) -> Record:
+    """Convert a continuous column of format 2 to the fields of the present format.
 
-    There every continuous column is a plain Gaussian, and its "scale" is its standard deviation.
+    In format 2 every continuous column is a plain Gaussian, and the key "scale" holds its standard
+    deviation.
     """
     bin_edges = None
-    if state["bins"]:
-        bin_edges = tuple(map(float, _binned_column_from_state(state["bins"]).edges))
+    if record["bins"]:
+        bin_edges = tuple(map(float, _binned_column_from_record(record["bins"]).edges))
     return {
-        "line": [0.0, float(state["is_whole"])],
+        "line": [0.0, float(record["is_whole"])],  # the example and the grain
         "scale": {"name": "linear"},
-        "numbers": [state["mean"], state["scale"], state["scale"], state["resolution"]],
+        # The mean, std, unit and resolution. On a linear scale, the unit equals the std.
+        "numbers": [record["mean"], record["scale"], record["scale"], record["resolution"]],
         "limits": (-math.inf, math.inf),
         "decimals": None,
         "bin_edges": bin_edges,
-        "dtype": state["dtype"],
+        "dtype": record["dtype"],
     }
 
 
-def _label_column_from_state(state: State) -> LabelColumn:
-    """Rebuild a column of labels, and check its codes and its pool."""
-    labels = dict(zip(unpack(state["values"]), state["value_states"], strict=True))
-    column = LabelColumn(**_discrete_fields(state), labels=labels, is_ordered=state["is_ordered"])
+def _label_column_from_record(record: Record) -> LabelColumn:
+    """Rebuild a column of labels, and check its codes and the weights of its pooled labels.
+
+    The key "values" lists the labels, and "value_states" the code of each label's state. The rarest
+    labels may share one state, the *pool*; "pooled_weights" then has a weight for each of those
+    labels. That key is None without a pool, and absent in format 1.
+    """
+    labels = dict(zip(unpack(record["values"]), record["value_states"], strict=True))
+    column = LabelColumn(
+        **_read_discrete_fields(record), labels=labels, is_ordered=record["is_ordered"]
+    )
     _require(set(labels.values()) <= set(range(column.n_states)), "a code")
-    weights = state.get("pooled_weights")
+    weights = record.get("pooled_weights")
     if weights is None:
         return column
+    # The column derives its pool from the labels' codes, so it must exist before this check.
     pool = column.pool
-    _require(pool and len(pool.members) == len(weights) and min(weights) >= 0, "a pool")
+    _require(pool is not None and len(pool.members) == len(weights) and min(weights) >= 0, "a pool")
     return replace(column, pooled_weights=np.array(weights, np.float64))
 
 
-def _binned_column_from_state(state: State) -> BinnedColumn:
+def _binned_column_from_record(record: Record) -> BinnedColumn:
     """Rebuild a binned column, with the values inside its bins if those were stored."""
-    column = BinnedColumn(**_discrete_fields(state), edges=unpack(state["edges"]))
+    column = BinnedColumn(**_read_discrete_fields(record), edges=unpack(record["edges"]))
     _require(len(column.edges) <= column.n_states + 1, "a list of states")
-    inside = unpack(state.get("inside"))
+    inside = unpack(record.get("inside"))
     if inside is None:
         return column
-    return replace(column, inside=_bin_values_from_state(inside, column.n_values))
+    return replace(column, inside=_bin_values_from_record(inside, column.n_values))
 
 
-def _discrete_fields(state: State) -> dict[str, Any]:
-    """Read and check the arguments that the constructors of labels and of bins share."""
-    states = unpack(state["states"])
-    typical = unpack(state["typical"])
+def _read_discrete_fields(record: Record) -> dict[str, Any]:
+    """Read and check the arguments that `LabelColumn` and `BinnedColumn` share."""
+    states = unpack(record["states"])
+    typical = unpack(record["typical"])
     _require(len(states) == len(typical), "a list of states")
-    missing = state["missing_state"]
+    missing = record["missing_state"]
     _require(missing in (MISSING, len(states) - 1), "a code")
-    return {"states": states, "typical": typical, "missing": missing, "dtype": state.get("dtype")}
+    return {"states": states, "typical": typical, "missing": missing, "dtype": record.get("dtype")}
 
 
-def _bin_values_from_state(state: list[Any], n_bins: int) -> BinValues:
-    """Rebuild the pieces of the bins, and check that they are in order and fill every bin."""
-    example, grain, resolution, bins, *float_lists = state
+def _bin_values_from_record(record: list[Any], n_bins: int) -> BinValues:
+    """Rebuild the pieces of the bins, and check that they are in order and fill every bin.
+
+    ``record`` is the list that `_record_of_bin_values` makes.
+    """
+    example, grain, resolution, bins, *float_lists = record
     low, mean, high, weight = np.array(float_lists, np.float64).reshape(4, len(bins))
     has_bins_in_order = sorted(bins) == bins and set(bins) == set(range(n_bins))
     _require(has_bins_in_order and resolution > 0 and (weight > 0).all(), "the content of a bin")

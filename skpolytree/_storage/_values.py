@@ -20,8 +20,8 @@ class _Codec(NamedTuple):
     """How the values of one type are stored."""
 
     kind: type
-    simplify: Callable[[Any], Any]  # to simpler values, which are packed in their turn
-    rebuild: Callable[[Any], Any]  # from those, once they are unpacked
+    simplify: Callable[[Any], Any]  # converts to simpler values, which are then packed
+    rebuild: Callable[[Any], Any]  # converts back from the unpacked simpler values
 
 
 def _simplify_timestamp(time: pd.Timestamp) -> list[Any]:
@@ -32,27 +32,29 @@ def _simplify_timestamp(time: pd.Timestamp) -> list[Any]:
 
 
 def _rebuild_timestamp(parts: list[Any]) -> pd.Timestamp:
+    """Rebuild a time from the list that `_simplify_timestamp` makes."""
     text, unit, zone = parts
     time = pd.Timestamp(text).as_unit(unit)
     return time.tz_convert(zone) if zone else time
 
 
-def _rebuild_random_state(state: list[Any]) -> np.random.RandomState:
+def _rebuild_random_state(parts: list[Any]) -> np.random.RandomState:
     """Rebuild a generator from its ``get_state``. numpy would trust the position, so check it."""
-    keys, position = state[1:3]
+    keys, position = parts[1:3]  # after the name of the algorithm
     if not 0 <= position <= len(keys):
         raise ValueError("the position of a RandomState is out of range")
     random = np.random.RandomState()
-    random.set_state(tuple(state))
+    random.set_state(tuple(parts))
     return random
 
 
 def _rebuild_array(parts: list[Any]) -> Any:
-    dtype, shape, cells = parts
-    return np.fromiter(cells, np.dtype(dtype), len(cells)).reshape(shape)
+    """Rebuild an array from its dtype, its shape and the flat list of its entries."""
+    dtype, shape, entries = parts
+    return np.fromiter(entries, np.dtype(dtype), len(entries)).reshape(shape)
 
 
-#: By the name that a file gives the type. A subclass precedes its base.
+#: The codec of each type, by the type's name in a file. A subclass precedes its base.
 _CODECS = {
     "float": _Codec(float, str, float),  # NaN and the infinities
     "tuple": _Codec(tuple, list, tuple),
@@ -105,8 +107,9 @@ _CODECS = {
 def pack(value: Any, *, for_pickle: bool = False) -> Any:
     """Convert a value to JSON's terms, or raise a TypeError if it has no such form.
 
-    A subclass of a listed type is stored as that type. With ``for_pickle``, it and any other
-    unlisted object stay as they are instead, under the name "object".
+    A subclass of a type in `_CODECS` is stored as that type, any other mapping as a dict, and any
+    other unhashable collection as a list. With ``for_pickle``, all of these and any other unlisted
+    object stay as they are instead, under the name "object".
     """
     if isinstance(value, np.generic):
         return {"numpy": pack(np.asarray(value))}
@@ -137,7 +140,7 @@ def unpack(packed: Any) -> Any:
         return [unpack(item) for item in packed]
     if not isinstance(packed, dict):
         return packed
-    ((name, content),) = packed.items()
+    ((name, content),) = packed.items()  # a packed dict has exactly one key
     if name == "object":
         return content
     if name == "numpy":

@@ -1,6 +1,6 @@
 """The kinds of fitted column.
 
-Read `_column` first: it is all that the rest of the package knows of them.
+Read `_column` first: it defines all that the rest of the package knows of a column.
 
     Column                  `_column`
       DiscreteColumn        `_column`
@@ -9,7 +9,7 @@ Read `_column` first: it is all that the rest of the package knows of them.
       ContinuousColumn      `_continuous`   Gaussian on a scale; it says how to add a scale
 
 `_number_line` turns numbers and times into floats for all three kinds. `_recognition` finds the
-known value that a later one means, when that has been rounded or has changed its type.
+training value that a later value means, when the later value was rounded or has changed its type.
 """
 
 from ._bins import BinnedColumn, BinValues, summarise_bins

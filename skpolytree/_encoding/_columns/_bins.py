@@ -36,12 +36,12 @@ _LOWER_MEDIAN = 0.5 - 1e-9  # the level at which a tie goes to the lower piece
 
 @dataclass(frozen=True)
 class BinValues:
-    """The pieces of all bins, in ascending order. Every bin has at least one.
+    """The pieces of all bins, in ascending order. Every bin has at least one piece.
 
     Attributes
     ----------
     line : NumberLine
-        On which the positions lie.
+        The line on which the positions lie.
     resolution : float
         The least step between two training positions.
     bin : int array of shape (n_pieces,)
@@ -51,7 +51,8 @@ class BinValues:
     weight : float array of shape (n_pieces,)
         The weight of each piece's training rows.
     decimals : int or None
-        Those of a column of numbers, which its draws keep.
+        The number of decimals to which draws and quantiles are rounded. It is None if the line has
+        a grain, or if the training numbers are not rounded.
     """
 
     line: NumberLine
@@ -70,7 +71,10 @@ class BinValues:
         return cls(line, resolution, np.arange(n_bins), points, points, points, np.ones(n_bins))
 
     def with_decimals(self) -> "BinValues":
-        """Fill in ``decimals`` from the ends of the pieces, which are values of the column."""
+        """Make a copy with ``decimals`` counted from the pieces' ends, which are training values.
+
+        A line with a grain needs no decimals, so then the pieces are returned as they are.
+        """
         if self.line.grain:
             return self
         has_rows = self.weight != _EMPTY_BIN_WEIGHT
@@ -106,8 +110,8 @@ class BinValues:
     def means(self, posterior: Floats) -> Floats:
         """Compute each row's mean position, from a posterior of shape (n_rows, n_bins).
 
-        Infinities are left out. Where nothing else is possible, the result is the median of the
-        likeliest bin.
+        Infinities are left out. In a row where only infinities are possible, the result is the
+        median of the likeliest bin.
         """
         shares = self._shares
         is_finite = np.isfinite(self.mean)
@@ -132,21 +136,24 @@ class BinValues:
         shares = self._shares
         share_before = np.cumsum(shares) - shares - self.bin  # each earlier bin adds up to 1
         positions = self.low[pieces]
+        # The entries whose piece holds several values.
         wide = np.flatnonzero((self.low < self.high)[pieces])
         low = positions[wide]
         high = self.high[pieces[wide]]
         fraction = ((levels - share_before[pieces]) / shares[pieces])[wide].clip(0, 1)
-        positions[wide] = self._rounded(low * (1 - fraction) + high * fraction).clip(low, high)
+        positions[wide] = self._round(low * (1 - fraction) + high * fraction).clip(low, high)
         return positions
 
     def draw(self, bins: Ints, random: np.random.RandomState) -> Floats:
         """Draw a position inside each of these bins.
 
-        A piece is drawn by its weight. If it has several values, the position is uniform between
-        its mean and one of its ends, with such odds for the ends that the draws have its mean.
+        A piece is drawn by its weight. If the piece has several values, the position is uniform
+        between the piece's mean and one of its ends. The odds of the two ends are set so that the
+        draws average to the piece's mean.
         """
         pieces = self._pieces_at(bins, random.random(len(bins)))
         positions = self.low[pieces]
+        # The entries whose piece holds several values.
         wide = np.flatnonzero((self.low < self.high)[pieces])
         low = positions[wide]
         mean = self.mean[pieces[wide]]
@@ -156,20 +163,20 @@ class BinValues:
         # A jitter of one step makes the rounding unbiased.
         step = self.line.grain if self.decimals is None else 10.0**-self.decimals
         unrounded = mean + fraction * (end - mean) + (jitter - 0.5) * step
-        positions[wide] = self._rounded(unrounded).clip(low, high)
+        positions[wide] = self._round(unrounded).clip(low, high)
         return positions
 
     def piece_ranges(self, bins: Ints) -> tuple[Ints, Ints]:
-        """Return the first piece of each of these bins, and the piece after its last."""
+        """Return each bin's pieces as two arrays of indices: starts, and exclusive stops."""
         return np.searchsorted(self.bin, bins, "left"), np.searchsorted(self.bin, bins, "right")
 
     def _pieces_at(self, bins: Ints, levels: Floats) -> Ints:
         """Find the piece at which bin ``bins[i]`` passes the share ``levels[i]`` of its weight."""
-        cumulative = np.cumsum(self._shares)  # those of bin b lie in (b, b + 1]
+        cumulative = np.cumsum(self._shares)  # the sums for bin b lie in (b, b + 1]
         start, stop = self.piece_ranges(bins)
         return np.searchsorted(cumulative, bins + levels, side="right").clip(start, stop - 1)
 
-    def _rounded(self, positions: Floats) -> Floats:
+    def _round(self, positions: Floats) -> Floats:
         """Round positions to the column's grain and decimals."""
         positions = self.line.rounded(positions)
         return positions if self.decimals is None else positions.round(self.decimals)
@@ -181,7 +188,7 @@ def summarise_bins(
     """Summarise a column's training values as pieces.
 
     ``positions`` are distinct and ascending; ``mass`` and ``bins`` give the weight and the bin of
-    each. ``stand_ins`` has a position for each bin, which serves if the bin is empty.
+    each position. ``stand_ins`` has a position for each bin, which serves if the bin is empty.
     """
     resolution = least_step(positions)
     empty_bins = np.flatnonzero(np.bincount(bins, minlength=len(stand_ins)) == 0)
@@ -204,7 +211,7 @@ def _cut_into_pieces(positions: Floats, mass: Floats, bins: Ints) -> Ints:
     """Return the index of the first position of each piece.
 
     ``positions`` are distinct and ascending; ``mass`` and ``bins`` give the weight and the bin of
-    each. No bin is empty.
+    each position. No bin is empty.
     """
     bin_starts = np.flatnonzero(np.diff(bins, prepend=-1))
     bin_sizes = np.diff(bin_starts, append=len(bins))
@@ -215,11 +222,12 @@ def _cut_into_pieces(positions: Floats, mass: Floats, bins: Ints) -> Ints:
     is_common = share_of_bin * _N_QUANTILES >= 1
     stands_alone = (bin_sizes <= _MOST_EXACT_VALUES)[bins] | is_common | ~is_finite
 
+    # Infinities are clipped to the lowest and the highest finite position.
     finite_ends = positions[is_finite][[0, -1]] if is_finite.any() else (0, 0)
     halves = positions.clip(*finite_ends) / 2  # so that no difference overflows
     bin_ranges = halves[bin_starts + bin_sizes - 1] - halves[bin_starts]
 
-    # Entry i of these is about the step from position i to position i + 1.
+    # Entry i of the next three arrays is about the step from position i to position i + 1.
     is_wide = np.diff(halves) > _WIDE_STEP * bin_ranges[bins[1:]]
     crosses_border = (np.diff(quantile) > 0) | (np.diff(bins) > 0)
     is_cut = stands_alone[1:] | stands_alone[:-1] | is_wide | crosses_border
@@ -235,7 +243,7 @@ class BinnedColumn(DiscreteColumn):
     edges : list
         Each bin's lowest value, then the highest value of all.
     inside : BinValues or None
-        The values inside the bins. Format 1 lacks them, so read `bin_values` instead.
+        The values inside the bins. Format 1 has None here, so read `bin_values` instead.
     """
 
     edges: list[Any]
@@ -243,7 +251,7 @@ class BinnedColumn(DiscreteColumn):
 
     @cached_property
     def bin_values(self) -> BinValues:
-        """The values inside the bins. Where those were not stored, each bin has its typical one."""
+        """The values inside the bins. If none were stored, a bin holds just its typical value."""
         if self.inside is not None:
             return self.inside
         values = np.array([*self.typical[: self.n_values], *self.edges], object)
@@ -261,7 +269,7 @@ class BinnedColumn(DiscreteColumn):
 
     @cached_property
     def intervals(self) -> list[pd.Interval]:
-        """The range of each bin's training values. The last includes its upper end."""
+        """The range of each bin's training values. Only the last bin includes its upper end."""
         # An Interval takes no bools, and needs both of its ends in one time zone.
         edges = [read_as(self._quantity, edge) for edge in self.edges]
         edges = [int(edge) if type(edge) is bool else edge for edge in edges]
@@ -273,7 +281,10 @@ class BinnedColumn(DiscreteColumn):
     # From values to the network.
 
     def codes_of_values(self, cells: Cells) -> Ints:
-        """Find the bin of each distinct value. Any other than a number or time may name a state."""
+        """Find the code of each distinct value, which for a number or a time is its bin.
+
+        Any other value has the code of the state that it names, or else `UNSEEN`.
+        """
         values, is_placed = read_values_as(self._quantity, cells)
         codes = np.full(len(is_placed), UNSEEN)
         codes[is_placed] = self._bins_of(values)
@@ -317,7 +328,10 @@ class BinnedColumn(DiscreteColumn):
         return f"It takes a {self._quantity}, a slice(low, high), or a state: {', '.join(states)}."
 
     def log_shares(self, array: Any, codes: Ints, unseen_cost: float) -> Floats:
-        """Compute the log-probability of each cell's value given its bin. A state's name has 0."""
+        """Compute the log-probability of each cell's value given its bin.
+
+        A gap and the name of a state have 0, and a value without a state has ``unseen_cost``.
+        """
         cells = read_cells(array, None)
         value_codes = self.codes_of_values(cells)
         values, is_placed = read_values_as(self._quantity, cells)
@@ -329,7 +343,8 @@ class BinnedColumn(DiscreteColumn):
             bins=value_codes[is_placed],
             unseen_cost=unseen_cost,
         )
-        return np.append(log_shares, 0.0)[cells.codes]  # a gap, -1, takes the last
+        # A gap has the index -1, which picks the appended 0.
+        return np.append(log_shares, 0.0)[cells.codes]
 
     # From the network to values.
 
@@ -356,7 +371,7 @@ class BinnedColumn(DiscreteColumn):
 
     def quantiles(self, posterior: Floats, label: Hashable, levels: Floats) -> Floats:
         """Find the bin of each quantile, and then its position inside: (n_rows, n_levels)."""
-        posterior = self._without_missing_state(posterior, label)
+        posterior = self._drop_missing_state(posterior, label)
         quantiles = []
         for level in levels:
             bins, levels_in_bin = locate_level(posterior, level)
@@ -374,8 +389,8 @@ class BinnedColumn(DiscreteColumn):
 # intervals in a bin add up to 1, the tails beyond the training range included. A *mass* is such a
 # share before it is divided by the weight of the bin.
 
-# So many of a piece's rows stand for values near it that the training rows lack. Half of their
-# weight covers the ground up to the neighbouring pieces, and half the whole bin.
+# This many of a piece's rows are *spare*: they stand for nearby values that the training rows lack.
+# Half of their weight covers the ground up to the neighbouring pieces, and half the whole bin.
 _SPARE_ROWS = 3.0
 _ROWS_IN_A_TAIL = 1.0
 _NEARLY_INFINITE = 1.7e308
@@ -383,7 +398,8 @@ _LEAST_LOG_SHARE = -1e100
 
 _STRAY_DISTANCE = 10.0  # times the range of the values before it
 _FEWEST_CENTRAL_PIECES = 15  # from which that range can be judged
-# At either end, so many rows may be strays, or the usual share if that is more, up to the most.
+# At either end, the strays may weigh `_USUAL_STRAY_ROWS` or `_USUAL_STRAY_SHARE` of all rows,
+# whichever is more, but never more than `_MOST_STRAY_SHARE` of all rows.
 _USUAL_STRAY_ROWS = 10.0
 _USUAL_STRAY_SHARE = 0.02
 _MOST_STRAY_SHARE = 0.1
@@ -401,6 +417,7 @@ def _log_shares_of_bins(
     is_finite_piece = np.isfinite(pieces.mean)
     log_masses = np.full(len(positions), -np.inf)
     if is_finite_piece.any():
+        # The bins of the lowest and the highest finite number each hold a tail.
         tail_bins = np.searchsorted(inner_edges, [-_NEARLY_INFINITE, _NEARLY_INFINITE], "right")
         np.add.at(bin_weights, tail_bins, _ROWS_IN_A_TAIL)
         finite_pieces = pieces.take(is_finite_piece)
@@ -423,8 +440,8 @@ def _log_shares_of_bins(
 def _find_strays(pieces: BinValues) -> Bools:
     """Tell which pieces are *strays*: a few training rows at either end, far from all others.
 
-    They count as lying in a tail, and not as its start. Otherwise an outlier would vouch for
-    itself. Each bin keeps at least one piece.
+    Strays count as lying inside a tail, so the tail starts before them. Otherwise an outlier would
+    make its own value look likely. Each bin keeps at least one piece that is not a stray.
     """
     is_stray = np.zeros(len(pieces.bin), dtype=bool)
     total = pieces.weight.sum()
@@ -437,7 +454,8 @@ def _find_strays(pieces: BinValues) -> Bools:
         return is_stray
     low = pieces.low / 4  # so that no difference overflows
     high = pieces.high / 4
-    # Entry i of these is about the step from piece i to piece i + 1. All beyond a leap is stray.
+    # Entry i of the next three arrays is about the step from piece i to piece i + 1. A *leap* is a
+    # step that dwarfs the range of the pieces before it. Every piece beyond a leap is a stray.
     shrunk_steps = (low[1:] - high[:-1]) / _STRAY_DISTANCE
     is_leap_up = (shrunk_steps > high[:-1] - low[first]) & (pieces.bin[:-1] == pieces.bin[-1])
     is_leap_down = (shrunk_steps > high[last] - low[1:]) & (pieces.bin[1:] == pieces.bin[0])
@@ -452,8 +470,8 @@ def _borders_of_pieces(pieces: BinValues, inner_edges: Floats) -> Floats:
         borders[i]     low[i]      high[i]     borders[i + 1]     low[i + 1]
             |------------[===========]---------------|---------------[=====
 
-    Neighbouring pieces meet halfway, or where their bins do: half a step below the first value
-    that the resolution allows from the edge on.
+    Neighbouring pieces of one bin meet halfway. Pieces of different bins meet half a step below the
+    first value, at or above the bins' common edge, that the resolution allows.
     """
     step = pieces.resolution
     meetings = pieces.high[:-1] / 2 + pieces.low[1:] / 2
@@ -469,10 +487,11 @@ def _borders_of_pieces(pieces: BinValues, inner_edges: Floats) -> Floats:
 
 
 def _mass_inside(pieces: BinValues, inner_edges: Floats, positions: Floats, bins: Ints) -> Floats:
-    """Compute the weight that the pieces of its bin put on the interval around each position.
+    """Compute, for each position, the weight that its bin's pieces put on its interval.
 
-    A piece spreads its weight evenly over its range, except for its spare rows. Half of those
-    cover the ground between its borders, and half its whole bin.
+    ``bins`` holds the bin of each position. A piece spreads its weight evenly over its range,
+    except for its spare rows. Half of the spare rows cover the ground between the piece's borders,
+    and the other half cover the piece's whole bin.
     """
     half_step = pieces.resolution / 2
     borders = _borders_of_pieces(pieces, inner_edges)
@@ -500,8 +519,8 @@ def _mass_inside(pieces: BinValues, inner_edges: Floats, positions: Floats, bins
 def _log_mass_in_tails(pieces: BinValues, positions: Floats) -> Floats:
     """Compute the log of the weight that the tails put on the interval around each position.
 
-    It is -inf inside the training range. The tails are exponential, and their length is the
-    column's standard deviation whatever its bins.
+    The result is -inf inside the training range. The tails are exponential. Their length is the
+    column's standard deviation, but at least its resolution, however the column is binned.
     """
     length = max(weighted_std(pieces.mean, pieces.weight), pieces.resolution)
     # The interval covers the distances from `far_end - width` to `far_end` of its tail.

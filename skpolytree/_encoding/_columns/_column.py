@@ -1,4 +1,8 @@
-"""What every kind of fitted column can do, and what the kinds with states share."""
+"""What every kind of fitted column can do, and what the kinds with states share.
+
+A *cell* is one entry of the user's table, and a *gap* is a missing cell. A column's *pool*, or
+*pooled state*, is the one state that its rarest labels share.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
@@ -30,12 +34,14 @@ class Column(ABC):
     - ``encoded`` holds what the network sees of them: codes of states, or standardised numbers.
     - ``posterior`` is the variable's distribution in each row: an array of shape
       (n_rows, n_states) for a discrete column, and `Gaussians` for a continuous one.
+    - ``codes`` holds the code of each cell, as `encode` returns them, with shape (n_rows,).
     - ``label`` is the column's name, for error messages.
 
     Attributes
     ----------
     dtype : str or None
-        The name of the column's dtype at `fit`, or of its categories'. Format 1 lacks it.
+        The name of the column's dtype at `fit`; for a category, the dtype of its levels. It is None
+        in a model that was stored in format 1.
     """
 
     is_continuous: ClassVar[bool]
@@ -49,7 +55,7 @@ class Column(ABC):
     @property
     @abstractmethod
     def line(self) -> NumberLine | None:
-        """The number line of the column's values, or None if they are no numbers or times."""
+        """The number line of the column's values, or None if they are not numbers or times."""
 
     # From values to the network.
 
@@ -65,7 +71,7 @@ class Column(ABC):
     def native_value(self, value: Any) -> Any:
         """Convert a value to the form that it has in this column, such as "3" to 3.
 
-        Return None for a gap, the name of a state, or anything else that is no value of it.
+        Return None for a gap, the name of a state, or anything else that the column cannot hold.
         """
 
     @abstractmethod
@@ -73,13 +79,13 @@ class Column(ABC):
         """Raise for evidence that the column cannot take, and say what it takes."""
 
     def is_given(self, codes: Ints) -> Bools:
-        """Tell which cells hold anything, be it a value that `fit` never saw."""
+        """Tell which cells are not gaps. A value that `fit` never saw counts as given."""
         return codes != MISSING
 
     def are_misspelt(self, unseen: list[Any]) -> Bools:
         """Tell which of these unseen values are mistakes, and not just rare.
 
-        Where any number would do, every unseen value is a mistake.
+        By default all are mistakes: a column that takes any number has failed to read them.
         """
         return np.ones(len(unseen), dtype=bool)
 
@@ -89,6 +95,8 @@ class Column(ABC):
 
         In a discrete column, that is the log-probability of the value given its state. ``codes``
         come from `encode`. A gap adds 0, and an unseen value the log-probability ``unseen_cost``.
+
+        The result has shape (n_rows,), or is a single float that holds for all rows.
         """
 
     @abstractmethod
@@ -103,8 +111,9 @@ class Column(ABC):
     ) -> Any:
         """Convert encoded cells to an array of the column's dtype.
 
-        A state becomes its typical value. With ``random``, a pooled state becomes a draw from its
-        labels, and with ``spread`` as well, a bin becomes a draw from its values.
+        A state becomes its typical value. With ``random``, a pooled state becomes a draw from the
+        pooled labels instead. With both ``random`` and ``spread``, a bin becomes a draw from the
+        values inside the bin.
         """
 
     @abstractmethod
@@ -113,13 +122,20 @@ class Column(ABC):
 
     @abstractmethod
     def decode_around(self, encoded: Any, known: Any) -> Any:
-        """Decode the cells, but return the values that the array ``known`` has as they were."""
+        """Decode the cells, but keep the user's own value wherever ``known`` has one.
+
+        ``known`` is an array of the user's values, with an entry for each encoded cell.
+        """
 
     def _native_values(self, cells: Cells) -> tuple[list[Any], Bools]:
-        """Return `native_value` of each distinct value, and for each cell whether it has one."""
+        """Return `native_value` of each distinct value, and which cells have a native value.
+
+        The list is indexed by ``cells.codes``, and the mask has shape (n_rows,).
+        """
         values = [self.native_value(value) for value in cells.labels()]
         is_value = [value is not None for value in values]
-        return values, np.array([*is_value, False])[cells.codes]  # a gap, -1, takes the last
+        # A gap has the index -1, which picks the appended False.
+        return values, np.array([*is_value, False])[cells.codes]
 
     # Summaries of a posterior, with one entry for each row.
 
@@ -131,7 +147,7 @@ class Column(ABC):
     def summarise(self, posterior: Any, given: Any = None) -> Floats:
         """Compute the answer of `query`, of shape (n_rows, n_headings).
 
-        ``given`` is the column's value, if a dict of evidence states it.
+        ``given`` is the column's value, if a dict of evidence gives one, and otherwise None.
         """
 
     def readable(self, summary: Floats) -> NDArray[Any]:
@@ -140,7 +156,7 @@ class Column(ABC):
 
     @abstractmethod
     def most_probable(self, posterior: Any) -> NDArray[Any]:
-        """Choose the encoded cells for a `most_probable` that takes each cell by itself."""
+        """Choose each row's most probable encoded cell, without regard to the other columns."""
 
     @abstractmethod
     def best_guesses(self, posterior: Any) -> NDArray[Any]:
@@ -156,11 +172,14 @@ class Column(ABC):
 
     @property
     def needs_shape(self) -> bool:
-        """Whether its summaries need more of a mixture of Gaussians than its mean and variance."""
+        """Whether summaries need a posterior's whole shape, beyond its mean and variance."""
         return False
 
     def commonest_shares(self) -> Floats | None:
-        """Return the share that each state's commonest label has of it, or None if all are 1."""
+        """Return, for each state, the share of the state's weight that its commonest label has.
+
+        The result has shape (n_states,). None means that all shares are 1.
+        """
         return None
 
 
@@ -175,7 +194,7 @@ class DiscreteColumn(Column):
     typical : list
         One of the user's values for each state; None for the missing state.
     missing : int
-        The code of a gap: that of the missing state, or else `MISSING`.
+        The code of a gap: the code of the missing state, or `MISSING` if there is no such state.
     """
 
     is_continuous = False
@@ -218,7 +237,8 @@ class DiscreteColumn(Column):
         """Return each cell's code twice, since the codes are also the encoded cells."""
         cells = read_cells(array, label)
         gap_code = MISSING if missing_as == "unknown" else self.missing
-        code_of_value = np.append(self.codes_of_values(cells), gap_code)  # a gap, -1, is the last
+        # In `cells.codes` a gap has the index -1, which picks the appended `gap_code`.
+        code_of_value = np.append(self.codes_of_values(cells), gap_code)
         codes = code_of_value.astype(np.int16).take(cells.codes)
         return codes, codes
 
@@ -235,16 +255,18 @@ class DiscreteColumn(Column):
     def exported_cells(self, array: Any, label: Hashable) -> NDArray[Any]:
         """Replace each cell by its state, or by NaN if it has none."""
         codes, _ = self.encode(array, label)
-        states = as_objects([*self.states, np.nan, np.nan])  # UNSEEN and MISSING index from the end
+        # The codes UNSEEN (-2) and MISSING (-1) pick the two appended NaNs.
+        states = as_objects([*self.states, np.nan, np.nan])
         return states[codes]
 
     def take(self, values: list[Any], picks: Ints) -> Any:
         return take_in_dtype(values, picks, self.dtype)
 
     def decode_around(self, encoded: Ints, known: Any) -> Any:
-        """Take each cell's value from ``known``, or else the typical one of its state."""
+        """Take each cell's value from ``known``, or else the typical value of its state."""
         cells = read_cells(known, None)
         known_values, is_known = self._native_values(cells)
+        # `picks` indexes one list: the typical values, followed by the known values.
         picks = np.where(is_known, len(self.typical) + cells.codes.astype(np.int64), encoded)
         return self.take(self.typical + known_values, picks)
 
@@ -255,7 +277,10 @@ class DiscreteColumn(Column):
         return posterior
 
     def most_probable(self, posterior: Floats) -> Ints:
-        """Choose each row's likeliest state. A pooled one counts only its commonest label."""
+        """Choose the code of each row's likeliest state.
+
+        A pooled state competes only with the probability of its commonest label.
+        """
         shares = self.commonest_shares()
         if shares is not None:
             posterior = posterior * shares
@@ -263,12 +288,15 @@ class DiscreteColumn(Column):
 
     def means(self, posterior: Floats, label: Hashable) -> Floats:
         """Average the mean positions of the states, given that the cell is no gap."""
-        posterior = self._without_missing_state(posterior, label)
+        posterior = self._drop_missing_state(posterior, label)
         with np.errstate(invalid="ignore"):  # an infinity counts only where it is possible
             return np.where(posterior > 0, posterior * self._mean_positions(), 0.0).sum(axis=1)
 
-    def _without_missing_state(self, posterior: Floats, label: Hashable) -> Floats:
-        """Condition a posterior on the cell being no gap. The result is (n_rows, n_values)."""
+    def _drop_missing_state(self, posterior: Floats, label: Hashable) -> Floats:
+        """Condition a posterior on the cell being no gap. The result is (n_rows, n_values).
+
+        Raise a ValueError if, in any row, the cell is certain to be a gap.
+        """
         posterior = posterior[:, : self.n_values]
         totals = posterior.sum(axis=1, keepdims=True)
         if not totals.all():

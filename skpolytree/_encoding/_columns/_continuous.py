@@ -1,4 +1,4 @@
-"""A column of numbers or times that the network takes for Gaussian, and the scales for that.
+"""A column of numbers or times that the network takes for Gaussian, and its scales.
 
     value  --NumberLine-->  position  --Scale-->  scaled number  --mean, std-->  standard number
 
@@ -6,10 +6,11 @@ Adding a scale
 --------------
 1. Here, add a row to `CURVES`. The check of the ``continuous`` parameter, the answers and the
    storage all follow that table, and scores, solvers and inference see only standard numbers.
-2. In `_encoding/_training`, give it an origin and a width: `named_scale` does so when the user
-   names the scale, and `choose_scale` lists the candidates for ``continuous="adaptive"``. If its
-   values have an upper limit, as those of "logit" do, `with_natural_limits` there sets it.
-3. Name it in the docstring of ``continuous`` in `PolytreeEstimator`, and in docs/numbers.md.
+2. In `_encoding/_training/_scales.py`, give the scale an origin and a width: `named_scale` does so
+   when the user names the scale, and `choose_scale` lists the candidates for
+   ``continuous="adaptive"``. If the scale's values have an upper limit, as they do for "logit",
+   set that limit in `with_natural_limits`, in the same file.
+3. Name the scale in the docstring of ``continuous`` in `PolytreeEstimator`, and in docs/numbers.md.
 """
 
 import math
@@ -76,7 +77,7 @@ class Scale:
         return scaled * self.width
 
     def log_slope(self, scaled: Floats) -> Floats | float:
-        """Compute the logarithm of the slope of `forward`, where it gives these numbers."""
+        """Compute the logarithm of the slope of `forward`, at these scaled numbers."""
         return -math.log(self.width)
 
     def rise(self, positions: Floats, step: float) -> Floats:
@@ -89,7 +90,10 @@ class Scale:
         return []
 
     def spell(self, label: Hashable, unit: float) -> Hashable:
-        """Write the scale's formula for a column named ``label`` that is shown in this unit."""
+        """Write the scale's formula for the column ``label``. A linear scale is just the label.
+
+        Only a curved scale uses ``unit``, the length in which the formula counts positions.
+        """
         return label
 
 
@@ -150,7 +154,10 @@ class CurvedScale(Scale):
         return CURVES[self.name].forward((positions - self.origin) / self.width)
 
     def _tangent_slopes(self, excess: Floats) -> Floats:
-        """Choose the slope at ``low`` where the excess is negative, and else that at ``high``."""
+        """Choose the slope at ``low`` where ``excess`` is negative, else the slope at ``high``.
+
+        ``excess`` is the signed distance of each number beyond the curved part of the scale.
+        """
         low_slope, high_slope = self._end_slopes
         return np.where(excess < 0, low_slope, high_slope)
 
@@ -167,7 +174,8 @@ class CurvedScale(Scale):
 class ContinuousColumn(Column):
     """A column whose encoded cells are *standard* numbers: scaled, with mean 0 and deviation 1.
 
-    It has the one code 0, so that tables and strides treat it like any other.
+    Every known cell has the code 0, so that tables of counts and their strides can treat the column
+    like a discrete column with one state.
 
     Attributes
     ----------
@@ -176,17 +184,19 @@ class ContinuousColumn(Column):
     scale : Scale
         Converts positions to scaled numbers.
     mean, std : float
-        Of the scaled training values. A constant has a deviation of 1.
+        The mean and standard deviation of the scaled training values. A constant has ``std=1``.
     unit : float
         The length of one standard unit on the line, as a geometric mean over the training rows.
     resolution : float
         The least step between two training positions.
     limits : tuple
-        The lowest and highest position of any answer. The mass beyond them lies on them.
+        The lowest and highest position of any answer. Probability beyond a limit lies on that
+        limit. An infinity means no limit.
     decimals : int or None
-        The number of decimals to which draws are rounded.
+        The number of decimals to which draws are rounded, or None for no such rounding.
     bin_edges : tuple or None
-        The positions of the edges of its bins for pgmpy, unless that takes the network as it is.
+        The positions of the edges of the column's bins in the export to pgmpy. It is None if pgmpy
+        takes the network without bins.
     """
 
     is_continuous = True
@@ -210,12 +220,12 @@ class ContinuousColumn(Column):
 
     @property
     def needs_shape(self) -> bool:
-        """Whether positions are no linear function of standard numbers."""
+        """Whether a curve or a limit makes positions a nonlinear function of standard numbers."""
         return len(self._kinks) > 0
 
     @cached_property
     def bins(self) -> BinnedColumn | None:
-        """The binned column that stands in for this one in the export to pgmpy, if one does."""
+        """The binned column that stands in for this one in the export to pgmpy, or None."""
         if self.bin_edges is None:
             return None
         edges = self.line.values(np.array(self.bin_edges)).tolist()
@@ -243,20 +253,21 @@ class ContinuousColumn(Column):
             return (self.scale.forward(positions) / 2 - self.mean / 2) / (self.std / 2)
 
     def log_jacobian(self, standard: Floats) -> Floats | float:
-        """Compute the logarithm of the slope of `standardise`, where it gives these numbers."""
+        """Compute the logarithm of the slope of `standardise`, at these standard numbers."""
         with np.errstate(over="ignore"):
             return self.scale.log_slope(self.mean + self.std * standard) - math.log(self.std)
 
     def intervals_around(self, standard: Floats) -> tuple[Floats, Floats]:
         """Compute the offsets from each standard number to the ends of its interval.
 
-        A value stands for the positions within half a resolution of it. The offsets are in
-        standard units, first the negative ones and then the positive. The last value before a
-        limit also takes all the mass beyond, so that its interval has no end on that side.
+        A value stands for the positions within half a resolution of it. The result is two arrays
+        shaped like ``standard``, in standard units: the negative offsets, and the positive offsets.
+        The last value before a limit also takes all the probability beyond the limit, so its offset
+        on that side is infinite.
         """
         offsets = []
         with np.errstate(over="ignore", invalid="ignore"):
-            positions = self._unlimited_positions(standard)
+            positions = self._unstandardise(standard)
             for direction, limit in zip((-1, 1), self.limits, strict=True):
                 offset = self.scale.rise(positions, direction * self.resolution / 2) / self.std
                 steps_to_limit = direction * (limit - positions) / self.resolution
@@ -271,17 +282,17 @@ class ContinuousColumn(Column):
         # A number on an edge may have been rounded down to the grid.
         return np.searchsorted(self.standardise(inner_edges) - GRID, standard)
 
-    def _unlimited_positions(self, standard: Floats) -> Floats:
-        """Undo `standardise`."""
+    def _unstandardise(self, standard: Floats) -> Floats:
+        """Convert standard numbers to positions, which may lie beyond the limits."""
         return self.scale.inverse(self.mean + self.std * standard)
 
-    def _positions(self, standard: Floats) -> Floats:
+    def _to_positions(self, standard: Floats) -> Floats:
         """Convert standard numbers to positions within the limits."""
-        return self._unlimited_positions(standard).clip(*self.limits)
+        return self._unstandardise(standard).clip(*self.limits)
 
     @cached_property
     def _kinks(self) -> Floats:
-        """The standard numbers at which `_positions` is not smooth, in ascending order."""
+        """The standard numbers at which `_to_positions` is not smooth, in ascending order."""
         positions = [*self.scale.kinks, *filter(math.isfinite, self.limits)]
         return self.standardise(np.array(sorted(positions), np.float64))
 
@@ -313,8 +324,8 @@ class ContinuousColumn(Column):
     def log_shares(self, array: Any, codes: Ints, unseen_cost: float) -> Floats:
         """Compute what turns each cell's log-density, in the column's unit, into a log-probability.
 
-        That is the logarithm of the width of its interval, with a penalty beyond the limits. A gap
-        adds 0, and a cell that cannot be read adds ``unseen_cost``.
+        That is the logarithm of the resolution, plus a penalty if the value is beyond the limits.
+        A gap adds 0, and a cell that cannot be read adds ``unseen_cost``.
         """
         log_shares = np.where(codes < 0, 0.0, math.log(self.resolution))
         log_shares[codes == UNSEEN] = unseen_cost
@@ -334,7 +345,7 @@ class ContinuousColumn(Column):
         """Return each cell's code and its position. Text counts if it spells a value.
 
         The code is 0 for a value, `MISSING` for a gap, and `UNSEEN` for what cannot be read. The
-        last two have the position NaN. An infinity raises.
+        position is NaN wherever the code is negative. An infinite value raises an error.
         """
         positions = as_numbers(array) if self.line.quantity == "number" else None
         codes = np.zeros(len(array), np.int16)
@@ -343,7 +354,8 @@ class ContinuousColumn(Column):
         else:
             cells = read_cells(array, label)
             values, is_placed = read_values_as(self.line.quantity, cells)
-            value_positions = np.full(len(is_placed) + 1, np.nan)  # a gap, -1, takes the last
+            # A gap has the index -1, which picks the extra NaN at the end.
+            value_positions = np.full(len(is_placed) + 1, np.nan)
             value_positions[:-1][is_placed] = self.line.positions(values)
             positions = value_positions[cells.codes]
             codes[np.isnan(positions)] = UNSEEN
@@ -358,15 +370,17 @@ class ContinuousColumn(Column):
     ) -> Any:
         """Convert standard numbers to an array of the column's dtype.
 
-        Whole numbers and dates stay so, and within what their dtype can hold. Any ``random`` marks
-        the numbers as draws, which are rounded to the column's decimals.
+        Whole numbers stay whole and dates stay dates, within what their dtype can hold. Nothing is
+        drawn here: ``random`` only marks the numbers as draws, which are rounded to the column's
+        decimals. ``spread`` is not used.
         """
-        positions = self.line.rounded(self._positions(encoded))
+        positions = self.line.rounded(self._to_positions(encoded))
         if self.line.quantity != "number":
             return in_dtype(self.line.values(positions), self.dtype)
         if random is not None and self.decimals is not None:
             positions = positions.round(self.decimals)
-        with suppress(ImportError, NotImplementedError, TypeError, ValueError):  # no integer dtype
+        # Clip to the range of an integer dtype. Any other dtype raises, and needs no clipping.
+        with suppress(ImportError, NotImplementedError, TypeError, ValueError):
             dtype = pd.api.types.pandas_dtype(self.dtype)
             integers = np.iinfo(getattr(dtype, "numpy_dtype", dtype))
             highest = np.nextafter(integers.max + 1.0, 0) // 1  # float(max) itself may round up
@@ -382,6 +396,7 @@ class ContinuousColumn(Column):
         known_values, is_known = self._native_values(cells)
         decoded_values = self._decode_to_list(encoded[~is_known])
         rank_among_decoded = np.cumsum(~is_known) - 1
+        # `picks` indexes one list: the known values, followed by the decoded values.
         picks = np.where(is_known, cells.codes, len(known_values) + rank_among_decoded)
         return self.take(known_values + decoded_values, picks)
 
@@ -401,19 +416,19 @@ class ContinuousColumn(Column):
     def summarise(self, posterior: Gaussians, given: Any = None) -> Floats:
         """Compute each row's mean position and standard deviation, with shape (n_rows, 2).
 
-        A value that is ``given`` makes a single row: its position, and 0.
+        If a value is ``given``, the result is one row: the value's position, and a deviation of 0.
         """
         if given is not None:
             return np.append(self.line.positions(as_objects([given])), 0.0)[None]
         # Either way the variance counts in `unit`s, so that it cannot overflow.
         if self.needs_shape:
             mean, variance = posterior.moments_of(
-                lambda standard: self._positions(standard) / self.unit, self._kinks
+                lambda standard: self._to_positions(standard) / self.unit, self._kinks
             )
             mean_position = (self.unit * mean).clip(*self.limits)
         else:
             mean, variance = posterior.moments()
-            mean_position = self._positions(mean)
+            mean_position = self._to_positions(mean)
         return np.column_stack([mean_position, self.unit * np.sqrt(variance)])
 
     def readable(self, summary: Floats) -> NDArray[Any]:
@@ -438,4 +453,4 @@ class ContinuousColumn(Column):
         return self.summarise(posterior)[:, 0]
 
     def quantiles(self, posterior: Gaussians, label: Hashable, levels: Floats) -> Floats:
-        return self._positions(np.column_stack([posterior.quantile(level) for level in levels]))
+        return self._to_positions(np.column_stack([posterior.quantile(level) for level in levels]))

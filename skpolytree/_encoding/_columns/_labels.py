@@ -1,4 +1,7 @@
-"""A column whose values, or *labels*, are its states, except that the rarest may share one."""
+"""A column whose values, or *labels*, are its states, except for the rarest labels.
+
+Those may share one state, which is called the *pool*, or the *pooled state*.
+"""
 
 import math
 from collections.abc import Hashable
@@ -27,9 +30,9 @@ _MOST_DEVIATIONS = 1e100  # so that the log-probability of an infinity is finite
 class Pool(NamedTuple):
     """The state that a column's rarest labels share."""
 
-    state: int  # its code
-    members: Ints  # the indices of its labels among all labels, ascending
-    shares: Floats  # of each member in the state; they add up to 1
+    state: int  # the code of the pooled state
+    members: Ints  # (n_members,): the indices of the pooled labels among all labels, ascending
+    shares: Floats  # (n_members,): each member's share of the pool's weight; they add up to 1
 
     def share_of(self, member: int) -> float:
         """Look up the share of a member, given its index among all labels."""
@@ -47,7 +50,8 @@ class LabelColumn(DiscreteColumn):
     is_ordered : bool or None
         Whether a category column is ordered; None for any other column.
     pooled_weights : float array or None
-        The weight of each label in the pooled state, in their order. Format 1 lacks them.
+        The weight of each pooled label, in the order of ``pool.members``. It is None without a
+        pool, and in a model that was stored in format 1.
     """
 
     labels: dict[Any, int]
@@ -63,7 +67,7 @@ class LabelColumn(DiscreteColumn):
         """The state of the rarest labels, or None if each label has a state to itself."""
         if len(self.labels) <= self.n_values:
             return None
-        state = self.n_values - 1
+        state = self.n_values - 1  # the pool is the last state, apart from the missing state
         members = np.flatnonzero(self._label_codes == state)
         weights = self.pooled_weights
         if weights is None or not weights.any():  # then the typical label has all the weight
@@ -72,7 +76,7 @@ class LabelColumn(DiscreteColumn):
 
     @cached_property
     def line(self) -> NumberLine | None:
-        """The number line of the labels, if all are numbers or all are times of one kind."""
+        """The labels' number line, or None unless all are numbers or all times of one kind."""
         values = as_objects(self._label_list)
         if common_quantity(values) is None:
             return None
@@ -99,7 +103,7 @@ class LabelColumn(DiscreteColumn):
         return np.array([self._code_of_value(value) for value in cells.labels()], np.int64)
 
     def _code_of_value(self, value: Hashable) -> int:
-        """Look up a label, another form of one, or a state's name. Anything else is `UNSEEN`."""
+        """Find the code of a label, in any form, or of a state's name. All else is `UNSEEN`."""
         if value in self.labels:
             return self.labels[value]
         index = self.recogniser.find(value)
@@ -121,7 +125,13 @@ class LabelColumn(DiscreteColumn):
         return np.array([loose_spelling(value) in loose_labels for value in unseen], dtype=bool)
 
     def log_shares(self, array: Any, codes: Ints, unseen_cost: float) -> Floats | float:
-        """Compute each cell's log-probability given its state: 0 unless it is pooled or unseen."""
+        """Compute each cell's log-probability given its state: 0 unless it is pooled or unseen.
+
+        A pooled label has the logarithm of its share of the pool, or ``unseen_cost`` if that share
+        is 0. An unseen value has ``unseen_cost`` too, except in a column of numbers or times that
+        is not a category: see `_log_shares_of_unseen_numbers`. If there is no pool and no unseen
+        cell, the result is the single float 0.
+        """
         if not self.pool and codes.min() != UNSEEN:
             return 0.0
         cells = read_cells(array, None)
@@ -139,29 +149,32 @@ class LabelColumn(DiscreteColumn):
             log_shares[unseen] = _log_shares_of_unseen_numbers(
                 [values[index] for index in unseen], self.line, self._label_positions, unseen_cost
             )
-        return np.append(log_shares, 0.0)[cells.codes]  # a gap, -1, takes the last
+        # A gap has the index -1, which picks the appended 0.
+        return np.append(log_shares, 0.0)[cells.codes]
 
     # From the network to values.
 
     def decode(
         self, encoded: Ints, random: np.random.RandomState | None = None, spread: bool = False
     ) -> Any:
-        """Give each code its typical label. With ``random``, draw those of the pooled state."""
+        """Give each code its typical label. With ``random``, draw the pooled cells' labels."""
         picks = encoded.astype(np.int64)
         if random is None or not self.pool:
             return self.take(self.typical, picks)
         is_pooled = encoded == self.pool.state
         pooled_labels = [self._label_list[index] for index in self.pool.members]
         draws = random.choice(len(pooled_labels), np.count_nonzero(is_pooled), p=self.pool.shares)
+        # `picks` indexes one list: the typical labels, followed by the pooled labels.
         picks[is_pooled] = len(self.typical) + draws
         return self.take(self.typical + pooled_labels, picks)
 
     def take(self, values: list[Any], picks: Ints) -> Any:
         """Make ``values[picks]`` an array of the column's dtype. A category keeps all levels."""
-        if self.is_ordered is None:
+        if self.is_ordered is None:  # the column is not a category
             return super().take(values, picks)
         levels = pd.Index(self._label_list, tupleize_cols=False)
-        if type(levels) is pd.Index and len(levels):  # a subclass, as for times, has its dtype
+        # A subclass of Index, such as a DatetimeIndex, has the right dtype already.
+        if type(levels) is pd.Index and len(levels):
             converted = in_dtype(levels.array, self.dtype)
             levels = pd.Index(converted, converted.dtype, tupleize_cols=False)
         level_of_label = {label: level for level, label in enumerate(self.labels)}
@@ -169,7 +182,10 @@ class LabelColumn(DiscreteColumn):
         return pd.Categorical.from_codes(value_levels[picks], levels, self.is_ordered)
 
     def decode_around(self, encoded: Ints, known: Any) -> Any:
-        """Keep the values of ``known``. Without a pool, their codes tell them already."""
+        """Decode the cells, but keep the user's own value wherever ``known`` has one.
+
+        Without a pool, each code stands for a single label, so plain decoding does that already.
+        """
         return super().decode_around(encoded, known) if self.pool else self.decode(encoded)
 
     # Summaries of a posterior.
@@ -179,7 +195,7 @@ class LabelColumn(DiscreteColumn):
 
     def quantiles(self, posterior: Floats, label: Hashable, levels: Floats) -> Floats:
         """Find the position of the label at each quantile, with shape (n_rows, n_levels)."""
-        posterior = self._without_missing_state(posterior, label)
+        posterior = self._drop_missing_state(posterior, label)
         ascending = np.argsort(self._label_positions)
         share_of_state = np.ones(len(ascending))  # for each label
         if self.pool:
@@ -191,7 +207,7 @@ class LabelColumn(DiscreteColumn):
         return self._label_positions[ascending][ranks]
 
     def commonest_shares(self) -> Floats | None:
-        """Return the share that each state's commonest label has of it, or None without a pool."""
+        """Return each state's share that goes to its commonest label, or None without a pool."""
         if not self.pool:
             return None
         shares = np.ones(self.n_states)
@@ -199,7 +215,7 @@ class LabelColumn(DiscreteColumn):
         return shares
 
     def _mean_positions(self) -> Floats:
-        """Give each state its label's position, and the pooled state the mean of its labels'."""
+        """Give each state its label's position, and the pool its labels' weighted mean position."""
         means = np.empty(self.n_values)
         means[self._label_codes] = self._label_positions
         if self.pool:
@@ -214,8 +230,9 @@ def _log_shares_of_unseen_numbers(
 ) -> Floats:
     """Compute log-probabilities for values that a column of numbers or times has never held.
 
-    They fall by 1 for each standard deviation of the labels that lies between the value and the
-    nearest label. A value that cannot be placed on the line gets ``unseen_cost``.
+    A log-probability falls by 1 for each standard deviation of the labels that lies between the
+    value and the nearest label. A value that cannot be placed on the line gets ``unseen_cost``, as
+    do all values if no label is finite.
     """
     log_shares = np.full(len(values), unseen_cost)
     seen = np.sort(label_positions[np.isfinite(label_positions)])
@@ -226,6 +243,7 @@ def _log_shares_of_unseen_numbers(
     positions = line.positions(np.array([readings[index] for index in readable], object))
     above = np.searchsorted(seen, positions).clip(0, len(seen) - 1)
     below = np.maximum(above - 1, 0)
+    # Stack the two neighbouring labels as (2, n_readable), and keep the nearer label's distance.
     distances = np.abs(positions - seen[[below, above]]).min(axis=0)
     resolution = least_step(seen)
     std = max(weighted_std(seen, np.ones(len(seen))), resolution)

@@ -43,7 +43,7 @@ class NumberLine:
     def of(cls, example: Any, values: Any) -> "NumberLine":
         """Make the line of these values, with the coarsest grain that fits them all.
 
-        ``example`` is one of the values, and finite if any is.
+        ``example`` is one of the values, and must be finite if any of the values is finite.
         """
         if isinstance(example, Decimal) and example.is_finite():
             decimals = [value for value in values if isinstance(value, Decimal)]
@@ -77,7 +77,7 @@ class NumberLine:
 
     @property
     def _origin(self) -> int:
-        """The number at position 0: the example if it is too large an int64 for a float."""
+        """The number at position 0: the example if it is an int64 too long for a float, or 0."""
         is_huge = type(self.example) is int and MOST_EXACT_INTEGER < abs(self.example) < 2**63
         return self.example if is_huge else 0
 
@@ -106,7 +106,7 @@ class NumberLine:
         return (microseconds[:-1] - microseconds[-1]).astype(np.float64)
 
     def rounded(self, positions: Floats) -> Floats:
-        """Round positions to the nearest that a value of the column could have."""
+        """Round positions to multiples of the grain. A grain of 0 leaves them as they are."""
         return np.rint(positions / self.grain) * self.grain if self.grain else positions
 
     def values(self, positions: Floats) -> Any:
@@ -116,7 +116,7 @@ class NumberLine:
         return self._times_at(positions)
 
     def _numbers_at(self, positions: Floats) -> Any:
-        """Convert positions to Decimals or integers if the column has such, or else to floats."""
+        """Convert positions to Decimals or integers if the column holds those, else to floats."""
         if isinstance(self.example, Decimal) and self.grain:
             grain = Decimal(f"{self.grain:.0e}")
             multiples = (positions / self.grain).tolist()
@@ -148,23 +148,24 @@ def as_durations(microseconds: Floats) -> pd.TimedeltaIndex:
 
 
 def first_finite(values: list[Any]) -> Any:
-    """Return the first value that is no infinity, or else 0."""
+    """Return the first value that is not infinite, or 0 if there is no such value."""
     return next((value for value in values if value not in (np.inf, -np.inf)), 0.0)
 
 
 def least_step(ascending: Floats) -> float:
-    """Find a column's *resolution*: the least distance between two distinct positions, or else 1.
+    """Find a column's *resolution*: the least distance between two distinct positions.
 
-    It is never so small that half a step would be lost in rounding the largest finite position.
+    It is 1 if there is no such finite distance. It is never so small that half a step would be lost
+    in rounding the largest finite position.
     """
     with np.errstate(over="ignore", invalid="ignore"):
         steps = np.diff(ascending)
     least = float(steps.min(initial=np.inf, where=steps > 0))
     if least == np.inf:
         return 1.0
-    extremes = ascending[[0, -1]]
+    extremes = ascending[[0, -1]]  # the lowest and the highest position
     if not np.isfinite(extremes).all():
-        extremes = ascending[1:-1]
+        extremes = ascending[1:-1]  # only the two ends can be infinite
     return max(least, _FLOAT64_ERROR * float(np.abs(extremes).max(initial=0)))
 
 
@@ -178,7 +179,7 @@ def weighted_std(positions: Floats, weights: Floats) -> float:
 def count_decimals(numbers: Floats) -> int | None:
     """Count the fewest decimals that spell all the finite numbers.
 
-    Return None if they use up their precision, as the results of a computation do.
+    Return None if the numbers use every digit of their floats, as computed numbers do.
     """
     numbers = numbers[np.isfinite(numbers)]
     largest = float(np.abs(numbers).max(initial=0))
@@ -198,7 +199,8 @@ def count_decimals(numbers: Floats) -> int | None:
 def _are_multiples(numbers: Floats, powers: Floats, tolerance: float) -> Any:
     """Tell whether all numbers are multiples of ``1 / power``, within a relative tolerance.
 
-    ``powers`` of shape (n_powers, 1) give an answer for each power, and of shape (1,) just one.
+    If ``powers`` has shape (n_powers, 1), the result has a bool for each power. If it has shape
+    (1,), the result is a single bool.
     """
     errors = np.abs(np.rint(numbers * powers) / powers - numbers)
     return (errors <= tolerance * np.abs(numbers)).all(axis=-1)

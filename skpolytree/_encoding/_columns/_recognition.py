@@ -1,4 +1,4 @@
-"""Which known value a later one means, when it has changed its form on the way.
+"""Which training value a later value means, when the later value has changed its form.
 
 A trip through a file or through float32 turns numbers into text, rounds them, or drops a time's
 zone. `Recogniser` undoes that for labels, and `rounded_down_from` for the edges of bins.
@@ -17,7 +17,7 @@ from ..._utils._typing import Floats, Ints
 from .._input._quantities import quantity_of, read_as
 from ._number_line import MOST_EXACT_INTEGER
 
-#: A rounded number lies at most this share as far from its label as from any other.
+#: A rounded number lies at most this share as far from its label as from any other label.
 FAR_NEARER = 0.05
 _FLOAT32_LIMIT = 1e38  # below which a cast to float32 cannot overflow
 _HALF_A_DIGIT = 0.5001  # the most that rounding moves a number, with room for binary fractions
@@ -62,14 +62,15 @@ class Recogniser:
     def _find_unrounded(self, value: Hashable) -> int | None:
         """Find the number among the labels that differs from this value only by rounding.
 
-        It must be far nearer than any other label, and agree up to the last digit of the shorter
-        of the two. Two different whole numbers never match.
+        The label must be far nearer to the value than any other label is. The label and the value
+        must also agree up to the last digit of whichever has fewer decimals. Two different whole
+        numbers never match.
         """
         numbers, indices = self._sorted_numbers
         number = read_as("number", value) if len(numbers) else None
         if number is None or not abs(number) < MOST_EXACT_INTEGER:
             return None
-        # The nearest label and the second nearest are among the two on either side.
+        # The nearest label and the second nearest are among the two labels on either side.
         start = max(int(np.searchsorted(numbers, number)) - 2, 0)
         distances = np.abs(numbers[start : start + 4] - number)
         nearest, *farther = np.argsort(distances).tolist()
@@ -101,7 +102,7 @@ class Recogniser:
     def _index_of_reading(self) -> dict[Any, int]:
         """The index of each label that is a number or a time, by what `read_as` makes of it.
 
-        A float is also listed as it comes back from float32, unless that is another label.
+        A float is also listed as it comes back from float32, unless another label has that value.
         """
         indices: dict[Any, int] = {}
         for index, label in enumerate(self._labels):
@@ -116,7 +117,10 @@ class Recogniser:
         return indices
 
     def _texts_read_as(self, quantity: str) -> dict[Any, int]:
-        """Index the text labels by the number or time that they spell. The first of equals wins."""
+        """Map the number or time that each text label spells to that label's index, with a cache.
+
+        If several labels spell the same value, the first of those labels wins.
+        """
         if quantity not in self._text_readings:
             self._text_readings[quantity] = {
                 read_as(quantity, label): index
@@ -156,8 +160,8 @@ def loose_spelling(value: Any) -> str:
 def rounded_down_from(value: float, numbers: Floats, resolution: float) -> list[int]:
     """List the indices of those numbers that are a column's ``value`` after it was rounded down.
 
-    Such a number is lower, yet far nearer to the value than the column's ``resolution``, and it
-    is what the value becomes with fewer digits or in float32.
+    Such a number is lower than ``value``, by far less than the column's ``resolution``. It also
+    equals what ``value`` becomes when written with fewer digits or in float32.
     """
     with np.errstate(over="ignore", invalid="ignore"):
         shortfalls = value - numbers.astype(np.float64, copy=False)
@@ -177,7 +181,7 @@ def rounded_down_from(value: float, numbers: Floats, resolution: float) -> list[
 def _as_written(number: float) -> float:
     """Recover the decimal that a number was read from.
 
-    A parser may land a few floats beside it, and float32 further off.
+    A parser may miss that decimal by a few floats, and a cast to float32 misses it by more.
     """
     is_float32 = abs(number) < _FLOAT32_LIMIT and float(np.float32(number)) == number
     return float(str(np.float32(number)) if is_float32 else f"{number:.14g}")
@@ -186,7 +190,7 @@ def _as_written(number: float) -> float:
 def _last_digit(number: float) -> float:
     """Find the unit to which a number may have been rounded, such as 0.001 for 2.345.
 
-    A whole number passes for one with two decimals.
+    A whole number is treated as if it had been rounded to two decimals.
     """
     number = _as_written(number)
     if number.is_integer():

@@ -1,9 +1,10 @@
-"""Evidence: a dict of values and conditions, and the warning that a table's matches no state.
+"""Evidence: a dict of values and conditions, and the warning about unseen values in a table.
 
 A dict describes one *case*. It gives each of its columns a value, or a *condition*: a set, a range
 or a likelihood. The network sees a condition as a likelihood of the column's states. A condition
-may also rule out some of the values inside a bin or a pooled state, so it comes with a copy of the
-column that holds only the remaining ones, from which the answers are decoded.
+may also rule out some of the values inside a bin or a *pool*, the state that a column's rarest
+labels share. So a condition comes with a copy of the column that holds only the remaining values,
+and the answers are decoded from that copy.
 """
 
 from collections.abc import Callable, Hashable, Mapping, Set
@@ -39,7 +40,7 @@ _GRAIN_TOLERANCE = 1e-9  # in grains; the end of a range that is so near a multi
 class Condition(NamedTuple):
     """What a set, a range or a likelihood says of one column."""
 
-    likelihood: Floats  # of each state
+    likelihood: Floats  # (n_states,): the likelihood of each state
     column: DiscreteColumn  # with the values that then remain inside each state
 
 
@@ -47,7 +48,7 @@ class Case(NamedTuple):
     """What a dict of evidence says."""
 
     rows: Rows  # a single row, in which a variable with a condition is unknown
-    given: dict[int, Any]  # the value of each variable that has one, and not only a state
+    given: dict[int, Any]  # by variable: its value, unless the evidence only names a state
     conditions: dict[int, Condition]  # by variable
 
     @property
@@ -83,7 +84,9 @@ def locate(encoder: Encoder, label: Hashable) -> int:
 def columns_by_variable(encoder: Encoder, table: Table, n_features: int) -> dict[int, Any]:
     """Match the columns of a table of evidence to variables, by their labels or their order.
 
-    A table without labels needs all of the encoder's columns, or the first ``n_features``.
+    Return the table's arrays by variable. A table without labels must have all of the encoder's
+    columns, or exactly the first ``n_features`` of them. Any other width raises, as does an unknown
+    label.
     """
     if table.has_labels:
         labelled = zip(table.labels, table.columns, strict=True)
@@ -112,7 +115,7 @@ def encode_case(encoder: Encoder, evidence: Any, missing_as: str = "state") -> C
     for label, value in evidence.items():
         variable = locate(encoder, label)
         column = encoder.columns[variable]
-        code = UNSEEN
+        code = UNSEEN  # until the value is found among the column's values
         # An interval or a tuple may be one of the column's values, and then that meaning wins.
         if not _is_condition(value) or _may_be_label(value):
             encoder.encode_column(variable, as_objects([value]), case.rows, missing_as)
@@ -122,7 +125,7 @@ def encode_case(encoder: Encoder, evidence: Any, missing_as: str = "state") -> C
             if native_value is not None:
                 case.given[variable] = native_value
         elif _is_condition(value):
-            case.rows.codes[variable] = MISSING
+            case.rows.codes[variable] = MISSING  # the attempt above may have written UNSEEN
             case.conditions[variable] = _read_condition(column, label, value)
         else:
             column.refuse(label, value)
@@ -178,9 +181,11 @@ class _WeightedValue(NamedTuple):
 def _condition_of_weights(
     column: BinnedColumn | LabelColumn, label: Hashable, items: list[tuple[Any, Any]]
 ) -> Condition:
-    """Make a condition from pairs of a value and its weight. What is not named has weight 0.
+    """Make a condition from pairs of a value and its weight. Unlisted values have weight 0.
 
-    The name of a state stands for all its values, and a single value for its share of them.
+    The name of a state gives its weight to all the values in that state. A single value in a bin or
+    a pool gives its weight only to its own share of the state. Raise for a value that has no state,
+    and for a weight that is negative or not a finite number.
     """
     state_weights = np.zeros(column.n_states)
     value_weights = {}
@@ -213,13 +218,15 @@ def _condition_of_weights(
 def _weigh_pieces(
     column: BinnedColumn, state_weights: Floats, value_weights: dict[Any, _WeightedValue]
 ) -> BinValues:
-    """Multiply each piece's weight by that of its bin, and add a piece for each single value.
+    """Multiply each piece's weight by its bin's weight, and add a piece for each single value.
 
-    The added piece has the value's training weight, times whatever the value's weight in the
-    likelihood exceeds its bin's by.
+    ``state_weights``, of shape (n_states,), and ``value_weights`` are weights in the likelihood. An
+    added piece weighs the value's training weight times an excess: the value's weight in the
+    likelihood less its bin's weight in the likelihood, or 0 if that is negative.
     """
     pieces = column.bin_values
     piece_weights = pieces.weight * state_weights[pieces.bin]
+    # Each group holds the arrays (bin, low, mean, high, weight) of some pieces.
     groups = [(pieces.bin, pieces.low, pieces.mean, pieces.high, piece_weights)]
     for value, (code, weight) in value_weights.items():
         cell = as_objects([value])
@@ -227,12 +234,12 @@ def _weigh_pieces(
         position = pieces.line.positions(cell)
         mass = pieces.weight[(pieces.low == position) & (pieces.high == position)].sum()
         if mass == 0:  # no piece holds this value alone
-            mass = pieces.totals[code] * np.exp(column.log_shares(cell, codes, 0.0)[0])
+            mass = pieces.totals[code] * np.exp(column.log_shares(cell, codes, unseen_cost=0.0)[0])
         added_weight = max(weight - state_weights[code], 0.0) * mass
         groups.append((codes, position, position, position, np.array([added_weight])))
     bins, low, mean, high, weights = map(np.concatenate, zip(*groups, strict=True))
     unsorted = replace(pieces, bin=bins, low=low, mean=mean, high=high, weight=weights)
-    return unsorted.take(np.lexsort((low, bins)))
+    return unsorted.take(np.lexsort((low, bins)))  # by bin, and within a bin by `low`
 
 
 def _condition_of_labels(
@@ -241,6 +248,9 @@ def _condition_of_labels(
     """Make a condition from a weight for each label, in the order of ``column.labels``.
 
     Of ``state_weights``, only the entry of the missing state counts.
+
+    If any of the pool's weight remains, the condition's column has the reweighted pool, whose
+    commonest label becomes the pool's typical value.
     """
     likelihood = state_weights.copy()
     likelihood[list(column.labels.values())] = label_weights
@@ -261,14 +271,15 @@ def _condition_of_pieces(
 ) -> Condition:
     """Make a condition from the pieces with the weights that the evidence leaves them.
 
-    A bin's likelihood is the share of its weight that remains. If its pieces have changed, their
-    median becomes its typical value. Of ``state_weights``, only the missing state's entry counts.
+    A bin's likelihood is the share of the bin's weight that remains. If a bin's pieces have
+    changed, the median of the remaining pieces becomes the bin's typical value. Of
+    ``state_weights``, only the missing state's entry counts.
     """
     original = column.bin_values
     bin_shares = remaining.totals / original.totals
     likelihood = state_weights.copy()
     likelihood[: column.n_values] = bin_shares
-    # A bin that is ruled out is never drawn, and keeps its pieces only so that it has some.
+    # A bin that is ruled out is never drawn, and keeps its pieces only because every bin needs one.
     is_ruled_out = (bin_shares == 0)[remaining.bin]
     remaining = replace(remaining, weight=np.where(is_ruled_out, 1.0, remaining.weight))
     remaining = remaining.take(remaining.weight > 0)
@@ -345,8 +356,9 @@ def _condition_of_range(
 def _labels_within(column: LabelColumn, label: Hashable, allowed: Range) -> Any:
     """List the share of each of the column's values that lies in the range.
 
-    Numbers and times are inside or not, by their size, and the levels of an ordered category by
-    their order. Intervals may be partly inside. Any other column raises.
+    The shares are in the order of ``column.labels``. A number or a time is inside or outside by its
+    size, and a level of an ordered category by its place in the order. An interval may be partly
+    inside. Any other kind of column raises.
     """
     values = list(column.labels)
     quantity = common_quantity(as_objects(values))
@@ -379,7 +391,7 @@ def _labels_within(column: LabelColumn, label: Hashable, allowed: Range) -> Any:
 def _share_of_interval(interval: pd.Interval, allowed: Range) -> float:
     """Compute the share of an interval's length that lies in the range.
 
-    The length must serve, since a category keeps no values inside its intervals.
+    The share goes by length because a category keeps no training values inside its intervals.
     """
     low = interval.left if allowed.low is None else max(interval.left, allowed.low)
     high = interval.right if allowed.high is None else min(interval.right, allowed.high)
@@ -400,7 +412,8 @@ def _range_of_positions(column: BinnedColumn, label: Hashable, allowed: Range) -
     if isinstance(allowed.low, str) and allowed.low in bin_names:
         allowed = allowed._replace(low=column.edges[bin_names.index(allowed.low)])
     if isinstance(allowed.high, str) and allowed.high in bin_names:
-        is_last_bin = allowed.high == bin_names[-1]  # any other's upper edge is in the next bin
+        # The upper edge of every bin but the last belongs to the next bin.
+        is_last_bin = allowed.high == bin_names[-1]
         allowed = allowed._replace(
             high=column.edges[bin_names.index(allowed.high) + 1],
             includes_high=allowed.includes_high and is_last_bin,
@@ -430,12 +443,12 @@ def _outermost_multiples(allowed: Range, grain: float) -> tuple[float, float]:
 
 
 def _pieces_within(pieces: BinValues, allowed: Range) -> BinValues:
-    """Cut the pieces down to a range of positions. Those outside it stay, with a weight of 0.
+    """Cut the pieces down to a range of positions. Pieces outside it stay, with a weight of 0.
 
-    A piece that an end cuts counts as evenly filled.
+    Neither end of ``allowed`` may be None. A piece that an end cuts counts as evenly filled.
     """
     grain = pieces.line.grain
-    lowest, highest = _outermost_multiples(allowed, grain) if grain else allowed[:2]
+    lowest, highest = _outermost_multiples(allowed, grain) if grain else (allowed.low, allowed.high)
     overlap_low = np.maximum(pieces.low, lowest)
     overlap_high = np.minimum(pieces.high, highest)
     is_whole = allowed.holds(pieces.low) & allowed.holds(pieces.high)
@@ -453,7 +466,7 @@ def _pieces_within(pieces: BinValues, allowed: Range) -> BinValues:
     return replace(pieces, low=low, mean=mean, high=high, weight=pieces.weight * shares)
 
 
-_FEWEST_CELLS = 3  # fewer may be rare labels that happen to meet
+_FEWEST_CELLS = 3  # fewer unseen cells may be rare labels that coincide by chance
 _LEAST_SHARE = 0.05  # of misspelt cells in a column, or of strange rows
 _NEARLY_ALL = 0.8  # of a row's cells
 _MOST_NAMED = 10  # columns in the warning
@@ -534,9 +547,10 @@ def warn_of_unseen(
 
 
 def _find_strange_rows(encoder: Encoder, variables: list[int], codes: Ints) -> Bools:
-    """Tell which rows have too many unseen values, among these variables, for chance.
+    """Tell which rows are *strange*: more of their values are unseen than chance explains.
 
-    ``codes`` has shape (n_variables, n_rows).
+    Only ``variables`` count. ``codes`` has shape (n_variables, n_rows), and the result has shape
+    (n_rows,).
     """
     n_given, n_unseen = np.zeros((2, codes.shape[1]), np.int64)  # in each row
     for variable in variables:
@@ -545,7 +559,8 @@ def _find_strange_rows(encoder: Encoder, variables: list[int], codes: Ints) -> B
     if 2 * n_unseen.sum() > n_given.sum():  # most of the whole table is unseen
         return n_unseen > 0
     is_strange = (2 * n_unseen > n_given) & (n_unseen >= _FEWEST_CELLS)
-    if is_strange.mean() < _LEAST_SHARE:  # many rows may well hold an odd one
+    # A large table may well hold a few odd rows, so those count only if nearly all is unseen.
+    if is_strange.mean() < _LEAST_SHARE:
         is_strange &= n_unseen >= _NEARLY_ALL * n_given
     return is_strange
 
@@ -555,8 +570,9 @@ def _report_on(
 ) -> _Report | None:
     """Describe a column's unseen values, or return None if they may be just rare.
 
-    They are suspicious if they fill most of the column, if enough are misspelt, or if any lies in
-    a strange row. ``array`` holds the user's values, and ``codes`` their codes.
+    The unseen values are suspicious if they fill most of the column, if enough of them are
+    misspelt, or if any of them lies in a strange row (see `_find_strange_rows`). ``array`` holds
+    the user's values, and ``codes`` their codes, each with an entry for each row.
     """
     is_unseen = codes == UNSEEN
     cells = read_cells(array, label)
