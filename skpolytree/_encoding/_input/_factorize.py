@@ -79,6 +79,7 @@ def plain_value(value: Any) -> Any:
 
 def smallest_codes(codes: Ints, n_values: int) -> Ints:
     """Cast codes to the smallest signed dtype that holds ``n_values``."""
+    # Asking for a negative number makes the dtype signed.
     return codes.astype(np.min_scalar_type(-n_values - 1), copy=False)
 
 
@@ -113,6 +114,8 @@ def read_cells(column: Any, label: Hashable) -> Cells:
 
     Every kind of missing value becomes the same gap. The values come in no particular order, and
     some of them may occur in no cell.
+
+    Complex numbers raise ValueError, and a cell that cannot be hashed raises TypeError.
     """
     if isinstance(column, CodedColumn):
         cells = read_cells(column.values, label)
@@ -120,7 +123,9 @@ def read_cells(column: Any, label: Hashable) -> Cells:
         return cells._replace(codes=codes)
     column = in_readable_dtype(column)
     if isinstance(column, pd.Categorical):
-        return Cells(column.codes, _in_basic_dtype(column.categories), bool(column.ordered))
+        return Cells(
+            column.codes, _in_basic_dtype(column.categories), is_ordered=bool(column.ordered)
+        )
     if isinstance(column, pd.arrays.NumpyExtensionArray):
         column = np.asarray(column)
     if isinstance(column, np.ndarray):
@@ -151,7 +156,7 @@ def _read_small_range(column: NDArray[Any]) -> Cells | None:
         return None
     values = np.array(range(lowest, highest + 1), column.dtype)
     codes = np.subtract(column, values[0], dtype=np.int8, casting="unsafe")
-    return Cells(codes, values, None)
+    return Cells(codes, values, is_ordered=None)
 
 
 def _mostly_differ(column: NDArray[Any]) -> bool:
@@ -163,14 +168,14 @@ def _mostly_differ(column: NDArray[Any]) -> bool:
 
 
 def _read_by_sorting(column: NDArray[Any]) -> Cells:
-    """Factorise floats by sorting them. A cell's code is the rank of its value."""
+    """Factorise floats by sorting them. A cell's code is the rank of its value, or -1 for NaN."""
     order = np.argsort(column)
     ascending = column[order]
     n_known = int(ascending.searchsorted(np.nan))  # NaNs sort last
     starts_value = np.append(True, ascending[1:n_known] != ascending[: n_known - 1])
     codes = np.full(len(column), -1, np.min_scalar_type(-len(column)))
     codes[order[:n_known]] = starts_value.cumsum(dtype=codes.dtype) - 1
-    return Cells(codes, ascending[:n_known][starts_value], None)
+    return Cells(codes, ascending[:n_known][starts_value], is_ordered=None)
 
 
 def _in_hashable_dtype(column: NDArray[Any]) -> NDArray[Any]:
@@ -189,7 +194,7 @@ def _read_by_hashing(column: Any, label: Hashable) -> Cells:
     try:
         codes, distinct = pd.factorize(column)
     except (TypeError, NotImplementedError):
-        row, cell = _first_unhashable(column)
+        row, cell = _find_unhashable(column)
         raise TypeError(
             f"Column {label!r} holds a {type(cell).__name__} at position {row}, which "
             "cannot be a label. Turn such cells into text or tuples, or drop the column."
@@ -200,13 +205,16 @@ def _read_by_hashing(column: Any, label: Hashable) -> Cells:
         is_nan = pd.isna(values)
         if is_nan.any():
             renumbered = np.where(is_nan, -1, np.cumsum(~is_nan) - 1)
-            codes = np.append(renumbered, -1)[codes]  # the last entry serves the code -1
+            codes = np.append(renumbered, -1)[codes]  # a gap's code, -1, picks the appended -1
             values = values[~is_nan]
-    return Cells(codes, values, None)
+    return Cells(codes, values, is_ordered=None)
 
 
-def _first_unhashable(column: Any) -> tuple[int, Any]:
-    """Find the row and the content of the first cell without a hash, or else of the first cell."""
+def _find_unhashable(column: Any) -> tuple[int, Any]:
+    """Find the row and the content of the first cell that cannot be hashed.
+
+    If every cell can be hashed, the first cell is blamed.
+    """
     for row, cell in enumerate(column):
         try:
             hash(cell)

@@ -1,10 +1,11 @@
-"""The tables and columns of Arrow and other libraries, as those of pandas.
+"""The tables and columns of Arrow and other libraries, converted for pandas.
 
 Arrow has several layouts for the same values, and pandas and Arrow's own kernels know only some.
 pyarrow is optional, so it is imported only once the user has handed in one of its objects.
 
-narwhals recognises and collects them. Its own way to pandas needs pyarrow and turns integers with
-gaps into floats, so the columns are converted one by one.
+narwhals recognises the frames of other libraries, and collects lazy frames. Its own conversion to
+pandas needs pyarrow and turns integers with gaps (missing cells) into floats, so the columns are
+converted one by one.
 """
 
 import json
@@ -28,8 +29,9 @@ def is_arrow(X: Any) -> bool:
 def from_arrow(table: Any) -> pd.DataFrame:
     """Convert an Arrow table or record batch to a pandas frame.
 
-    Arrow's own conversion restores the index and the labels that pandas stored. The columns that
-    it would spoil go through it as nulls, and are converted separately.
+    Arrow's own conversion restores the index and the labels that pandas stored. A column that this
+    conversion would spoil is replaced by nulls beforehand, converted separately, and then put into
+    the frame.
     """
     import pyarrow as pa
 
@@ -150,7 +152,7 @@ def _convert_column(column: Any) -> Any:
         levels = levels_of(column)
         if pa.types.is_floating(levels.type):  # NaN is a gap, and no level
             levels = levels.filter(pc.invert(pc.is_nan(levels)))
-        codes = pc.index_in(cells, levels).fill_null(-1).to_numpy()
+        codes = pc.index_in(cells, levels).fill_null(-1).to_numpy()  # -1 is pandas' code of a gap
         categories = pd.Index(_convert_column(levels), tupleize_cols=False)
         return pd.Categorical.from_codes(codes, categories, column.type.ordered)
     if cells.type == pa.time64("ns"):
@@ -173,32 +175,46 @@ def collected(X: Any) -> Any:
 
 
 def as_pandas_or_numpy(X: Any) -> Any:
-    """Convert any table to a pandas frame, or to a numpy array if its columns have no labels."""
+    """Convert any table to a pandas frame, or to a numpy array if its columns have no labels.
+
+    A lazy frame is computed first. A pandas frame or a plain numpy array is returned without a
+    copy. A structured array becomes a frame, a masked array gets NaN or NaT in its masked cells,
+    and a list or tuple of rows becomes an array of objects.
+
+    Raises TypeError if ``X`` is neither a frame nor convertible to an array, and ValueError for a
+    structured array that is not flat. The caller must check that the result has two dimensions.
+    """
     X = collected(X)
     if isinstance(X, pd.DataFrame):
         return X
     if isinstance(X, np.ndarray):
-        return _from_records(X) if X.dtype.names else _unmasked(X)
+        is_structured = bool(X.dtype.names)  # its named fields are the columns
+        return _from_structured_array(X) if is_structured else _unmask(X)
     if isinstance(X, list | tuple):
-        return np.array(X, dtype=object)  # by default, one text would turn every cell into text
+        # Without dtype=object, a single string would make numpy turn every cell into a string.
+        return np.array(X, dtype=object)
     if is_arrow(X):
         return from_arrow(X)
+
+    # narwhals wraps the frames of the libraries that it knows, and passes anything else through.
     frame = nw.from_native(X, pass_through=True)
     if isinstance(frame, nw.DataFrame):
-        if frame.implementation.is_pandas_like():
+        if frame.implementation.is_pandas_like():  # such as Modin or cuDF
             return frame.to_pandas()
         return pd.DataFrame({column.name: from_series(column) for column in frame.iter_columns()})
+
+    # Any other object must be able to convert itself to a numpy array.
     if not hasattr(X, "__array__"):
         raise TypeError(
             f"Expected a DataFrame or a 2D array, not {type(X).__name__}. Build one with "
             "pd.DataFrame(...), or read a file with pd.read_csv(...)."
         )
-    if hasattr(X, "columns"):
+    if hasattr(X, "columns"):  # a frame of an unknown library keeps its labels
         return pd.DataFrame(np.asarray(X), columns=list(X.columns))
     return np.asarray(X)
 
 
-def _unmasked(array: Any) -> Any:
+def _unmask(array: Any) -> Any:
     """Convert to a plain numpy array, in which masked cells are NaN or NaT."""
     if not isinstance(array, np.ma.MaskedArray):
         return np.asarray(array)
@@ -207,12 +223,15 @@ def _unmasked(array: Any) -> Any:
     return np.ma.filled(array.astype(object), np.nan)
 
 
-def _from_records(records: Any) -> pd.DataFrame:
-    """Convert a structured array to a frame, with a column for each field."""
-    names = records.dtype.names
-    if records.ndim > 1 or any(records.dtype[name].shape for name in names):
+def _from_structured_array(array: Any) -> pd.DataFrame:
+    """Convert a structured array to a frame, with a column for each field.
+
+    Raises if the array has several dimensions, or a field holds several values.
+    """
+    names = array.dtype.names
+    if array.ndim > 1 or any(array.dtype[name].shape for name in names):
         raise ValueError("A structured array must have one dimension, and one value in each field.")
-    return pd.DataFrame({name: _unmasked(records.reshape(-1)[name]) for name in names})
+    return pd.DataFrame({name: _unmask(array.reshape(-1)[name]) for name in names})
 
 
 def from_series(column: Any) -> Any:
@@ -252,7 +271,8 @@ def _from_category(column: Any) -> pd.Categorical:
 def _from_times(column: Any) -> Any:
     """Convert narwhals datetimes or durations, keeping their unit and their time zone."""
     dtype = column.dtype
-    # They travel as integers, since old polars crashes on the times of numpy 2.
+    # The values are read as integers, since old polars crashes on the times of numpy 2.
+    # A gap gets the integer that numpy reads as NaT.
     ticks = column.cast(nw.Int64).fill_null(pd.NaT.value).to_numpy()
     numpy_type = "datetime64" if dtype == nw.Datetime else "timedelta64"
     times = ticks.view(f"{numpy_type}[{dtype.time_unit}]")
@@ -261,7 +281,10 @@ def _from_times(column: Any) -> Any:
 
 
 def code_text(column: Any) -> CodedColumn:
-    """Have polars factorise a narwhals series of its text. Gaps become the last value."""
+    """Factorise a narwhals series that wraps a polars column of text.
+
+    If the column has gaps, they share one more value, a missing one, at the end of ``values``.
+    """
     import polars as pl
 
     texts = column.to_native()

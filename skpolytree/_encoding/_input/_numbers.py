@@ -15,7 +15,8 @@ from ._quantities import quantity_of
 #: Lowers a threshold just enough that a sum of weights does not miss it by rounding.
 NEARLY_ONE = 1 - 1e-12
 
-# The share of the known cells from which a single value is heavy.
+# The share of the known cells from which a single value is heavy: at the lowest or the highest
+# value, and anywhere between them.
 _HEAVY_AT_AN_END = 0.2
 _HEAVY_INSIDE = 0.4
 
@@ -113,17 +114,22 @@ class Distribution:
         return bool(has_heavy_end or self.weights.max() >= _HEAVY_INSIDE * total)
 
     def quantiles(self, levels: Any) -> Floats:
-        """Find for each level the lowest position with that share of the weight at or below it."""
+        """Find for each level the lowest position with that share of the weight at or below it.
+
+        ``levels`` is a share from 0 to 1, or an array of shares. The result has the same shape.
+        """
         thresholds = np.multiply(levels, self.total_weight * NEARLY_ONE)
         return self.positions[self._cumulative_weights.searchsorted(thresholds)]
 
     def step_from_lowest(self, least_share: float = 0.0) -> float:
-        """Measure how far above the lowest value as many rows again lie as hold that value.
+        """Measure the step from the lowest value up to a nearby quantile.
 
-        The step also covers ``least_share`` of all rows, and reaches at least the second value.
-        It is 0 only for a constant column.
+        At or below that quantile lie twice as many rows as hold the lowest value, and at least
+        ``least_share`` of all rows. The step always reaches the second lowest value, and so is 0
+        only for a constant column.
         """
         share = min(max(2 * self.weights[0] / self.total_weight, least_share), 1.0)
+        # The greater of the quantile and the second value, which a constant column lacks.
         end_of_step = self.positions[:2].max(initial=float(self.quantiles(share)))
         return float(end_of_step) - self.lowest
 

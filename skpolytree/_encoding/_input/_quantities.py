@@ -3,7 +3,7 @@
 A *quantity* is one such kind of value: "number", "duration", "time" or "zoned time". A value's
 *position* is a number that sorts as the value does among those of its quantity.
 
-Python's times end at microseconds, so a finer one is labelled by its text.
+Python's times end at microseconds, so a finer time of day is labelled by its text.
 """
 
 import datetime
@@ -59,7 +59,8 @@ def positions_on(quantity: str, values: Any) -> NDArray[Any]:
 def read_values_as(quantity: str, cells: Cells) -> tuple[Any, Bools]:
     """Read a column's distinct values as the quantity.
 
-    Returns the readings of the values that have one, and a mask of those among ``cells.values``.
+    Returns the converted values, without those that cannot be converted, and a mask of shape
+    (n_values,) that marks which of ``cells.values`` were converted.
     """
     if common_quantity(cells.values) == quantity:
         return cells.values, np.ones(len(cells.values), dtype=bool)

@@ -33,8 +33,9 @@ def check_columns(
 ) -> None:
     """Raise if a table's columns differ from those at fit, and name the differences.
 
-    ``labels`` and ``had_labels`` describe the training table. An array goes by position, and so do
-    text labels after a fit on an array. scikit-learn checks those cases, with its usual warnings.
+    ``labels`` and ``had_labels`` describe the training table. The columns of an array are matched
+    by position, and so are columns with text labels after a fit on an array. scikit-learn checks
+    those cases, with its usual warnings.
     """
     has_text_labels = all(isinstance(label, str) for label in table.labels)
     if not table.has_labels or (has_text_labels and not had_labels):
@@ -104,11 +105,14 @@ def read_target(y: Any, labels: list[Hashable], used: UsedRows) -> tuple[Target,
 
     Returns the class variable, under a label that no column has, and the strata: for each used
     row, the index of its class.
+
+    Raises if ``y`` is missing, has the wrong length, lacks the class of a used row, or looks like a
+    regression target. Warns of rows that have a class but are empty in the table.
     """
     if y is None:
         raise ValueError("PolytreeClassifier requires y to be passed, but the target y is None.")
     y = collected(y)
-    label, column = _name_and_column(y)
+    label, column = _find_name_and_column(y)
     if label in (None, "") or label in labels:
         label = "class"
     while label in labels:
@@ -125,10 +129,11 @@ def read_target(y: Any, labels: list[Hashable], used: UsedRows) -> tuple[Target,
     classes, strata = _number_classes(
         row_classes[has_class], is_category=isinstance(dtype, pd.CategoricalDtype)
     )
+    # `strata` covers the rows that have a class. Keep the used rows among those.
     return Target(label, classes), strata[used.is_used[has_class]]
 
 
-def _name_and_column(y: Any) -> tuple[Any, Any]:
+def _find_name_and_column(y: Any) -> tuple[Any, Any]:
     """Find the name of ``y``, or None, and unwrap ``y`` if it is a pandas frame of one column."""
     if isinstance(y, pd.DataFrame):
         if y.shape[1] == 1:
@@ -143,7 +148,10 @@ def _name_and_column(y: Any) -> tuple[Any, Any]:
 
 
 def _check_rows_with_class(has_class: Bools, used: UsedRows) -> None:
-    """Raise unless every used row has a class, and warn of empty rows that have one."""
+    """Raise unless every used row has a class, and warn of empty rows that have a class.
+
+    ``has_class`` has an entry for each value of ``y``, and must be as long as the table.
+    """
     if len(has_class) != len(used.is_used):
         raise ValueError(f"y has {len(has_class)} values, but X has {len(used.is_used)} rows.")
     lacks_class = used.is_used & ~has_class
@@ -164,6 +172,8 @@ def _number_classes(row_classes: NDArray[Any], is_category: bool) -> tuple[NDArr
     """Find the distinct classes in ascending order, and each row's index among them.
 
     Values that look like a regression target are refused, unless they come from a category.
+
+    Classes that cannot be compared, and more classes than an int16 can number, are refused too.
     """
     if row_classes.dtype == object and not isinstance(row_classes[0], str):
         inferred = pd.Series(row_classes).infer_objects()
@@ -186,6 +196,9 @@ def read_class_prior(prior: Any, classes: NDArray[Any], counts: Floats) -> Float
 
     ``counts`` is the weight of each class's rows, which serves as the prior if none is given.
     A class without rows has no tables, and so gets the probability 0.
+
+    ``classes``, ``counts`` and the result have shape (n_classes,). A malformed prior raises
+    ValueError.
     """
     names = pd.Index(classes).tolist()
     if prior is None:

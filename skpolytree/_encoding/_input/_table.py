@@ -34,11 +34,15 @@ class Table:
     columns: list[Any]  # one-dimensional numpy or pandas arrays; for training also `CodedColumn`s
     index: pd.Index
     has_labels: bool  # false for an array, whose columns go by position
-    is_copy: bool = False  # if so, nobody else holds the columns, and the reader may drop them
+    is_copy: bool = False  # if so, only this table holds the columns, so fitting may drop them
 
 
 def read_table(X: Any, *, may_lack_columns: bool = False) -> Table:
-    """Split any library's frame, or an array, into columns, and check its shape and its labels."""
+    """Split any library's frame, or an array, into columns, and check its shape and its labels.
+
+    Raises for sparse input, for input that is not 2D, for repeated labels, and for a table without
+    rows. A table without columns raises too, unless ``may_lack_columns``.
+    """
     if issparse(X):
         raise TypeError("Sparse input is not supported. Pass a dense table: X.toarray().")
     X = as_pandas_or_numpy(X)
@@ -89,7 +93,11 @@ def plain_label(label: Any) -> Any:
 
 
 def read_weights(sample_weight: Any, n_rows: int) -> Floats | None:
-    """Check the user's row weights, and copy them to floats. A single number serves all rows."""
+    """Check the user's row weights, and copy them to floats. A single number serves all rows.
+
+    The result has shape (n_rows,), or is None if ``sample_weight`` is None. Raises unless the
+    weights are numbers from 0 to 1e100, of which at least one is positive.
+    """
     if sample_weight is None:
         return None
     try:
@@ -134,8 +142,8 @@ class UsedRows(NamedTuple):
 
     is_used: Bools  # (n_rows,)
     is_empty: Bools  # (n_rows,): has a positive weight, but nothing but gaps
-    selection: Ints | slice  # indexes the used rows; a slice, which copies nothing, if all are
-    weights: Floats | None  # (n_used_rows,)
+    selection: Ints | slice  # indexes the used rows; slice(None) if all rows are used
+    weights: Floats | None  # (n_used_rows,); None if each row counts 1
 
 
 def find_used_rows(table: Table, weights: Floats | None) -> UsedRows:
@@ -204,7 +212,7 @@ def read_training_table(X: Any) -> Table:
 
 
 def _read_pieces(X: Any) -> Iterable[_Piece]:
-    """Read a lazy or long frame in pieces. A table that is better read whole gives none."""
+    """Read a lazy or long frame in pieces. A table that is better read whole gives no pieces."""
     if isinstance(X, pd.DataFrame | np.ndarray):
         return ()
     if hasattr(X, "__dask_graph__"):  # narwhals leaves Dask to a plugin
@@ -261,7 +269,8 @@ def _piece_of_polars(frame: Any) -> _Piece:
 def _compact_copy(column: Any) -> Any:
     """Copy an array, as a `CodedColumn` if its values repeat.
 
-    The result shares no memory with the frame that it came from, or that frame would stay alive.
+    The result shares no memory with the frame that it came from, since shared memory would keep
+    that frame alive.
     """
     if isinstance(column, pd.arrays.NumpyExtensionArray):
         column = np.asarray(column)
@@ -294,7 +303,8 @@ def _join_coded(parts: list[CodedColumn]) -> CodedColumn:
     """Join coded columns, each of which numbers its values in its own way."""
     listed_values = _concatenate([part.values for part in parts])
     joint_codes, values = pd.factorize(listed_values, use_na_sentinel=False)
-    # Cut where the parts' values end, the joint codes give each part a table from its own codes.
+    # `joint_codes` lists the new code of every value of every part. Split by part, it gives each
+    # part a table that maps the part's own codes to the new codes.
     ends = np.cumsum([len(part.values) for part in parts])
     recodings = np.split(smallest_codes(joint_codes, len(values)), ends[:-1])
     codes = [look_up(table, part.codes) for table, part in zip(recodings, parts, strict=True)]
@@ -302,7 +312,11 @@ def _join_coded(parts: list[CodedColumn]) -> CodedColumn:
 
 
 def _concatenate(arrays: list[Any]) -> Any:
-    """Concatenate arrays as pandas does, but give objects that are all gaps no say in the dtype."""
+    """Concatenate arrays as pandas does, except in the choice of the dtype.
+
+    An array of objects that holds only gaps does not force the result to be objects, if the other
+    arrays share one of pandas' own dtypes.
+    """
     parts = [pd.Series(array, dtype=array.dtype, copy=False) for array in arrays]
     dtypes = {part.dtype for part in parts if part.dtype != object or part.notna().any()}
     if len(dtypes) == 1:

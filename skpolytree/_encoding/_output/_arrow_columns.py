@@ -1,7 +1,7 @@
 """Writing values into Arrow's columns.
 
 A column's *layout* is how it stores its values: plainly, as a dictionary, in runs or as views.
-Columns are filled in the plain layout, and then put back into their own.
+Columns are filled in the plain layout, and then put back into their own layout.
 """
 
 from contextlib import suppress
@@ -44,21 +44,23 @@ _SIMPLE_DTYPES = {
 def filled_column(column: Any, rows: Ints, values: NDArray[Any]) -> Any:
     """Copy an array or a chunked array, and set ``rows`` to ``values``.
 
-    The type widens if it cannot hold the values. A dictionary stays one even then.
+    ``values`` is an object array with one value for each of ``rows``. The type widens if it cannot
+    hold the values. A widened column comes in the plain layout, except that a dictionary stays a
+    dictionary.
     """
     plain = in_plain_layout(column)
     try:
         fills = _array_of(values, plain.type)
     except _CANNOT_HOLD:
         plain, fills = _in_common_type(plain, values)
-        merged = _merged(plain, fills, rows)
+        merged = _merge(plain, fills, rows)
         if pa.types.is_dictionary(column.type):
             return pc.dictionary_encode(merged)
         return merged
-    return _in_layout_of(column, _merged(plain, fills, rows))
+    return _in_layout_of(column, _merge(plain, fills, rows))
 
 
-def _merged(plain: Any, fills: Any, rows: Ints) -> Any:
+def _merge(plain: Any, fills: Any, rows: Ints) -> Any:
     """Copy a plain array, with ``rows`` taken from ``fills``, an array of the same type."""
     return pa.concat_arrays([plain, fills]).take(merge_positions(len(plain), rows))
 
@@ -84,7 +86,8 @@ def _array_of(values: Any, dtype: Any) -> Any:
 def _in_common_type(plain: Any, values: NDArray[Any]) -> tuple[Any, Any]:
     """Convert a plain array, and values that it cannot hold, to two arrays of one type.
 
-    That is the values' own type if the array has only gaps, floats for numbers, and at last text.
+    If the array has only gaps, that type is the values' own. Otherwise it is float if both hold
+    numbers. Text is the last resort.
     """
     if plain.null_count == len(plain):
         with suppress(*_CANNOT_HOLD):
@@ -126,7 +129,7 @@ def _storage_of(dtype: Any) -> Storage:
         return Storage("decimal", precision=dtype.precision, scale=dtype.scale)
     for is_of_kind, kind in _KIND_BY_TEST.items():
         if is_of_kind(dtype):
-            return Storage(kind, getattr(dtype, "unit", "D"))  # dates have no unit, and count days
+            return Storage(kind, unit=getattr(dtype, "unit", "D"))  # dates lack a unit: days
     return Storage("object")
 
 

@@ -1,12 +1,13 @@
 """Converting values for the dtype of a column.
 
 The first half serves pandas: it gives values the dtype that a column had in `fit`, or the form that
-its cells have now.
+the column's cells have now. A *gap* is a missing cell, and a *flag* is a boolean.
 
-The second half is the one way into a typed column of polars or Arrow. Those two each read pandas'
-scalars in their own way, which changes between versions and may drop digits in silence. So they get
-none. A column's dtype is described as a `Storage`, and the values become the built-in *primitives*
-that it stores: every kind of time is a count of ticks.
+The second half is the one way into a typed column of polars or Arrow. Each of these libraries reads
+pandas' scalars in its own way, which changes between versions and may drop digits in silence. So
+neither is given such scalars. A column's dtype is described as a `Storage`, and the values become
+the built-in *primitives* that the dtype stores. Every kind of time becomes a count of *ticks*,
+which are whole units such as microseconds.
 """
 
 import datetime
@@ -112,11 +113,12 @@ def _has_large_integers(values: list[Any]) -> bool:
 def in_the_form_of(column: Any, values: list[Any]) -> NDArray[Any]:
     """Convert values to look like the cells of a column whose type may have changed since `fit`.
 
-    A column that was fitted as numbers may now hold text, for example. Its first value serves as
-    the example. Floats become decimals in a column of decimals. Apart from that, nothing changes if
-    any of the values has the example's form already. Returns an object array.
+    A column that was fitted as numbers may now hold text, for example. The column's first distinct
+    value serves as the example, whose *form* is what `_form_of` gives. Floats become decimals in a
+    column of decimals. Apart from that, nothing changes if any of the values has the example's form
+    already. Returns an object array.
     """
-    cells = read_cells(column, None)
+    cells = read_cells(column, label=None)
     examples = cells.labels(slice(1))
     if examples:
         example = examples[0]
@@ -139,7 +141,7 @@ def _floats_as_decimals(values: list[Any], examples: Any) -> list[Any]:
 
 
 def _in_form(value: Any, form: str, example: Any) -> Any:
-    """Convert a value to ``form``, which is that of the example, or leave it if that fails."""
+    """Convert a value to ``form``, the form of ``example``, or leave the value if that fails."""
     if form == "text":
         return None if value is None else str(value)
     reading = read_as(str(quantity_of(example)), value)
@@ -172,7 +174,7 @@ class Storage(NamedTuple):
     unit: str = "us"  # of a tick
     zone: str | None = None
     precision: int = 38  # a decimal's digits
-    scale: int = 0  # those behind its point
+    scale: int = 0  # a decimal's digits behind the point
 
     @property
     def is_ticks(self) -> bool:
@@ -203,21 +205,22 @@ def storage_for(values: Sequence[Any]) -> Storage:
     if kind in ("time", "duration"):
         needs_nanoseconds = any(_nanoseconds(value) % _NANOSECONDS_IN["us"] for value in known)
         zone = getattr(known[0], "tzinfo", None)
-        return Storage(kind, "ns" if needs_nanoseconds else "us", zone_name(zone))
-    return Storage(kind, "D" if kind == "date" else "ns")
+        return Storage(kind, unit="ns" if needs_nanoseconds else "us", zone=zone_name(zone))
+    return Storage(kind, unit="D" if kind == "date" else "ns")
 
 
 def zone_name(zone: datetime.tzinfo | None) -> str | None:
-    """Find a zone's name in the tz database. One without gives way to UTC, and None stays None."""
+    """Find a zone's name in the tz database. A nameless zone gives "UTC", and None stays None."""
     if zone is None:
         return None
     return getattr(zone, "key", None) or getattr(zone, "zone", None) or "UTC"  # zoneinfo, pytz
 
 
 def merge_positions(n_rows: int, rows: Ints) -> Ints:
-    """Find what to take from a column followed by its fills, to get the column with ``rows`` set.
+    """Find the indices that merge a column with its *fills*, the new values for ``rows``.
 
-    For ``n_rows=4`` and ``rows=[1, 3]``, it is [0, 4, 2, 5]::
+    The indices point into the column followed by the fills. For ``n_rows=4`` and ``rows=[1, 3]``,
+    they are [0, 4, 2, 5]::
 
         a - c - B D  ->  a B c D
     """

@@ -1,7 +1,8 @@
 """A copy of the user's table with values written in, and in the library that is asked for.
 
-scikit-learn converts by way of one array, in which the columns lose their types. A frame that is
-already of the right library it only renames.
+For ``set_output``, scikit-learn would convert by way of one array, in which the columns lose their
+types. If a frame is already of the right library, scikit-learn only renames its columns. So the
+table is converted here first.
 """
 
 from contextlib import suppress
@@ -28,22 +29,26 @@ Fills = dict[int, tuple[Ints, NDArray[Any]]]
 
 
 def filled(X: Any, fills: Fills) -> Any:
-    """Copy the table and set these cells. A dtype widens only if it cannot hold their values."""
+    """Copy the table and set these cells. A dtype widens only if it cannot hold their values.
+
+    The frames of polars and Arrow keep their library. Any other table comes back as
+    `as_pandas_or_numpy` converts it.
+    """
     if is_polars_dataframe(X):
-        return _filled_polars_frame(X, fills)
+        return _fill_polars_frame(X, fills)
     if is_arrow(X):
-        return _filled_arrow_table(X, fills)
+        return _fill_arrow_table(X, fills)
     table = as_pandas_or_numpy(X)
     if isinstance(table, pd.DataFrame):
-        return _filled_pandas_frame(table, fills)
-    array = _filled_array(table, fills)
+        return _fill_pandas_frame(table, fills)
+    array = _fill_array(table, fills)
     # Nested lists are read as objects, but numbers alone make a numeric array.
     if array.dtype == object and not isinstance(X, np.ndarray) and are_numbers(array.ravel()):
         return np.array(array.tolist())
     return array
 
 
-def _filled_polars_frame(frame: Any, fills: Fills) -> Any:
+def _fill_polars_frame(frame: Any, fills: Fills) -> Any:
     """Copy a polars frame and set these cells."""
     from ._polars_columns import filled_column
 
@@ -53,7 +58,7 @@ def _filled_polars_frame(frame: Any, fills: Fills) -> Any:
     return frame
 
 
-def _filled_arrow_table(table: Any, fills: Fills) -> Any:
+def _fill_arrow_table(table: Any, fills: Fills) -> Any:
     """Copy an Arrow table and set these cells. The positions skip the fields of a stored index."""
     from ._arrow_columns import filled_column
 
@@ -64,7 +69,7 @@ def _filled_arrow_table(table: Any, fills: Fills) -> Any:
     return table
 
 
-def _filled_array(array: NDArray[Any], fills: Fills) -> NDArray[Any]:
+def _fill_array(array: NDArray[Any], fills: Fills) -> NDArray[Any]:
     """Copy a 2-D array and set these cells. Floats become objects if a value is no number."""
     array = array.copy()
     for position, (rows, values) in fills.items():
@@ -74,25 +79,25 @@ def _filled_array(array: NDArray[Any], fills: Fills) -> NDArray[Any]:
     return array
 
 
-def _filled_pandas_frame(frame: pd.DataFrame, fills: Fills) -> pd.DataFrame:
+def _fill_pandas_frame(frame: pd.DataFrame, fills: Fills) -> pd.DataFrame:
     """Copy a pandas frame and set these cells."""
     frame = frame.copy()
     for position, (rows, values) in fills.items():
-        column = _filled_pandas_column(frame.iloc[:, position].array, rows, values)
+        column = _fill_pandas_column(frame.iloc[:, position].array, rows, values)
         frame.isetitem(position, pd.Series(column, frame.index, column.dtype))
     return frame
 
 
-def _filled_pandas_column(column: Any, rows: Ints, values: NDArray[Any]) -> Any:
+def _fill_pandas_column(column: Any, rows: Ints, values: NDArray[Any]) -> Any:
     """Copy one of pandas' arrays and set ``rows`` to ``values``.
 
     Where it must, a categorical gains categories, integers become floats, and anything else
     becomes objects.
     """
     if isinstance(column.dtype, pd.ArrowDtype):
-        return _filled_arrow_backed(column, rows, values)
+        return _fill_arrow_backed(column, rows, values)
     if isinstance(column.dtype, pd.SparseDtype):
-        dense = _filled_pandas_column(pd.Series(column.to_dense()).array, rows, values)
+        dense = _fill_pandas_column(pd.Series(column.to_dense()).array, rows, values)
         return pd.arrays.SparseArray(dense, fill_value=column.fill_value)
     if isinstance(column, pd.Categorical):
         if column.categories.dtype == np.float32 and are_numbers(values):
@@ -108,10 +113,10 @@ def _filled_pandas_column(column: Any, rows: Ints, values: NDArray[Any]) -> Any:
             column = column.copy()
             column[rows] = values if column.dtype.kind in "OU" else values.tolist()
             return column
-    return _filled_as_objects(column, rows, values)
+    return _fill_as_objects(column, rows, values)
 
 
-def _filled_arrow_backed(column: Any, rows: Ints, values: NDArray[Any]) -> Any:
+def _fill_arrow_backed(column: Any, rows: Ints, values: NDArray[Any]) -> Any:
     """Copy a pandas array that has an `ArrowDtype`, and set ``rows`` to ``values``.
 
     If its type cannot hold the values, it widens as pandas' own do: to floats or to objects.
@@ -124,8 +129,8 @@ def _filled_arrow_backed(column: Any, rows: Ints, values: NDArray[Any]) -> Any:
     if array.type == column.dtype.pyarrow_dtype or pa.types.is_dictionary(array.type):
         return pd.arrays.ArrowExtensionArray(array)
     if _puts_fractions_among_integers(column, values):
-        return _filled_pandas_column(column.astype("Float64"), rows, values)
-    return _filled_as_objects(in_readable_dtype(column), rows, values)
+        return _fill_pandas_column(column.astype("Float64"), rows, values)
+    return _fill_as_objects(in_readable_dtype(column), rows, values)
 
 
 def _puts_fractions_among_integers(column: Any, values: NDArray[Any]) -> bool:
@@ -133,7 +138,7 @@ def _puts_fractions_among_integers(column: Any, values: NDArray[Any]) -> bool:
     return column.dtype.kind in "iu" and are_numbers(values) and bool((values % 1).any())
 
 
-def _filled_as_objects(column: Any, rows: Ints, values: NDArray[Any]) -> NDArray[Any]:
+def _fill_as_objects(column: Any, rows: Ints, values: NDArray[Any]) -> NDArray[Any]:
     """Copy a column into an object array, which holds anything, and set ``rows`` to ``values``."""
     objects = np.array(column, dtype=object)
     objects[rows] = values

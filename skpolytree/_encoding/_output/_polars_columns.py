@@ -1,6 +1,6 @@
 """Writing values into polars' columns, and making such columns from pandas', without pyarrow.
 
-Series are worked on without their names, since polars takes one like ``^x$`` for a pattern.
+Series are worked on without their names, since polars takes a name like ``^x$`` for a pattern.
 """
 
 from contextlib import suppress
@@ -30,14 +30,15 @@ _SIMPLE_DTYPES = {
 
 def filled_column(column: pl.Series, rows: Ints, values: NDArray[Any]) -> pl.Series:
     """Copy a series and set ``rows`` to ``values``. The dtype widens if it cannot hold them."""
-    return _filled(column.alias(""), rows, values).alias(column.name)
+    return _fill(column.alias(""), rows, values).alias(column.name)
 
 
-def _filled(column: pl.Series, rows: Ints, values: NDArray[Any]) -> pl.Series:
+def _fill(column: pl.Series, rows: Ints, values: NDArray[Any]) -> pl.Series:
     """Copy a series without a name, and set ``rows`` to ``values``.
 
-    Categories are filled as text, and an extension type as what it stores. Each gets its dtype back
-    if the values fit it.
+    Categories are filled as text, and an extension type is filled as the type that it stores.
+    Either gets its dtype back if the values fit that dtype. Any other dtype widens if it cannot
+    hold the values.
     """
     dtype: Any = column.dtype
     if dtype == pl.Object:
@@ -45,17 +46,17 @@ def _filled(column: pl.Series, rows: Ints, values: NDArray[Any]) -> pl.Series:
         cells[rows] = values
         return _as_objects(cells.tolist())
     if dtype in (pl.Categorical, pl.Enum):
-        text = _filled(column.cast(pl.String), rows, values)
+        text = _fill(column.cast(pl.String), rows, values)
         allows_values = dtype == pl.Categorical or set(values) <= set(dtype.categories)
         return text.cast(dtype) if allows_values and text.dtype == pl.String else text
     if isinstance(column.dtype, getattr(pl, "BaseExtension", ())):  # older versions have none
-        stored = _filled(column.ext.storage(), rows, values)
+        stored = _fill(column.ext.storage(), rows, values)
         return stored.ext.to(dtype) if stored.dtype == dtype.ext_storage() else stored
     try:
         fills = _series_of(values, dtype)
     except _CANNOT_HOLD:
         if column.null_count() == len(column):  # so the values alone may decide the dtype
-            positions = np.full(len(column), -1)
+            positions = np.full(len(column), -1)  # `_take` makes a gap of -1
             positions[rows] = np.arange(len(rows))
             return _take(_in_inferred_dtype(values), positions)
         column, fills = _in_common_dtype(column, values)
@@ -88,6 +89,7 @@ def from_pandas(column: Any) -> pl.Series:
     is_known = series.notna().to_numpy()
     if is_known.all():
         return converted
+    # Put the gaps back. The index counts the rows from 0, and `_take` makes a gap of -1.
     return _take(converted, np.where(is_known, series.index, -1))
 
 
@@ -134,7 +136,7 @@ def _take(series: pl.Series, positions: Ints) -> pl.Series:
         cells = [*series.to_list(), None]
         return _as_objects([cells[position] for position in positions])
     with_gap = series.extend_constant(None, 1)
-    return with_gap.gather(positions.astype(np.int64) % len(with_gap))
+    return with_gap.gather(positions.astype(np.int64) % len(with_gap))  # -1 becomes the last index
 
 
 def _series_of(values: Any, dtype: Any) -> pl.Series:
@@ -182,7 +184,7 @@ def _storage_of(dtype: Any) -> Storage:
         return Storage("time" if dtype == pl.Datetime else "duration", dtype.time_unit)
     for kind, simple_dtype in _SIMPLE_DTYPES.items():
         if dtype == simple_dtype:
-            return Storage(kind, "D" if kind == "date" else "ns")
+            return Storage(kind, unit="D" if kind == "date" else "ns")
     return Storage("object")
 
 

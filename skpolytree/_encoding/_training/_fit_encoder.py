@@ -52,8 +52,8 @@ class Encoded(NamedTuple):
     has_labels: bool  # false if the table was an array
     excluded: list[int]  # the variables that take no part in the search
     misfits: dict[int, str]  # variables that were asked to be plain Gaussians, and why they are not
-    target: Target | None  # of a classifier
-    strata: Ints | None  # (n_rows,): the index of each row's class
+    target: Target | None  # the class variable of a classifier; None for other estimators
+    strata: Ints | None  # (n_rows,): the index of each row's class; None without a target
 
     def take(self, rows: Ints, weights: Floats | None) -> "Encoded":
         """Copy the rows with these indices, and give them these weights."""
@@ -74,8 +74,10 @@ def fit_encoder(
     """Choose the kind of every column, fit it, and encode the table's used rows.
 
     ``max_states`` and ``missing`` are the estimator's parameters. A classifier also passes its
-    ``target``, and ``strata``, the class of each used row. A table that ``is_copy`` loses its
-    discrete columns on the way.
+    ``target``, and ``strata``, the index of the class of each used row.
+
+    This also warns about doubtful columns. If ``table.is_copy``, the discrete columns in
+    ``table.columns`` are replaced by None to free their memory, and equal rows may be merged.
     """
     fitter = _TableFitter(table, used, all_options, max_states, missing)
     for variable in range(len(table.labels)):
@@ -133,7 +135,11 @@ class _TableFitter:
         self.inspection = Inspection(table, max_states)
 
     def add_column(self, variable: int) -> None:
-        """Fit and encode the next column: as continuous if it may and can be, else as discrete."""
+        """Fit and encode the next column: as continuous if it may and can be, else as discrete.
+
+        Call this for each variable in order. If ``table.is_copy``, a discrete column is then
+        dropped from the table.
+        """
         array = self._table.columns[variable]
         options = self._options[variable]
         column: Column | None = None
@@ -145,10 +151,11 @@ class _TableFitter:
             # Times can be continuous only under a scale, be it named or adaptive.
             placed_times = place_times(cells) if options.scale else None
             if placed_times is not None:
-                column = self._try_continuous(variable, *placed_times)
+                positions, number_line = placed_times
+                column = self._try_continuous(variable, positions, number_line)
             if column is None:
                 column = self._fit_discrete(variable, cells)
-        self.columns.append(self._with_dtype(column, variable))
+        self.columns.append(self._note_dtype(column, variable))
         # A continuous column may yet be binned, and is then read again.
         if self._table.is_copy and not column.is_continuous:
             self._table.columns[variable] = None
@@ -166,25 +173,26 @@ class _TableFitter:
         ]
         if not candidates:
             return
-        rows = self._as_rows(list(self._codes.values()))
+        rows = self._stack_rows(list(self._codes.values()))
         if strata is not None:
             rows = rows.with_variable(strata)
         for variable in _find_predictable_gaps(rows, self._used.weights, candidates):
             if self._options[variable].scale is None:
                 self.misfits.setdefault(variable, "gaps with a reason")
                 continue
+            # Give up the slot of numbers, and move each later slot down by one.
             freed_slot = self._continuous.index(variable)
             del self._continuous[freed_slot]
             for slot in range(freed_slot, len(self._continuous)):
                 self._numbers[slot] = self._numbers[slot + 1]
             cells = read_cells(self._table.columns[variable], self._table.labels[variable])
-            self.columns[variable] = self._with_dtype(self._fit_discrete(variable, cells), variable)
+            self.columns[variable] = self._note_dtype(self._fit_discrete(variable, cells), variable)
 
     def sample_rows(self) -> RowSample:
         """Take evenly spaced rows, with about `_MOST_CELLS_SAMPLED` cells at most."""
         n_cells = self._n_rows * len(self._codes)
         selection = slice(None, None, 1 + n_cells // _MOST_CELLS_SAMPLED)
-        rows = self._as_rows([codes[selection] for codes in self._codes.values()], selection)
+        rows = self._stack_rows([codes[selection] for codes in self._codes.values()], selection)
         weights = None if self._used.weights is None else self._used.weights[selection]
         return RowSample(rows, weights, selection)
 
@@ -203,12 +211,13 @@ class _TableFitter:
             if strata is not None:
                 strata = code_columns.pop()
             self._numbers = np.empty((0, len(code_columns[0])))
-        return self._as_rows(code_columns), weights, strata
+        return self._stack_rows(code_columns), weights, strata
 
-    def _as_rows(self, code_columns: list[Ints], selection: slice = slice(None)) -> Rows:
+    def _stack_rows(self, code_columns: list[Ints], selection: slice = slice(None)) -> Rows:
         """Stack each variable's codes of the selected rows, and add the numbers of those rows.
 
-        The list is emptied on the way, so that the codes need never be held twice.
+        ``code_columns`` holds the selected rows already, so ``selection`` is applied only to the
+        numbers. The list is emptied on the way, so that the codes need never be held twice.
         """
         codes = np.empty((len(code_columns), len(code_columns[0])), np.int16)
         for variable in reversed(range(len(codes))):
@@ -216,7 +225,7 @@ class _TableFitter:
         continuous = np.array(self._continuous, np.int64)
         return Rows(codes, self._numbers[: len(continuous), selection], continuous)
 
-    def _with_dtype(self, column: Column, variable: int) -> Column:
+    def _note_dtype(self, column: Column, variable: int) -> Column:
         """Copy a fitted column with a note of the dtype in which the user gave it."""
         array = self._table.columns[variable]
         if not self._table.has_labels and array.dtype == object:
@@ -230,6 +239,9 @@ class _TableFitter:
 
         ``all_positions`` covers unused rows too, and has NaN for a gap. Times come with their
         ``number_line``, and plain numbers with None.
+
+        On success, this stores the column's codes and numbers, and may note a misfit or a counter.
+        An infinity raises, unless the scale is adaptive, which gives None.
         """
         label = self._table.labels[variable]
         options = self._options[variable]
@@ -260,7 +272,10 @@ class _TableFitter:
         return replace(column, bin_edges=edges_for_export(values, number_line, options.bins, label))
 
     def _fit_scale(self, variable: int, values: Distribution, number_line: NumberLine) -> Scale:
-        """Fit the scale that the options ask for. If a plain Gaussian suits badly, note why."""
+        """Fit the scale that the options ask for.
+
+        If they ask for a plain Gaussian, and that suits badly, the reason is noted in ``misfits``.
+        """
         name = self._options[variable].scale
         if name == ADAPTIVE:
             scale, _ = choose_scale(values, number_line)
@@ -277,7 +292,11 @@ class _TableFitter:
         return Scale()
 
     def _fit_discrete(self, variable: int, cells: Cells) -> DiscreteColumn:
-        """Fit and encode a column as labels or bins. ``cells`` covers unused rows too."""
+        """Fit and encode a column as labels or bins. ``cells`` covers unused rows too.
+
+        This stores the column's codes, and has the column inspected. It raises if the options say
+        that the column must be continuous.
+        """
         label = self._table.labels[variable]
         options = self._options[variable]
         if options.must_be_continuous:
@@ -292,7 +311,7 @@ class _TableFitter:
         cells = cells._replace(codes=cells.codes[self._used.selection])
         n_values = len(cells.values)
         totals = weight_by_code(cells.codes, self._used.weights, n_values)
-        has_gaps = totals[0] > 0
+        has_gaps = totals[0] > 0  # the weight of the gaps comes first
         value_weights = totals[1:]
         column, state_of_value = choose_states(
             cells,
@@ -304,7 +323,8 @@ class _TableFitter:
         )
 
         is_short = len(state_of_value) < _MOST_CODES_COMPARED
-        if is_short and state_of_value.tolist() == [*range(n_values), MISSING]:  # no code changes
+        # If each value's state is the value's own index, and a gap stays -1, no code changes.
+        if is_short and state_of_value.tolist() == [*range(n_values), MISSING]:
             self._codes[variable] = smallest_codes(cells.codes, column.n_states)
         else:
             state_of_value = smallest_codes(state_of_value, column.n_states)
@@ -319,8 +339,9 @@ class _TableFitter:
 def _merge_repeats(code_columns: list[Ints], weights: Floats | None) -> Floats | None:
     """Keep each distinct row once, if that at least halves the rows, and return the rows' weights.
 
-    The list gets the shortened columns in place. If nothing is merged, it stays as it is, and so
-    do the weights.
+    ``code_columns`` holds an array of shape (n_rows,) for each variable, and those arrays are
+    replaced in the list by the shortened ones. A merged row weighs as much as all its repeats. If
+    nothing is merged, the list stays as it is, and ``weights`` is returned unchanged.
     """
     n_rows = len(code_columns[0])
     chunks = [slice(first, first + _ROWS_AT_ONCE) for first in range(0, n_rows, _ROWS_AT_ONCE)]
@@ -350,8 +371,9 @@ def _merge_repeats(code_columns: list[Ints], weights: Floats | None) -> Floats |
 def _find_predictable_gaps(rows: Rows, weights: Floats | None, candidates: list[int]) -> list[int]:
     """Select the candidates that have many gaps, where some other variable tells in which rows.
 
-    An arc from that *predictor* to "is a gap" must pay for its table under BIC, and for having
-    been picked among all variables. A continuous predictor counts by the fifth that it lies in.
+    An arc from that *predictor* to "is a gap" must pay for its table under BIC, and for the
+    predictor having been picked among all variables. A continuous predictor is cut into five
+    states, at the quintiles of a standard Gaussian.
     """
     if weights is None:
         weights = np.ones(rows.n_rows)
@@ -367,6 +389,7 @@ def _find_predictable_gaps(rows: Rows, weights: Floats | None, candidates: list[
 
     states = rows.codes + np.int16(1)  # (n_variables, n_rows); a gap is the state 0
     for variable, numbers in zip(rows.continuous, rows.numbers, strict=True):
+        # A known cell is 1 so far, and becomes 1 to 5. A gap stays 0.
         states[variable] *= np.searchsorted(_QUINTILES, numbers).astype(np.int16) + 1
     # The states of all predictors share one axis, on which each predictor starts at its offset.
     tallies = [np.bincount(predictor_states, weights) for predictor_states in states]
@@ -392,6 +415,9 @@ def _find_predictable_gaps(rows: Rows, weights: Floats | None, candidates: list[
 
 
 def _gap_log_likelihood(n_gaps: Any, n_cells: Any) -> Floats:
-    """Compute, elementwise, the log-likelihood of so many gaps among so many cells at that rate."""
+    """Compute, elementwise, the log-likelihood of ``n_gaps`` gaps among ``n_cells`` table cells.
+
+    Each cell is taken to be a gap with the probability ``n_gaps / n_cells``.
+    """
     n_known = np.maximum(np.subtract(n_cells, n_gaps), 0.0)
     return xlogy(n_gaps, n_gaps) + xlogy(n_known, n_known) - xlogy(n_cells, n_cells)

@@ -28,10 +28,10 @@ class ColumnOptions(NamedTuple):
     """How to treat one column."""
 
     bins: Bins
-    must_bin: bool  # `n_bins` names it: bin it however few values it has, unless `bins` is None
-    must_be_continuous: bool  # `continuous` names it
-    continuous_above: float  # a column of numbers with more distinct values is continuous
-    scale: str | None  # its name, `ADAPTIVE`, or None for a plain Gaussian without limits
+    must_bin: bool  # `n_bins` names the column: bin even a few values, unless `bins` is None
+    must_be_continuous: bool  # `continuous` names the column
+    continuous_above: float  # numbers with more distinct values are continuous; inf for never
+    scale: str | None  # a scale's name, `ADAPTIVE`, or None for a plain Gaussian without limits
 
     @property
     def may_be_continuous(self) -> bool:
@@ -41,8 +41,9 @@ class ColumnOptions(NamedTuple):
 def read_options(labels: list[Hashable], n_bins: Any, continuous: Any) -> list[ColumnOptions]:
     """Turn the parameters ``n_bins`` and ``continuous`` into the options of each column.
 
-    Either holds one rule for all columns, or names some of them. A column that ``n_bins`` names
-    is exempt from a rule in ``continuous``.
+    Each parameter either holds one rule for all columns, or names some columns. A column that
+    ``n_bins`` names is exempt from a rule in ``continuous``. An unknown column, an unknown scale or
+    malformed bins raise ValueError.
     """
     named_scales = _read_named_scales(continuous, labels)
     named_bins: dict[Hashable, Bins] = {}
@@ -72,7 +73,10 @@ def read_options(labels: list[Hashable], n_bins: Any, continuous: Any) -> list[C
 
 
 def _read_named_scales(continuous: Any, labels: list[Hashable]) -> dict[Hashable, str | None]:
-    """Map each column that ``continuous`` names to its scale, or to None if it is only listed."""
+    """Map each column that ``continuous`` names to its scale, or to None if it is only listed.
+
+    A column is only listed if ``continuous`` is no dict. An unknown column or scale raises.
+    """
     if continuous is None or isinstance(continuous, str):
         return {}
     scales = dict.fromkeys(_check_names(continuous, labels, "continuous"))
@@ -106,7 +110,7 @@ def _check_names(names: Iterable[Any], labels: list[Hashable], parameter: str) -
 
 
 def _read_bins(label: Hashable, bins: Any) -> Bins:
-    """Check the form of what ``n_bins`` gives one column."""
+    """Convert what ``n_bins`` gives one column to `Bins`, and raise if it has another form."""
     if bins is None:
         return None
     if isinstance(bins, Integral) and int(bins) >= 2:
@@ -120,7 +124,10 @@ def _read_bins(label: Hashable, bins: Any) -> Bins:
 
 
 def read_cut_points(given: list[Any], quantity: str, label: Hashable) -> list[Any]:
-    """Convert the user's cut points to the column's quantity. They must be finite and ascend."""
+    """Convert the user's cut points to the column's quantity.
+
+    Raises unless they are finite and ascend. ``label`` is only for the error messages.
+    """
     cuts = [read_as(quantity, plain_value(cut)) for cut in given]
     for cut, original in zip(cuts, given, strict=True):
         if pd.isna(cut) or cut in (np.inf, -np.inf):

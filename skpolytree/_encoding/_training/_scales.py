@@ -1,8 +1,9 @@
 """Fitting a continuous column: choosing its scale, and standardising it on that scale.
 
 `choose_scale` finds the scale on which a column is most nearly Gaussian. A curve's *benefit* is the
-log-likelihood for each row, Jacobian included, of a Gaussian on that curve, less that of a Gaussian
-on the linear scale. A *position* is a number or a time as a plain number.
+log-likelihood for each row, Jacobian included, of a Gaussian on that curve, minus the
+log-likelihood of a Gaussian on the linear scale. A curve's *handicap* is the benefit that it needs
+to be chosen. A *position* is a number or a time as a plain number.
 """
 
 import math
@@ -34,7 +35,7 @@ from ._states import quantile_bins
 STRONG_SKEW = 0.25  # the benefit of the logarithm for a lognormal column that spans a factor of ten
 
 # The benefit that a curve needs to replace the linear scale, which keeps sums and differences
-# exact. Curves that start at zero keep products exact instead. Shifted ones keep nothing.
+# exact. Curves that start at zero keep products exact instead. Shifted curves keep nothing.
 _HANDICAP_AT_ZERO = 0.02
 _HANDICAP_CENTRED = 0.1
 _HANDICAP_SHIFTED = STRONG_SKEW
@@ -74,16 +75,16 @@ def choose_scale(values: Distribution, number_line: NumberLine) -> tuple[Scale, 
     if quantity not in ("number", "duration") or len(values.positions) == 1:
         return linear, 0.0
     quantiles = values.quantiles(_LEVELS)
-    candidates = _asinh_candidates(values, quantiles)
+    candidates = _propose_asinh_curves(values, quantiles)
     if values.lowest >= 0:
-        candidates += _power_candidates(values, quantiles, number_line.unit)
+        candidates += _propose_power_curves(values, quantiles, number_line.unit)
         if quantity == "number" and values.highest <= 100:
-            candidates += _logit_candidates(values, quantiles)
-    benefits = _benefits(candidates, quantiles)
+            candidates += _propose_logit_curves(values, quantiles)
+    benefits = _estimate_benefits(candidates, quantiles)
     handicaps = [candidate.handicap for candidate in candidates]
     net_benefits = benefits - handicaps - _BENEFIT_BY_LUCK / max(values.total_weight, 1.0)
     best = int(net_benefits.argmax())
-    # Durations are often differences of times, and stay linear like those unless that misleads.
+    # Durations are often differences of times, so they stay linear too, unless strongly skewed.
     if net_benefits[best] <= 0 or (quantity == "duration" and benefits[best] < STRONG_SKEW):
         return linear, 0.0
     return candidates[best].as_scale(values), float(benefits[best])
@@ -100,8 +101,8 @@ def named_scale(name: str, values: Distribution, number_line: NumberLine, label:
         raise ValueError(f"{request}, but it holds {quantity}s. Use 'linear'.")
     if name == "asinh":
         quantiles = values.quantiles(_LEVELS)
-        candidates = _asinh_candidates(values, quantiles)
-        return candidates[_benefits(candidates, quantiles).argmax()].as_scale(values)
+        candidates = _propose_asinh_curves(values, quantiles)
+        return candidates[_estimate_benefits(candidates, quantiles).argmax()].as_scale(values)
     if name == "logit":
         if values.lowest < 0 or values.highest > 100:
             outlier = values.lowest if values.lowest < 0 else values.highest
@@ -109,14 +110,17 @@ def named_scale(name: str, values: Distribution, number_line: NumberLine, label:
                 f"{request}, which is for shares from 0 to 1 and percentages from 0 to 100, but it "
                 f"holds {outlier:g}. Divide it by its upper limit, or use 'linear'."
             )
-        return _logit_up_to(_top_of_shares(values), values).as_scale(values)
+        return _make_logit(_top_of_shares(values), values).as_scale(values)
     if values.lowest < 0:
         lowest_value = number_line.values(values.positions[:1])[0]
         raise ValueError(
             f"{request}, but it holds negative values, down to {lowest_value}. "
             "Use 'asinh', which is like 'log' on both sides of zero, or 'linear'."
         )
-    return _Candidate(name, -_shift_off_zero(values), number_line.unit, 0).as_scale(values)
+    candidate = _Candidate(
+        name, origin=-_shift_off_zero(values), width=number_line.unit, handicap=0
+    )
+    return candidate.as_scale(values)
 
 
 def _top_of_shares(values: Distribution) -> float:
@@ -134,10 +138,11 @@ def _shift_off_zero(values: Distribution) -> float:
     return values.step_from_lowest() or 1.0
 
 
-def _power_candidates(values: Distribution, quantiles: Floats, unit: float) -> list[_Candidate]:
+def _propose_power_curves(values: Distribution, quantiles: Floats, unit: float) -> list[_Candidate]:
     """Propose the square root and two logarithms, for values that are not negative."""
     shift = _shift_off_zero(values)
-    # With zeros, a wider shift may suit. Without, a tail may start at a floor, as Pareto's does.
+    # If the column has zeros, a wider shift may suit. If it has none, its tail may start at a
+    # floor above zero, as a Pareto distribution's does.
     if shift:
         other_origin = -float(quantiles[_MEDIAN])
     else:
@@ -149,7 +154,7 @@ def _power_candidates(values: Distribution, quantiles: Floats, unit: float) -> l
     ]
 
 
-def _logit_up_to(top: float, values: Distribution) -> _Candidate:
+def _make_logit(top: float, values: Distribution) -> _Candidate:
     """Make a logit from 0 to ``top``, with a margin on both sides if a value lies on either end."""
     margin = _shift_off_zero(values)
     if values.highest == top:
@@ -157,27 +162,27 @@ def _logit_up_to(top: float, values: Distribution) -> _Candidate:
     return _Candidate("logit", -margin, top + 2 * margin, _HANDICAP_AT_ZERO)
 
 
-def _logit_candidates(values: Distribution, quantiles: Floats) -> list[_Candidate]:
+def _propose_logit_curves(values: Distribution, quantiles: Floats) -> list[_Candidate]:
     """Propose a logit if the values show that they end at 1 or at 100, and otherwise nothing.
 
-    Values that stay well below such a top lie under it only by the chance of their unit.
+    Values that stay well below such a top are no shares: another unit would put them above it.
     """
     highest = values.highest
     top = _top_of_shares(values)
     if highest < 0.8 * top:
         return []
-    logit = _logit_up_to(top, values)
+    logit = _make_logit(top, values)
     if highest >= 0.95 * top:
         return [logit]
     # In between, the top must suit better than an end just above the highest value.
-    tighter_logit = _logit_up_to(highest + (top - highest) / 4, values)
-    benefit, tighter_benefit = _benefits([logit, tighter_logit], quantiles)
+    tighter_logit = _make_logit(highest + (top - highest) / 4, values)
+    benefit, tighter_benefit = _estimate_benefits([logit, tighter_logit], quantiles)
     if benefit > tighter_benefit:
         return [logit._replace(handicap=2 * _HANDICAP_AT_ZERO)]
     return []
 
 
-def _asinh_candidates(values: Distribution, quantiles: Floats) -> list[_Candidate]:
+def _propose_asinh_curves(values: Distribution, quantiles: Floats) -> list[_Candidate]:
     """Propose asinh curves: one around the median, and more if there are negative values."""
     low, median, high = quantiles[[_MINUS_SIGMA, _MEDIAN, _PLUS_SIGMA]].tolist()
     spread = (high / 2 - low / 2) or (values.highest / 2 - values.lowest / 2) or 1.0
@@ -185,10 +190,10 @@ def _asinh_candidates(values: Distribution, quantiles: Floats) -> list[_Candidat
         return [_Candidate("asinh", median, spread, _HANDICAP_SHIFTED)]
     candidates = [
         _Candidate("asinh", median, spread, _HANDICAP_CENTRED),
-        _Candidate("asinh", 0.0, spread / 4, _HANDICAP_SHIFTED),
+        _Candidate("asinh", origin=0.0, width=spread / 4, handicap=_HANDICAP_SHIFTED),
     ]
     # Far from its centre, asinh is the logarithm that a skewed column with negative values needs.
-    # So these are centred a step below the lowest value, and a step above the highest.
+    # So further curves are centred a step below the lowest value, and a step above the highest.
     for sign, signed_values in ((1, values), (-1, values.mirrored())):
         for share in (0.05, 0.3):
             step = signed_values.step_from_lowest(share) or 1.0
@@ -197,14 +202,14 @@ def _asinh_candidates(values: Distribution, quantiles: Floats) -> list[_Candidat
     return candidates
 
 
-def _benefits(candidates: list[_Candidate], quantiles: Floats) -> Floats:
-    """Estimate by how much each candidate's log-likelihood for each row exceeds the linear one.
+def _estimate_benefits(candidates: list[_Candidate], quantiles: Floats) -> Floats:
+    """Estimate the benefit of each candidate, as an array of shape (n_candidates,).
 
-    ``quantiles`` are the column's at `_LEVELS`. A candidate that overflows gets -inf.
+    ``quantiles`` are the column's quantiles at `_LEVELS`. A candidate that overflows gets -inf.
     """
     origins = np.array([candidate.origin for candidate in candidates])
     widths = np.array([candidate.width for candidate in candidates])
-    # Both have a row for each candidate, and a last one for the linear scale.
+    # Both arrays have a row for each candidate, and a last row for the linear scale.
     scaled, log_slopes = np.zeros((2, len(candidates) + 1, len(quantiles)))
     with np.errstate(all="ignore"):
         scaled[:-1] = (quantiles - origins[:, None]) / widths[:, None]
@@ -227,14 +232,14 @@ def line_of_numbers(values: Distribution) -> NumberLine:
     """Make the number line of plain numbers. Its grain is 1 if all are whole, and otherwise 0."""
     for numbers in (values.positions[:64], values.positions):  # the first few mostly settle it
         if not (numbers == np.rint(numbers)).all():
-            return NumberLine(0.0, 0.0)
-    return NumberLine(0.0, 1.0)
+            return NumberLine(example=0.0, grain=0.0)
+    return NumberLine(example=0.0, grain=1.0)
 
 
 def place_times(cells: Cells) -> tuple[Floats, NumberLine] | None:
-    """Find each row's position, or NaN, and the number line of a column of times or durations.
+    """Place a column of times or durations on a number line. Any other column gives None.
 
-    Any other column gives None.
+    Returns each row's position, with NaN for a gap, and the number line.
     """
     quantity = None if cells.is_category else common_quantity(cells.values)
     if quantity is None or quantity == "number":
@@ -245,8 +250,8 @@ def place_times(cells: Cells) -> tuple[Floats, NumberLine] | None:
     else:
         origin = cells.labels(slice(earliest, earliest + 1))[0]
     number_line = NumberLine.of(origin, cells.values)
-    position_of_code = np.append(number_line.positions(cells.values), np.nan)  # -1 takes the NaN
-    return position_of_code[cells.codes], number_line
+    position_of_code = np.append(number_line.positions(cells.values), np.nan)
+    return position_of_code[cells.codes], number_line  # a gap's code, -1, picks the appended NaN
 
 
 def fit_continuous(
@@ -276,7 +281,8 @@ def fit_continuous(
         total = numbers.sum() if row_weights is None else numbers @ row_weights
         return float(total / known_weight)
 
-    # First out = (scaled - median) / range, by halves: nothing overflows, and little cancels.
+    # First compute out = (scaled - median) / range. Halving every term prevents an overflow, and
+    # subtracting the median first keeps the later sums from losing digits.
     scaled = scale.forward(row_positions)
     landmarks = np.array([values.lowest, values.quantiles(0.5), values.highest])
     lowest, median, highest = scale.forward(landmarks).tolist()
@@ -307,10 +313,10 @@ def fit_continuous(
 
 
 def with_natural_limits(column: ContinuousColumn, values: Distribution) -> ContinuousColumn:
-    """Copy a column, and have its answers keep to what its training values keep to.
+    """Copy a column, and give its answers the natural limits of its training values.
 
-    Amounts that were never negative stay so, shares on a logit scale stay within their top, and
-    draws get as many decimals as the values have.
+    Amounts that were never negative stay at or above 0, shares on a logit scale stay at or below 1
+    or 100, and draws get as many decimals as the training values have.
     """
     number_line = column.number_line
     is_amount = values.lowest >= 0 and number_line.quantity in ("number", "duration")
@@ -323,7 +329,10 @@ def with_natural_limits(column: ContinuousColumn, values: Distribution) -> Conti
 def edges_for_export(
     values: Distribution, number_line: NumberLine, bins: Bins, label: Hashable
 ) -> tuple[float, ...]:
-    """Find the positions of the edges, both ends included, that bins of this column would have."""
+    """Find the positions of the edges, both ends included, that bins of this column would have.
+
+    If ``bins`` is None, there are `DEFAULT_BINS`. Invalid cut points raise, naming ``label``.
+    """
     if isinstance(bins, list):
         cut_values = np.array(read_cut_points(bins, number_line.quantity, label), object)
         cuts = number_line.positions(cut_values).tolist()

@@ -38,12 +38,16 @@ def choose_states(
 ) -> tuple[DiscreteColumn, Ints]:
     """Fit a discrete column, whose states are bins or labels, and perhaps one for gaps.
 
-    ``value_weights`` is the weight of the rows that hold each of ``cells.values``. Returns the
-    column, and codes of shape (n_values + 1,): that of each value, and last that of a gap.
+    ``value_weights`` is the weight of the rows that hold each of ``cells.values``. A column without
+    any other state gets the state for gaps even without ``has_missing_state``. More states than an
+    int16 can number raise ValueError.
+
+    Returns the column, and codes of shape (n_values + 1,): the code of each value, followed by the
+    code of a gap. A value that gets no state, because it does not occur, has the code 0.
     """
     codes = np.zeros(len(value_weights) + 1, np.int64)
     occurring = np.flatnonzero(value_weights)
-    quantity = _quantity_to_bin(cells, occurring, label, options)
+    quantity = _find_quantity_to_bin(cells, occurring, label, options)
     column: DiscreteColumn
     labels: list[Any] = []  # bins have none
     if quantity is not None:
@@ -58,7 +62,7 @@ def choose_states(
     if has_missing_state or not column.states:
         column = replace(
             column,
-            states=[*column.states, _unused_name("missing", set(labels))],
+            states=[*column.states, _find_unused_name("missing", set(labels))],
             typical=[*column.typical, None],
             missing=len(column.states),
         )
@@ -71,10 +75,13 @@ def choose_states(
     return column, codes.astype(np.int16)
 
 
-def _quantity_to_bin(
+def _find_quantity_to_bin(
     cells: Cells, occurring: Ints, label: Hashable, options: ColumnOptions
 ) -> str | None:
-    """Name the quantity of ``cells.values[occurring]`` if they are to be binned, or give None."""
+    """Name the quantity of ``cells.values[occurring]`` if they are to be binned, or give None.
+
+    Raises if ``n_bins`` asks to bin this very column, but the values cannot be binned.
+    """
     fewest_values = 1 if options.must_bin else MOST_UNBINNED + 1
     if options.bins is None or len(occurring) < fewest_values:
         return None
@@ -88,9 +95,10 @@ def _quantity_to_bin(
 
 
 def _order_labels(cells: Cells, occurring: Ints) -> tuple[Ints, list[Any]]:
-    """List a column's labels in the order of their states, after their indices in ``cells.values``.
+    """Put a column's labels in the order of their states.
 
-    A category keeps all its levels in their order. Otherwise the occurring values are sorted.
+    Returns the labels' indices in ``cells.values``, and the labels. A category keeps all its levels
+    in their order. Otherwise the values at the indices ``occurring`` are sorted.
     """
     if cells.is_category:
         return np.arange(len(cells.values)), cells.labels()
@@ -102,22 +110,24 @@ def _order_labels(cells: Cells, occurring: Ints) -> tuple[Ints, list[Any]]:
 def _fit_labels(
     labels: list[Any], label_weights: Floats, max_states: int, is_ordered: bool | None
 ) -> tuple[LabelColumn, Ints]:
-    """Give each label a state, but pool the rarest in a last one if that exceeds ``max_states``.
+    """Give each label a state, as far as ``max_states`` allows.
 
+    If there are more labels, the rarest labels are *pooled*: they share one last state, "other".
     Returns the column, and the code of each label.
     """
     states = typical = labels
     codes = np.arange(len(labels))
     pooled_weights = None
     if len(labels) > max_states:
-        # Where only a category's unused levels exceed the limit, only they are pooled.
+        # Where only a category's unused levels exceed the limit, only those levels are pooled.
         cut_off = 0.0
         if np.count_nonzero(label_weights) > max_states:
             cut_off = np.sort(label_weights)[-max_states]
         has_state = label_weights > cut_off * (1 + 1e-12)  # ties, up to rounding, are all pooled
         common_labels = [labels[index] for index in np.flatnonzero(has_state)]
+        # The weight -1 keeps the labels that have a state of their own from being picked.
         commonest_pooled = labels[int(np.argmax(np.where(has_state, -1.0, label_weights)))]
-        states = [*common_labels, _unused_name("other", set(labels))]
+        states = [*common_labels, _find_unused_name("other", set(labels))]
         typical = [*common_labels, commonest_pooled]
         codes = np.where(has_state, np.cumsum(has_state) - 1, len(common_labels))
         pooled_weights = label_weights[~has_state]
@@ -131,7 +141,7 @@ def _fit_labels(
     return column, codes
 
 
-def _unused_name(name: str, taken: Container[Any]) -> str:
+def _find_unused_name(name: str, taken: Container[Any]) -> str:
     """Append underscores to a name until it is not taken."""
     while name in taken:
         name += "_"
@@ -142,9 +152,9 @@ class _RankedValues(NamedTuple):
     """The values that occur in a column, in ascending order. A value's *rank* is its place here."""
 
     positions: NDArray[Any]  # (n_ranks,), strictly ascending
-    indices: Ints  # (n_ranks,): where each stands in `Cells.values`
-    weights: Floats  # (n_ranks,): of the rows that hold each
-    ranks: Ints | slice  # of the values in their unsorted order; a slice if that was ascending
+    indices: Ints  # (n_ranks,): where each value stands in `Cells.values`
+    weights: Floats  # (n_ranks,): of the rows that hold each value
+    ranks: Ints | slice  # of each value in the unsorted order; slice(None) if already ascending
 
 
 def _rank_values(cells: Cells, occurring: Ints, weights: Floats, quantity: str) -> _RankedValues:
@@ -154,7 +164,7 @@ def _rank_values(cells: Cells, occurring: Ints, weights: Floats, quantity: str) 
     """
     positions = positions_on(quantity, cells.values[occurring])
     if (positions[1:] > positions[:-1]).all():
-        return _RankedValues(positions, occurring, weights, slice(None))
+        return _RankedValues(positions, occurring, weights, ranks=slice(None))
     positions, firsts, ranks = np.unique(positions, return_index=True, return_inverse=True)
     rank_weights = np.bincount(ranks, weights).astype(np.float64)
     return _RankedValues(positions, occurring[firsts], rank_weights, ranks)
@@ -178,7 +188,7 @@ def _fit_bins(
         first_ranks = quantile_bins(values.weights, bins or DEFAULT_BINS)
     bin_sizes = np.diff(first_ranks, append=len(values.weights))
     has_rows = bin_sizes > 0  # only cut points can leave a bin empty
-    edges, typical = _edges_and_medians(cells, values, first_ranks[has_rows])
+    edges, typical = _find_edges_and_medians(cells, values, first_ranks[has_rows])
 
     finite_indices = values.indices[np.isfinite(values.positions)]
     example = cells.labels(finite_indices[:1])[0] if len(finite_indices) else 0.0
@@ -206,18 +216,20 @@ def _fit_bins(
     return column, bin_of_rank[values.ranks]
 
 
-def _edges_and_medians(
+def _find_edges_and_medians(
     cells: Cells, values: _RankedValues, first_ranks: Ints
 ) -> tuple[list[Any], list[Any]]:
-    """Find the edges and the lower medians of the bins that start at these ranks. None is empty.
+    """Find the edges and the lower medians of the bins that start at these ranks.
 
-    The edges are the lowest value of each bin, and then the highest value of all.
+    No bin may be empty. The edges are the lowest value of each bin, and then the highest value of
+    all.
     """
     median_ranks = first_ranks.copy()
     for code, weights in enumerate(np.split(values.weights, first_ranks[1:])):
         cumulative = np.cumsum(weights)
         median_ranks[code] += np.searchsorted(cumulative, cumulative[-1] / 2)
-    # They are labelled in one call, so that either all or none of them become integers.
+    # Edges and medians are labelled in one call, so that all or none of them become integers.
+    # The rank -1 picks the highest value.
     labels = cells.labels(values.indices[np.concatenate([first_ranks, [-1], median_ranks])])
     n_edges = len(first_ranks) + 1
     return labels[:n_edges], labels[n_edges:]
@@ -226,10 +238,11 @@ def _edges_and_medians(
 def _add_empty_bins(
     medians: list[Any], has_rows: Bools, cuts: list[Any], number_line: NumberLine, positions: Floats
 ) -> list[Any]:
-    """List a typical value for every bin between the cuts, given the medians of those with rows.
+    """List a typical value for every bin between the cuts, including the empty bins.
 
-    An empty bin stands for its lowest possible value. The first has none, and takes its highest:
-    one step below the first cut, as judged from the ``positions`` of the column's values.
+    ``medians`` has an entry for each bin that ``has_rows``. An empty bin stands for its lowest
+    possible value. The first bin has no lowest value, and so takes its highest: one step below the
+    first cut. The step is judged from the ``positions`` of the column's values.
     """
     grain = number_line.grain
     lowest_positions = number_line.positions(cuts)
@@ -247,8 +260,9 @@ def _add_empty_bins(
 def quantile_bins(weights: Floats, n_bins: int) -> Ints:
     """Cut ascending values with these weights into at most ``n_bins`` bins of similar weight.
 
-    Returns the rank at which each bin starts. A value that would fill a bin by itself gets one.
-    That splits the values into *stretches*, which share the other bins by their weight.
+    Returns the rank at which each bin starts. A value that would fill a bin by itself gets a bin of
+    its own. Such values split the others into *stretches* of consecutive values, which share the
+    remaining bins by their weight.
     """
     n_bins = min(n_bins, len(weights))
     bounds = _isolate_heavy_values(weights, n_bins)
@@ -273,6 +287,7 @@ def quantile_bins(weights: Floats, n_bins: int) -> Ints:
         middles = (stretch.cumsum() - stretch / 2) * count
         thresholds = [total * code for code in range(count)]
         first_ranks.update((start + middles.searchsorted(thresholds)).tolist())
+    # A bin that would start behind the last value is dropped.
     return np.array(sorted(first_ranks - {len(weights)}))
 
 

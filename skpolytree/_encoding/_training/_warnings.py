@@ -1,8 +1,9 @@
 """Warning about columns that probably do not mean what they say.
 
 A column is doubted for one cause at most, and each cause gives one warning for all its columns.
-`Inspection` gathers the doubts. Below it stand its tests: of text that stands for something else,
-and of *counters*, the columns of whole numbers that count up and may be codes or row numbers.
+`Inspection` gathers the doubts. The tests that follow the class look for text that stands for
+something else, and for *counters*: columns of whole numbers that count up, and so may be codes or
+row numbers. A *gap* is a missing cell of the table.
 """
 
 import math
@@ -65,19 +66,19 @@ class _Doubt(NamedTuple):
     """What a warning says about one column."""
 
     example: str = ""  # what gives the column away
-    conversion: str = ""  # the call on a frame that mends it, if there is one
+    conversion: str = ""  # the call on a frame that mends the column; empty if there is none
 
 
 class RowSample(NamedTuple):
     """Evenly spaced rows of the encoded table."""
 
     rows: Rows
-    weights: Floats | None  # (n_sampled_rows,)
-    selection: slice  # picks them from the used rows
+    weights: Floats | None  # (n_sampled_rows,); None if each row counts 1
+    selection: slice  # picks the sampled rows from the used rows
 
 
 def is_identifier(n_values: int, n_rows: float, max_states: int) -> bool:
-    """Whether a column of labels names its rows and does not describe them."""
+    """Whether a column has so many distinct labels that they name its rows, as an ID does."""
     return n_values > max_states and n_values >= _NEARLY_ALL * n_rows
 
 
@@ -92,7 +93,11 @@ class Inspection:
         self.identifiers: list[int] = []  # the variables to leave out of the search
 
     def inspect_continuous(self, variable: int, row_numbers: Floats, ascending: Floats) -> None:
-        """Note a continuous column if its distinct numbers, ``ascending``, make it a counter."""
+        """Note a continuous column if it is a counter, for `warn` to judge.
+
+        ``row_numbers`` holds the number in each used row, or NaN for a gap. ``ascending`` holds the
+        column's distinct numbers.
+        """
         if _counts_up(ascending):
             self._counters[variable] = row_numbers
 
@@ -107,45 +112,82 @@ class Inspection:
     ) -> None:
         """Note the doubts about a column of labels or bins.
 
-        ``cells`` holds the used rows, and ``value_weights`` their weight for each of its values.
+        One warning is given at once, in place of any doubt: that the table's only column looks like
+        a file's unsplit lines.
+
+        ``cells`` covers the used rows only. ``value_weights``, of shape (n_values,), is the weight
+        of the rows that hold each of ``cells.values``. ``row_weights`` has shape (n_used_rows,), or
+        is None if each row counts 1.
         """
         if isinstance(column, LabelColumn):
-            # With few labels no test depends on the number of rows, so they are not counted.
+            # With few labels no test depends on the number of rows, so the rows are not counted.
             has_many_labels = len(column.labels) > min(self._max_states, MOST_UNBINNED)
-            n_rows = _count_known_rows(cells, row_weights) if has_many_labels else math.inf
-            self._inspect_labels(variable, list(column.labels), n_rows, options.bins is not None)
-            return
-        if not isinstance(column, BinnedColumn) or self._warn_if_unsplit(texts=[]):
+            n_rows = _count_known_rows(cells, row_weights) if has_many_labels else None
+            self._inspect_labels(
+                variable, list(column.labels), n_rows, allows_bins=options.bins is not None
+            )
+        elif isinstance(column, BinnedColumn):
+            self._inspect_bins(variable, column, options, cells, value_weights)
+
+    def _inspect_bins(
+        self,
+        variable: int,
+        column: BinnedColumn,
+        options: ColumnOptions,
+        cells: Cells,
+        value_weights: Floats,
+    ) -> None:
+        """Note if the user's cut points leave both outer bins empty, or if the column is a counter.
+
+        A column that ``n_bins`` names is never taken for a counter. The arguments, and the warning
+        about unsplit lines, are as in `inspect_discrete`.
+        """
+        separator = _find_unsplit_separator(self._table, texts=[])  # only the header can show one
+        if separator is not None:
+            self._warn_of_unsplit_lines(separator)
             return
         if options.must_bin:
-            if isinstance(options.bins, list) and column.bin_values.is_empty[[0, -1]].all():
-                self._add_doubt(_OUTER_CUTS, variable, _Doubt())
-        elif column.bin_values.line.quantity == "number" and column.edges[0] in (0, 1):
+            if isinstance(options.bins, list):
+                is_empty = column.bin_values.is_empty  # (n_bins,)
+                if is_empty[0] and is_empty[-1]:
+                    self._add_doubt(_OUTER_CUTS, variable, _Doubt())
+            return
+        lowest_value = column.edges[0]
+        if column.bin_values.line.quantity == "number" and lowest_value in (0, 1):
             occurs = value_weights > 0
+            # A value that no used row holds may be no number, so 0 takes its place.
             numbers = np.where(occurs, cells.values, 0).astype(np.float64)
             if _counts_up(np.sort(numbers[occurs])):
-                self._counters[variable] = np.append(numbers, np.nan)[cells.codes]
+                number_of_code = np.append(numbers, np.nan)  # a gap's code, -1, picks the NaN
+                self._counters[variable] = number_of_code[cells.codes]
 
     def _inspect_labels(
-        self, variable: int, labels: list[Any], n_rows: float, allows_bins: bool
+        self, variable: int, labels: list[Any], n_rows: float | None, allows_bins: bool
     ) -> None:
         """Note whether a column with these labels is an identifier, and the first doubt about it.
 
-        ``allows_bins`` says whether the options would let it be binned, if it held numbers.
+        If the labels look like a file's unsplit lines, this warns at once and notes no doubt.
+
+        ``n_rows`` comes from `_count_known_rows`, or is None if the labels are too few for the
+        number of rows to matter. ``allows_bins`` says whether the options would let the column be
+        binned, if it held numbers.
         """
         n_labels = len(labels)
-        names_rows = is_identifier(n_labels, n_rows, self._max_states)
+        names_rows = n_rows is not None and is_identifier(n_labels, n_rows, self._max_states)
         if names_rows:
             self.identifiers.append(variable)
         texts = [label for label in labels if isinstance(label, str)]
-        if self._warn_if_unsplit(texts):
+        separator = _find_unsplit_separator(self._table, texts)
+        if separator is not None:
+            self._warn_of_unsplit_lines(separator)
             return
 
-        seldom_repeat = n_labels > MOST_UNBINNED and n_labels >= n_rows / 2
+        seldom_repeat = n_rows is not None and n_labels > MOST_UNBINNED and n_labels >= n_rows / 2
         if seldom_repeat and all(quantity_of(label) == "number" for label in labels):
             example = f"{n_labels:,} distinct numbers in {n_rows:,.0f} rows"
             self._add_doubt(_DISTINCT_NUMBERS, variable, _Doubt(example))
             return
+        # So many labels must spell numbers or dates for bins to be worth suggesting; inf is never.
         fewest_to_bin = max(MOST_UNBINNED + 1, _NEARLY_ALL * n_labels) if allows_bins else math.inf
         doubt = _find_numbers_as_text(texts, labels, fewest_to_bin)
         if doubt is not None:
@@ -161,22 +203,23 @@ class Inspection:
             if doubt is not None:
                 self._add_doubt(_LOOK_ALIKES, variable, doubt)
 
-    def _warn_if_unsplit(self, texts: list[str]) -> bool:
-        """Warn at once if the table looks like a file's unsplit lines, and say whether it does."""
-        separator = _find_unsplit_separator(self._table, texts)
-        if separator is not None:
-            warn(
-                f"The table's only column, {self._table.labels[0]!r}, looks like lines that were "
-                f"never split. Read the file with sep={separator!r}."
-            )
-        return separator is not None
+    def _warn_of_unsplit_lines(self, separator: str) -> None:
+        """Warn that the table's only column should have been split at this separator."""
+        warn(
+            f"The table's only column, {self._table.labels[0]!r}, looks like lines that were "
+            f"never split. Read the file with sep={separator!r}."
+        )
 
     def _add_doubt(self, cause: str, variable: int, doubt: _Doubt) -> None:
         label = self._table.labels[variable]
         self._doubts.setdefault(cause, {})[label] = doubt
 
     def warn(self, sample_rows: Callable[[], RowSample]) -> None:
-        """Give one warning for each cause. ``sample_rows`` is called only to judge counters."""
+        """Give one warning for each cause, naming all the columns that are doubted for that cause.
+
+        First, each counter that does not behave like a quantity is doubted as codes.
+        ``sample_rows`` is called only for that test.
+        """
         if self._counters:
             quantities = _find_quantities(self._counters, sample_rows())
             for variable, numbers in self._counters.items():
@@ -188,10 +231,10 @@ class Inspection:
             example = doubts[labels[0]].example
             if any(doubt.example != example for doubt in doubts.values()):
                 example += f" (in {labels[0]!r})"
-            warn_of_columns(cause, labels, example=example, code=_conversion_code(doubts))
+            warn_of_columns(cause, labels, example=example, code=_write_conversion_code(doubts))
 
 
-def _conversion_code(doubts: dict[Hashable, _Doubt]) -> str:
+def _write_conversion_code(doubts: dict[Hashable, _Doubt]) -> str:
     """Write the statements that mend these columns of a frame ``X``, one for each conversion."""
     labels_by_conversion: dict[str, list[Hashable]] = {}
     for label, doubt in doubts.items():
@@ -205,7 +248,8 @@ def _conversion_code(doubts: dict[Hashable, _Doubt]) -> str:
 def _count_known_rows(cells: Cells, row_weights: Floats | None) -> float:
     """Count the rows whose cell is no gap, to judge whether the column is an identifier.
 
-    A whole weight stands for repeated rows, which no identifier has. Any other counts as one row.
+    A row with a whole weight counts as that many repeated rows, which no identifier has. A row with
+    a fractional weight counts as one row.
     """
     is_known = cells.codes >= 0
     if row_weights is None:
@@ -243,8 +287,10 @@ def _find_numbers_as_text(
 ) -> _Doubt | None:
     """Doubt a column whose labels, of which ``texts`` are the strings, are numbers in disguise.
 
-    That takes ``fewest_to_bin`` numbers, since a few plain ones make the same states as their
-    text. Two are enough beside gap markers or with commas, which change the column's meaning.
+    That takes ``fewest_to_bin`` numbers, since a few plain numbers make the same states as their
+    text would. Two numbers are enough if all other texts are gap markers such as "n/a", or if there
+    is no other text and a number has a comma. Both change the column's meaning. Returns None if
+    there is no doubt.
     """
     if not texts:
         return None
@@ -257,10 +303,10 @@ def _find_numbers_as_text(
     if n_numbers < fewest_to_bin and not changes_meaning:
         return None
     example = (odd_texts or texts)[0]
-    return _Doubt(repr(example), _conversion_to_numbers(number_texts))
+    return _Doubt(repr(example), _write_conversion_to_numbers(number_texts))
 
 
-def _conversion_to_numbers(number_texts: list[str]) -> str:
+def _write_conversion_to_numbers(number_texts: list[str]) -> str:
     """Write the chain of pandas calls that turns texts spelled like these into numbers."""
     calls = []
     if not all(map(_PLAIN_NUMBER.fullmatch, number_texts)):
@@ -291,13 +337,17 @@ def _find_dates_as_text(texts: list[str], fewest_to_bin: float) -> _Doubt | None
 
 
 def _find_unsplit_separator(table: Table, texts: list[str]) -> str | None:
-    """Find a separator that fills the header or the distinct texts of a table's only column."""
+    """Find a separator that fills the header or the distinct texts of a table's only column.
+
+    ``texts`` are the column's distinct texts. Returns None if no separator fits, or if the table
+    has several columns.
+    """
     if len(table.labels) > 1:
         return None
     (header,) = table.labels
     for separator in ";\t|, ":
         counts = [text.count(separator) for text in texts]
-        # Without a header, the first cell says how many to expect, but two at least.
+        # Without a header, the first text says how many separators to expect, but two at least.
         n_per_line = header.count(separator) if isinstance(header, str) else max([2, *counts[:1]])
         fewest_per_line = 2 if separator == " " else 1
         if n_per_line < fewest_per_line:
@@ -331,9 +381,13 @@ def _counts_up(ascending: Floats) -> bool:
 def _find_quantities(counters: dict[int, Floats], sample: RowSample) -> set[int]:
     """Find the counters along whose values another column steadily rises or falls.
 
-    Codes may tell much about another column too, but not in their order. Row numbers, which never
-    repeat, follow whatever the table is sorted by, and prove nothing. ``counters`` maps variables
-    to their numbers in all used rows, with NaN for a gap.
+    Codes may tell much about another column too, but not by the order of the codes. Row numbers,
+    which never repeat, follow whatever the table is sorted by, so they neither pass the test nor
+    help another counter to pass. A *witness* is a column that is tested for a trend along a
+    counter.
+
+    ``counters`` maps variables to their numbers in all used rows, with NaN for a gap. Returns the
+    variables that pass.
     """
     numbering_variables = [
         variable
@@ -343,8 +397,9 @@ def _find_quantities(counters: dict[int, Floats], sample: RowSample) -> set[int]
     rows = sample.rows
     weights = np.ones(rows.n_rows) if sample.weights is None else sample.weights
     weights = weights / weights.max()
+    # (n_variables, n_sampled_rows)
     columns = np.array([rows.encoded(variable) for variable in range(len(rows.codes))], np.float64)
-    columns[numbering_variables] = 0.0
+    columns[numbering_variables] = 0.0  # a constant column shows no trend
     # Centred and of equal length, the columns can be ranked by their products with a counter.
     columns /= np.abs(columns).max(axis=1, keepdims=True) + _TINY
     columns -= np.average(columns, axis=1, weights=weights + _TINY)[:, None]
@@ -353,7 +408,7 @@ def _find_quantities(counters: dict[int, Floats], sample: RowSample) -> set[int]
     quantities = set()
     for variable in counters.keys() - numbering_variables:
         numbers = counters[variable][sample.selection]
-        counter = np.nan_to_num(numbers).astype(np.int64)
+        counter = np.nan_to_num(numbers).astype(np.int64)  # a gap becomes 0, and gets no weight
         known_weights = weights * ~np.isnan(numbers)
         centred = counter - np.average(counter, weights=known_weights + _TINY)
         slopes = np.abs(columns @ (known_weights * centred))
@@ -373,7 +428,7 @@ def _chance_of_trend(counter: Ints, witness: Floats, row_weights: Floats) -> flo
     """Estimate how often codes in random order would line up this well with another column.
 
     That is the p-value of the correlation between the counter's distinct values and the witness's
-    mean at each. All arguments have shape (n_rows,). Too little evidence gives 1.
+    mean at each of those values. All arguments have shape (n_rows,). Too little evidence gives 1.
     """
     value_weights = np.bincount(counter, row_weights)
     values = np.flatnonzero(value_weights > 1e-12 * value_weights.max())
