@@ -1,13 +1,15 @@
 """From a table of numbers to candidate parent sets and their scores.
 
-Read `_source` first: it is all that a solver sees, with the lists of `_families` and the `_prices`
-at which it asks for them. A source is made in one of two ways:
+Read `_source` first: a source is all that a solver sees of a problem. The solver passes it the
+prices of `_prices`, and gets back the lists of `_families`. A source is made in one of two ways:
 
 - From a table, by `_mixed.table_source`. `_formulas` defines the scores, and `_constraints` the
   allowed sets. `_enumeration` goes through those sets, `_counts` scores them for discrete children
-  and `_moments` for continuous ones, and `_families.drop_dominated` drops those
-  that no optimum needs.
+  and `_moments` for continuous children, and `_families.drop_dominated` drops the sets that no
+  optimum needs.
 - From a list, by the public `_local_scores.LocalScores`, whose files `_jkl` reads and writes.
+
+To add a score, follow the recipe under "Adding a score" at the top of `_formulas.py`.
 """
 
 from ._constraints import Constraints, read_constraints

@@ -22,7 +22,7 @@ class Constraints:
     is_parent: Bools  # may be a parent beyond the required ones
     required: dict[int, tuple[int, ...]]  # the required parents of each child that has any
     forbidden: frozenset[_Arc]
-    is_continuous: Bools  # and so no parent of a discrete variable
+    is_continuous: Bools  # a continuous variable may not be a parent of a discrete variable
 
     def may_turn(self, parent: int, child: int) -> bool:
         """Whether the arc from ``parent`` to ``child`` may be replaced by its opposite."""
@@ -51,11 +51,12 @@ def read_constraints(
     """Check the user's constraints against the columns and against each other.
 
     ``children`` and the edges name columns by their ``labels``, and None means no constraint.
-    ``excluded`` and ``continuous`` hold variables. The excluded get no arcs but the required ones.
+    ``excluded`` and ``continuous`` hold the numbers of variables. An excluded variable takes part
+    in no arcs except required arcs. A malformed or contradictory constraint raises a ValueError.
     """
     variable_of = {label: variable for variable, label in enumerate(labels)}
     is_child = np.full(len(labels), children is None)
-    for child in _checked_list(children, "children", "column labels"):
+    for child in _check_list(children, "children", "column labels"):
         is_child[_find_variable(child, variable_of, "children")] = True
     required = _read_edges(required_edges, variable_of, "required_edges")
     forbidden = _read_edges(forbidden_edges, variable_of, "forbidden_edges")
@@ -67,7 +68,7 @@ def read_constraints(
         max_parents=max_parents,
         is_child=is_child & is_parent,
         is_parent=is_parent,
-        required=_required_parents(required, max_parents, labels),
+        required=_collect_required_parents(required, max_parents, labels),
         forbidden=frozenset(forbidden),
         is_continuous=is_continuous,
     )
@@ -113,12 +114,13 @@ def _check_required_arcs(
         )
 
 
-def _required_parents(
+def _collect_required_parents(
     required: list[_Arc], max_parents: int | None, labels: Sequence[Hashable]
 ) -> dict[int, tuple[int, ...]]:
-    """Collect each child's required parents in ascending order, and check that they are few enough.
+    """Collect each child's required parents in ascending order.
 
-    ``labels`` serves the error message.
+    Raises a ValueError if a child has more than ``max_parents``, where None means no limit.
+    ``labels`` is used only for that error's message.
     """
     parents_of: dict[int, tuple[int, ...]] = {}
     for parent, child in sorted(required):
@@ -138,10 +140,11 @@ def _name_arcs(arcs: list[_Arc], labels: Sequence[Hashable]) -> str:
     return ", ".join(repr((labels[parent], labels[child])) for parent, child in arcs)
 
 
-def _checked_list(values: Any, parameter: str, content: str) -> Iterable[Any]:
+def _check_list(values: Any, parameter: str, content: str) -> Iterable[Any]:
     """Check that a parameter's value is a collection that can be read repeatedly, and return it.
 
-    None counts as empty. ``content`` tells the error message what the items should be.
+    None counts as empty. Text, an iterator or a single value raises a ValueError. The other two
+    arguments are only for its message: the parameter's name, and what the items should be.
     """
     if values is None:
         return ()
@@ -155,10 +158,13 @@ def _checked_list(values: Any, parameter: str, content: str) -> Iterable[Any]:
 
 
 def _find_variable(label: Any, variable_of: dict[Hashable, int], context: str) -> int:
-    """Look up a column's variable. If it is unknown, the error says that ``context`` named it."""
+    """Look up a column's variable by its label.
+
+    An unknown label raises a ValueError, which says that ``context`` named the label.
+    """
     try:
         return variable_of[label]
-    except (KeyError, TypeError):  # the latter for a label that cannot be hashed
+    except (KeyError, TypeError):  # a TypeError comes from a label that cannot be hashed
         shown = ", ".join(map(repr, list(variable_of)[:_MOST_LABELS_SHOWN]))
         if len(variable_of) > _MOST_LABELS_SHOWN:
             shown += ", ..."
@@ -170,9 +176,13 @@ def _find_variable(label: Any, variable_of: dict[Hashable, int], context: str) -
 def _read_edges(
     edges: Iterable[Edge] | None, variable_of: dict[Hashable, int], parameter: str
 ) -> list[_Arc]:
-    """Turn a parameter's pairs of labels into arcs, in the user's order and without repeats."""
+    """Turn a parameter's pairs of labels into arcs, in the user's order and without repeats.
+
+    None gives no arcs. A malformed pair or an unknown label raises a ValueError, which names the
+    ``parameter``.
+    """
     arcs = []
-    for edge in _checked_list(edges, parameter, "(parent, child) pairs"):
+    for edge in _check_list(edges, parameter, "(parent, child) pairs"):
         if not isinstance(edge, tuple | list | np.ndarray) or len(edge) != 2:
             raise ValueError(f"{parameter} must hold (parent, child) pairs, not {edge!r}.")
         context = f"{edge!r} in {parameter}"
@@ -184,7 +194,7 @@ def _read_edges(
 def _find_cycle(arcs: list[_Arc]) -> list[_Arc]:
     """Find the arcs of one cycle, whatever their directions; the list is empty if there is none.
 
-    A loop is a cycle too, and so are two opposite arcs.
+    An arc from a variable to itself is a cycle too, and so are two opposite arcs.
     """
     if not arcs:
         return []

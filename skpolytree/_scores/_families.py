@@ -1,6 +1,7 @@
 """Lists of candidates. A *family* is a child together with one of its parent sets.
 
-Such a set is never needed: the subset scores as well, and fewer arcs close no new cycle.
+A family is *dominated* if the child scores at least as high with a proper subset of the parents. A
+dominated family is never needed: the subset scores as well, and fewer arcs close no new cycle.
 """
 
 from collections.abc import Iterable, Sequence
@@ -61,6 +62,7 @@ class Families:
         for part in parts:
             members[start : start + len(part), : part.members.shape[1]] = part.members
             start += len(part)
+        # The empty array is there because numpy refuses to concatenate no arrays at all.
         return cls(members, np.concatenate([np.empty(0), *(part.gain for part in parts)]))
 
     def __len__(self) -> int:
@@ -121,7 +123,7 @@ class Families:
         return best
 
     def components(self, n_variables: int) -> Ints:
-        """Label each variable with the lowest one to which a chain of families joins it."""
+        """Label each variable with the lowest variable to which a chain of families joins it."""
         return _components(self.members, n_variables)
 
     def fingerprints(self) -> Ints:
@@ -131,7 +133,7 @@ class Families:
 
 @inlined
 def family_size(members: Ints, family: int) -> int:
-    """Count the variables in the row ``family`` of ``members``, the child included."""
+    """Count the child and the parents in the row ``family`` of ``members``, as in `Families`."""
     size = 1
     while size < members.shape[1] and members[family, size] >= 0:
         size += 1
@@ -154,7 +156,10 @@ def find_root(leader: Ints, variable: int) -> int:
 
 @inlined
 def unite(leader: Ints, variable: int, other: int) -> bool:
-    """Join the trees of two variables in a union-find forest; False if they were one already."""
+    """Join the trees of two variables, by changing ``leader``, a forest as in `find_root`.
+
+    Returns False if the variables were in the same tree already.
+    """
     root = find_root(leader, variable)
     other_root = find_root(leader, other)
     leader[root] = other_root
@@ -163,7 +168,10 @@ def unite(leader: Ints, variable: int, other: int) -> bool:
 
 @compiled_scalar
 def _components(members: Ints, n_variables: int) -> Ints:
-    """Label each variable with the lowest one to which a chain of families joins it."""
+    """Label each variable with the lowest variable to which a chain of families joins it.
+
+    ``members`` is as in `Families`.
+    """
     leader = counting_up(n_variables)
     for family in range(len(members)):
         for slot in range(1, family_size(members, family)):
@@ -195,7 +203,8 @@ _FAMILIES_PER_CALL = 1 << 16  # the clock is checked between the calls
 def drop_dominated(families: Families, clock: Clock, slack: float = 0.0) -> Families:
     """Keep the families that beat each of their listed subsets by more than ``slack``.
 
-    The result is sorted by child, then by first parent, and so on.
+    The result is sorted by child, then by first parent, and so on. Raises `TimeUp` if the clock
+    runs out.
     """
     # The padding is -1, so a set sorts directly before the sets that extend it.
     ordered = families[np.lexsort(families.members.T[::-1])]
@@ -226,9 +235,13 @@ def _first_at_least(members: Ints, slot: int, value: int, low: int, high: int) -
 def _mark_dominated(
     members: Ints, gain: Floats, slack: float, start: int, stop: int, keep: Bools
 ) -> None:
-    """Clear ``keep`` for each family in ``start:stop`` that a listed subset comes within ``slack``.
+    """Set ``keep`` to False for each dominated family in ``start:stop``.
 
-    The rows of ``members`` are sorted, so they form a trie: those that begin with the same members
+    A family counts as dominated unless its gain exceeds the gain of every listed subset by more
+    than ``slack``. ``members`` and ``gain`` are as in `Families`, and ``keep`` has an entry for
+    each of their rows.
+
+    The rows of ``members`` are sorted, so they form a trie: rows that begin with the same members
     are neighbours. A depth-first search picks the child and then some of the family's parents, and
     turns back as soon as no row begins with its picks. For the family (7; 1, 4, 5)::
 
@@ -237,7 +250,7 @@ def _mark_dominated(
         7  1  4  5
         7  4 -1 -1   <- high[2]
     """
-    # After `depth` picks, the rows `low[depth]:high[depth]` begin with them, and the next pick
+    # After `depth` picks, the rows `low[depth]:high[depth]` begin with those picks. The next pick
     # comes from the family's slot `next_slot[depth]`.
     low, high, next_slot = empty((3, members.shape[1] + 1), np.int64)
     for family in range(start, stop):

@@ -11,7 +11,7 @@ A log-likelihood with another penalty for each parameter, such as Hannan-Quinn:
 1. Here, write a function like `_bic` and enter it in `SCORES`. The check of ``scoring_method``,
    the counting in `_counts/` and the Gaussian score in `_moments/` follow by themselves.
 2. Name it under ``scoring_method`` in the public docstrings, starting from `_estimator.py`.
-3. If its penalty vanishes on too few rows, as BIC's does, refuse those in `score_for`, in
+3. If its penalty vanishes on too few rows, as BIC's does, refuse such tables in `score_for`, in
    `_fitting/_structure_search.py`.
 
 Another kind of cell term must be score-equivalent, and its local scores never positive. So far
@@ -86,7 +86,8 @@ class Formula(NamedTuple):
 def cell_terms(prior: float, n_cells: Floats | float, weight: Floats) -> Floats:
     """Compute what cells of these weights add to ``h``, in a table of ``n_cells`` cells.
 
-    A ``prior`` of 0 gives the log-likelihood's terms. BDeu spreads any other evenly over the cells.
+    The cells are those of a contingency table. A ``prior`` of 0 gives the log-likelihood's terms.
+    A positive ``prior`` gives BDeu's terms, which spread the prior evenly over the cells.
     """
     if prior == 0:
         return xlogy(weight, weight)
@@ -125,7 +126,7 @@ def tabulate(score: Score, unit: float, n_counts: int, n_states: Ints, set_size:
     """
     sizes = np.ones(1)
     if score.prior > 0:
-        factors = np.unique(np.append(n_states, 1))
+        factors = np.unique(np.append(n_states, 1))  # the 1 keeps the sizes of smaller sets
         for _ in range(min(set_size, _LARGEST_TABULATED_SET)):
             sizes = np.unique(np.outer(sizes, factors))[:_MOST_TABLE_SIZES]
     n_tabulated = min(n_counts, _MOST_TERMS // len(sizes))

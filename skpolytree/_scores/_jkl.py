@@ -44,7 +44,7 @@ def is_usable_score(score: float) -> bool:
 class _LineReader:
     """Reads a file line by line, as words, skipping comments and blank lines.
 
-    ``line_number`` is that of the line last read, counted from 1.
+    ``line_number`` is the number of the line last read, counted from 1.
     """
 
     def __init__(self, path: FilePath) -> None:
@@ -54,7 +54,7 @@ class _LineReader:
         self._lines = self._split(_decode(data))
 
     def error(self, problem: str, line_number: int | None = None) -> ValueError:
-        """Make an error that names the file and a line, by default the one last read."""
+        """Make an error that names the file and a line, by default the line last read."""
         line_number = line_number or max(self.line_number, 1)
         return ValueError(f"{self._path}, line {line_number}: {problem}")
 
@@ -63,7 +63,10 @@ class _LineReader:
         return next(self._lines, None)
 
     def next(self, expected: str) -> list[str]:
-        """Read the words of the next line, or raise an error that the ``expected`` is missing."""
+        """Read the words of the next line, which must exist.
+
+        At the end of the file, a ValueError says that what ``expected`` describes is missing.
+        """
         words = self.next_or_none()
         if words is None:
             raise self.error(
@@ -100,8 +103,9 @@ class _LineReader:
 
 
 def _decode(data: bytes) -> str:
-    """Decode text by its byte order mark. Without one it is UTF-8, or UTF-16 if a zero shows that.
+    """Decode text by its byte order mark.
 
+    Text without a mark is read as UTF-16 if one of its first two bytes is zero, and else as UTF-8.
     Bytes that do not decode are replaced, since they are a fault only outside comments.
     """
     for mark, encoding in _ENCODING_OF_MARK.items():
@@ -113,7 +117,7 @@ def _decode(data: bytes) -> str:
     return data.decode(encoding, errors="replace")
 
 
-def _quoted(words: list[str]) -> str:
+def _quote(words: list[str]) -> str:
     """Quote words for an error message, cut short if they are long."""
     text = " ".join(words)
     return repr(text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}...")
@@ -137,7 +141,7 @@ def read_jkl(path: FilePath) -> tuple[list[str], list[Entry]]:
     reader = _LineReader(path)
     words = reader.next("the number of variables")
     if len(words) != 1 or not _COUNT.fullmatch(words[0]):
-        raise reader.error(f"expected the number of variables, not {_quoted(words)}.")
+        raise reader.error(f"expected the number of variables, not {_quote(words)}.")
     n_variables = int(words[0])
 
     variable_of: dict[str, int] = {}
@@ -151,7 +155,7 @@ def read_jkl(path: FilePath) -> tuple[list[str], list[Entry]]:
     surplus = reader.next_or_none()
     if surplus is not None:
         raise reader.error(
-            f"{_quoted(surplus)} follows the last of the {n_variables} variables. "
+            f"{_quote(surplus)} follows the last of the {n_variables} variables. "
             "A count is too low."
         )
 
@@ -171,7 +175,7 @@ def _read_heading(reader: _LineReader, expected: str) -> tuple[str, int]:
     words = reader.next(expected)
     if len(words) != 2 or not _COUNT.fullmatch(words[1]):
         raise reader.error(
-            f"expected 'NAME NUMBER_OF_SETS', not {_quoted(words)}. Check the count of the "
+            f"expected 'NAME NUMBER_OF_SETS', not {_quote(words)}. Check the count of the "
             "block before, and that no name holds a space."
         )
     return words[0], int(words[1])
@@ -184,7 +188,7 @@ def _read_block(reader: _LineReader, child: str, n_sets: int) -> list[_ListedSet
         score, parents = _read_set(reader, child, f"set {index + 1} of {n_sets} for {child!r}")
         key = frozenset(parents)
         if key in sets:
-            raise reader.error(f"{child!r} lists the parents {_quoted(parents)} twice. Keep one.")
+            raise reader.error(f"{child!r} lists the parents {_quote(parents)} twice. Keep one.")
         sets[key] = _ListedSet(child, parents, score, reader.line_number)
     return list(sets.values())
 
@@ -199,7 +203,7 @@ def _read_set(reader: _LineReader, child: str, expected: str) -> tuple[float, li
     if len(words) < 2 or not _COUNT.fullmatch(words[1]) or int(words[1]) != len(parents):
         raise reader.error(
             f"expected 'SCORE SIZE PARENT...' with SIZE parents as {expected}, "
-            f"not {_quoted(words)}. Check the size and the block's count."
+            f"not {_quote(words)}. Check the size and the block's count."
         )
     try:
         score = float(words[0].replace("_", "?"))  # Python would read "1_0" as 10
@@ -207,13 +211,13 @@ def _read_set(reader: _LineReader, child: str, expected: str) -> tuple[float, li
         score = float("nan")
     if not is_usable_score(score):
         raise reader.error(
-            f"{_quoted(words[:1])} is no score. Write a number within ±{LARGEST_SCORE:g}, "
+            f"{_quote(words[:1])} is no score. Write a number within ±{LARGEST_SCORE:g}, "
             "with a decimal point, or remove the set."
         )
     if child in parents:
         raise reader.error(f"{child!r} is its own parent. Remove the set.")
     if len(set(parents)) < len(parents):
-        raise reader.error(f"a parent is repeated in {_quoted(parents)}. Name each once.")
+        raise reader.error(f"a parent is repeated in {_quote(parents)}. Name each once.")
     return score, parents
 
 
@@ -222,7 +226,8 @@ def write_jkl(
 ) -> None:
     """Write ``{child: {parents: score}}``, gzipped if the path ends in ``.gz``.
 
-    A set that scores minus infinity is left out, which is how a file forbids it.
+    A set that scores minus infinity is left out, which is how a file forbids it. A name that a file
+    cannot hold raises a ValueError, before anything is written.
     """
     _check_names(scores)
     lines = [str(len(scores))]

@@ -275,14 +275,15 @@ class LocalScores:
         """Make the smaller problem that has only ``variables``, and ``families`` among them.
 
         ``outline`` and ``families`` come from `_source`. The dropped variables have no parents.
-        Their base scores are added to all scores of the first remaining one, so that each polytree
-        keeps its total.
+        Their base scores are added to all scores of the first remaining variable, so that each
+        polytree keeps its total. If no variable would remain to carry a non-zero sum, this
+        problem's first variable is kept for that purpose.
         """
         base = outline.base.copy()
         dropped_score = math.fsum(np.delete(base, variables))
         if len(variables) == 0 and dropped_score != 0:  # one variable must stay to carry it
             return LocalScores(self._variables[:1], np.array([dropped_score]), families)
-        base[variables[:1]] += dropped_score
+        base[variables[:1]] += dropped_score  # a slice, because `variables` may be empty
         empty = np.where(np.isneginf(self._empty), -np.inf, base)
         scored = Families(families.members, families.gain + base[families.child])
         position = np.zeros(len(base), np.int64)
@@ -291,12 +292,13 @@ class LocalScores:
         return LocalScores(names, empty[variables], scored.renamed(position))
 
     def _best(self) -> Floats:
-        """Find each variable's highest local score, that of the empty set included."""
+        """Find each variable's highest local score, counting the score of the empty set too."""
         return np.maximum(self._scored.best_gain(len(self._empty)), self._empty)
 
     def _total(self, parents: Sequence[tuple[int, ...]]) -> float:
-        """Sum the local scores of a choice of ascending parents for each variable.
+        """Sum the local scores of a choice of one parent set for each variable.
 
+        ``parents[v]`` lists the parents of ``v`` in ascending order, and must be an allowed set.
         The stored scores are summed exactly. Going through gains would lose digits.
         """
         chosen_members = np.full((len(parents), self._scored.members.shape[1]), -1)
@@ -309,8 +311,9 @@ class LocalScores:
     def _reaching(self, total: float) -> "LocalScores":
         """Drop the sets that are too poor to be part of any polytree that scores ``total``."""
         best = self._best()
-        # No set of such a polytree lies further below its child's best than all of them together.
-        # Twice that, and a margin, keep clear of rounding.
+        # In such a polytree, the amounts by which the sets score below their children's best sets
+        # add up to at most `shortfall`, so no single amount is larger. Allowing twice the
+        # shortfall, and a margin, keeps clear of rounding.
         shortfall = math.fsum(best) - total
         lowest = best - 2 * shortfall - _ROUNDING_MARGIN * np.abs(best).sum()
         empty = np.where(self._empty >= lowest, self._empty, -np.inf)
@@ -320,7 +323,8 @@ class LocalScores:
     def _source(self) -> ListSource:
         """Convert the problem to the form that solvers take, with gains instead of scores.
 
-        A variable's base score is that of the empty set, or of its best set if that is forbidden.
+        A variable's base score is the score of the empty set. If the empty set is forbidden, it is
+        the score of the variable's best set. A variable without any set raises a ValueError.
         """
         scored = self._scored
         needs_parents = np.isneginf(self._empty)
@@ -335,7 +339,7 @@ class LocalScores:
 
 
 def _number_parents(parents: Collection[Any], variable_of: dict[Any, int]) -> frozenset[int]:
-    """Look up the parents' variables. An unknown name is added to ``variable_of`` as the next."""
+    """Look up the parents' variables. A new name enters ``variable_of`` with the next number."""
     # A frozenset of text iterates in another order in each process.
     names = parents if isinstance(parents, tuple) else sorted(parents, key=repr)
     return frozenset(variable_of.setdefault(name, len(variable_of)) for name in names)

@@ -21,13 +21,13 @@ def table_source(
     constraints: Constraints,
     smoothing: Smoothing = FIXED_SMOOTHING,
 ) -> CandidateSource:
-    """Make the source of candidates for a table without gaps.
+    """Make the source of candidates for a table without missing values.
 
     Parameters
     ----------
     rows : Rows
-        Any variable beyond those of ``constraints``, such as a classifier's class, is a parent of
-        all the others.
+        It may have more variables than ``constraints`` covers. Each extra variable, such as a
+        classifier's class, is a parent of all the covered variables.
     weights : float array of shape (n_rows,), or None for ones
     units : float array of shape (n_continuous,)
         The mean length of each continuous column's standard unit, in the column's own unit.
@@ -48,7 +48,7 @@ def table_source(
 
 
 class JoinedSource:
-    """A `CandidateSource` made of several on the same variables, which share no child."""
+    """A `CandidateSource` made of several sources on the same variables, which share no child."""
 
     def __init__(self, sources: list[CandidateSource]) -> None:
         self._sources = sources
@@ -74,7 +74,10 @@ class JoinedSource:
     def scan(
         self, runtime: Runtime, pricer: Pricer, capacity: int, floor: float, depth: int
     ) -> Scan:
-        """Scan each source with the full capacity. Only the highest floor holds for them all."""
+        """Scan each source with the full capacity, and join the lists.
+
+        Of the floors that the scans return, only the highest holds for the joined list.
+        """
         scans = [source.scan(runtime, pricer, capacity, floor, depth) for source in self._sources]
         families, floors = zip(*scans, strict=True)
         return Scan(Families.join(families), max(floors))

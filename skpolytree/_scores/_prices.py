@@ -77,13 +77,16 @@ def transpose_bits(rows: Words, n_columns: int) -> Words:
 def _number_atoms(sets_of_variable: Words, order: Ints, atom: Ints, sets_of_atom: Words) -> int:
     """Fill ``atom`` and the first rows of ``sets_of_atom``, and return the number of atoms.
 
-    In ``order``, the variables that lie in the same sets are neighbours.
+    ``sets_of_variable`` has a row for each variable, with a bit for each priced set that holds it.
+    ``order`` lists the variables so that those with equal rows are neighbours. ``atom`` and
+    ``sets_of_atom`` are the ``atom`` and ``sets_of`` of `Prices`.
     """
     n_atoms = 0
     for variable in order:
         starts_atom = n_atoms == 0
         for word in range(sets_of_variable.shape[1]):
             bits = sets_of_variable[variable, word]
+            # The next free row is written in any case, and is kept only if a new atom starts.
             sets_of_atom[n_atoms, word] = bits
             starts_atom = starts_atom or sets_of_atom[n_atoms - 1, word] != bits
         if starts_atom:
@@ -134,8 +137,9 @@ def _tabulate_atoms(
 def _deduct_set_prices(prices: Prices, atoms: Words, size: int, gain: float) -> float:
     """Subtract from ``gain`` the exact set prices of a family whose members are ``atoms[:size]``.
 
-    Each member pays for the sets that hold it and an earlier member. Those that it shares with its
-    dearest earlier partner are one look-up, and only the few others are charged one by one.
+    ``size`` must be at least 2. Each member pays for the sets that hold both it and an earlier
+    member. Its *partner* is the earlier member with which it has the highest pair price. The sets
+    that hold the partner take one look-up, and only the few other sets are charged one by one.
     """
     pair_price = prices.pair
     sets_of = prices.sets_of
@@ -163,8 +167,9 @@ def reduced_gains(prices: Prices, members: Ints, gain: Floats, floor: float) -> 
     """Compute the reduced gain of each family; ``members`` and ``gain`` are as in `Families`.
 
     A result below ``floor`` may be only an upper bound. For that bound, each member pays just its
-    dearest pair price with an earlier member. This covers most of the sets that it must pay for,
-    which is enough to put nearly every family below the floor. The others are priced exactly.
+    dearest pair price with an earlier member. This covers most of the sets that the member must pay
+    for, which is enough to put nearly every family below the floor. The remaining families are
+    priced exactly.
     """
     child_price, atom_of, pair_price, _, _ = prices
     width = members.shape[1]
@@ -199,7 +204,7 @@ def single_linkage(ends: Ints, weights: Floats, n_variables: int) -> tuple[Words
 
     The first two columns of ``ends`` hold the variables of each link. Returns the clusters, as one
     row of bits each, and their *spans*, which are positive: the weight at which a cluster forms,
-    minus that at which it merges into a larger one, if it does.
+    minus the weight at which it merges into a larger cluster, if it does.
 
     For the gains of arcs, the spans are the duals that prove Kruskal's forest the best.
     """

@@ -31,7 +31,7 @@ class Outline:
     n_sets : float array
         An upper bound on the number of non-empty candidates.
     max_parents : int array
-        An upper bound on their size.
+        An upper bound on the number of parents in a candidate.
     n_joined : int
         An upper bound on the number of variables that candidates join into one component.
     rounding : float
@@ -63,7 +63,7 @@ class Outline:
 
     @property
     def empty_gain(self) -> Floats:
-        """The gain of having no parents."""
+        """The gain of having no parents: 0, or minus infinity where that is forbidden."""
         return np.where(self.needs_parents, -np.inf, 0.0)
 
 
@@ -95,7 +95,7 @@ class Pricer(Protocol):
     def ceilings(self, families: Families, floor: float) -> Floats:
         """Bound the reduced gains of each family and of its supersets.
 
-        ``families.gain`` holds upper bounds on their gains.
+        For each family, ``families.gain`` must bound the gains of the family and of its supersets.
         """
 
 
@@ -107,7 +107,7 @@ class CandidateSource(Protocol):
         """What is known of each variable without scoring any parent set."""
 
     def listed(self) -> Families:
-        """Return the candidates that need no scoring: all of a list, or the required ones."""
+        """Return the candidates that need no scoring: a whole list, or a table's required sets."""
 
     def seed(self, runtime: Runtime) -> Families:
         """Make a short list that holds the required sets and a best forest of single parents."""

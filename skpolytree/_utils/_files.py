@@ -15,8 +15,8 @@ FilePath = str | os.PathLike[str]
 def replacing(path: FilePath) -> Iterator[BinaryIO]:
     """Yield a new file, which takes the place of ``path`` once it is complete.
 
-    The file inherits the permissions of the one that it replaces. After an error nothing is left
-    of it.
+    The new file inherits the permissions of the file that it replaces. After an error, the new file
+    is deleted and the old file is as it was. If ``path`` is a link, its target is replaced.
     """
     target = Path(path).expanduser().resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")

@@ -1,6 +1,7 @@
 """Posteriors, as inference hands them to the columns.
 
-That of a discrete variable is an array of probabilities, and that of a continuous one `Gaussians`.
+The posterior of a discrete variable is an array of probabilities. The posterior of a continuous
+variable is a `Gaussians`.
 """
 
 from collections.abc import Callable, Sequence
@@ -28,8 +29,8 @@ class Gaussians:
     """
 
     n_rows: int
-    row: Ints  # to whose mixture the component belongs
-    weight: Floats  # those of one row sum to 1
+    row: Ints  # the row to whose mixture the component belongs
+    weight: Floats  # the weights of one row's components sum to 1
     mean: Floats
     variance: Floats
 
@@ -44,7 +45,8 @@ class Gaussians:
     ) -> "Gaussians":
         """Make mixtures from components whose masses need not sum to 1 in a row.
 
-        Components without mass are dropped, so an impossible row has none.
+        ``log_mass`` holds the logarithm of each component's mass. Components without mass are
+        dropped, so an impossible row has no components.
         """
         possible = np.flatnonzero(log_mass > -np.inf)
         row = row[possible]
@@ -91,7 +93,8 @@ class Gaussians:
     ) -> tuple[Floats, Floats]:
         """Compute each row's mean and variance of a function of the variable.
 
-        The function works cell by cell, and is smooth between the ``kinks``, which ascend.
+        The function must work on each entry of an array separately, and be smooth between the
+        ``kinks``, which must ascend.
         """
         relevant = np.flatnonzero(self.weight > _NEGLIGIBLE_WEIGHT)
         mean = np.empty(len(relevant))
@@ -102,26 +105,35 @@ class Gaussians:
             mean[chunk], variance[chunk] = _integrate(
                 function, kinks, self.mean[components], np.sqrt(self.variance[components])
             )
-        # A mixture's moments depend only on those of its components, whatever their shape.
+        # A mixture's moments depend only on its components' moments, whatever their distributions.
         mapped = Gaussians(self.n_rows, self.row[relevant], self.weight[relevant], mean, variance)
         return mapped.moments()
 
     def quantile(self, level: float) -> Floats:
-        """Find each row's quantile, by bisection between the quantiles of its components."""
+        """Find for each row the number below which its mixture has the share ``level`` of its mass.
+
+        ``level`` lies between 0 and 1. The result has shape (n_rows,), and is not finite for a row
+        without components.
+
+        A mixture's quantile lies between the lowest and the highest of its components' quantiles,
+        and is found by bisecting that interval.
+        """
         std = np.maximum(np.sqrt(self.variance), _LEAST_STD)
         component_quantiles = self.mean + std * ndtri(level)
         low = np.full(self.n_rows, np.inf)
         high = np.full(self.n_rows, -np.inf)
         np.minimum.at(low, self.row, component_quantiles)
         np.maximum.at(high, self.row, component_quantiles)
-        if not (low < high).any():
+        if not (low < high).any():  # every interval is a point, as when each row has one component
             return high
-        # The mass is measured in the nearer tail, where it keeps its digits: 1 is the lower one.
+        # A mass near 1 has lost digits, so the search measures the smaller tail. With a `side` of
+        # 1, `tail` is the mass below `middle`. With a `side` of -1, it is the mass above `middle`.
         side = 1 if level < 0.5 else -1
         wanted_tail = min(level, 1 - level)
         for _ in range(_N_BISECTIONS):
             middle = (low + high) / 2
             tail = self.average(ndtr(side * (middle[self.row] - self.mean) / std))
+            # `middle` is too low if it has too little mass below it, or too much mass above it.
             is_too_low = side * (tail - wanted_tail) < 0
             low = np.where(is_too_low, middle, low)
             high = np.where(is_too_low, high, middle)
@@ -149,7 +161,7 @@ def _integrate(
     half_width = np.diff(ends)[component, piece, None] / 2
     nodes = ends[component, piece, None] + half_width * (1 + _NODES)
     mass = half_width * _NODE_WEIGHTS * np.exp(-nodes * nodes / 2)
-    # Values are taken relative to that at the mean, so that no digits cancel in the variance.
+    # Values are taken relative to the value at the mean, so no digits cancel in the variance.
     centre = function(mean)
     values = function(mean[component, None] + std[component, None] * nodes)
     offsets = values - centre[component, None]
@@ -161,7 +173,11 @@ def _integrate(
 
 
 def log_sum_by_row(terms: Floats, row: Ints, n_rows: int) -> Floats:
-    """Sum terms by the ``row`` of each, where terms and sums are logarithms. No terms give -inf."""
+    """Sum the terms of each row, where both the terms and the sums are logarithms.
+
+    ``row`` gives the row of each term. The result has shape (n_rows,), and is -inf for a row
+    without terms.
+    """
     total = np.full(n_rows, -np.inf)
     np.logaddexp.at(total, row, terms)
     return total
@@ -175,13 +191,13 @@ def normalise(log_joint: Floats, axis: int = 1) -> tuple[Floats, Floats]:
     """
     largest = log_joint.max(axis, keepdims=True)
     shares = np.exp(log_joint - np.where(np.isneginf(largest), 0.0, largest))
-    # The largest mass has become 1, so the floor only matters where all are 0.
+    # The largest mass has become 1, so the maximum with 1 only matters where all masses are 0.
     total = np.maximum(shares.sum(axis, keepdims=True), 1.0)
     shares /= total
     return shares, (largest + np.log(total)).squeeze(axis)
 
 
-#: Of a discrete variable, it is an array of probabilities with shape (n_rows, n_states).
+#: A discrete variable's posterior is an array of probabilities with shape (n_rows, n_states).
 Posterior = Floats | Gaussians
 
 

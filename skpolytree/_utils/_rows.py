@@ -11,8 +11,8 @@ from ._typing import Bools, Floats, Ints
 class Rows(NamedTuple):
     """Codes for all variables, and numbers for the continuous ones.
 
-    A negative code marks a cell that is unknown. A continuous variable has the one code 0, and
-    its number is 0 where it is unknown.
+    A negative code marks a value that is unknown. A continuous variable has the code 0 wherever its
+    value is known. Where its value is unknown, its number is 0.
     """
 
     codes: Ints  # (n_variables, n_rows), int16

@@ -21,7 +21,7 @@ def count_family(
 
     ``codes`` has shape (n_variables, n_rows). ``columns`` lists the variables and ``sizes`` their
     numbers of states, which is the shape of the result. Their codes must lie in that range, so
-    there may be no gaps. Without ``weights``, each row counts 1.
+    no value may be missing. Without ``weights``, each row counts 1.
     """
     n_cells = math.prod(sizes)
     n_copies = _N_COPIES if n_cells <= _MOST_CELLS_TO_COPY else 1
@@ -73,7 +73,8 @@ class Moments(NamedTuple):
     def pooled(self, axis: int | tuple[int, ...]) -> "Moments":
         """Merge the groups along some axes, which keep a length of 1.
 
-        The merged scatter is that within the groups plus that of their means about the common one.
+        The merged scatter is the sum of the groups' scatters, plus the scatter of the groups' means
+        about the common mean.
         """
         total_weight = self.weight.sum(axis, keepdims=True)
         group_weight = self.weight[..., None]
@@ -136,7 +137,8 @@ def _chunks_of_groups(
 ) -> Iterator[tuple[int, Ints | slice]]:
     """Yield a group and up to ``chunk_size`` of its rows, until all rows are covered.
 
-    ``groups`` gives each row's group. With None all are in group 0, and come as slices.
+    ``groups`` gives each row's group. With None, all rows are in group 0, and they come as slices
+    instead of arrays of indices. A group without rows is never yielded.
     """
     if groups is None:
         for first in range(0, n_rows, chunk_size):
@@ -155,8 +157,9 @@ def _chunks_of_groups(
 def _centre_in_place(chunk: Floats, row_weights: Floats | None) -> tuple[float, Floats]:
     """Change a chunk of shape (width, n_rows) so that ``chunk @ chunk.T`` is its scatter matrix.
 
-    That subtracts the mean, and multiplies each row by the root of its weight. Returns the total
-    weight and the mean.
+    That subtracts the mean, and multiplies the numbers of each table row, a column of the chunk, by
+    the root of the row's weight. With ``row_weights`` of None, each row weighs 1. Returns the total
+    weight, which must be positive, and the mean, of shape (width,).
     """
     if row_weights is None:
         mean = chunk.sum(axis=1) / chunk.shape[1]

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _MOST_NAMED_COLUMNS = 20
-_SKIPPED_MODULES = ("skpolytree.", "contextlib")  # the latter calls what `one_call` decorates
+_SKIPPED_MODULES = ("skpolytree.", "contextlib")  # contextlib calls what `one_call` decorates
 _SINGULAR_OR_PLURAL = re.compile(r"\[(?P<singular>[^][|]*)\|(?P<plural>[^][|]*)\]")
 
 # What `warn_once` has said during the current public call. It is None outside of one.
@@ -29,8 +29,8 @@ def warn_of_columns(cause: str, labels: Sequence[Hashable], **fields: object) ->
     """Give one warning for all the columns that share a cause, if there are any.
 
     ``cause`` is a format string for ``fields``, in which ``[singular|plural]`` goes by the number
-    of columns. Their names stand at ``{columns}``, or else first. So ``"[is|are] empty."`` may give
-    "Columns 'a', 'b' are empty."
+    of columns. The columns' names replace ``{columns}``, or open the message if ``cause`` lacks
+    that field. So ``"[is|are] empty."`` may give "Columns 'a', 'b' are empty."
     """
     if not labels:
         return
@@ -61,7 +61,10 @@ def one_call() -> Iterator[None]:
 
 
 def warn_once(message: str) -> None:
-    """Warn, unless the current public call has given the same message already."""
+    """Warn, unless the current public call has given the same message already.
+
+    Outside of `one_call`, it always warns.
+    """
     messages = _messages_given.get()
     if messages is None or message not in messages:
         warn(message)

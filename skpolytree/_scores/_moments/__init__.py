@@ -10,7 +10,9 @@ modules compute the same score for very many families, and each builds on those 
 
 A *group* is the rows that share one joint state of the discrete parents. A continuous column's
 *dimension*, ``dim`` in names, is its position among the continuous columns, and so its index in a
-mean or a covariance matrix.
+mean or a covariance matrix. A *stratum* is the rows that share one joint state of the variables
+that are parents of all others, such as a classifier's class. Without such variables, all rows form
+one stratum. Every group lies within one stratum.
 """
 
 from ._gaussian import (

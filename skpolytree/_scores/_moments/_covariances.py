@@ -45,26 +45,27 @@ class Covariances(NamedTuple):
     """Each group's smoothed variances, and the covariances of the selected dimensions with all."""
 
     weight: Floats  # (n_groups,)
-    floor: Floats  # (n_groups,): the least that the diagonal was raised by, or any residual is
+    floor: Floats  # (n_groups,): the variance floor, below which no residual variance lies
     variance: Floats  # (n_groups, n_dims)
     with_selected: Floats  # (n_groups, n_selected, n_dims)
-    slot_of: Ints  # (n_dims,): where a selected dimension lies along the middle axis of that
-    noise: float  # their rounding error, in multiples of that of a single operation
+    slot_of: Ints  # (n_dims,): a selected dimension's index on the middle axis of `with_selected`
+    noise: float  # the covariances' rounding error, in multiples of a single operation's error
 
 
 class _GroupSums(NamedTuple):
     """Weighted sums over the rows of each group, not centred."""
 
     weight: Floats  # (n_groups,)
-    values: Floats  # (n_groups, n_dims)
-    squares: Floats  # (n_groups, n_dims)
-    products: Floats  # (n_groups, n_selected, n_dims)
+    values: Floats  # (n_groups, n_dims): of each dimension's numbers
+    squares: Floats  # (n_groups, n_dims): of the squares of those numbers
+    products: Floats  # (n_groups, n_selected, n_dims): of a selected dimension times any dimension
 
 
 def covariances_of_strata(strata_moments: Moments, smoothing: Smoothing) -> Covariances:
     """Compute the covariances for families without discrete parents, with all dimensions selected.
 
-    Their groups are the strata. Those moments were centred as they were summed, so the noise is 1.
+    The groups of such families are the strata. ``strata_moments`` were centred as they were summed,
+    so the noise is 1.
     """
     matrix, floor = smoothed_covariances(strata_moments, smoothing)
     variance = matrix.diagonal(axis1=1, axis2=2).copy()
@@ -203,28 +204,33 @@ def _subtract_group(sums: _GroupSums, wanted: WantedEntries, target: int, group:
 def _sum_groups(
     table: MomentTable, strata_moments: Moments, groups: Ints, n_groups: int, wanted: WantedEntries
 ) -> _GroupSums:
-    """Sum the rows of each group. ``groups`` holds each row's group, which lies in one stratum.
+    """Sum the weights, values, squares and products of each group's rows.
 
-    Each stratum's heaviest group, often most of its rows, is never read: its sums are those of the
-    stratum, minus those of the other groups.
+    ``groups`` has shape (n_rows,), and holds each row's group, from 0 to ``n_groups - 1``. Every
+    group must have rows, and all rows of a group must lie in the same stratum. ``strata_moments``
+    holds the moments of all dimensions in each stratum. The result has the shapes that `_GroupSums`
+    gives, and its entries outside ``wanted`` are 0.
+
+    The heaviest group of a stratum often has most of the stratum's rows, so its numbers are never
+    read. Its sums are the sums of the whole stratum, minus the sums of the stratum's other groups.
     """
     n_dims = table.numbers.shape[1]
     weight = zeros(n_groups, np.float64)
     for row in range(len(groups)):
         weight[groups[row]] += table.weights[row]
     sums = _GroupSums(
-        weight,
-        zeros((n_groups, n_dims), np.float64),
-        zeros((n_groups, n_dims), np.float64),
-        zeros((n_groups, len(wanted.selected_dims), n_dims), np.float64),
+        weight=weight,
+        values=zeros((n_groups, n_dims), np.float64),
+        squares=zeros((n_groups, n_dims), np.float64),
+        products=zeros((n_groups, len(wanted.selected_dims), n_dims), np.float64),
     )
     order, start = _sort_rows(groups, n_groups)
 
-    heaviest = empty(table.n_strata, np.int64)
+    heaviest = empty(table.n_strata, np.int64)  # each stratum's heaviest group; -1 until one is met
     for stratum in range(table.n_strata):
         heaviest[stratum] = -1
     for group in range(n_groups):
-        stratum = table.strata[order[start[group]]]
+        stratum = table.strata[order[start[group]]]  # read off the group's first row
         if heaviest[stratum] < 0 or weight[group] > weight[heaviest[stratum]]:
             heaviest[stratum] = group
 
@@ -250,8 +256,8 @@ def _centre_and_smooth(
 ) -> None:
     """Turn a group's squares into variances and its products into covariances, in place.
 
-    They are centred and divided by ``divisor``. Each variance then gains ``added_variance``, and
-    its dimension's ``rounding``.
+    Squares and products are centred and divided by ``divisor``. Each variance then gains
+    ``added_variance``, and its dimension's entry of ``rounding``, which has shape (n_dims,).
     """
     selected_dims, first, end = wanted
     inverse_divisor = 1 / divisor
@@ -277,7 +283,7 @@ def group_covariances(
 ) -> Covariances:
     """Compute the wanted covariances in each group. The other entries are 0.
 
-    ``groups`` holds each row's group. Every group has rows, and lies within one stratum.
+    ``groups`` holds each row's group. Every group must have rows, and lie within one stratum.
     """
     sums = _sum_groups(table, strata_moments, groups, n_groups, wanted)
     rounding = table.smoothing.rounding
@@ -352,9 +358,10 @@ def factorise(
 ) -> float:
     """Regress the child on its parents in one group, and return its residual variance.
 
-    ``dims`` holds the parents, which must be selected dimensions, and then the child. The lower
-    triangle of ``factor`` receives the Cholesky factor of their covariances, after ``lowering`` is
-    taken off the diagonal. No pivot falls below `lowest_pivot`.
+    ``dims`` holds ``n_parents`` parents, which must be selected dimensions, and then the child.
+    ``factor`` is a square array with at least ``n_parents + 1`` rows. Its lower triangle receives
+    the Cholesky factor of the covariances of these dimensions, after ``lowering`` is taken off the
+    diagonal. No pivot falls below `lowest_pivot`.
     """
     lowest = lowest_pivot(covariances.floor[group], lowering)
     residual = 0.0
@@ -376,9 +383,11 @@ def factorise(
 def trace_of_inverse(factor: Floats, size: int) -> float:
     """Compute the trace of the inverse of the matrix with the factor ``factor[:size, :size]``.
 
-    It tells by how much regressions on these covariances magnify rounding: it is the sum of each
-    dimension's ``1 + |slopes|^2`` over its residual variance. It is also the sum of squares of the
-    inverse of the Cholesky factor, which is written, transposed, above the diagonal of ``factor``.
+    The trace tells by how much regressions on these covariances magnify rounding: it is the sum of
+    each dimension's ``1 + |slopes|^2`` divided by that dimension's residual variance. The trace is
+    also the sum of squares of the inverse of the Cholesky factor, and is computed in that way.
+
+    This overwrites the entries above the diagonal of ``factor`` with that inverse, transposed.
     """
     trace = 0.0
     for column in range(size):

@@ -120,7 +120,7 @@ def add_discrete_parent(
     likelihoods : float array of shape (n_columns, n_families)
         NaN for a fragile set.
     bounds : float array of shape (n_columns,)
-        On the log-likelihood with that column and any further parents.
+        An upper bound on any family's log-likelihood with that column and any further parents.
     """
     n_discrete = len(table.n_states)
     n_families, width = members.shape
@@ -145,9 +145,9 @@ def add_discrete_parent(
 class SubsetGains(NamedTuple):
     """Known gains of subsets, which a family with one more column must beat to be of any use."""
 
-    best: Floats  # (n_families,): the highest of the family and its subsets
+    best: Floats  # (n_families,): the highest gain among the family and its subsets
     arc_row: Ints  # (n_families,): the child's row in `arc_gain`, or -1 to ignore that table
-    arc_gain: Floats  # (n_rows, n_columns): the gain with the column as the only parent
+    arc_gain: Floats  # (n_children, n_columns): the gain with the column as the only parent
 
 
 class _Workspace(NamedTuple):
@@ -161,7 +161,7 @@ class _Workspace(NamedTuple):
     factor: Floats  # (width, width): their Cholesky factor in the present group
     loadings: Floats  # (width, n_dims): the row that each candidate would add to it, transposed
     variance: Floats  # (n_dims,): what the parents leave of the candidate's variance
-    with_child: Floats  # (n_dims,): and of its covariance with the child
+    with_child: Floats  # (n_dims,): what the parents leave of its covariance with the child
     residuals: Floats  # (n_groups, n_dims): the child's residual variance with the candidate
     # (n_dims,): a bound on what the candidate adds to the log-likelihood, minus the gain to beat
     margins: Floats
@@ -229,9 +229,10 @@ def _try_candidates_in_group(
 ) -> float:
     """Find the child's residual variance in one group, with each dimension from ``first`` added.
 
-    These go into ``work.residuals``, and a bound on what each adds to the log-likelihood is added
-    to ``work.margins``. Both become NaN for a fragile set. Returns the group's log-likelihood
-    without any candidate, for the family in ``work.dims``.
+    The residual variances go into ``work.residuals[group]``. A bound on what each candidate adds to
+    the log-likelihood is added to ``work.margins``. For a fragile set, the entries of both arrays
+    become NaN. Returns the group's log-likelihood without any candidate, for the family in
+    ``work.dims``, which has ``n_parents`` continuous parents.
     """
     residual_before = factorise(covariances, group, work.dims, n_parents, 0.0, work.factor)
     _regress_candidates(covariances, group, n_parents, first, work)
@@ -257,7 +258,10 @@ def _try_candidates_in_group(
 
 @inlined
 def _exact_gain(weights: Floats, residuals: Floats, dim: int, offset: float) -> float:
-    """Add to ``offset`` the log-likelihood of ``residuals[:, dim]``; NaN if that is not finite."""
+    """Add to ``offset`` the log-likelihood of ``residuals[:, dim]``; NaN if that is not finite.
+
+    ``weights`` has shape (n_groups,), and ``residuals`` is as in `_Workspace`.
+    """
     gain = offset
     for group in range(len(weights)):
         gain += _log_likelihood(weights[group], residuals[group, dim])
@@ -270,9 +274,11 @@ def add_continuous_parent(
 ) -> tuple[Ints, Ints, Floats]:
     """Extend each family by each continuous column from its ``start`` on.
 
-    All continuous members must be selected dimensions. A longer set's gain is its log-likelihood
-    plus the family's ``offset``. Returns the family, the added column and the gain of each set
-    that beats its ``subsets``. A fragile set is always returned, with a gain of NaN.
+    ``start`` and ``offset`` have shape (n_families,). All continuous members must be selected
+    dimensions. A longer set's gain is its log-likelihood plus the family's ``offset``.
+
+    Returns three arrays with an entry for each set that beats its ``subsets``: the index of the
+    family, the added column and the gain. A fragile set is always returned, with a gain of NaN.
     """
     best_of_subsets, arc_row, arc_gain = subsets
     weights = covariances.weight
@@ -304,12 +310,14 @@ def add_continuous_parent(
         n_parents = list_dims(members[family], n_discrete, dims)
         best = best_of_subsets[family]
         has_arcs = arc_row[family] >= 0
+        # Without arcs, row 0 stands in for the row -1, and its gains are never used.
         gain_alone = arc_gain[max(arc_row[family], 0), n_discrete + first :]
         margins = all_margins[first:]
         for candidate in range(len(margins)):
             margins[candidate] = -max(best, gain_alone[candidate]) if has_arcs else -best
 
         gain_before = offset[family]
+        # Each call also fills the group's row of `residuals`, and adds to `margins`.
         for group in range(n_groups):
             gain_before += _try_candidates_in_group(covariances, group, n_parents, first, work)
 
@@ -377,7 +385,7 @@ def _add_bounds_of_group(
     """Add to each of ``bounds`` a bound on the child's log-likelihood in one group.
 
     ``dims`` holds ``n_listed`` regressors and then the child. ``bounds[i]`` is for the first
-    ``n_regressors[i]`` of them, a number that never rises with i. The diagonal is lowered by
+    ``n_regressors[i]`` regressors, a number that must not rise with i. The diagonal is lowered by
     ``lowering`` to outweigh rounding, and ``factor`` is scratch space.
     """
     weight = covariances.weight[group]
@@ -406,7 +414,7 @@ def bound_with_later_dims(
     """Bound each family's log-likelihood with a dimension and any later ones as further parents.
 
     A regression on more columns never leaves more unexplained. A set grows only by later columns,
-    so it can do no better than with all of those.
+    so it can do no better than with all the later columns at once.
 
     Returns an array of shape (n_families, n_dims), with infinity before each family's ``start``
     column. The dimensions from there on, and the parents, must be selected.

@@ -9,8 +9,8 @@ A group of weight m, with the scatter matrix M about its mean, has the covarianc
 
 for λ pseudo-rows and a diagonal Δ. The pruning bounds rest on two facts. C exceeds M / (m + λ) by
 a diagonal, so no regression leaves less than that diagonal's least entry, the *variance floor*.
-And among several groups, a heavier one never has more on its diagonal, so splitting a group only
-raises that floor.
+And among several groups, a heavier group never has more added to its diagonal, so splitting a group
+only raises that floor.
 
 A function that takes `Moments` and a `Smoothing` expects both for the same columns.
 """
@@ -43,9 +43,10 @@ class Smoothing(NamedTuple):
     A group is *alone* if it holds all the rows.
     """
 
-    pseudo_rows_alone: float  # one of several groups has 1, or two rows would fit perfectly
+    # λ for a group that is alone. Among several groups λ is 1, or two rows would fit perfectly.
+    pseudo_rows_alone: float
     faded_at: float  # the weight from which a group has no pseudo-rows
-    ridge_alone: float  # the columns' common part of Δ, which keeps the score of a copy finite
+    ridge_alone: float  # added to all of Δ in a group that is alone; keeps a copy's score finite
     rounding: Floats  # (n_columns,): each column's separate part of Δ; empty for none at all
 
     @property
@@ -61,7 +62,8 @@ class Smoothing(NamedTuple):
     def variance_floor(self, weight: Weight, is_split: bool) -> Weight:
         """Find the least that is added to any variance in a group of this weight.
 
-        ``is_split`` says whether the group is one of several.
+        ``is_split`` says whether the group is one of several. ``rounding`` must not be empty,
+        which `of` ensures.
         """
         _, added_variance = apply_pseudo_rows(self, weight, is_split)
         return added_variance + float(self.rounding.min())
@@ -116,7 +118,8 @@ def family_moments(
     """Compute the moments of a family's continuous members, in each joint state of its members.
 
     ``sizes`` holds each member's number of states, which is 1 for a continuous one. It is also the
-    shape of the result's groups.
+    shape of the result's groups. No member may have missing values. With ``weights`` of None, each
+    row weighs 1.
     """
     groups = None  # each row's flat index into `sizes`; None while all rows are in one group
     for member, n_states in zip(family, sizes, strict=True):
@@ -166,7 +169,8 @@ def regress(moments: Moments, smoothing: Smoothing) -> tuple[Floats, Floats]:
 def total_log_likelihood(weight: Floats, variance: Floats) -> Floats:
     """Sum the log-likelihoods of groups with these weights and residual variances.
 
-    The groups lie along the first axis of both. ``variance`` may have a second, which remains.
+    ``weight`` has shape (n_groups,). A ``variance`` of shape (n_groups,) gives one sum, and a
+    ``variance`` of shape (n_groups, n_columns) gives a sum for each column.
     """
     return -weight @ (LOG_2PI_E + np.log(variance)) / 2
 
@@ -184,9 +188,9 @@ def gaussian_score(moments: Moments, score: Score, smoothing: Smoothing) -> floa
 
 
 def scores_without_regressors(moments: Moments, score: Score, smoothing: Smoothing) -> Floats:
-    """Compute each column's local score given only the groups, which all have rows.
+    """Compute each column's local score given only the groups, which must all have rows.
 
-    The groups lie along a single axis. Each is charged for a mean and a variance.
+    The groups must lie along a single axis. Each group is charged for a mean and a variance.
     """
     covariance, _ = smoothed_covariances(moments, smoothing)
     variance = covariance.diagonal(axis1=1, axis2=2)

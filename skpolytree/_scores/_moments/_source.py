@@ -143,15 +143,19 @@ class MomentGrowth:
     ) -> tuple[PartialFamilies, Families, Floats]:
         """Add one parent to each family, in every way that may lead to an undominated set.
 
-        Returns the longer families twice: in columns, as they may grow on, and in variables with
-        their gains, which are minus infinity where a subset does as well. Last comes a bound on the
-        gains of each one's own extensions.
+        Returns three values, each with one entry for each longer family:
+
+        - The families in the table's columns, in the form in which they may grow further.
+        - The same families in the caller's variables, with their gains. A gain is minus infinity
+          where a subset does as well.
+        - A bound on the gains of the family's own extensions, or minus infinity if it cannot grow.
         """
         allowed = problem.allowed
         members = partial.members
         size = (members >= 0).sum(axis=1)
         child = members[:, 0].astype(np.int64)
-        # The added parent by itself is a subset to beat, unless the child must have others.
+        # The added parent by itself is a subset to beat, unless the child has required parents.
+        # An `arc_row` of -1 means that there is no such subset, as in `SubsetGains`.
         arc_row = np.where((size > 1) & ~allowed.has_required[child], pairs.row_of[child], -1)
         batches = list(_score_extensions(problem, partial, arc_row, pairs.gain))
         family, column, gain, ceiling = map(np.concatenate, zip(*batches, strict=True))
@@ -165,6 +169,7 @@ class MomentGrowth:
         is_member = (members[family] == column[:, None]).any(axis=1)
         useful = np.flatnonzero(~is_useless & ~is_member & allowed.is_parent[column])
         if len(allowed.forbidden):
+            # Arcs are numbered here as in `AllowedSets.forbidden`.
             arc_keys = child[family[useful]] * len(allowed.is_child) + column[useful]
             useful = useful[~np.isin(arc_keys, allowed.forbidden)]
         family = family[useful]
@@ -184,7 +189,9 @@ class MomentGrowth:
 
 
 class MomentSource(ScanningSource):
-    """Scores the parent sets of continuous children, which must be the constraints' only ones.
+    """Scores the parent sets of continuous children.
+
+    The constraints must allow parents for no discrete variable.
 
     The arguments are those of `table_source`. Gains come from the standardised numbers, and the
     ``units`` of the continuous columns only shift the base scores.
@@ -211,7 +218,9 @@ class MomentSource(ScanningSource):
 
         # No residual variance is below the floor of a group that has all the weight.
         total_weight = float(table.weights.sum())
-        floors = [table.smoothing.variance_floor(total_weight, split) for split in (False, True)]
+        floors = [
+            table.smoothing.variance_floor(total_weight, is_split) for is_split in (False, True)
+        ]
         log_floor = math.log(min(floors))
         most_score = np.zeros(len(column_of))
         most_score[rows.continuous] = -total_weight / 2 * (LOG_2PI_E + log_floor)
@@ -220,7 +229,13 @@ class MomentSource(ScanningSource):
         varies = np.append(table.n_states > 1, np.ones(len(units), dtype=bool))
         allowed = make_allowed_sets(constraints, column_of, varies, base, slack)
         # The problem takes a pass over all pairs of columns, so `_score_pairs` sets it later.
-        super().__init__(None, allowed, table.variable, constraints, most_score)
+        super().__init__(
+            problem=None,
+            allowed=allowed,
+            variable=table.variable,
+            constraints=constraints,
+            most_score=most_score,
+        )
 
         unit_shift = np.zeros(len(column_of))
         unit_shift[rows.continuous] = -total_weight * np.log(units)
@@ -231,9 +246,9 @@ class MomentSource(ScanningSource):
         )
 
     def _base_scores(self, constraints: Constraints, column_of: Ints) -> Floats:
-        """Score each continuous column with only its required parents; a discrete one gets 0.
+        """Score each continuous column with only its required parents; a discrete column gets 0.
 
-        ``column_of`` holds each variable's column in the table, by which the result is indexed.
+        ``column_of`` holds each variable's column in the table. The result is indexed by column.
         """
         table = self._table
         n_dims, n_rows = self._numbers.shape
@@ -280,9 +295,10 @@ class MomentSource(ScanningSource):
         )
 
     def _score_pairs(self, runtime: Runtime) -> Pairs:
-        """Score every single parent of each child that has no required ones.
+        """Score every single parent of each child that has no required parents.
 
-        This runs once, before any scan, and also sets the problem that the scans share.
+        This runs once, before any scan, and also sets ``self._problem``, which the scans share.
+        Raises `TimeUp` if the clock runs out.
         """
         problem = self._make_problem(runtime.clock)
         self._problem = Shared(problem)
@@ -341,10 +357,12 @@ def _score_extensions(
 
 
 def _rescore_fragile(problem: Problem, members: Ints, extensions: _Extensions) -> None:
-    """Replace in place each gain that is not finite by one from the rows, if the table has them.
+    """Score again, from the rows, each extension whose gain is not finite, and store the new gain.
 
-    ``members`` are those of the families before the extension. Adding a column that is a member
-    already gets minus infinity instead.
+    This changes ``extensions.gain`` in place, and does nothing if the table has no ``numbers``.
+    ``members`` holds the families before the extension: the child's column, the parents' columns,
+    then -1. If the added column is in the family already, the gain becomes minus infinity instead.
+    Raises `TimeUp` if the clock runs out.
     """
     table = problem.table
     fragile = np.flatnonzero(~np.isfinite(extensions.gain))
@@ -377,8 +395,9 @@ def _nanoseconds_for_groups(
 ) -> Floats:
     """Estimate each family's share of its batch's passes over the rows, and of its discrete splits.
 
-    The families are sorted into batches. Each has ``n_groups`` groups, and may add the columns from
-    its ``start`` on.
+    The families must be sorted into batches, and ``discrete_parents`` has a row for each, from
+    `_discrete_parents`. Family i has ``n_groups[i]`` groups, and may add the columns from
+    ``start[i]`` on.
     """
     n_discrete = len(table.n_states)
     n_dims = len(table.variable) - n_discrete
@@ -407,7 +426,7 @@ class _Batch:
         self._n_groups = int(self._groups.max()) + 1 if self._splitting_parents else table.n_strata
         # The penalty for one parameter in every group.
         self._penalty = problem.cell_cost * count_joint_states(table, self._splitting_parents)
-        # Of each family in one group: an intercept, a variance, and the slopes.
+        # Each family's parameters in one group: an intercept, a variance, and the slopes.
         self._n_parameters = (partial.members >= self._n_discrete).sum(axis=1) + 1
         self._base = problem.allowed.base[partial.members[:, 0]]
 
@@ -428,7 +447,7 @@ class _Batch:
         """Run `add_discrete_parent` on some columns, with the condensed table where that is valid.
 
         Returns the log-likelihoods, of shape (n_columns, n_families), and for each column a bound
-        on those with further parents.
+        on the log-likelihoods with further parents.
         """
         problem = self._problem
         members = self._partial.members
@@ -507,6 +526,6 @@ class _Batch:
         )
 
     def _dims_among(self, columns: Ints) -> Ints:
-        """List the dimensions of the continuous ones among ``columns``, sorted and once each."""
+        """List the dimensions of the continuous columns in ``columns``, sorted and once each."""
         continuous_columns = np.unique(columns[columns >= self._n_discrete])
         return continuous_columns.astype(np.int64) - self._n_discrete

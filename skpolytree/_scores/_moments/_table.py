@@ -2,7 +2,7 @@
 
 Most sets are scored from covariances, but those can keep too few digits. Covariances of
 standardised numbers are off by about 1e-16 times their *noise*, which grows with the length of the
-sums. A residual variance is then off by that times ``1 + |slopes|^2``, and is at least
+sums. A residual variance is then off by this error times ``1 + |slopes|^2``, and is at least
 ``1 + |slopes|^2`` times the variance floor. So a floor of 1e-9 leaves seven digits. Under a lower
 floor a set may be *fragile*: the kernels give it a NaN, and `score_from_rows` scores it instead.
 """
@@ -53,7 +53,11 @@ class MomentTable(NamedTuple):
 def arrange_table(
     rows: Rows, weights: Floats | None, n_variables: int, smoothing: Smoothing
 ) -> MomentTable:
-    """Rearrange rows without gaps. Any variables beyond ``n_variables`` become the strata."""
+    """Rearrange rows that have no missing values.
+
+    The joint states of any variables beyond the first ``n_variables`` become the strata. With
+    ``weights`` of None, each row weighs 1.
+    """
     discrete = np.setdiff1d(np.arange(n_variables), rows.continuous)
     n_states = np.array(
         [np.count_nonzero(np.bincount(rows.codes[variable])) for variable in discrete], np.int64
@@ -112,7 +116,7 @@ def moments_of_strata(
 ) -> Moments:
     """Compute the moments of some dimensions in each stratum.
 
-    ``numbers`` has shape (n_dims, n_rows), and is passed because the table may lack its copy.
+    ``numbers`` has shape (n_dims, n_rows), and is passed because ``table.numbers`` may be empty.
     ``between_steps`` is called now and then, and may raise to stop the work.
     """
     strata = table.strata if table.n_strata > 1 else None
@@ -122,6 +126,7 @@ def moments_of_strata(
 def score_from_rows(table: MomentTable, numbers: Floats, cell_cost: float, columns: Ints) -> float:
     """Compute the local score of the last of ``columns`` given the others: slowly, and precisely.
 
+    ``columns`` are numbered as in `MomentTable`, and the last of them must be continuous.
     ``numbers`` has shape (n_dims, n_rows), and ``cell_cost`` is the penalty for a parameter.
     """
     n_discrete = len(table.n_states)
@@ -180,9 +185,9 @@ def lowest_variance_floor(table: MomentTable, discrete_parents: Ints) -> float:
 def grid_error(total_weight: float, floor: float, n_dims: int) -> float:
     """Bound what the rounding of the standardised numbers does to a score of ``n_dims`` columns.
 
-    It moves a residual by at most its own size times ``1 + sum(|slopes|)``, and the deviation of
-    the residuals is at least the root of ``floor * (1 + |slopes|^2)``. The result is 0 where the
-    variance floor is too high for that to matter.
+    The rounding moves a residual by at most ``_GRID_ERROR * (1 + sum(|slopes|))``, and the standard
+    deviation of the residuals is at least the root of ``floor * (1 + |slopes|^2)``. The result is 0
+    where the variance floor ``floor`` is too high for the rounding to matter.
     """
     if floor >= _LEAST_FLOOR_ON_GRID:
         return 0.0
@@ -194,19 +199,20 @@ class CondensedTable(NamedTuple):
 
     A *stretch* of neighbouring rows with the same states, such as EM's draws for one row, becomes
     two rows. The covariances between dimensions are lost, so it serves only families without
-    continuous parents. Those cost the most, as each pair of discrete parents takes a pass over the
-    rows.
+    continuous parents. Those families cost the most, as each pair of discrete parents takes a pass
+    over the rows.
     """
 
     table: MomentTable
-    # (n_discrete,): whether the column is constant in each stretch; only those may be parents
+    # (n_discrete,): whether the column is constant in each stretch, as a parent here must be
     is_valid: Bools
 
 
 def condense(table: MomentTable) -> CondensedTable:
     """Shorten the table, if most of its discrete columns seldom change from one row to the next.
 
-    Otherwise the result is valid for no column.
+    Otherwise the result holds the table as it is, and is valid for no column. The same goes for a
+    table with few discrete columns, or without ``numbers``.
     """
     n_discrete, n_rows = table.codes.shape
     is_valid = np.zeros(n_discrete, bool)
@@ -242,6 +248,7 @@ def _two_rows_per_stretch(table: MomentTable, starts_stretch: Bools) -> MomentTa
     deviations = offsets - mean_offset[stretch_of_row]
     std = np.sqrt(np.add.reduceat(row_shares * deviations**2, first_rows))
     mean = table.numbers[first_rows] + mean_offset
+    # The new table has a row for every stretch, followed by the second rows of the long stretches.
     source_rows = np.append(first_rows, first_rows[is_long])
     return table._replace(
         codes=table.codes.take(source_rows, axis=1),

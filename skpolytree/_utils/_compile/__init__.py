@@ -116,8 +116,9 @@ def _interpreted_as(in_python: Callable[..., Any]) -> Callable[[Function], Funct
 
 
 # New arrays, as ``empty(shape, dtype)`` and ``zeros(shape, dtype)``. numba compiles numpy's two
-# anew for each dtype and each number of dimensions, whereas the gate's cost the compiler nothing.
-# In Python both give zeros, since Python would object to overflows in unused cells.
+# anew for each dtype and each number of dimensions, whereas the versions in `_numba_gate` cost the
+# compiler nothing. In Python both give zeros, since Python would object to overflows in unused
+# entries.
 empty: Any
 zeros: Any
 if _numba_gate.IS_OPEN:

@@ -73,7 +73,10 @@ class Entry:
         return None
 
     def write(self, content: bytes) -> None:
-        """Write the file into the first folder that takes it, and tidy that folder."""
+        """Write the file into the first folder that takes it, and delete outdated entries there.
+
+        If no folder can be written to, nothing is stored and nothing is raised.
+        """
         for path in self._paths:
             with suppress(OSError):
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -103,7 +106,10 @@ def cache_folders(chosen_root: str, user_root: str) -> list[Path]:
 
 @cache  # so that it happens once in a process
 def _delete_outdated_entries(folder: Path) -> None:
-    """Delete the entries of other sources, and those of numba's own cache in the package."""
+    """Delete the folder's entries that were compiled from other versions of the sources.
+
+    Also deletes the files of numba's own cache anywhere in the package.
+    """
     current_digests = {_digest_of_sources(module) for module in _SOURCES}
     outdated = list(_PACKAGE.rglob("__pycache__/*.nb[ic]"))
     for path in folder.glob("*.code"):

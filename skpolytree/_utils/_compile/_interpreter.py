@@ -87,6 +87,7 @@ def try_interpreting(kernel: Any, compile_and_run: Callable[..., Any], *args: An
 
     The attempt fails if it takes too long, or if Python raises where machine code would go on with
     an infinity or a wider integer. What it has written into the arguments is then undone.
+    No attempt is made if the arguments' arrays are too large to back up.
     """
     arrays = list(_arrays_in(args))
     if sum(array.nbytes for array in arrays) <= _MOST_BYTES:

@@ -165,7 +165,8 @@ def _offer_calls_to_interpreter(kernel: Any) -> None:
     """Change the kernel so that a call without machine code may run as plain Python.
 
     When numba has no machine code in memory for some arguments, it asks ``_compile_for_args`` for
-    a function, and calls that with the same arguments. This replaces that method.
+    a function, and calls that function with the same arguments. So the kernel's
+    ``_compile_for_args`` is replaced here.
     """
     load_or_compile = kernel._compile_for_args
 

@@ -40,7 +40,10 @@ class Progress:
 
     @contextmanager
     def bar(self, title: str, total: float) -> Iterator[Callable[[float], object]]:
-        """Show a bar over ``total`` parent sets, and yield a function that advances it by some."""
+        """Show a bar over ``total`` parent sets, and yield a function that advances the bar.
+
+        The function takes the number of sets that have been done since its last call.
+        """
         if not self._verbose:
             yield lambda n_sets: None
             return

@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 # joblib polls for results every 10 ms. So threads are run here, and short work stays off it.
 _SECONDS_WORTH_THREADS = 0.002
 _SECONDS_WORTH_JOBLIB = 0.04
-_BLOCKS_PER_JOB = 4  # whose results wait in memory, where a backend returns them all at once
+_BLOCKS_PER_JOB = 4  # in one wave, for a backend that returns all of a wave's results at once
 _TASKS_AHEAD_PER_THREAD = 2
 
 
@@ -104,7 +104,7 @@ class Workers:
 
 
 def _run_on_threads(tasks: Iterator[Any], n_threads: int) -> Iterator[Any]:
-    """Run joblib's delayed calls on a pool of threads, and yield their results in order."""
+    """Run joblib's delayed calls on ``n_threads`` threads, and yield their results in order."""
     executor = ThreadPoolExecutor(n_threads)
     under_way: deque[Future[Any]] = deque()
     try:
@@ -144,7 +144,7 @@ def make_parallel(n_jobs: int | None, **options: Any) -> Parallel:
 def _jobs_wanted(n_jobs: int | None) -> int | None:
     """Return ``n_jobs`` if it is given, and otherwise the number in joblib's configuration."""
     # joblib forgets the configured number when it follows a preference for threads.
-    return n_jobs or get_active_backend(prefer=None, require=None)[1]
+    return n_jobs or get_active_backend(prefer=None, require=None)[1]  # of (backend, n_jobs)
 
 
 def _broadcast(shared: Shared, dask_client: Any) -> Any:
