@@ -9,11 +9,15 @@ Throughout, ``may_turn(parent, child)`` says whether the constraints let that ar
 
 from collections.abc import Callable
 
+#: For each variable, its parent set.
 Parents = list[tuple[int, ...]]
 
 
-def _sources_above(parents: Parents, may_turn: Callable[[int, int], bool]) -> dict[int, int]:
-    """Map each variable that could be a source to the source whose place it would take."""
+def _find_sources_above(parents: Parents, may_turn: Callable[[int, int], bool]) -> dict[int, int]:
+    """Map each variable that could be a source to the source whose place it would take.
+
+    A variable that already is a source maps to itself.
+    """
     turnable_children: list[list[int]] = [[] for _ in parents]
     for child, parent_set in enumerate(parents):
         if len(parent_set) == 1 and may_turn(parent_set[0], child):
@@ -34,11 +38,11 @@ def canonical(parents: Parents, may_turn: Callable[[int, int], bool]) -> Parents
     Equivalent polytrees tie, so without this, rounding would decide the directions.
     """
     earliest_below: dict[int, int] = {}
-    for variable, source in sorted(_sources_above(parents, may_turn).items()):
+    for variable, source in sorted(_find_sources_above(parents, may_turn).items()):
         earliest_below.setdefault(source, variable)
     turned = list(parents)
     for variable in earliest_below.values():
-        # Make it a source, and turn each arc on the chain up to the source that it replaces.
+        # Make the variable a source, and turn each arc on the chain up to the old source.
         turned[variable] = ()
         while parents[variable]:
             (parent,) = parents[variable]
@@ -48,8 +52,12 @@ def canonical(parents: Parents, may_turn: Callable[[int, int], bool]) -> Parents
 
 
 def find_compelled(parents: Parents, may_turn: Callable[[int, int], bool]) -> list[bool]:
-    """Tell for each arc, ordered by child, whether all allowed equivalent polytrees have it."""
-    could_be_source = _sources_above(parents, may_turn)
+    """Tell for each arc, ordered by child, whether the arc is compelled.
+
+    An arc is *compelled* if it has the same direction in every equivalent polytree that the
+    constraints allow.
+    """
+    could_be_source = _find_sources_above(parents, may_turn)
     return [
         child not in could_be_source for child, parent_set in enumerate(parents) for _ in parent_set
     ]

@@ -26,13 +26,15 @@ def to_pgmpy(
 ) -> "DiscreteBayesianNetwork":
     """Export the graph and the tables of a discrete network.
 
-    If ``labels`` and ``states`` have an entry beyond the variables, that names the strata.
-    They become a parent of every variable, and have the distribution ``prior``.
+    ``labels`` and ``states`` give each variable's name and the names of its states. If they have
+    one more entry than the network has variables, the last entry describes the class, whose states
+    are the strata. The class becomes a parent of every variable, and has the distribution
+    ``prior``. Without a class, ``prior`` is not used.
     """
     from pgmpy.factors.discrete import TabularCPD
     from pgmpy.models import DiscreteBayesianNetwork
 
-    class_variables = list(range(len(network.parents), len(labels)))
+    class_variables = list(range(len(network.parents), len(labels)))  # one, or none
     families = [
         (child, [*class_variables, *parents], network.probabilities(child))
         for child, parents in enumerate(network.parents)
@@ -60,7 +62,11 @@ def to_pgmpy(
 def to_linear_gaussian(
     network: Network, labels: Sequence[Hashable], means: Floats, scales: Floats
 ) -> "LinearGaussianBayesianNetwork":
-    """Export a network of continuous variables, in the units given by their means and scales."""
+    """Export a network of continuous variables, in their original units.
+
+    ``means`` and ``scales`` are ``[variable]``, and are what the variables were standardised with.
+    The network must have a single stratum and no discrete variable.
+    """
     from pgmpy.factors.continuous import LinearGaussianCPD
     from pgmpy.models import LinearGaussianBayesianNetwork
 

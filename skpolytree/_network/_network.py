@@ -26,7 +26,11 @@ MOST_CELLS = 30_000_000  # in all tables together
 
 
 class Regression(NamedTuple):
-    """A continuous variable given its parents, in each cell of their table."""
+    """The linear regression of a continuous variable on its continuous parents.
+
+    There is one for each cell of the variable's table. ``*cell`` stands for the axes of that table,
+    as in `Network.counts`.
+    """
 
     intercept: Floats  # [*cell]
     slopes: Floats  # [*cell, continuous parent]
@@ -35,7 +39,8 @@ class Regression(NamedTuple):
     def in_units(self, means: Floats, scales: Floats) -> tuple[Floats, Floats, Floats]:
         """Undo the standardising, and return the intercept, slopes and standard deviation.
 
-        ``means`` and ``scales`` are those of the continuous parents, and last of the child.
+        ``means`` and ``scales`` have an entry for each continuous parent, and then one for the
+        child.
         """
         slopes = self.slopes * scales[-1] / scales[:-1]
         intercept = means[-1] + scales[-1] * self.intercept - slopes @ means[:-1]
@@ -74,10 +79,10 @@ class Network:
     counts : list of arrays
         For each variable, the weight of the rows as ``[stratum, *parents' states, state]``.
     alpha : float
-        The pseudo-count of each cell.
+        The pseudo-count of each cell of a table.
     moments : dict
-        For each continuous variable, in ascending order: the moments of its continuous parents and
-        itself, in each cell.
+        Maps each continuous variable, in ascending order, to moments with a group for each cell of
+        its table. Their columns are the variable's continuous parents, and then the variable.
     smoothing : Smoothing
         Turns moments into covariances. It covers all variables.
     alpha_factors : list of arrays, or None
@@ -117,12 +122,15 @@ class Network:
         return [parent for parent in self.parents[variable] if self.is_continuous[parent]]
 
     def probabilities(self, variable: int) -> Floats:
-        """Compute a variable's table, shaped like its counts. It is uniform where those are 0."""
+        """Compute a variable's table, shaped like its counts.
+
+        A distribution that has neither rows nor pseudo-counts is uniform.
+        """
         shape = self.counts[variable].shape
         distribution_sizes = np.full(math.prod(shape[:-1]), shape[-1])
-        return normalise_counts(self._smoothed_counts(variable), distribution_sizes).reshape(shape)
+        return normalise_counts(self._smooth_counts(variable), distribution_sizes).reshape(shape)
 
-    def _smoothed_counts(self, variable: int) -> Floats:
+    def _smooth_counts(self, variable: int) -> Floats:
         """Add the pseudo-counts to a flat copy of a variable's counts."""
         factors = 1.0 if self.alpha_factors is None else self.alpha_factors[variable]
         return (self.counts[variable] + self.alpha * factors).ravel()
@@ -138,9 +146,9 @@ class Network:
         is_empty = moments.weight == 0
         if is_empty.any():
             all_axes = tuple(range(is_empty.ndim))
-            pooled = regression_of(moments.pooled(all_axes), smoothing)
-            only_cell = (0,) * is_empty.ndim
-            for by_cell, overall in zip(regression, pooled, strict=True):
+            of_all_rows = regression_of(moments.pooled(all_axes), smoothing)
+            only_cell = (0,) * is_empty.ndim  # every axis of that regression's table has length 1
+            for by_cell, overall in zip(regression, of_all_rows, strict=True):
                 by_cell[is_empty] = overall[only_cell]
         return regression
 
@@ -154,13 +162,16 @@ class Network:
             block = self.regression(child).as_coefficients()
             first = layout.first_regression[child]
             coefficients[first : first + len(block), : block.shape[1]] = block
-        constant_cell = np.ones(1)
-        tables = map(self._smoothed_counts, range(len(self.counts)))
+        constant_cell = np.ones(1)  # comes before the tables; see `_tables`
+        tables = map(self._smooth_counts, range(len(self.counts)))
         counts = np.concatenate([constant_cell, *tables])
         return Tables.from_counts(layout, counts, layout.distribution_sizes(), coefficients)
 
     def gain(self, child: int, parent: int | None, score: Score) -> float:
-        """Compute what a child's local score loses without a parent, or for None the strata."""
+        """Compute what a child's local score loses without one of its parents.
+
+        A ``parent`` of None stands for the class: the strata are then added together.
+        """
         counts = self.counts[child]
         axis = 0 if parent is None else 1 + self.parents[child].index(parent)
         if not self.is_continuous[child]:
@@ -169,7 +180,7 @@ class Network:
         members = [*self.continuous_parents(child), child]
         smoothing = self.smoothing.of(members)
         remaining = [position for position, member in enumerate(members) if member != parent]
-        # A continuous parent is a column of the moments, and a discrete one an axis of the groups.
+        # A continuous parent is a column of the moments, and a discrete parent an axis of groups.
         reduced = moments.of_columns(remaining) if parent in members else moments.pooled(axis)
         with_parent = gaussian_score(moments, score, smoothing)
         return with_parent - gaussian_score(reduced, score, smoothing.of(remaining))
@@ -178,7 +189,8 @@ class Network:
 def count_cells(parents: list[tuple[int, ...]], n_states: Ints) -> list[int]:
     """Count the cells of each variable's table.
 
-    If ``n_states`` has one more entry than there are variables, that is the number of strata.
+    If ``n_states`` has one more entry than there are variables, the last entry is the number of
+    strata.
     """
     sizes = n_states.tolist()
     n_strata = math.prod(sizes[len(parents) :])
@@ -191,7 +203,10 @@ def count_cells(parents: list[tuple[int, ...]], n_states: Ints) -> list[int]:
 def check_table_sizes(
     parents: list[tuple[int, ...]], n_states: Ints, labels: Sequence[Hashable]
 ) -> None:
-    """Refuse tables that would not fit in memory."""
+    """Raise a ValueError if the tables together would have more than `MOST_CELLS` cells.
+
+    ``n_states`` is as in `count_cells`. The ``labels`` only name variables in the message.
+    """
     n_cells = count_cells(parents, n_states)
     if sum(n_cells) > MOST_CELLS:
         child = n_cells.index(max(n_cells))
@@ -214,8 +229,9 @@ def count_network(
 ) -> Network:
     """Make the network of a polytree, from the counts and moments of complete rows.
 
-    If the rows have one more variable than the polytree, that holds their strata. The ``labels``
-    serve to name a table that is too large.
+    If the rows have one more variable than the polytree, the last variable gives each row's
+    stratum. ``weights`` is ``[row]``, or None for weights of 1. Tables that are too large raise a
+    ValueError, and the ``labels`` only name variables in its message.
     """
     check_table_sizes(parents, n_states, labels)
     n_variables = len(parents)

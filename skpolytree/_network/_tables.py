@@ -18,7 +18,7 @@ from .._utils._compile import compiled, empty, inlined, zeros
 from .._utils._rows import Rows
 from .._utils._typing import Floats, Ints
 
-# The columns of `Tables.coefficients`. Those of the continuous parents follow the child's.
+# The columns of `Tables.coefficients`. After CHILD comes a column for each continuous parent.
 INTERCEPT, VARIANCE, CHILD = range(3)
 
 _ROWS_PER_BLOCK = 2048  # so that their cells stay in the processor's cache
@@ -31,10 +31,10 @@ class Layout(NamedTuple):
     """Where each family finds a row's cell in the flat array."""
 
     n_states: Ints  # [variable]
-    member: Ints  # [child, slot]: the child, then its parents from the last, then -1
-    stride: (
-        Ints  # [child, slot]: of that member's state; 0 without a member, or with a single state
-    )
+    member: Ints  # [child, slot]: the child, its parents in reverse order, and -1 as padding
+    # [child, slot]: how many cells lie between two successive states of the member.
+    # It is 0 for a slot without a member, and for a member with a single state.
+    stride: Ints
     stratum_size: Ints  # [child]: the number of cells for one stratum
     first_cell: Ints  # [child + 1]: where each table starts, and where the last one ends
     # [child, slot]: where `Rows.numbers` has a continuous child and then its continuous parents.
@@ -55,12 +55,12 @@ class Layout(NamedTuple):
             for child, parent_set in enumerate(parents)
         ]
         member = np.array(padded_families, np.int64)
-        member_sizes = np.where(member >= 0, n_states[member], 1)
+        member_sizes = np.where(member >= 0, n_states[member], 1)  # padding counts as one state
         joint_sizes = member_sizes.cumprod(axis=1)
         stratum_size = joint_sizes[:, -1].copy()
         n_cells = n_strata * stratum_size
 
-        index_of = np.full(n_variables, -1)
+        index_of = np.full(n_variables, -1)  # [variable]: in `Rows.numbers`, or -1 if discrete
         index_of[continuous] = np.arange(len(continuous))
         number_index = np.full(member.shape, -1)
         for child in continuous.tolist():
@@ -72,7 +72,7 @@ class Layout(NamedTuple):
             member=member,
             stride=np.where(member_sizes > 1, joint_sizes // member_sizes, 0),
             stratum_size=stratum_size,
-            first_cell=np.append(1, n_cells).cumsum(),
+            first_cell=np.append(1, n_cells).cumsum(),  # the constant cell comes first
             number_index=number_index,
             first_regression=np.append(0, np.where(index_of >= 0, n_cells, 0)).cumsum(),
         )
@@ -99,7 +99,8 @@ def find_cells(
 ) -> None:
     """Fill ``cells`` with the cell of the child's table for each row from ``first_row`` on.
 
-    Cells count from the start of that table. ``codes`` is ``[variable, row]``, without gaps.
+    Cells count from the start of that table. ``codes`` is ``[variable, row]``, and no code may be
+    missing. ``strata`` is ``[row]``. The length of ``cells`` sets the number of rows.
     """
     stratum_size = np.uint32(layout.stratum_size[child])
     row_strata = strata[first_row:]
@@ -119,7 +120,8 @@ def count_tables(
     """Sum the weights of complete rows in each cell, and return them as a flat array.
 
     Only the tables of ``children`` are counted, and the others stay 0. ``codes`` is
-    ``[variable, row]``, and ``strata`` gives the stratum of each row, or of all.
+    ``[variable, row]``. ``weights`` is ``[row]``, or None for weights of 1. ``strata`` gives the
+    stratum of each row, or one stratum for all rows.
     """
     n_rows = codes.shape[1]
     codes = np.ascontiguousarray(codes)
@@ -142,7 +144,7 @@ def _count_families(
     cell_buffer = empty(_ROWS_PER_BLOCK, np.uint32)
     for child in children:
         table = counts[layout.first_cell[child] : layout.first_cell[child + 1]]
-        # The rows take turns among the copies. Their number is a power of two, so & is modulo.
+        # The rows take turns among the copies. n_copies is a power of two, so & is modulo.
         n_copies = _N_COPIES if len(table) <= _MOST_CELLS_IF_COPIED else 1
         copies = zeros(len(table) * n_copies, np.float64)  # [cell, copy]
         for first_row in range(0, n_rows, _ROWS_PER_BLOCK):
@@ -165,8 +167,8 @@ def _count_families(
 def normalise_counts(counts: Floats, distribution_sizes: Ints) -> Floats:
     """Turn flat counts into probabilities, in place, and return them.
 
-    The counts are one distribution after another, of the given sizes. One that has no weight at all
-    becomes uniform.
+    The counts are one distribution after another, of the given sizes. A distribution whose counts
+    are all 0 becomes uniform.
     """
     starts = distribution_sizes.cumsum() - distribution_sizes
     totals = np.add.reduceat(counts, starts)
@@ -193,16 +195,19 @@ class Tables(NamedTuple):
     def from_counts(
         cls, layout: Layout, counts: Floats, distribution_sizes: Ints, coefficients: Floats
     ) -> "Tables":
-        """Normalise flat counts, which include their pseudo-counts. They are overwritten."""
+        """Normalise flat counts, which include their pseudo-counts.
+
+        The array ``counts`` is overwritten, and becomes ``log_tables``.
+        """
         probabilities = normalise_counts(counts, distribution_sizes)
         with np.errstate(divide="ignore"):  # a cell may have neither rows nor a pseudo-count
             return cls(layout, np.log(probabilities, out=probabilities), coefficients)
 
     def log_probabilities(self, rows: Rows, strata: Ints | int = 0) -> Floats:
-        """Compute the log-probability of rows without gaps, by one look-up for each family.
+        """Compute the log-probability of each complete row, by one look-up for each family.
 
         With continuous variables, it is a log-density in standard units. ``strata`` gives the
-        stratum of each row, or of all.
+        stratum of each row, or one stratum for all rows.
         """
         scaled = _scale_coefficients(self.coefficients)
         codes = np.ascontiguousarray(rows.codes)
@@ -221,8 +226,8 @@ class Tables(NamedTuple):
 def _scale_coefficients(coefficients: Floats) -> Floats:
     """Rescale regressions, so that a log-density is ``-(residual**2 + scaled[VARIANCE])``.
 
-    The coefficients are divided by the root of twice the variance, and the variance gives way to
-    minus the log-density at the mean.
+    ``coefficients`` is as in `Tables`. Each row is divided by the square root of twice its
+    variance. The column VARIANCE is then overwritten with minus the log-density at the mean.
     """
     if len(coefficients) == 0:
         return coefficients

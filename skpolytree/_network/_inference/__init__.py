@@ -1,9 +1,9 @@
 """Exact inference on a polytree, by passing messages.
 
 Read `_inference` first, and then `_schedule`, which orders the families and defines the words used
-here. The compiled `_propagation` sweeps over that order. There a discrete family sends
-`_table_messages`, and a continuous one `_regression_messages`, which are `_potentials` where a
-number is unknown.
+here. The compiled `_propagation` sweeps over that order. The messages of a discrete family
+are in `_table_messages`, and the messages of a continuous family in `_regression_messages`. A
+message to a continuous variable whose value is unknown is a mixture of `_potentials`.
 """
 
 from ._inference import Evidence, Inference, InferenceWithClass, MixtureInference

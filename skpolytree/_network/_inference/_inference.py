@@ -35,8 +35,8 @@ class Evidence(NamedTuple):
     """What is known of some cases."""
 
     rows: Rows
-    strata: Ints | int = 0  # of each row, or of all
-    # For some variables, a weight for each state. It holds in all rows.
+    strata: Ints | int = 0  # the stratum of each row, or one stratum for all rows
+    # For some variables, a weight for each state. The same weights hold in all rows.
     likelihoods: Mapping[int, Floats] = MappingProxyType({})
 
     def take(self, rows: Ints | slice) -> "Evidence":
@@ -57,6 +57,7 @@ class Inference:
     def __init__(self, network: Network, tables: Tables | None = None) -> None:
         self.network = network
         self._given_tables = tables
+        # The latest focus, and what `make_schedule` gave for it. None before the first question.
         self._latest_schedule: tuple[int, tuple[Schedule, Regressions | None]] | None = None
 
     def log_evidence(self, evidence: Evidence) -> Floats:
@@ -64,7 +65,7 @@ class Inference:
         is_complete = evidence.rows.codes.min(axis=0) >= 0
         if evidence.likelihoods or not is_complete.any():
             return self._ask(evidence).log_evidence
-        if is_complete.all():  # these need no messages
+        if is_complete.all():  # complete rows need no messages
             return self._tables.log_probabilities(evidence.rows, evidence.strata)
         log_evidence = np.empty(len(is_complete))
         for rows in (np.flatnonzero(is_complete), np.flatnonzero(~is_complete)):
@@ -76,14 +77,15 @@ class Inference:
     ) -> tuple[list[Posterior], Floats]:
         """Compute each variable's posterior in each row.
 
-        That of a continuous variable is one Gaussian, with the exact mean and variance.
+        A discrete variable's posterior is an array ``[row, state]``. A continuous variable's
+        posterior is summarised as one Gaussian for each row, with the exact mean and variance.
         """
         is_continuous = self.network.is_continuous[list(variables)]
         # A single discrete variable lies next to the root, so its belief holds all the evidence.
         belief_suffices = len(variables) == 1 and not is_continuous[0]
         log_evidence, slots, *_ = self._ask(evidence, variables, sweeps_back=not belief_suffices)
-        slots[np.isneginf(log_evidence)] = 0.0
-        if belief_suffices:
+        slots[np.isneginf(log_evidence)] = 0.0  # keeps impossible rows from giving NaN
+        if belief_suffices:  # the slots hold log-beliefs, which need normalising
             slots -= slots.max(axis=1, keepdims=True)
             np.exp(slots, out=slots)
             slots /= slots.sum(axis=1, keepdims=True)
@@ -112,9 +114,9 @@ class Inference:
         return posterior, answers.log_evidence
 
     def most_probable(self, evidence: Evidence) -> tuple[Rows, Floats]:
-        """Fill the gaps of each row with the jointly most probable states, in a discrete network.
+        """Fill each row's unknown cells with their jointly most probable states.
 
-        The log-probabilities are those of the completed rows.
+        The network must be discrete. Returns the completed rows and their log-probabilities.
         """
         answers = self._ask(evidence, n_draws=1)
         return evidence.rows._replace(codes=answers.codes[:, :, 0]), answers.log_evidence
@@ -139,7 +141,9 @@ class Inference:
     ) -> Answers:
         """Run the sweeps, and report the slots of ``variables``. The first of them is the focus.
 
-        The flags are those of `Question`. Without ``random``, a draw is the most probable states.
+        Without ``variables``, the focus is variable 0. ``sweeps_back`` and ``reports_components``
+        are as in `Question`. If ``random`` is None, a draw picks the most probable states. Warns if
+        components had to be merged, which makes the answer approximate.
         """
         schedule, regressions = self._schedule(variables[0] if variables else 0)
         first_slot = schedule.first_slot
@@ -169,7 +173,7 @@ class Inference:
         return answers
 
     def _schedule(self, focus: int) -> tuple[Schedule, Regressions | None]:
-        """Get the schedule for a focus. The latest one is remembered."""
+        """Get the schedule for a focus. The latest schedule is remembered."""
         latest = self._latest_schedule  # read once, since another thread may replace it
         if latest is None or latest[0] != focus:
             latest = (focus, make_schedule(self.network, self._tables, focus))
@@ -191,7 +195,7 @@ class Inference:
 
     @cached_property
     def _discrete_parents_of_cluster(self) -> dict[int, list[int]]:
-        """The discrete parents of each cluster. Once they are known, it is jointly Gaussian."""
+        """The discrete parents of each cluster. Given them, a cluster is jointly Gaussian."""
         network = self.network
         by_cluster: dict[int, list[int]] = defaultdict(list)
         for child in network.moments:
@@ -213,7 +217,10 @@ class Inference:
 def _lay_out_likelihoods(
     likelihoods: Mapping[int, Floats], first_slot: Ints
 ) -> tuple[Bools, Floats]:
-    """Mark the variables that have likelihoods, and put the logarithms of those in their slots."""
+    """Turn likelihoods into the arrays ``has_likelihood`` and ``log_likelihood`` of `Question`.
+
+    ``likelihoods`` is as in `Evidence`, and ``first_slot`` as in `Schedule`.
+    """
     has_likelihood = np.zeros(len(first_slot) - 1, bool)
     log_likelihood = np.zeros(first_slot[-1])
     for variable, likelihood in likelihoods.items():
@@ -227,12 +234,15 @@ def _lay_out_likelihoods(
 def _make_batch(
     schedule: Schedule, evidence: Evidence, rows: slice, n_draws: int, random: Random | None
 ) -> Batch:
-    """Copy some rows into the layout that is compiled, with random numbers or else zeros."""
+    """Copy some rows into the arrays that `propagate` reads, and add the draws' random numbers.
+
+    If ``random`` is None, zeros take the place of the random numbers.
+    """
     codes = np.array(evidence.rows.codes[:, rows], np.int16, order="C")
     values = np.array(evidence.rows.numbers[:, rows], np.float64, order="C")
     strata = np.array(np.broadcast_to(evidence.strata, evidence.rows.n_rows)[rows], np.int64)
-    n_uniforms = len(schedule.first_cell)
-    if len(values):  # any variable may then stand alone, and is drawn by itself
+    n_uniforms = len(schedule.first_cell)  # one for each factor
+    if len(values):  # with continuous variables, any variable may stand alone and need its own
         n_uniforms += len(codes)
     uniforms_shape = (len(strata), n_draws, n_uniforms)
     normals_shape = (len(strata), n_draws, len(values))
@@ -253,8 +263,9 @@ def _propagate_in_batches(
 ) -> Answers:
     """Call `propagate` on a few rows at a time, and join the answers.
 
-    A row takes one sweep, and one more for each draw. If that exceeds ``sweeps_per_call``, its
-    draws are split among several calls too.
+    A row takes one sweep, and one more for each draw. If a row has more draws than
+    ``sweeps_per_call``, its draws are split among several calls too. ``numbers`` is None for a
+    discrete network.
     """
     n_variables, n_rows = evidence.rows.codes.shape
     n_continuous = len(evidence.rows.numbers)
@@ -262,7 +273,7 @@ def _propagate_in_batches(
     slots = np.empty((n_rows, len(question.wanted_slots)))
     codes = np.empty((n_variables, n_rows, n_draws), np.int16)
     values = np.empty((n_continuous, n_rows, n_draws))
-    components = [np.empty((0, 4))]
+    components = [np.empty((0, 4))]  # the columns are as in `Answers.components`
 
     beliefs = Beliefs.for_schedule(schedule)
     rows_per_call = max(1, sweeps_per_call // (1 + n_draws))
@@ -286,23 +297,23 @@ def _propagate_in_batches(
             values[:, rows, draws] = answers.values
             row_offset = np.array([first_row, 0, 0, 0])  # the batch counts its rows from 0
             components.append(component_buffer[:n_components] + row_offset)
-    return Answers(log_evidence, slots, codes, values, np.concatenate(components))
+    return Answers(log_evidence, slots, codes, values, components=np.concatenate(components))
 
 
 class _Part(NamedTuple):
-    """One part of a weighted sum, and the evidence as it sees it."""
+    """One part of a weighted sum, and the evidence to put to that part."""
 
     number: int
     inference: Inference
     evidence: Evidence
-    log_weight: Floats | float  # in each row, or in all
+    log_weight: Floats | float  # [row], or one for all rows; -inf where a row rules the part out
 
 
 class MixtureInference:
     """Answers questions about a weighted sum of networks, as `Inference` does about one.
 
-    It lacks `most_probable`, which is NP-hard in a sum. One more variable, after those of the
-    networks, is the *selector*: its state says which part a row comes from.
+    It lacks `most_probable`, which is NP-hard in a sum. One more variable, numbered after the
+    networks' variables, is the *selector*: its state says which part a row comes from.
     """
 
     def __init__(self, parts: Sequence[Inference], weights: Floats) -> None:
@@ -310,22 +321,22 @@ class MixtureInference:
         self._weights = weights
         self._selector = len(parts[0].network.parents)
 
-    def _possible_parts(self, evidence: Evidence) -> Iterator[_Part]:
-        """Yield the parts that are worth asking. In a mixture, those are all."""
+    def _find_possible_parts(self, evidence: Evidence) -> Iterator[_Part]:
+        """Yield the parts that are worth asking. In a mixture, every part is."""
         for number, inference in enumerate(self._parts):
             yield _Part(number, inference, evidence, np.log(self._weights[number]))
 
     def log_joint(self, evidence: Evidence) -> Floats:
         """Compute the log-probability of the evidence and each part, as ``[row, part]``."""
         log_joint = np.full((evidence.rows.n_rows, len(self._parts)), -np.inf)
-        for part in self._possible_parts(evidence):
+        for part in self._find_possible_parts(evidence):
             log_joint[:, part.number] = part.log_weight + part.inference.log_evidence(part.evidence)
         return log_joint
 
     def log_evidence(self, evidence: Evidence) -> Floats:
         """Compute the log-probability of what is known of each row, summed over the parts."""
         log_evidence = np.full(evidence.rows.n_rows, -np.inf)
-        for part in self._possible_parts(evidence):
+        for part in self._find_possible_parts(evidence):
             log_joint = part.log_weight + part.inference.log_evidence(part.evidence)
             np.logaddexp(log_evidence, log_joint, out=log_evidence)
         return log_evidence
@@ -335,7 +346,8 @@ class MixtureInference:
     ) -> tuple[list[Posterior], Floats]:
         """Mix the parts' posteriors of some variables, among which the selector may be.
 
-        If every row is impossible, the list may be empty.
+        The selector's posterior is ``[row, part]``. If every row is impossible, the list of
+        posteriors may be empty.
         """
         features = [variable for variable in variables if variable != self._selector]
         if not features:
@@ -343,7 +355,7 @@ class MixtureInference:
             return [responsibilities], log_evidence
         log_joint = np.full((evidence.rows.n_rows, len(self._parts)), -np.inf)
         by_part: dict[int, list[Posterior]] = {}
-        for part in self._possible_parts(evidence):
+        for part in self._find_possible_parts(evidence):
             by_part[part.number], log_in_part = part.inference.posteriors(part.evidence, features)
             log_joint[:, part.number] = part.log_weight + log_in_part
         responsibilities, log_evidence = normalise(log_joint)
@@ -363,7 +375,7 @@ class MixtureInference:
         """Mix the parts' whole posteriors of a continuous variable that is unknown in all rows."""
         posteriors = []
         log_joint = []
-        for part in self._possible_parts(evidence):
+        for part in self._find_possible_parts(evidence):
             posterior, log_in_part = part.inference.components(part.evidence, variable)
             posteriors.append(posterior)
             log_joint.append(part.log_weight + log_in_part)
@@ -375,7 +387,8 @@ class MixtureInference:
         responsibilities, log_evidence = normalise(self.log_joint(evidence))
         n_rows = len(responsibilities)
         uniforms = random.random((n_rows, n_draws))
-        # The parts divide the range from 0 to 1. A draw's part is the number of borders below it.
+        # The parts divide the range from 0 to 1. A draw's part is the number of borders that its
+        # uniform number has reached.
         part_of_draw = np.zeros(uniforms.shape, np.int64)
         for border in responsibilities.cumsum(axis=1).T[:-1]:
             part_of_draw += uniforms >= border[:, None]
@@ -398,8 +411,11 @@ class InferenceWithClass(MixtureInference):
     def __init__(self, inference: Inference, prior: Floats) -> None:
         super().__init__([inference] * len(prior), prior)
 
-    def _possible_parts(self, evidence: Evidence) -> Iterator[_Part]:
-        """Yield each stratum that some row allows. The evidence on the class goes to its weight."""
+    def _find_possible_parts(self, evidence: Evidence) -> Iterator[_Part]:
+        """Yield a part for each stratum that has a positive weight and that some row allows.
+
+        What is known of the class is taken out of the evidence, and goes into the part's weight.
+        """
         likelihoods = dict(evidence.likelihoods)
         weights = self._weights * likelihoods.pop(self._selector, 1.0)
         class_codes = evidence.rows.codes[-1]
@@ -412,13 +428,13 @@ class InferenceWithClass(MixtureInference):
                 yield _Part(stratum, self._parts[stratum], in_stratum, log_weight)
 
     def most_probable(self, evidence: Evidence) -> tuple[Rows, Floats]:
-        """Fill the gaps of each row with the jointly most probable states, the class included.
+        """Fill each row's unknown cells, the class included, with the jointly most probable states.
 
         Since the class is maximised over too, the parts compete and are not summed.
         """
-        best_rows = evidence.rows.take(slice(None))
+        best_rows = evidence.rows.take(slice(None))  # a copy of all rows
         best_log_joint = np.full(evidence.rows.n_rows, -np.inf)
-        for part in self._possible_parts(evidence):
+        for part in self._find_possible_parts(evidence):
             completed, log_in_part = part.inference.most_probable(part.evidence)
             log_joint = part.log_weight + log_in_part
             is_better = log_joint > best_log_joint

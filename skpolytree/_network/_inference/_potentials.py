@@ -1,9 +1,12 @@
 """Mixtures of Gaussian potentials in one variable.
 
 A *component* is ``exp(height - precision * (x - centre)^2 / 2)``, and is flat at a precision of 0.
-All components of a row lie in one array, and a mixture is a range of it. Each new one is appended,
-at the index ``free``, and remembers what it was made of. So one pass from the last to the first
-hands the posterior back to the sources.
+All components of a row lie in one array, and a mixture is a range of that array. Each new component
+is appended at the index ``free``, and is linked with its *sources*, the components that it was made
+from. So one pass from the last component to the first hands the posterior back to the sources.
+
+To *pool* weighted distributions is to replace them by their total mass and their overall mean and
+variance. A *pool* is the component that holds the result.
 """
 
 import math
@@ -15,25 +18,30 @@ from ..._utils._compile import empty, inlined, subroutine, zeros
 from ..._utils._typing import Floats
 
 MOST_COMPONENTS = 4096  # of a mixture; beyond it, similar ones are merged
-_FEWEST_KEPT = 64  # its square root
+_FEWEST_KEPT = 64  # the square root of MOST_COMPONENTS
 _LEAST_PRECISION = 1e-200  # below it, a component is flat
 _LEAST_SPREAD = 1e-300  # keeps equal means from dividing by 0
-_PRECISION_MARGIN = 1.001  # keeps a precision positive when that of the reference is taken off
+_PRECISION_MARGIN = 1.001  # keeps a precision positive when the reference's precision is taken off
 LOG_2PI = math.log(2 * math.pi)
 
 COMPONENT = np.dtype(
     [
+        # The potential itself, as in the formula above.
         *((name, np.float64) for name in ("height", "centre", "precision")),
         # The posterior probability of the component, and the variable's moments within it.
-        *((name, np.float64) for name in ("mass", "average", "variance")),
-        # The two components whose product it is, and the one into which it was merged, or -1.
+        *((name, np.float64) for name in ("mass", "posterior_mean", "posterior_variance")),
+        # The indices of the two components whose product this one is, and of the pool into which
+        # it was merged. They are -1 if it is no product, or was not merged.
         *((name, np.int64) for name in ("left", "right", "merged_into")),
-        # Relative to that one: its mass, its mean in standard deviations, and its variance.
+        # Only if it was merged: its mass over the pool's mass, how many of the pool's standard
+        # deviations its mean lies above the pool's mean, and its variance over the pool's variance.
         *((name, np.float64) for name in ("mass_ratio", "offset", "variance_ratio")),
     ]
 )
 
-#: A record array of `COMPONENT`.
+#: A one-dimensional NumPy record array of dtype `COMPONENT`, whose fields are listed above.
+#: ``components[index]`` is a view, so setting one of its fields writes to the array.
+#: The alias is `Any` because a type checker cannot know the fields of a dtype.
 Components = Any
 
 
@@ -47,13 +55,13 @@ def set_component(
     component.height = height
     component.centre = 0.0 if is_flat else centre
     component.precision = 0.0 if is_flat else precision
-    component.mass = component.average = component.variance = 0.0
+    component.mass = component.posterior_mean = component.posterior_variance = 0.0
     component.left = component.right = component.merged_into = -1
 
 
 @inlined
 def log_area(height: float, precision: float) -> float:
-    """Compute the logarithm of a component's integral. For a flat one, return its height."""
+    """Compute the logarithm of a component's integral. A flat component gives its height."""
     return height + (LOG_2PI - math.log(precision)) / 2 if precision > 0 else height
 
 
@@ -61,15 +69,22 @@ def log_area(height: float, precision: float) -> float:
 def add_to_posterior(
     components: Components, index: int, mass: float, mean: float, variance: float
 ) -> None:
-    """Pool some mass, with this mean and variance, into a component's posterior."""
+    """Pool some mass, with this mean and variance, into the posterior of ``components[index]``.
+
+    The component's ``mass``, ``posterior_mean`` and ``posterior_variance`` are updated in place, to
+    describe the old and the new mass together. The potential (``height``, ``centre`` and
+    ``precision``) stays as it is. A mass of 0 changes nothing.
+    """
     if mass > 0:
         component = components[index]
         component.mass += mass
-        share = mass / component.mass
-        offset = mean - component.average
-        component.average += share * offset
-        component.variance += share * (variance - component.variance)
-        component.variance += share * (1 - share) * offset * offset
+        share = mass / component.mass  # of the new mass in the total
+        offset = mean - component.posterior_mean
+        component.posterior_mean += share * offset
+        # The law of total variance: the weighted mean of the old and the new variance, plus the
+        # variance between the old and the new mean.
+        component.posterior_variance += share * (variance - component.posterior_variance)
+        component.posterior_variance += share * (1 - share) * offset * offset
 
 
 @inlined
@@ -93,7 +108,10 @@ def _set_product(
 def multiply(
     components: Components, first: int, end: int, other_first: int, other_end: int, free: int
 ) -> int:
-    """Write the product of two mixtures from ``free`` on, and return its end."""
+    """Write the product of two mixtures from ``free`` on, and return the product's end.
+
+    The mixtures are ``components[first:end]`` and ``components[other_first:other_end]``.
+    """
     for left in range(first, end):
         for right in range(other_first, other_end):
             other = components[right]
@@ -106,7 +124,11 @@ def multiply(
 
 @inlined
 def room_beside(size: int, other_size: int) -> int:
-    """Decide how many components a mixture may keep, if it is to be multiplied by another."""
+    """Decide how many components a mixture may keep, if it is to be multiplied by another.
+
+    The mixture has ``size`` components, and the other mixture ``other_size``. The other mixture is
+    counted as at most `_FEWEST_KEPT` components, since it can be merged too.
+    """
     return min(size, MOST_COMPONENTS // min(other_size, _FEWEST_KEPT))
 
 
@@ -122,15 +144,17 @@ def _pool_by_mean(
 ) -> int:
     """Sort the components from ``first`` on into buckets by their means, and pool each bucket.
 
-    The three arrays describe those components. The pools are the posteriors of the components from
-    ``free`` on, of which ``n_buckets + 1`` must be blank. Sets each source's ``merged_into``, and
-    returns the number of pools.
+    ``weights``, ``means`` and ``variances`` have an entry for each of these sources. The pools are
+    written to the posterior fields of the components from ``free`` on. There, ``n_buckets + 1``
+    components must have no mass yet; the last is scratch space for the moments of all the means.
+
+    Sets ``merged_into`` for each source with a positive weight, and returns the number of pools.
     """
     overall = free + n_buckets
     for source in range(len(weights)):
         add_to_posterior(components, overall, weights[source], means[source], 0.0)
-    middle = components[overall].average
-    spread = math.sqrt(components[overall].variance)
+    middle = components[overall].posterior_mean
+    spread = math.sqrt(components[overall].posterior_variance)
     pool_number = zeros(n_buckets, np.int64)  # counts from 1; an empty bucket has 0
     n_pools = 0
     for source in range(len(weights)):
@@ -156,11 +180,11 @@ def _turn_into_potential(
     The pool's mass is in units of ``exp(log_scale)``. The reference is a potential centred at 0.
     """
     pool = components[index]
-    joint_precision = max(1 / pool.variance, _PRECISION_MARGIN * reference_precision)
+    joint_precision = max(1 / pool.posterior_variance, _PRECISION_MARGIN * reference_precision)
     precision = joint_precision - reference_precision
-    centre = pool.average * joint_precision / precision
+    centre = pool.posterior_mean * joint_precision / precision
     height = log_scale + math.log(pool.mass) - log_area(0.0, joint_precision)
-    height += reference_precision * pool.average * centre / 2
+    height += reference_precision * pool.posterior_mean * centre / 2
     set_component(components, index, height, centre, precision)
 
 
@@ -170,22 +194,23 @@ def merge(
 ) -> int:
     """Approximate a mixture by at most ``n_kept`` components from ``free`` on; return their end.
 
-    Components with similar means become one with their mass, mean and variance. A mixture that
-    is no density has no moments, so while it is merged, it is weighted by a standard normal: the
-    *reference*.
+    The mixture is ``components[first:end]``. Components with similar means are pooled. A mixture
+    that is no density has no moments, so while it is merged, it is weighted by a standard normal:
+    the *reference*. ``n_kept + 1`` components from ``free`` on are overwritten.
     """
     reference_precision = 0.0 if is_density else 1.0
     size = end - first
     log_masses, weights, means, variances = empty((4, size), np.float64)
     log_largest = -np.inf
     for source in range(size):
+        # Multiply by the reference, which has height 0 and centre 0. `free` is scratch space here.
         _set_product(components, free, first + source, 0.0, 0.0, reference_precision)
         product = components[free]
         log_masses[source] = log_area(product.height, product.precision)
         means[source] = product.centre
         variances[source] = 1 / product.precision
         log_largest = max(log_largest, log_masses[source])
-    for index in range(free, free + n_kept + 1):
+    for index in range(free, free + n_kept + 1):  # empty the pools
         set_component(components, index, -np.inf, 0.0, 1.0)
     if log_largest == -np.inf:
         return free + 1  # a single component without mass
@@ -193,14 +218,16 @@ def merge(
         weights[source] = math.exp(log_masses[source] - log_largest)
     n_pools = _pool_by_mean(components, first, weights, means, variances, n_kept, free)
 
-    # Each source notes where it lies in its pool, so that `hand_back` can give it its part.
+    # Each source notes where it lies in its pool, so that `hand_back` can share the pool out.
     for source in range(size):
         if weights[source] > 0:
             component = components[first + source]
             pool = components[component.merged_into]
             component.mass_ratio = weights[source] / pool.mass
-            component.variance_ratio = variances[source] / pool.variance
-            component.offset = (means[source] - pool.average) / math.sqrt(pool.variance)
+            component.variance_ratio = variances[source] / pool.posterior_variance
+            component.offset = (means[source] - pool.posterior_mean) / math.sqrt(
+                pool.posterior_variance
+            )
     for index in range(free, free + n_pools):
         _turn_into_potential(components, index, log_largest, reference_precision)
     return free + n_pools
@@ -210,18 +237,23 @@ def merge(
 def hand_back(components: Components, first: int, end: int) -> None:
     """Pass the posteriors of a range of components back to their sources, the last first.
 
-    One that was merged takes its part from the result. A product gives all to both of its sources.
+    A component that was merged takes its share of the posterior of its pool. A component that is a
+    product adds its whole posterior to each of its two sources.
     """
     for index in range(end - 1, first - 1, -1):
         component = components[index]
         if component.merged_into >= 0:
             merged = components[component.merged_into]
             mass = component.mass_ratio * merged.mass
-            mean = merged.average + component.offset * math.sqrt(merged.variance)
-            variance = component.variance_ratio * merged.variance
+            mean = merged.posterior_mean + component.offset * math.sqrt(merged.posterior_variance)
+            variance = component.variance_ratio * merged.posterior_variance
             add_to_posterior(components, index, mass, mean, variance)
         if component.left >= 0:
             for source in (component.left, component.right):
                 add_to_posterior(
-                    components, source, component.mass, component.average, component.variance
+                    components,
+                    source,
+                    component.mass,
+                    component.posterior_mean,
+                    component.posterior_variance,
                 )

@@ -2,11 +2,12 @@
 
 One sweep towards the root sums or maximises the unknown cells out. A sweep back gives every
 variable its posterior, or picks its value. A network without continuous variables passes None for
-the numbers, and their code is then not even compiled.
+``numbers``, and the code for continuous variables is then not even compiled.
 
 The sweeps *drop* the factors that tie nothing together: a barren variable's family, and the
 constant factor above a continuous variable. Each outer member of such a factor stands *alone*, as
-the root of what lies beyond it.
+the root of what lies beyond it. The roles *known*, *open* and *barren* are defined in
+`_regression_messages`.
 """
 
 import math
@@ -45,11 +46,12 @@ class Question(NamedTuple):
     """What is asked, and assumed, of every row."""
 
     has_likelihood: Bools  # [variable + 1]: whether the evidence weighs its states
-    log_likelihood: Floats  # [slot]: those weights, and otherwise 0
+    log_likelihood: Floats  # [slot]: the logarithms of those weights; 0 without a likelihood
     maximise: bool  # whether to pick the most probable states, and not draws
-    wanted_slots: Ints  # to report
+    wanted_slots: Ints  # the slots to report, as in `Schedule`
     sweeps_back: bool  # whether to report posteriors, or else the log-beliefs of the focus
-    reports_components: bool  # of the focus, which must then be an unknown number
+    # Whether to report the components of the focus, which must then be continuous and unknown.
+    reports_components: bool
 
 
 class Batch(NamedTuple):
@@ -82,7 +84,7 @@ def _observe_codes(
     """Reset the beliefs to a row's evidence. A known variable is narrowed to its one state."""
     root = len(batch.codes)
     for variable in range(root + 1):
-        code = batch.codes[variable, row] if variable < root else 0
+        code = batch.codes[variable, row] if variable < root else 0  # the root has one state
         first_slot = schedule.first_slot[variable]
         first_state = max(code, 0)
         end_state = schedule.first_slot[variable + 1] - first_slot if code < 0 else code + 1
@@ -101,7 +103,7 @@ def _observe_numbers(
     """Give each continuous variable its role in a row, and its value or a flat belief.
 
     Children go before their parents, since a child that is not barren opens its unknown parents.
-    The variable ``keep_open`` is never barren; -1 stands for none.
+    The variable ``keep_open`` is never barren; -1 stands for no variable.
     """
     regressions = numbers.regressions
     role = numbers.role
@@ -116,8 +118,10 @@ def _observe_numbers(
         numbers.mean[child] = batch.values[regressions.number_index[child], row]
         numbers.variance[child] = 0.0
         numbers.is_density[child] = False
+        # The component with the child's own number starts flat: height, centre and precision are 0.
+        # An open variable's states are indices of components, so that component is its only state.
         set_component(numbers.components, child, 0.0, 0.0, 0.0)
-        only_state = child if role[child] == OPEN else 0  # an open one's is that flat component
+        only_state = child if role[child] == OPEN else 0
         beliefs.first_state[child] = beliefs.state[child] = only_state
         beliefs.end_state[child] = only_state + 1
         if role[child] != BARREN:
@@ -132,14 +136,17 @@ def _observe_numbers(
 
 @inlined
 def _is_dropped(schedule: Schedule, factor: int, numbers: Numbers) -> bool:
-    """Whether a factor of a continuous variable is a constant one, or has a barren child."""
+    """Whether a factor of a continuous variable is a constant factor, or has a barren child."""
     is_constant = schedule.first_cell[factor] == 0
     return is_constant or numbers.role[numbers.regressions.child[factor]] == BARREN
 
 
 @subroutine
 def _log_mass_alone(schedule: Schedule, variable: int, beliefs: Beliefs, numbers: Numbers) -> float:
-    """Compute the log-probability of the evidence beyond a variable that stands alone."""
+    """Compute the log-probability of the evidence beyond a variable that stands alone.
+
+    As a side effect, the variable's first state becomes its current state, and is loaded.
+    """
     log_largest = -np.inf
     total = 1.0
     # Backwards, so that the variable is left at its first state.
@@ -177,10 +184,12 @@ def _pick_alone(
 ) -> None:
     """Draw a variable that stands alone from its belief: a state, and if it is open, a value.
 
-    ``uniform`` chooses the state, and ``normals`` has a standard normal for each number.
+    ``uniform`` chooses the state, and ``normals`` has a standard normal for each continuous
+    variable. The state goes to ``beliefs.picked``, and the value to ``numbers.mean``.
     """
     log_total = _log_mass_alone(schedule, variable, beliefs, numbers)
     beliefs.picked[variable] = beliefs.first_state[variable]
+    # Each possible state is picked in turn, so the last stands if rounding leaves some mass over.
     mass_left = uniform
     for state in range(beliefs.first_state[variable], beliefs.end_state[variable]):
         beliefs.state[variable] = state
@@ -198,12 +207,15 @@ def _pick_alone(
 def _predict_child(
     schedule: Schedule, factor: int, stratum: int, states: Ints, numbers: Numbers
 ) -> tuple[float, float]:
-    """Compute a continuous child's mean and variance, from its parents' states and moments."""
+    """Compute a continuous child's mean and variance, from its parents' states and moments.
+
+    ``states`` is ``[variable]``. The continuous parents' moments are read from ``numbers``.
+    """
     table_start = find_table(schedule, factor, stratum)
     regression = find_regression(schedule, factor, table_start, states, numbers)
     child_entry = schedule.first_entry[factor] + (1 if schedule.points_outwards[factor] else 0)
     residual, variance = residual_without(schedule, factor, regression, child_entry, numbers)
-    return -residual, variance
+    return -residual, variance  # the child's coefficient is 1, and it cancels the others' residual
 
 
 @inlined
@@ -212,8 +224,8 @@ def _gather_barren_posterior(
 ) -> None:
     """Pool a barren child's moments into its component, over its discrete parents' joint states.
 
-    Given the evidence, the parents of a barren variable are independent, so its moments follow from
-    their posteriors.
+    Given the evidence, the parents of a barren variable are independent, so the variable's moments
+    follow from the parents' posteriors.
     """
     child = numbers.regressions.child[factor]
     first_entry = schedule.first_entry[factor]
@@ -238,9 +250,9 @@ def _write_moments(schedule: Schedule, stratum: int, beliefs: Beliefs, numbers: 
         if numbers.role[child] == BARREN:
             _gather_barren_posterior(schedule, factor, stratum, beliefs, numbers)
         if numbers.role[child] != KNOWN:
-            numbers.mean[child] = numbers.components[child].average
-            numbers.variance[child] = numbers.components[child].variance
-        # To its barren children, it now is a single state with those moments.
+            numbers.mean[child] = numbers.components[child].posterior_mean
+            numbers.variance[child] = numbers.components[child].posterior_variance
+        # To its barren children, the variable now is a single state with those moments.
         beliefs.first_state[child] = beliefs.state[child] = 0
         beliefs.end_state[child] = 1
         beliefs.posterior[schedule.first_slot[child]] = numbers.mean[child]
@@ -251,7 +263,7 @@ def _write_moments(schedule: Schedule, stratum: int, beliefs: Beliefs, numbers: 
 def _draw_barren(
     schedule: Schedule, stratum: int, normals: Floats, beliefs: Beliefs, numbers: Numbers
 ) -> None:
-    """Draw the barren variables, parents first. All others must have been drawn."""
+    """Draw the barren variables, parents first. All other variables must have been drawn."""
     for factor in numbers.regressions.downwards:
         child = numbers.regressions.child[factor]
         if numbers.role[child] == BARREN:
@@ -271,7 +283,7 @@ def _collect(
     Returns the end of the components that were written.
     """
     free = wide(len(beliefs.state))  # each variable has one component to begin with
-    root_slot = schedule.first_slot[-2]
+    root_slot = schedule.first_slot[-2]  # the last entry is the end of the slots
     for factor in range(len(schedule.first_cell) - 1, -1, -1):
         table_start = find_table(schedule, factor, stratum)
         if numbers is not None and numbers.regressions.child[factor] >= 0:
@@ -330,8 +342,8 @@ def _pick(
 ) -> None:
     """Sweep away from the root, and give every variable a state or a value.
 
-    ``uniforms`` and ``normals`` are those of one draw in `Batch`. States go to ``beliefs.picked``,
-    and values to ``numbers.mean``.
+    ``uniforms`` and ``normals`` are the random numbers of one row and draw of a `Batch`. States go
+    to ``beliefs.picked``, and values to ``numbers.mean``.
     """
     n_factors = len(schedule.first_cell)
     for factor in range(n_factors):
@@ -359,8 +371,11 @@ def _pick(
 def _report_components(
     schedule: Schedule, row: int, beliefs: Beliefs, numbers: Numbers, reported: Floats, index: int
 ) -> int:
-    """Write the components of the open focus to ``reported[index:]``, and return their end."""
-    focus = schedule.member[1]
+    """Write the components of the open focus to ``reported[index:]``, and return their end.
+
+    ``reported`` is `Answers.components`.
+    """
+    focus = schedule.member[1]  # the first factor's members are the root and the focus
     for state in range(beliefs.first_state[focus], beliefs.end_state[focus]):
         beliefs.state[focus] = state
         log_mass = load_state(schedule, focus, beliefs, numbers)
@@ -396,10 +411,11 @@ def propagate(
 ) -> int:
     """Fill ``answers`` for each row of a batch, and return the number of components reported.
 
-    ``beliefs`` and ``numbers`` are scratch space. Only a discrete network can be maximised.
+    ``beliefs`` and ``numbers`` are scratch space, and ``numbers`` is None for a discrete network.
+    Only a discrete network can be maximised.
     """
-    focus = schedule.member[1]
-    root_slot = schedule.first_slot[-2]
+    focus = schedule.member[1]  # the first factor's members are the root and the focus
+    root_slot = schedule.first_slot[-2]  # the last entry is the end of the slots
     keep_open = focus if question.reports_components else -1
     n_reported = wide(0)
     for row in range(len(batch.strata)):
@@ -425,6 +441,6 @@ def propagate(
                 answers.codes[variable, row, draw] = beliefs.picked[variable]
                 if numbers is not None and numbers.regressions.number_index[variable] >= 0:
                     number_index = numbers.regressions.number_index[variable]
-                    answers.codes[variable, row, draw] = 0
+                    answers.codes[variable, row, draw] = 0  # a continuous variable's only code
                     answers.values[number_index, row, draw] = numbers.mean[variable]
     return n_reported

@@ -1,11 +1,13 @@
 """Messages through the regressions of a continuous family.
 
-An unknown number with no known one below it is *barren*. Its family integrates to 1 and is dropped,
-and it is filled in from its parents at the end. Any other unknown number is *open*: its belief is
-a mixture, and the indices of its components serve as its states.
+An unknown continuous variable without a known descendant is *barren*. Its family integrates to 1
+and is dropped, and the variable is filled in from its parents at the end. Any other unknown
+continuous variable is *open*: its belief is a mixture, and the indices of the mixture's components
+serve as its states. To *load* a component is to copy its mean and variance into `Numbers`.
 
 Each joint state of a factor's outer members contributes one Gaussian *term*. The terms add up to a
-number for each state of the inner member or, if that is open, are the components of a mixture.
+number for each state of the inner member or, if the inner member is open, are the components of a
+mixture.
 
 Throughout, ``table_start`` is where the factor's table for the row's stratum starts, and ``free``
 is the index of the first unused component.
@@ -37,19 +39,21 @@ from ._table_messages import Beliefs, add_to_sum, advance
 
 KNOWN, OPEN, BARREN = range(3)
 
-_MOST_TERMS = 16 * MOST_COMPONENTS  # that are summed, and need not be stored
-_FLAT_PRECISION = 1e-100  # a term with no more than this does not depend on the inner member
+_MOST_TERMS = 16 * MOST_COMPONENTS  # the limit for terms that are only summed, and not stored
+_FLAT_PRECISION = 1e-100  # a term of at most this precision does not depend on the inner member
 
 
 class Numbers(NamedTuple):
     """What is known of the continuous variables while one row is worked on."""
 
     regressions: Regressions
-    role: Ints  # [variable]: KNOWN, OPEN or BARREN; a discrete one counts as known
+    role: Ints  # [variable]: KNOWN, OPEN or BARREN; a discrete variable counts as KNOWN
     is_density: Bools  # [variable]: whether its belief holds the message of its own family
     mean: Floats  # [variable]: its value, or the centre of its current component
     variance: Floats  # [variable]: 0 for a value, and infinite for a flat component
-    components: Components  # component v is the flat first belief of v, and gathers its posterior
+    # All components of the row. The component whose index is a variable's number is the flat belief
+    # with which that variable starts, and in the end gathers the variable's whole posterior.
+    components: Components
     first_sent: Ints  # [factor]: the first component of its message
     was_merged: Bools  # one flag for all rows: whether any answer is approximate
 
@@ -62,8 +66,8 @@ class Numbers(NamedTuple):
         n_members = np.diff(schedule.first_entry)[is_continuous]
         has_mixtures = n_cells.max() > 1
         mixture_sizes = np.maximum(n_cells, MOST_COMPONENTS if has_mixtures else 1) + 1
-        # A factor may merge each member, and writes a message, its merger and a product.
-        # Few of these pages get touched.
+        # A factor may merge each member, and writes three more mixtures: its message, the merged
+        # message and a product. Little of this memory is ever touched.
         n_components = n_variables + int((mixture_sizes * (n_members + 3)).sum())
         return cls(
             regressions=regressions,
@@ -84,7 +88,8 @@ class Numbers(NamedTuple):
 def load_state(schedule: Schedule, variable: int, beliefs: Beliefs, numbers: Numbers) -> float:
     """Return the log-mass of a variable's current state in its belief.
 
-    If the variable is open, also set its mean and variance in ``numbers`` to that component's.
+    If the variable is open, also set its mean and variance in ``numbers`` to the centre and
+    variance of its current component.
     """
     state = beliefs.state[variable]
     if numbers.role[variable] != OPEN:
@@ -129,8 +134,9 @@ def residual_without(
 ) -> tuple[float, float]:
     """Compute the mean and variance of a regression's residual, from its members' loaded moments.
 
-    The member at the entry ``left_out`` is skipped, or none for -1. So that member, times its
-    coefficient, should come to minus the mean. The variance includes the regression's noise.
+    The member at the entry ``left_out`` is skipped, and -1 skips no member. The skipped member,
+    times its coefficient, is expected to equal minus the returned mean. The variance includes the
+    regression's noise.
     """
     regressions = numbers.regressions
     mean = -regressions.coefficients[regression, INTERCEPT]
@@ -146,7 +152,11 @@ def residual_without(
 
 @inlined
 def _log_density(residual: float, variance: float) -> float:
-    """Compute a residual's Gaussian log-density. Under a flat child, it integrates to 1."""
+    """Compute a residual's Gaussian log-density. It is 0 if the variance is infinite.
+
+    An infinite variance comes from a child with a flat belief, over which the density integrates
+    to 1.
+    """
     if variance == np.inf:
         return 0.0
     return -(LOG_2PI + math.log(variance) + residual * residual / variance) / 2
@@ -156,9 +166,9 @@ def _log_density(residual: float, variance: float) -> float:
 def _log_term(
     schedule: Schedule, factor: int, table_start: int, beliefs: Beliefs, numbers: Numbers
 ) -> float:
-    """Compute the term of the members' current states, which are loaded on the way.
+    """Compute the log-term of the members' current states, and load the outer members on the way.
 
-    The inner member must have a state or a value. Open outer ones are integrated out.
+    The inner member must have a state or a value. Open outer members are integrated out.
     """
     log_mass = _load_outer_states(schedule, factor, beliefs, numbers)
     regression = find_regression(schedule, factor, table_start, beliefs.state, numbers)
@@ -167,12 +177,13 @@ def _log_term(
 
 
 @subroutine
-def _given_the_others(
+def _condition_on_others(
     schedule: Schedule, factor: int, regression: int, entry: int, beliefs: Beliefs, numbers: Numbers
 ) -> tuple[float, float, float]:
     """Condition an open member's current component on the regression and the other members.
 
-    Returns the member's mean and variance, and the slope of that mean in the others' residual.
+    The member is at ``entry``, and the other members must be loaded. Returns the member's mean and
+    variance, and how much that mean changes for each unit of the other members' residual.
     """
     component = numbers.components[beliefs.state[schedule.member[entry]]]
     residual, variance = residual_without(schedule, factor, regression, entry, numbers)
@@ -188,7 +199,10 @@ def _given_the_others(
 
 @subroutine
 def _merge_belief(variable: int, n_kept: int, free: int, beliefs: Beliefs, numbers: Numbers) -> int:
-    """Merge an open variable's belief down to ``n_kept`` components. Returns the next ``free``."""
+    """Merge an open variable's belief down to ``n_kept`` components. Returns the next ``free``.
+
+    A belief that is small enough stays as it is. Merging sets ``numbers.was_merged``.
+    """
     first = beliefs.first_state[variable]
     end = beliefs.end_state[variable]
     if end - first <= n_kept:
@@ -204,13 +218,14 @@ def _merge_belief(variable: int, n_kept: int, free: int, beliefs: Beliefs, numbe
 def _limit_terms(
     schedule: Schedule, factor: int, most_terms: int, free: int, beliefs: Beliefs, numbers: Numbers
 ) -> int:
-    """Merge the outer members' mixtures until they give few enough terms, or are single.
+    """Merge the open outer members' mixtures, so that the factor has at most ``most_terms`` terms.
 
-    All get the same limit, which is halved until it suffices. Returns the next ``free``.
+    All mixtures get the same limit on their components. The limit is halved until it suffices or
+    reaches 1, where too many terms may remain. Returns the next ``free``.
     """
     first_outer, end_outer = outer_entries(schedule, factor)
     n_kept = 2 * _MOST_TERMS
-    n_terms = np.inf
+    n_terms = np.inf  # so that the loop runs at least once, and first tries _MOST_TERMS
     while n_terms > most_terms and n_kept > 1:
         n_kept //= 2
         n_terms = 1.0
@@ -240,7 +255,7 @@ def _write_terms(
         if precision > _FLAT_PRECISION:
             height += _log_density(0.0, variance)
             set_component(numbers.components, free, height, -residual / coefficient, precision)
-        else:
+        else:  # a flat component, with centre and precision 0
             height += _log_density(residual, variance)
             set_component(numbers.components, free, height, 0.0, 0.0)
         free += 1
@@ -254,7 +269,8 @@ def _send_mixture(
 ) -> int:
     """Multiply the open inner member's belief by the mixture of the factor's terms.
 
-    If the product would be too large, the two are merged first. Returns the next ``free``.
+    If the product would be too large, the message and the belief are each merged down first, which
+    sets ``numbers.was_merged``. Returns the next ``free``.
     """
     inner = inner_member(schedule, factor)
     is_density = not schedule.points_outwards[factor]  # the inner member is the child
@@ -307,7 +323,7 @@ def _sum_terms(
 def send_through_regression(
     schedule: Schedule, factor: int, table_start: int, free: int, beliefs: Beliefs, numbers: Numbers
 ) -> int:
-    """Integrate the outer members out, and multiply the inner one's belief by the result.
+    """Integrate the outer members out, and multiply the inner member's belief by the result.
 
     Any further components are written from ``free`` on, and their end is returned.
     """
@@ -344,8 +360,9 @@ def _add_term_to_posteriors(
 ) -> None:
     """Add the loaded term, whose posterior probability is ``mass``, to each outer posterior.
 
-    An open inner member must be loaded as a value, at its mean within the term. Its variance there
-    is ``inner_variance``, and widens the open outer members. For any other inner member, pass 0.
+    An open inner member must be loaded as a value, at its mean within the term. Its variance within
+    the term is ``inner_variance``, and widens the posteriors of the open outer members. For an
+    inner member that is not open, ``inner_variance`` must be 0.
     """
     first_outer, end_outer = outer_entries(schedule, factor)
     regression = find_regression(schedule, factor, table_start, beliefs.state, numbers)
@@ -357,7 +374,7 @@ def _add_term_to_posteriors(
         outer = schedule.member[entry]
         state = beliefs.state[outer]
         if numbers.role[outer] == OPEN:
-            mean, variance, slope = _given_the_others(
+            mean, variance, slope = _condition_on_others(
                 schedule, factor, regression, entry, beliefs, numbers
             )
             variance += slope * slope * residual_variance
@@ -379,10 +396,10 @@ def _spread_from_components(
         term = numbers.components[index]
         if term.mass > 0:
             _load_outer_states(schedule, factor, beliefs, numbers)
-            numbers.mean[inner] = term.average
+            numbers.mean[inner] = term.posterior_mean
             numbers.variance[inner] = 0.0
             _add_term_to_posteriors(
-                schedule, factor, table_start, term.mass, term.variance, beliefs, numbers
+                schedule, factor, table_start, term.mass, term.posterior_variance, beliefs, numbers
             )
         index += 1
         has_next = advance(schedule.member, first_outer, end_outer, beliefs)
@@ -418,10 +435,11 @@ def spread_through_regression(
     beliefs: Beliefs,
     numbers: Numbers,
 ) -> int:
-    """Compute the outer members' posteriors from that of the inner one.
+    """Compute the outer members' posteriors from the inner member's posterior.
 
-    The components below ``pending_end`` have not handed their posteriors back yet. Those from this
-    factor's message on do so now, and the lowered ``pending_end`` is returned.
+    The components below ``pending_end`` have not handed their posteriors back yet. The components
+    from the start of this factor's message on do so now, and that start is returned as the new
+    ``pending_end``.
     """
     hand_back(numbers.components, numbers.first_sent[factor], pending_end)
     if numbers.role[inner_member(schedule, factor)] == OPEN:
@@ -445,7 +463,8 @@ def _pick_term(
 ) -> None:
     """Draw a joint state of the outer members into ``beliefs.picked``, in proportion to its term.
 
-    They must stand at their first states. ``uniform`` is a random number from 0 to 1.
+    In ``beliefs.state``, the outer members must be at their first states. ``uniform`` is a random
+    number from 0 to 1.
     """
     first_outer, end_outer = outer_entries(schedule, factor)
     log_largest, total = _sum_terms(schedule, factor, table_start, beliefs, numbers)
@@ -465,7 +484,10 @@ def _pick_term(
 def draw_value(
     variable: int, mean: float, variance: float, normals: Floats, numbers: Numbers
 ) -> None:
-    """Fix a variable at a Gaussian draw. ``normals`` has a standard normal for each number."""
+    """Draw a variable's value from a Gaussian into ``numbers.mean``, and set its variance to 0.
+
+    ``normals`` has a standard normal for each continuous variable.
+    """
     normal = normals[numbers.regressions.number_index[variable]]
     numbers.mean[variable] = mean + math.sqrt(variance) * normal
     numbers.variance[variable] = 0.0
@@ -483,7 +505,7 @@ def pick_through_regression(
 ) -> None:
     """Given the inner member's state or value, draw a term, and then its open members in turn.
 
-    ``uniform`` chooses the term, and ``normals`` has a standard normal for each number.
+    ``uniform`` chooses the term, and ``normals`` is as in `draw_value`.
     States go to ``beliefs.picked``, and values to ``numbers.mean``.
     """
     inner = inner_member(schedule, factor)
@@ -503,7 +525,7 @@ def pick_through_regression(
     for entry in range(first_outer, end_outer):
         outer = schedule.member[entry]
         if numbers.role[outer] == OPEN:
-            mean, variance, _ = _given_the_others(
+            mean, variance, _ = _condition_on_others(
                 schedule, factor, regression, entry, beliefs, numbers
             )
             draw_value(outer, mean, variance, normals, numbers)

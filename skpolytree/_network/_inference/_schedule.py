@@ -3,7 +3,8 @@
 Families and variables form a tree, in which each family is a *factor*. Its *inner* member is the
 one nearest to the root, and the others are its *outer* members. What lies further from the root
 than a variable is *beyond* it. The root is an extra variable with one state. A constant factor
-joins it to one variable of each connected part of the network, and first to the *focus*.
+joins the root to one variable of each connected part of the network. The first such variable is the
+*focus*, which a question chooses.
 
 For the arcs a -> c <- b and the focus a:
 
@@ -34,13 +35,15 @@ class Schedule(NamedTuple):
     variable, and the last one for the root.
     """
 
-    first_entry: Ints  # [factor + 1]
+    first_entry: (
+        Ints  # [factor + 1]: where each factor's entries start, and where the last ones end
+    )
     member: Ints  # [entry]: the variable
     points_outwards: Bools  # [factor]: whether its child is its second member, and not its first
-    stride: Ints  # [entry]: of the member's state in `log_tables`; 0 if it has only one
-    first_cell: Ints  # [factor]: in `log_tables`; 0 for a constant factor
+    stride: Ints  # [entry]: the step in `log_tables` for each state of the member; 0 with one state
+    first_cell: Ints  # [factor]: where its table starts in `log_tables`; 0 for a constant factor
     stratum_stride: Ints  # [factor]: the number of its cells for one stratum
-    first_slot: Ints  # [variable + 2]: of each variable, of the root, and the end
+    first_slot: Ints  # [variable + 2]: each variable's first slot, the root's slot, and the end
     first_message: Ints  # [factor + 1]: a message has a place for each slot of the inner member
     log_tables: Floats  # as in `Tables`
 
@@ -49,7 +52,7 @@ class Regressions(NamedTuple):
     """What a schedule with continuous variables needs besides."""
 
     number_index: Ints  # [variable + 1]: where `Rows.numbers` has it, or -1 if it is discrete
-    # [factor]: its child, or for a constant factor its outer member; -1 if that is discrete
+    # [factor]: its child, or for a constant factor its outer member; -1 for a discrete variable
     child: Ints
     column: Ints  # [entry]: the member's column in `coefficients`, or -1 if it has none
     cell_to_regression: Ints  # [factor]: added to a cell, it gives the row of `coefficients`
@@ -78,7 +81,7 @@ class _Factor(NamedTuple):
     """One factor, before all are packed into arrays."""
 
     child: int  # -1 for a constant factor
-    strides: dict[int, int]  # of each member, the inner one first
+    strides: dict[int, int]  # maps each member to its stride; the inner member comes first
     first_cell: int
     stratum_stride: int
 
@@ -86,10 +89,14 @@ class _Factor(NamedTuple):
 def make_schedule(
     network: Network, tables: Tables, focus: int
 ) -> tuple[Schedule, Regressions | None]:
-    """Make the schedule that has ``focus`` next to the root. A discrete one has no regressions."""
+    """Make the schedule that has ``focus`` next to the root, and index its regressions.
+
+    For a network without continuous variables, the regressions are None.
+    """
     factors = _order_factors(network, tables, focus)
     children, strides, first_cells, stratum_strides = zip(*factors, strict=True)
     root = len(network.parents)
+    # A continuous variable has slots for its mean and variance. The root's one slot is appended.
     n_slots = np.append(np.where(network.is_continuous, 2, tables.layout.n_states), 1)
     inner = np.array([next(iter(members)) for members in strides])
     schedule = Schedule(
@@ -109,11 +116,12 @@ def make_schedule(
 
 
 def _order_factors(network: Network, tables: Tables, focus: int) -> list[_Factor]:
-    """List the factors by a breadth-first search of each connected part, the focus's first."""
+    """List the factors by a breadth-first search of each connected part, starting at the focus."""
     n_variables = root = len(network.parents)
     n_states = tables.layout.n_states.tolist()
     first_cell = tables.layout.first_cell.tolist()
-    families_of = [[variable] for variable in range(n_variables)]  # each named by its child
+    # For each variable, the families in which it is a member. A family is named by its child.
+    families_of = [[variable] for variable in range(n_variables)]
     for parent, child in network.arcs:
         families_of[parent].append(child)
 
@@ -122,7 +130,9 @@ def _order_factors(network: Network, tables: Tables, focus: int) -> list[_Factor
     for start in [focus, *range(n_variables)]:
         if is_listed[start]:
             continue
-        factors.append(_Factor(-1, {root: 0, start: 0}, 0, 0))
+        factors.append(
+            _Factor(child=-1, strides={root: 0, start: 0}, first_cell=0, stratum_stride=0)
+        )
         to_visit = deque([start])
         while to_visit:
             inner = to_visit.popleft()
@@ -130,13 +140,15 @@ def _order_factors(network: Network, tables: Tables, focus: int) -> list[_Factor
                 if is_listed[child]:
                     continue
                 is_listed[child] = True
-                strides = {inner: 0}  # takes the first place; its stride follows with the others'
+                strides = {
+                    inner: 0
+                }  # makes the inner member the first key; its stride is set below
                 n_cells = 1
                 for member in (child, *reversed(network.parents[child])):
                     strides[member] = n_cells if n_states[member] > 1 else 0
                     n_cells *= n_states[member]
-                factors.append(_Factor(child, strides, first_cell[child], n_cells))
-                to_visit.extend(list(strides)[1:])
+                factors.append(_Factor(child, strides, first_cell[child], stratum_stride=n_cells))
+                to_visit.extend(list(strides)[1:])  # the outer members
     return factors
 
 
@@ -152,6 +164,7 @@ def _index_regressions(network: Network, tables: Tables, factors: list[_Factor])
     shifts = []
     for factor in factors:
         members = list(factor.strides)
+        # A constant factor has no child, so its one outer member takes the child's place.
         child = members[1] if factor.child < 0 else factor.child
         children.append(child if child in network.moments else -1)
         regressed = [child, *continuous_parents[child]] if factor.child in network.moments else []

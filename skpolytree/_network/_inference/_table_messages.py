@@ -1,8 +1,8 @@
 """Messages through the table of a discrete family.
 
-Beliefs and messages are logarithms, so nothing underflows. A known cell narrows its variable to one
-state, so a complete row costs one look-up for each family. Throughout, ``table_start`` is where the
-factor's table for the row's stratum starts in ``schedule.log_tables``.
+Beliefs and messages are logarithms, so nothing underflows. A variable that is known is narrowed to
+one state, so a complete row costs one look-up for each family. Throughout, ``table_start`` is where
+the factor's table for the row's stratum starts in ``schedule.log_tables``.
 """
 
 import math
@@ -19,12 +19,13 @@ class Beliefs(NamedTuple):
     """What is known of the variables, and of the root after them, while one row is worked on."""
 
     first_state: Ints  # [variable]: the first state that the evidence allows
-    end_state: Ints  # [variable]: the end of those states
-    state: Ints  # [variable]: the current one, while joint states are gone through
+    end_state: Ints  # [variable]: one more than the last state that the evidence allows
+    state: Ints  # [variable]: the current state, while joint states are gone through
     picked: Ints  # [variable]: the state that was drawn, or is the most probable
     is_flat: Bools  # [variable]: whether nothing beyond it favours any of its states
     log_belief: Floats  # [slot]: the log-probability of the evidence beyond the variable
-    log_message: Floats  # each factor's part in the belief of its inner member
+    # [`Schedule.first_message` of a factor + state]: the factor's part in its inner member's belief
+    log_message: Floats
     posterior: Floats  # [slot]: a state's probability, or a continuous variable's mean and variance
 
     @classmethod
@@ -44,8 +45,8 @@ class Beliefs(NamedTuple):
 def advance(member: Ints, first_entry: int, end_entry: int, beliefs: Beliefs) -> bool:
     """Step ``beliefs.state`` to the next joint state of ``member[first_entry:end_entry]``.
 
-    It counts like an odometer. After the last joint state it is back at the first, and only then
-    is the result False.
+    It counts like an odometer. After the last joint state, all members are back at their first
+    states, and only then is the result False.
     """
     state = beliefs.state
     for entry in range(first_entry, end_entry):
@@ -68,7 +69,7 @@ def add_to_sum(log_largest: float, total: float, log_term: float) -> tuple[float
 
 
 @inlined
-def _total_belief(schedule: Schedule, variable: int, beliefs: Beliefs) -> float:
+def _sum_belief(schedule: Schedule, variable: int, beliefs: Beliefs) -> float:
     """Sum a variable's belief over the states that the evidence allows, in logarithms."""
     first_slot = schedule.first_slot[variable] + beliefs.first_state[variable]
     end_slot = schedule.first_slot[variable] + beliefs.end_state[variable]
@@ -85,7 +86,10 @@ def _total_belief(schedule: Schedule, variable: int, beliefs: Beliefs) -> float:
 
 @inlined
 def _log_term(schedule: Schedule, factor: int, table_start: int, beliefs: Beliefs) -> float:
-    """Add the table's log-probability at the members' current states to the outer ones' beliefs."""
+    """Compute the logarithm of the *term* for the members' current states.
+
+    The term is the table's probability at those states, times each outer member's belief.
+    """
     inner_entry = schedule.first_entry[factor]
     cell = table_start + schedule.stride[inner_entry] * beliefs.state[schedule.member[inner_entry]]
     log_beyond = 0.0
@@ -101,7 +105,7 @@ def _log_term(schedule: Schedule, factor: int, table_start: int, beliefs: Belief
 def send_through_table(
     schedule: Schedule, factor: int, table_start: int, maximise: bool, beliefs: Beliefs
 ) -> None:
-    """Sum or maximise the outer members out, for each state of the inner one.
+    """Sum or maximise the outer members out, for each state of the inner member.
 
     The result is stored as the factor's message, and added to the inner member's belief.
     """
@@ -110,11 +114,12 @@ def send_through_table(
     inner_slot = schedule.first_slot[inner]
     first_message = schedule.first_message[factor]
     if schedule.points_outwards[factor] and beliefs.is_flat[schedule.member[first_outer]]:
-        # The child's probabilities sum to 1, so the table need not be read.
+        # The child is an outer member with a flat belief, and its probabilities sum to 1. So the
+        # message is the same for every inner state, and the table need not be read.
         child = schedule.member[first_outer]
         log_constant = beliefs.log_belief[schedule.first_slot[child]]
         for entry in range(first_outer + 1, end_outer):
-            log_constant += _total_belief(schedule, schedule.member[entry], beliefs)
+            log_constant += _sum_belief(schedule, schedule.member[entry], beliefs)
         for state in range(beliefs.first_state[inner], beliefs.end_state[inner]):
             beliefs.log_message[first_message + state] = log_constant
             beliefs.log_belief[inner_slot + state] += log_constant
@@ -142,9 +147,10 @@ def send_through_table(
 def spread_through_table(
     schedule: Schedule, factor: int, table_start: int, beliefs: Beliefs
 ) -> None:
-    """Compute the outer members' posteriors from that of the inner one.
+    """Compute the outer members' posteriors from the inner member's posterior.
 
-    The probability of an inner state is shared among the terms that made up its message.
+    The probability of an inner state is shared among the terms that made up its message. The shares
+    are added to ``beliefs.posterior``, which must start at 0 for the outer members.
     """
     inner = inner_member(schedule, factor)
     first_outer, end_outer = outer_entries(schedule, factor)
@@ -176,7 +182,7 @@ def pick_through_table(
     """Given the inner member's picked state, set ``beliefs.picked`` for the outer members.
 
     Their joint state is drawn with the random number ``uniform``, from 0 to 1. To ``maximise``,
-    that number is 0, and the first joint state that attains the message is taken.
+    ``uniform`` must be 0, and the first joint state that attains the message is taken.
     """
     inner = inner_member(schedule, factor)
     first_outer, end_outer = outer_entries(schedule, factor)

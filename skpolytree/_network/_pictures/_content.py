@@ -26,8 +26,8 @@ class Arc(NamedTuple):
     parent: int
     child: int
     gain: float  # sets the thickness
-    is_compelled: bool
-    caption: str | None
+    is_compelled: bool  # whether all allowed equivalent polytrees give the arc this direction
+    caption: str | None  # None for an arrow without text
 
 
 class Picture(NamedTuple):
@@ -35,9 +35,8 @@ class Picture(NamedTuple):
 
     nodes: list[Node]
     arcs: list[Arc]
-    left_out: list[
-        tuple[int, int, float]
-    ]  # strong pairs of nodes without an arc, and their strengths
-    class_node: Node | None  # a parent of all nodes
-    class_gains: list[float]  # of its arc to each node
-    caption_meaning: str | None = None  # for the legend, unless it is plain
+    # Strongly related pairs of nodes that have no arc, each as (node, other node, strength).
+    left_out: list[tuple[int, int, float]]
+    class_node: Node | None  # a classifier's class, which is a parent of all nodes; otherwise None
+    class_gains: list[float]  # the gain of the arc from the class to each node
+    caption_meaning: str | None = None  # the legend's entry for the captions; None for no entry

@@ -28,7 +28,7 @@ from ._layers import Boxes, place
 _POINTS_PER_INCH = 72
 FONT = 10.0
 SMALL_FONT = 9.0
-_SMALLEST_FONT = 7.0  # to which shrinking may take the small one
+_SMALLEST_FONT = 7.0  # shrinking may take SMALL_FONT down to this size
 _MOST_PIXELS = 40e6
 _MOST_PIXELS_PER_SIDE = 60_000
 
@@ -73,7 +73,8 @@ class Panel(Axes):
 def draw(picture: Picture, ax: Axes | None) -> Axes:
     """Draw a picture into ``ax``, or for None into a new figure of the size needed.
 
-    From the top come the legend, a classifier's class, and the layers of the other nodes.
+    From the top come the legend, a classifier's class, and the layers of the other nodes. If the
+    text would become too small in ``ax``, the figure of ``ax`` is enlarged.
     """
     page = np.array(_DEFAULT_PAGE) if ax is None else _room_in(ax)
     boxes = _place_nodes(picture, page, must_fit=ax is not None)
@@ -111,7 +112,10 @@ def draw(picture: Picture, ax: Axes | None) -> Axes:
 
 
 def _place_nodes(picture: Picture, page: Floats, *, must_fit: bool) -> Boxes:
-    """Place all boxes but the class's. If they must fit the page and do not, they move closer."""
+    """Place the boxes of all nodes but the class. ``page`` is the (width, height) to aim for.
+
+    If the boxes must fit the page and do not, the layers move closer. They may still not fit.
+    """
     sizes = np.array([_node_size(node) for node in picture.nodes])
     arcs = [(arc.parent, arc.child) for arc in picture.arcs]
     has_captions = any(arc.caption is not None for arc in picture.arcs)
@@ -138,7 +142,7 @@ class _Canvas(NamedTuple):
     """Axes whose units are the drawing's points."""
 
     ax: Axes
-    scale: float  # true points for each of the drawing's; fonts and line widths need it
+    scale: float  # true points for each point of the drawing; fonts and line widths need it
 
     def write(self, x: float, y: float, text: str, size: float, align: str, **style: Any) -> None:
         """Write text literally, never as a formula, with its middle at the height ``y``."""
@@ -149,7 +153,8 @@ class _Canvas(NamedTuple):
 def _make_canvas(ax: Axes | None, width: float, height: float) -> _Canvas:
     """Prepare axes for a drawing of this size, which is centred in them and shrinks to fit.
 
-    For None, they fill a new figure of just that size.
+    If ``ax`` is None, new axes fill a new figure of just that size. The figure may also be enlarged
+    or get a lower dpi, as `_resize_figure` decides.
     """
     import matplotlib.pyplot as plt
 
@@ -190,7 +195,9 @@ def _text_width(text: str, font_size: float) -> float:
 
 @lru_cache(4096)
 def _line_width(line: str) -> float:
-    return text_to_path.get_text_width_height_descent(line, FontProperties(size=FONT), False)[0]
+    font = FontProperties(size=FONT)
+    width, _, _ = text_to_path.get_text_width_height_descent(line, font, ismath=False)
+    return width
 
 
 # A node's box:
@@ -217,7 +224,10 @@ def _name_height(node: Node) -> float:
 
 
 def _bar_text_widths(node: Node) -> tuple[float, float]:
-    """Measure the room for the labels of a node's bars, and that for their captions."""
+    """Measure the room for the labels of a node's bars, and the room for their captions.
+
+    The node must have bars. Its first bar decides whether there is room for captions.
+    """
     label_width = max(_text_width(bar.label, SMALL_FONT) for bar in node.bars)
     caption_width = _text_width("100%", SMALL_FONT) if node.bars[0].caption else 0.0
     return label_width, caption_width
@@ -281,7 +291,7 @@ def _draw_links(canvas: _Canvas, picture: Picture, boxes: Boxes, highest_gain: f
         style = _COMPELLED if arc.is_compelled else _DIRECTION_OPEN
         _draw_arrow(canvas, tail, tip, _thickness_of(arc.gain, highest_gain), style)
         if arc.caption is not None:
-            captions.write(arc.caption, np.linspace(tail, tip, 21), style["color"])
+            captions.write(arc.caption, np.linspace(tail, tip, num=21), style["color"])
     for first, second, strength in picture.left_out:
         bow = _draw_bow(canvas, boxes.centre[first], boxes.centre[second])
         captions.write(f"{strength:.0%}", bow, _LEFT_OUT["color"])
@@ -295,11 +305,11 @@ def _thickness_of(gain: float, highest_gain: float) -> float:
 def _ends_of(arc: Arc, boxes: Boxes) -> tuple[Floats, Floats]:
     """Find the points at which an arc leaves its parent's box and meets its child's.
 
-    Each is moved from the middle of its side towards the other box, by up to a third of that
-    side, so that arcs that meet in one box do so side by side.
+    Each point is moved from the middle of its box's side towards the other box, by up to a third
+    of that side, so that arcs that meet in one box do so side by side.
     """
     centre, size, axis = boxes
-    forwards = np.eye(2)[axis]
+    forwards = np.eye(2)[axis]  # the unit vector in which the arcs run
     sideways = np.eye(2)[1 - axis]
     slant = (centre[arc.child] - centre[arc.parent]) / (3 * size[arc.child])
     offset = forwards / 2 + sideways * np.tanh(slant) / 3  # as a share of a box's size
@@ -325,8 +335,8 @@ def _draw_class_arcs(
 ) -> None:
     """Draw the arcs from the class, which start at the point ``class_bottom``, to every box.
 
-    They share a rail along the top and a lane before each layer. Only the last stretch of each
-    is an arrow with its own thickness::
+    The arcs share a rail along the top and a lane before each layer. Only the last stretch of each
+    arc is an arrow with its own thickness::
 
           [class]
         +----+------+         the rail
@@ -355,7 +365,7 @@ def _draw_class_arcs(
 def _draw_bow(canvas: _Canvas, start: Floats, end: Floats) -> Floats:
     """Draw a dotted parabola between two points, behind the boxes. Returns its ``[point, (x, y)]``.
 
-    It bends towards the middle of the page, so that it stays on it.
+    The parabola bends towards the middle of the page, so that it stays on the page.
     """
     chord = end - start
     # At a right angle to the chord. The bow strays by a quarter of this, so by 30 points at most.
@@ -380,6 +390,7 @@ class _CaptionWriter:
         """Write a caption on the line through ``points``, as near to its middle as there is room.
 
         Failing that it goes a little above or below the line, or else where it overlaps least.
+        ``points`` is ``[point, (x, y)]``. The caption becomes an obstacle for later captions.
         """
         size = np.array([_text_width(text, SMALL_FONT) + 2, SMALL_FONT + 3])
         distance_from_middle = np.abs(np.linspace(-1, 1, len(points)))
@@ -448,6 +459,8 @@ def _draw_legend(canvas: _Canvas, legend: _Legend) -> None:
     )
 
 
+# Several pictures in one figure. These lengths are in inches.
+
 _TITLE_HEIGHT = 0.35
 _LEGEND_HEIGHT = 0.3
 _BETWEEN_PANELS = 0.2
@@ -474,15 +487,15 @@ def side_by_side(pictures: Mapping[str, Callable[[Axes | None], Axes]]) -> Any:
         plt.close(alone.figure)
 
     panel_size = np.max(sizes, axis=0)
-    cell_size = np.add(panel_size, (_BETWEEN_PANELS, _TITLE_HEIGHT))
-    most_columns = max(_WIDEST_ROW // cell_size[0], 1)
+    tile_size = np.add(panel_size, (_BETWEEN_PANELS, _TITLE_HEIGHT))  # a panel with its room
+    most_columns = max(_WIDEST_ROW // tile_size[0], 1)
     n_rows = math.ceil(len(pictures) / most_columns)
     n_columns = math.ceil(len(pictures) / n_rows)
-    figure_size = cell_size * (n_columns, n_rows) + (0, _LEGEND_HEIGHT)
+    figure_size = tile_size * (n_columns, n_rows) + (0, _LEGEND_HEIGHT)
     figure = plt.figure(figsize=tuple(figure_size), layout="none")
     for number, (title, draw) in enumerate(pictures.items()):
         row, column = divmod(number, n_columns)
-        bottom_left = cell_size * (column, n_rows - 1 - row)  # a figure's y runs upwards
+        bottom_left = tile_size * (column, n_rows - 1 - row)  # a figure's y runs upwards
         bounds = (*(bottom_left / figure_size), *(panel_size / figure_size))
         ax = draw(figure.add_axes(bounds, axes_class=Panel))
         ax.set_title(title, fontsize=FONT + 1, fontweight="bold", loc="left", x=0.02)

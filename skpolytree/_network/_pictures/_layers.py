@@ -25,8 +25,8 @@ from ..._utils._typing import Floats, Ints
 
 _SPACING = 6.0  # between the boxes of a layer
 _LOOSE_SPACING = 24.0
-_N_STARTS = 6  # of the walks over a tree
-_LARGE_TREE = 300  # nodes, from which one walk must do
+_N_STARTS = 6  # the number of nodes from which a walk over a tree is tried
+_LARGE_TREE = 300  # a tree with at least this many nodes gets only one walk
 _N_ORDERING_SWEEPS = 4  # in each direction
 _N_STRAIGHTENING_SWEEPS = 20
 _INERTIA = 1e-3  # the pull of a node's present position, so that without neighbours it stays put
@@ -81,7 +81,8 @@ def _place_along(
 ) -> Boxes:
     """Place the boxes with the arcs running along one axis: 0 across, or 1 down.
 
-    All boxes of a layer become equally deep, so that no arc can touch a neighbour.
+    All boxes of a layer become equally deep, so that no arc can touch a neighbouring box.
+    ``spacing`` is the room between the boxes of a layer. The other arguments are as in `place`.
     """
     cross_axis = 1 - axis
     spans = sizes[:, cross_axis] + spacing
@@ -113,7 +114,8 @@ def _arrange(arcs: list[tuple[int, int]], spans: Floats, n_layers: int) -> tuple
     """Find each node's layer, and a position there at which its span overlaps no other.
 
     The trees follow each other, the largest first. The nodes without arcs come last, spread over
-    ``n_layers`` layers, or over as many as the trees need.
+    ``n_layers`` layers, or over the trees' layers if those are more. ``spans`` and both results are
+    ``[node]``.
     """
     n_nodes = len(spans)
     neighbours: Neighbours = [[] for _ in range(n_nodes)]
@@ -125,7 +127,7 @@ def _arrange(arcs: list[tuple[int, int]], spans: Floats, n_layers: int) -> tuple
     position = np.zeros(n_nodes)
     next_free = 0.0
     for nodes in sorted(_find_trees(neighbours), key=len, reverse=True):
-        tree = _tidiest_layout(nodes, neighbours, spans)
+        tree = _find_tidiest_layout(nodes, neighbours, spans)
         layer[tree.nodes] = tree.layer
         position[tree.nodes] = next_free + tree.position
         next_free += (tree.position + tree.spans / 2).max() + 2 * _SPACING
@@ -152,7 +154,10 @@ def _find_trees(neighbours: Neighbours) -> list[list[int]]:
 
 
 def _walk(neighbours: Neighbours, start: int) -> dict[int, int]:
-    """Walk a tree depth first. Returns each node's layer, counted from the start's, in order."""
+    """Walk a tree depth first, and map its nodes to their layers, in the order of the visits.
+
+    The node ``start`` is in layer 0, so other layers may be negative.
+    """
     layer_of: dict[int, int] = {}
     stack = [(start, 0)]
     while stack:
@@ -164,7 +169,7 @@ def _walk(neighbours: Neighbours, start: int) -> dict[int, int]:
     return layer_of
 
 
-def _tidiest_layout(nodes: list[int], neighbours: Neighbours, spans: Floats) -> "_TreeLayout":
+def _find_tidiest_layout(nodes: list[int], neighbours: Neighbours, spans: Floats) -> "_TreeLayout":
     """Lay out one tree with the fewest crossings found, and then as narrowly as found.
 
     The order of a walk decides which crossings remain, so this tries walks from a few nodes.
@@ -189,6 +194,7 @@ class _TreeLayout:
     nodes : list of int
         The tree's nodes. Everywhere else in this class, a node is its place in this list.
     layer, position, spans : arrays of shape (n_nodes,)
+        Each node's layer, counted from 0, and its position and span as drawn at the module's top.
     """
 
     def __init__(self, neighbours: Neighbours, start: int, spans: Floats) -> None:
@@ -210,7 +216,8 @@ class _TreeLayout:
     def untangle(self) -> int:
         """Reorder the nodes within their layers, and return how many crossings remain.
 
-        Children follow their parents, and then parents their children. The best order seen stays.
+        In turn, children move towards their parents, and parents move towards their children. The
+        order with the fewest crossings is kept.
         """
         attempts = [(self._count_crossings(), self.position.copy())]
         for _ in range(_N_ORDERING_SWEEPS):
@@ -228,7 +235,8 @@ class _TreeLayout:
         """
         for members in self._layers:  # start from centred layers without holes
             ordered = members[np.argsort(self.position[members], kind="stable")]
-            self.position[ordered] = self._packed(ordered) - self.spans[members].sum() / 2
+            self.position[ordered] = self._pack(ordered) - self.spans[members].sum() / 2
+        # Each arc is listed in both directions, so that each of its ends pulls on the other.
         either_end = np.append(self._children, self._parents)
         other_end = np.append(self._parents, self._children)
         for sweep in range(_N_STRAIGHTENING_SWEEPS):
@@ -246,17 +254,17 @@ class _TreeLayout:
         n_nodes = len(self.nodes)
         pull = np.bincount(movers, minlength=n_nodes) + _INERTIA
         for members in layers:
-            anchor_sums = np.bincount(movers, self.position[anchors], n_nodes)
+            anchor_sums = np.bincount(movers, weights=self.position[anchors], minlength=n_nodes)
             wanted = (anchor_sums + _INERTIA * self.position) / pull
             sort_keys = wanted if may_reorder else self.position
             ordered = members[np.argsort(sort_keys[members], kind="stable")]
             # Spans do not overlap if the shifts from a tight packing never decrease along the
             # layer. Isotonic regression finds the nearest such shifts to the wanted ones.
-            packed = self._packed(ordered)
+            packed = self._pack(ordered)
             shifts = isotonic_regression(wanted[ordered] - packed, weights=pull[ordered]).x
             self.position[ordered] = shifts + packed
 
-    def _packed(self, ordered: Ints) -> Floats:
+    def _pack(self, ordered: Ints) -> Floats:
         """Compute the positions of some nodes if their spans follow each other from 0."""
         return np.cumsum(self.spans[ordered]) - self.spans[ordered] / 2
 
