@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._utils._typing import Floats, Ints
-from ._frames import in_readable_dtype
+from ._arrow import in_readable_dtype
 
 _CODES_AT_ONCE = 1 << 15
 _MOST_HASHED = 100_000  # cells; more floats that mostly differ are sorted, in less time and room

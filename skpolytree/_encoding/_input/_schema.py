@@ -13,7 +13,8 @@ from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from ..._utils._typing import Bools, Floats, Ints
 from ..._utils._warn import warn
-from ._frames import collected, is_arrow
+from ._arrow import is_arrow
+from ._frames import collected
 from ._table import Table, UsedRows
 
 _MOST_SHOWN = 20  # labels in a message

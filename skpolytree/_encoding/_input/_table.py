@@ -19,8 +19,9 @@ from pandas.api.types import union_categoricals
 from scipy.sparse import issparse
 
 from ..._utils._typing import Bools, Floats, Ints
+from ._arrow import from_arrow, in_readable_dtype
 from ._factorize import CodedColumn, look_up, read_cells, smallest_codes
-from ._frames import as_pandas_or_numpy, code_text, from_arrow, from_series, in_readable_dtype
+from ._frames import as_pandas_or_numpy, code_text, from_series
 
 _ROWS_PER_PIECE = 1 << 16
 _CELLS_SAMPLED = 4096  # of a piece's column, to see whether its values repeat

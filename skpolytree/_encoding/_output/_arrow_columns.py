@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ..._utils._typing import Ints
-from .._input._frames import in_layout, in_plain_layout, levels_of
+from .._input._arrow import in_layout, in_plain_layout, levels_of
 from ._dtypes import Storage, are_numbers, merge_positions, primitives, storage_for
 
 _CANNOT_HOLD = (pa.ArrowException, OverflowError, TypeError, ValueError)

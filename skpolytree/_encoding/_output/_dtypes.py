@@ -22,8 +22,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._utils._typing import Ints
+from .._input._clock_times import since_midnight
 from .._input._factorize import read_cells
-from .._input._quantities import common_quantity, quantity_of, read_as, since_midnight
+from .._input._quantities import common_quantity, quantity_of, read_as
 
 _LARGEST_EXACT_INTEGER = 2**53  # up to which a float holds every integer
 _MOST_DECIMAL_PLACES = 15  # that are taken from a float

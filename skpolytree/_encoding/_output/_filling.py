@@ -14,13 +14,8 @@ from narwhals.dependencies import is_polars_dataframe
 from numpy.typing import NDArray
 
 from ..._utils._typing import Ints
-from .._input._frames import (
-    as_pandas_or_numpy,
-    in_readable_dtype,
-    is_arrow,
-    variable_fields,
-    with_column,
-)
+from .._input._arrow import in_readable_dtype, is_arrow, variable_fields, with_column
+from .._input._frames import as_pandas_or_numpy
 from .._input._table import arrays_of
 from ._dtypes import are_numbers
 

@@ -12,7 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..._utils._typing import Ints
-from .._input._frames import in_readable_dtype
+from .._input._arrow import in_readable_dtype
 from ._dtypes import Storage, are_numbers, merge_positions, primitives, storage_for, zone_name
 
 _CANNOT_HOLD = (pl.exceptions.PolarsError, OverflowError, TypeError, ValueError)

@@ -9,8 +9,7 @@ import numpy as np
 from ..._utils._runtime import Runtime, Shared, TimeUp
 from ..._utils._typing import Floats, Ints
 from .._constraints import Constraints
-from .._dominance import drop_dominated
-from .._families import Families
+from .._families import Families, drop_dominated
 from .._prices import Prices
 from .._source import Pricer, Scan
 from ._allowed import (
