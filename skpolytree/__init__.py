@@ -3,7 +3,7 @@
 # The modules beside this one hold the public names; start with `_estimator.py` and `_base.py`.
 # The folders do the work, in the order in which data passes through them:
 #
-#   _encoding/   turns the user's tables and evidence into numbers, and answers back into values
+#   _encoding/   turns tables and evidence into numbers (states, bins, scales), and answers back
 #   _scores/     scores each column's possible parent sets
 #   _solvers/    finds the polytree with the highest total score, and proves that it is the best
 #   _network/    holds a fitted polytree: its distributions, inference, export and pictures

@@ -141,7 +141,10 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         self._derived_names = frozenset([*derived, "_derived_names"])
 
     def _describe_structure(self, model: Any) -> dict[str, Any]:
-        """Collect the fitted attributes that tell what the search has found, by name."""
+        """Collect the fitted attributes that tell what the search has found, by name.
+
+        Here ``model`` is a `Model`. The mixture and the imputer override this method.
+        """
         labels = model.encoder.labels
         return {
             "edges_": [(labels[parent], labels[child]) for parent, child in model.network.arcs],

@@ -9,7 +9,7 @@ from measuring import N_THREADS, in_new_process, megabytes, print_table, read_la
 from skpolytree import PolytreeEstimator, warm_up
 
 ROWS_PER_FILE = 250_000
-SIZES = [5_000_000, 50_000_000]
+SIZES = [5_000_000]
 
 
 def _write(data, folder, n_rows):

@@ -390,7 +390,7 @@ def _is_useless_regression(moments: Moments, variables: list[int], search: Struc
     """
     if moments.weight.sum() < _FEWEST_REGRESSION_ROWS:
         return True
-    state_axes = tuple(range(1, moments.weight.ndim))
+    state_axes = tuple(range(1, moments.weight.ndim))  # axis 0 is the stratum, which stays
     # Keep only the child, which is last, and merge the rows of all states of a discrete parent.
     child_alone = moments.of_columns([-1]).pooled(state_axes)
     smoothing = search.smoothing.of(variables)

@@ -57,7 +57,7 @@ class NetworkMixin:
         return to_networkx(model.network, model.encoder.labels)
 
     def edge_table(self) -> pd.DataFrame:
-        """List the arcs of ``edges_``, with each one's worth and whether its direction is sure.
+        """List the arcs of ``edges_``, with each one's gain and whether its direction is forced.
 
         Returns
         -------

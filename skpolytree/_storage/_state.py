@@ -186,7 +186,7 @@ def _record_of_network(model: Model, for_pickle: bool) -> Record:
 
 
 def model_from_state(record: Record) -> Model | Mixture:
-    """Rebuild a model from a record of any format.
+    """Rebuild a model from a record of any format. Each helper below fills in what older ones lack.
 
     Compiled code trusts its inputs, so the arcs, codes and tables are checked here, and an invalid
     one raises a ValueError. A missing key or a wrong type raises Python's own error.
@@ -198,6 +198,7 @@ def model_from_state(record: Record) -> Model | Mixture:
     components = [
         _single_model_from_record(component, encoder) for component in record["components"]
     ]
+    # A component is never a classifier.
     _require(all(component.target is None for component in components), "a component")
     weights = _read_table(record["weights"], (len(components),), least=_LEAST_COMPONENT_WEIGHT)
     return Mixture(

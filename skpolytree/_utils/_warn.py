@@ -28,9 +28,9 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 def warn_of_columns(cause: str, labels: Sequence[Hashable], **fields: object) -> None:
     """Give one warning for all the columns that share a cause, if there are any.
 
-    ``cause`` is a format string for ``fields``, in which ``[singular|plural]`` goes by the number
-    of columns. The columns' names replace ``{columns}``, or open the message if ``cause`` lacks
-    that field. So ``"[is|are] empty."`` may give "Columns 'a', 'b' are empty."
+    ``cause`` is a template that is filled from ``fields``. In it, ``[is|are]`` gives "is" for one
+    column and "are" for several. The columns' names replace ``{columns}``, or else open the
+    message. So ``"[is|are] empty."`` may give "Columns 'a', 'b' are empty."
     """
     if not labels:
         return

@@ -37,8 +37,9 @@ def make_polytree(
 ) -> tuple[pd.DataFrame, list[Edge]]:
     """Draw a table from a random, connected polytree.
 
-    Every arc shows in the data. Each state of a parent raises the odds of one state of a discrete
-    child. A Gaussian child is standard noise, plus each parent in standard units times a slope
+    Every arc is a real dependence. Each state of a parent raises the odds of one state of a
+    discrete child.
+    A Gaussian child is standard noise, plus each parent in standard units times a slope
     between 0.5 and 1.5 of either sign.
 
     Parameters
@@ -53,7 +54,8 @@ def make_polytree(
     n_states : int, default=2
         The number of states of each discrete column, at least 2.
     continuous : float, default=0.0
-        The share of the columns that are Gaussian, from 0 to 1. Their children are Gaussian too.
+        The share of the columns that are Gaussian, from 0 to 1. No discrete column has a Gaussian
+        parent.
     random_state : int, RandomState or None, default=None
         Decides the polytree, its distributions and the rows. An int gives the same ones in each
         call.

@@ -11,8 +11,9 @@ import pytest
 from sklearn.exceptions import DataConversionWarning
 
 from skpolytree import PolytreeClassifier, PolytreeEstimator, PolytreeImputer
+from skpolytree._encoding import read_table
 from skpolytree._encoding._input import _factorize, _frames, _table
-from skpolytree._encoding._training import _fit_encoder, read_table
+from skpolytree._encoding._training import _fit_encoder
 
 dask, dd = pytest.importorskip("dask"), pytest.importorskip("dask.dataframe")
 pa, pl = pytest.importorskip("pyarrow"), pytest.importorskip("polars")

@@ -327,21 +327,23 @@ class BinnedColumn(DiscreteColumn):
         states += map(repr, self.states[self.n_values :])  # the missing state
         return f"It takes a {self._quantity}, a slice(low, high), or a state: {', '.join(states)}."
 
-    def log_shares(self, array: Any, codes: Ints, unseen_cost: float) -> Floats:
+    def log_shares(self, array: Any, codes: Ints, unseen_log_share: float) -> Floats:
         """Compute the log-probability of each cell's value given its bin.
 
-        A gap and the name of a state have 0, and a value without a state has ``unseen_cost``.
+        A gap and the name of a state have 0, and a value without a state has ``unseen_log_share``.
         """
         cells = read_cells(array, None)
         value_codes = self.codes_of_values(cells)
         values, is_placed = read_values_as(self._quantity, cells)
-        log_shares = np.where(value_codes == UNSEEN, unseen_cost, 0.0)  # of each distinct value
+        log_shares = np.where(
+            value_codes == UNSEEN, unseen_log_share, 0.0
+        )  # of each distinct value
         log_shares[is_placed] = _log_shares_of_bins(
             self.bin_values,
             inner_edges=self.line.positions(self.edges[1:-1]),
             positions=self.line.positions(values),
             bins=value_codes[is_placed],
-            unseen_cost=unseen_cost,
+            unseen_log_share=unseen_log_share,
         )
         # A gap has the index -1, which picks the appended 0.
         return np.append(log_shares, 0.0)[cells.codes]
@@ -406,12 +408,12 @@ _MOST_STRAY_SHARE = 0.1
 
 
 def _log_shares_of_bins(
-    pieces: BinValues, inner_edges: Floats, positions: Floats, bins: Ints, unseen_cost: float
+    pieces: BinValues, inner_edges: Floats, positions: Floats, bins: Ints, unseen_log_share: float
 ) -> Floats:
     """Compute the log-probability of each position, given that it lies in its entry of ``bins``.
 
     ``inner_edges`` are the positions at which the bins meet. A result can be -inf only if
-    ``unseen_cost`` is, that is if the model allows nothing unseen.
+    ``unseen_log_share`` is, that is if the model allows nothing unseen.
     """
     bin_weights = pieces.totals
     is_finite_piece = np.isfinite(pieces.mean)
@@ -433,7 +435,7 @@ def _log_shares_of_bins(
     for piece in np.flatnonzero(~is_finite_piece):
         log_masses[positions == pieces.mean[piece]] = math.log(pieces.weight[piece])
     # What is still without mass is an infinity that the training rows lack.
-    floor = _LEAST_LOG_SHARE if unseen_cost > -math.inf else -math.inf
+    floor = _LEAST_LOG_SHARE if unseen_log_share > -math.inf else -math.inf
     return np.maximum(log_masses - np.log(bin_weights)[bins], floor)
 
 

@@ -90,11 +90,12 @@ class Column(ABC):
         return np.ones(len(unseen), dtype=bool)
 
     @abstractmethod
-    def log_shares(self, array: Any, codes: Ints, unseen_cost: float) -> Floats | float:
+    def log_shares(self, array: Any, codes: Ints, unseen_log_share: float) -> Floats | float:
         """Compute what each cell's value adds to the log-probability of its row's encoded cells.
 
         In a discrete column, that is the log-probability of the value given its state. ``codes``
-        come from `encode`. A gap adds 0, and an unseen value the log-probability ``unseen_cost``.
+        come from `encode`. A gap adds 0, and an unseen value the log-probability
+        ``unseen_log_share``.
 
         The result has shape (n_rows,), or is a single float that holds for all rows.
         """

@@ -321,14 +321,14 @@ class ContinuousColumn(Column):
             "or by naming it in n_bins."
         )
 
-    def log_shares(self, array: Any, codes: Ints, unseen_cost: float) -> Floats:
+    def log_shares(self, array: Any, codes: Ints, unseen_log_share: float) -> Floats:
         """Compute what turns each cell's log-density, in the column's unit, into a log-probability.
 
         That is the logarithm of the resolution, plus a penalty if the value is beyond the limits.
-        A gap adds 0, and a cell that cannot be read adds ``unseen_cost``.
+        A gap adds 0, and a cell that cannot be read adds ``unseen_log_share``.
         """
         log_shares = np.where(codes < 0, 0.0, math.log(self.resolution))
-        log_shares[codes == UNSEEN] = unseen_cost
+        log_shares[codes == UNSEEN] = unseen_log_share
         if self.limits != NO_LIMITS:
             _, positions = self._read_positions(array, None)
             low, high = self.limits

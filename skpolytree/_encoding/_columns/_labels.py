@@ -124,30 +124,35 @@ class LabelColumn(DiscreteColumn):
         loose_labels = set(map(loose_spelling, self.labels))
         return np.array([loose_spelling(value) in loose_labels for value in unseen], dtype=bool)
 
-    def log_shares(self, array: Any, codes: Ints, unseen_cost: float) -> Floats | float:
+    def log_shares(self, array: Any, codes: Ints, unseen_log_share: float) -> Floats | float:
         """Compute each cell's log-probability given its state: 0 unless it is pooled or unseen.
 
-        A pooled label has the logarithm of its share of the pool, or ``unseen_cost`` if that share
-        is 0. An unseen value has ``unseen_cost`` too, except in a column of numbers or times that
-        is not a category: see `_log_shares_of_unseen_numbers`. If there is no pool and no unseen
-        cell, the result is the single float 0.
+        A pooled label has the logarithm of its share of the pool, or ``unseen_log_share`` if that
+        share is 0. An unseen value has ``unseen_log_share`` too, except in a column of numbers or
+        times that is not a category: see `_log_shares_of_unseen_numbers`. If there is no pool and
+        no unseen cell, the result is the single float 0.
         """
         if not self.pool and codes.min() != UNSEEN:
             return 0.0
         cells = read_cells(array, None)
         values = cells.labels()
         value_codes = self.codes_of_values(cells)
-        log_shares = np.where(value_codes == UNSEEN, unseen_cost, 0.0)  # of each distinct value
+        log_shares = np.where(
+            value_codes == UNSEEN, unseen_log_share, 0.0
+        )  # of each distinct value
         if self.pool:
             for pooled in np.flatnonzero(value_codes == self.pool.state):
                 member = self.recogniser.find(values[pooled])
                 if member is not None:  # else the value is the name of the whole state
                     share = self.pool.share_of(member)
-                    log_shares[pooled] = math.log(share) if share > 0 else unseen_cost
+                    log_shares[pooled] = math.log(share) if share > 0 else unseen_log_share
         unseen = np.flatnonzero(value_codes == UNSEEN)
         if len(unseen) and self.is_ordered is None and self.line:
             log_shares[unseen] = _log_shares_of_unseen_numbers(
-                [values[index] for index in unseen], self.line, self._label_positions, unseen_cost
+                [values[index] for index in unseen],
+                self.line,
+                self._label_positions,
+                unseen_log_share,
             )
         # A gap has the index -1, which picks the appended 0.
         return np.append(log_shares, 0.0)[cells.codes]
@@ -226,15 +231,16 @@ class LabelColumn(DiscreteColumn):
 
 
 def _log_shares_of_unseen_numbers(
-    values: list[Any], line: NumberLine, label_positions: Floats, unseen_cost: float
+    values: list[Any], line: NumberLine, label_positions: Floats, unseen_log_share: float
 ) -> Floats:
-    """Compute log-probabilities for values that a column of numbers or times has never held.
+    """Compute the log-probability of each value that a column of numbers or times has never held.
 
-    A log-probability falls by 1 for each standard deviation of the labels that lies between the
-    value and the nearest label. A value that cannot be placed on the line gets ``unseen_cost``, as
-    do all values if no label is finite.
+    Beside a label, the probability is `_UNSEEN_NUMBER_CHANCE` times the labels' least step over
+    their standard deviation. Its logarithm falls by 1 for each such deviation between the value and
+    the nearest label, by `_MOST_DEVIATIONS` at most. A value that cannot be placed on the line gets
+    ``unseen_log_share``, as do all values if no label is finite.
     """
-    log_shares = np.full(len(values), unseen_cost)
+    log_shares = np.full(len(values), unseen_log_share)
     seen = np.sort(label_positions[np.isfinite(label_positions)])
     readings = [read_as(line.quantity, value) for value in values]
     readable = [index for index, reading in enumerate(readings) if reading is not None]

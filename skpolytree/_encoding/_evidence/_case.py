@@ -234,7 +234,9 @@ def _weigh_pieces(
         position = pieces.line.positions(cell)
         mass = pieces.weight[(pieces.low == position) & (pieces.high == position)].sum()
         if mass == 0:  # no piece holds this value alone
-            mass = pieces.totals[code] * np.exp(column.log_shares(cell, codes, unseen_cost=0.0)[0])
+            mass = pieces.totals[code] * np.exp(
+                column.log_shares(cell, codes, unseen_log_share=0.0)[0]
+            )
         added_weight = max(weight - state_weights[code], 0.0) * mass
         groups.append((codes, position, position, position, np.array([added_weight])))
     bins, low, mean, high, weights = map(np.concatenate, zip(*groups, strict=True))

@@ -238,7 +238,8 @@ def hand_back(components: Components, first: int, end: int) -> None:
     """Pass the posteriors of a range of components back to their sources, the last first.
 
     A component that was merged takes its share of the posterior of its pool. A component that is a
-    product adds its whole posterior to each of its two sources.
+    product adds its whole posterior to each of its two sources. A component may be both, and then
+    passes on the share that it has just taken.
     """
     for index in range(end - 1, first - 1, -1):
         component = components[index]

@@ -90,11 +90,17 @@ def _even_cuts(first_j: int, end_j: int, n_pieces: int) -> list[int]:
 
 
 def plan_triples(table: CountTable, allowed: AllowedSets) -> TriplePlan:
-    """Estimate the work of the triples ``i < j < k`` for each ``i``. A constant column has none."""
+    """Estimate the work of the triples ``i < j < k`` for each ``i``. A constant column has none.
+
+    The triples with ``k < ends[i]`` are counted on packed bits, at a cost for each pair of a state
+    of ``j`` and a state of ``k``. The others are counted row by row. The estimates are rough: they
+    only decide how the work is cut into blocks.
+    """
     n_columns = len(table.n_states)
     first_j = np.arange(1, n_columns + 1)
     n_later = n_columns - first_j
-    n_triples = np.where(first_j > allowed.first, n_later * (n_later - 1) / 2, 0.0)
+    is_varying = np.arange(n_columns) >= allowed.first
+    n_triples = np.where(is_varying, n_later * (n_later - 1) / 2, 0.0)
 
     ends = ends_of_bits(table)
     states_before = np.append(0, np.cumsum(table.n_states))

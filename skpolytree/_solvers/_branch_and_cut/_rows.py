@@ -304,11 +304,12 @@ def _add_loads(
 ) -> int:
     """Add a family's loads to the dense column ``entry``, and list their rows in ``touched``.
 
-    Each member puts a load of 1 on the sets that hold both it and an earlier member. Returns the
-    length of the list, in which a row may repeat.
+    Each member puts a load of 1 on the sets that hold both it and an earlier member.
+    `_add_to_set` also takes that load off the row of the set's ``outer`` set. Returns the length of
+    the list, in which a row may repeat.
     """
     n_variables, n_words = sets_of.shape
-    n_touched = wide(0)
+    n_touched = wide(0)  # an int64; for a literal 0, numba would compile the callee again
     for word in range(n_words):
         earlier_sets = ZERO
         for slot in range(family_size(members, family)):

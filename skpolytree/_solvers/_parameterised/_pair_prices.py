@@ -36,6 +36,7 @@ _SMALL_SHARE_OF_GAP = 1e-3
 _MOMENTUM = 0.8
 _SLOWING = 0.6  # of the steps, each time that they have been in vain for a while
 _MOST_SLOWINGS = 16
+_LEAST_SQUARED_LENGTH = 0.01  # of a direction; less is only the momentum dying away
 _STEPS_BETWEEN_CHECKS = 50
 
 
@@ -270,18 +271,21 @@ class _Descent(NamedTuple):
 
 
 def _descend(
-    families: Families, prices: PairPrices, search: Search, n_steps: int, goal: float
+    families: Families, prices: PairPrices, search: Search, n_steps: int, stop_at: float
 ) -> _Descent:
     """Raise the price of a pair that several families want, and lower it if none does.
 
-    The length of a step is Polyak's: the length that would bring the bound down to the incumbent.
-    The steps end early once the bound is at most ``goal``.
+    ``families`` are the *core*: a promising part of all families, for which alone the bound
+    holds. The length of a step is Polyak's: the length that would bring the bound down to the
+    incumbent, or to the cutoff if there is no incumbent. The steps end early once the bound is at
+    most ``stop_at``, or once no price has to move.
     """
     n_variables = search.outline.n_variables
     core = _Core.of(families, n_variables)
     # Read as a family of two members, a pair has one link, whose price is the pair's price.
-    price = prices.spanning_trees(core.ends)[1].ravel()
-    target = search.cutoff if search.choice is None else search.gain
+    _, link_prices = prices.spanning_trees(core.ends)
+    price = link_prices.ravel()
+    polyak_target = search.cutoff if search.choice is None else search.gain
     patience = n_steps // _MOST_SLOWINGS + 1
     direction = np.zeros(len(price))
     popularity = np.zeros(len(families))
@@ -304,9 +308,11 @@ def _descend(
             speed *= _SLOWING
         direction = _MOMENTUM * direction + excess_demand
         squared_length = direction @ direction
-        if value <= goal or squared_length < 0.01:
+        if value <= stop_at or squared_length < _LEAST_SQUARED_LENGTH:
             break
-        price = np.maximum(price + speed * (value - target) / squared_length * direction, 0.0)
+        price = np.maximum(
+            price + speed * (value - polyak_target) / squared_length * direction, 0.0
+        )
     return _Descent(PairPrices.of(core.ends, lowest_price, n_variables), lowest_value, popularity)
 
 
