@@ -87,6 +87,6 @@ def run(data):
         f"({slowest['name']}, max_parents={slowest['max_parents']:g})."
     )
     for row in results[~known].itertuples():
-        share = (row.bound - row.score) / (row.score - row.empty)
-        print(f"{row.name}, time_limit=60: score {row.score:.3f}, gap {share:.2%} of the gain.")
+        proof = "proved" if row.proved else f"no proof, with a gap of {row.bound - row.score:.4g}"
+        print(f"{row.name}, time_limit=60: score {row.score:.3f}, {proof}.")
     _plot(results, "scaling.png")

@@ -18,9 +18,9 @@ def _tables(data):
         df = read_labels(data / "tables" / f"{name}.csv")
         yield f"one-hot {name}", pd.get_dummies(df.iloc[:, first:])
     link = read_labels(data / "samples" / "link.csv.gz")
-    for order in range(1, 3):
+    for order in range(1, 6):
         yield f"link, columns shuffled ({order})", link.iloc[:, random.permutation(link.shape[1])]
-    yield "coin flips", pd.DataFrame(random.integers(2, size=(60, 800)))
+    yield "coin flips", pd.DataFrame(random.integers(2, size=(60, 2000)))
 
 
 def _fit(df):
