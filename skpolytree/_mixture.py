@@ -64,7 +64,7 @@ class PolytreeMixture(RowDensityMixin, BasePolytree):
     components_ : list of PolytreeEstimator
         Fitted, the heaviest first. The score and the proof of each are about the rows that were
         drawn into it in the last round.
-    weights_ : ndarray of shape (n_components_,)
+    weights_ : ndarray of shape (n_components,)
         The share of the rows that each component stands for.
     n_components_ : int
         The number of components, of all runs together.
