@@ -4,7 +4,8 @@ Read `_fitted` first: `Fitted` joins a model to its inference, and reads the evi
 is a function that takes a `Fitted`, and stands in the module for its kind of answer:
 
 - `_posteriors`: the distribution of some columns (`query`, `expectation`, `quantile`).
-- `_whole_rows`: rows with every cell filled in (`draw_sample`, `most_probable`, the imputer's).
+- `_whole_rows`: rows with every cell filled in (`most_probable`, the imputer's).
+- `_sampling`: drawn rows (`draw_sample`).
 - `_likelihood`: the probability of each row, and of its class or component.
 - `_tables`: the network itself, as frames or for pgmpy (`cpd`, `discretize`, `export`).
 - `_picture`: what `plot` shows. `_network/_pictures/` draws it.
@@ -34,8 +35,9 @@ from ._likelihood import (
 )
 from ._picture import plot
 from ._posteriors import expectation, quantile, query
+from ._sampling import draw_sample
 from ._tables import cpd, discretize, export, table_of_arcs, weigh_links
-from ._whole_rows import draw_fills, draw_sample, find_fills, most_probable, warn_of_sparse_columns
+from ._whole_rows import draw_fills, find_fills, most_probable, warn_of_sparse_columns
 
 __all__ = [
     "Fitted",

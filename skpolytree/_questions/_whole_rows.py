@@ -1,4 +1,4 @@
-"""Whole rows: samples, the likeliest explanation of some evidence, and the imputer's fills."""
+"""Whole rows: the likeliest explanation of some evidence, and the imputer's fills."""
 
 import zlib
 from typing import Any, cast
@@ -15,7 +15,6 @@ from .._encoding import (
     LabelColumn,
     Table,
     as_objects,
-    encode_case,
     in_the_form_of,
 )
 from .._network import Evidence, Inference, InferenceWithClass
@@ -36,23 +35,6 @@ _EMPTY = (
 )
 
 
-def draw_sample(
-    fitted: Fitted, n_rows: int, evidence: Any, random: np.random.RandomState, spread: bool
-) -> pd.DataFrame:
-    """Draw rows given a dict of evidence: all states first, and then the values inside them.
-
-    With ``spread``, a binned value is drawn from inside its bin. Otherwise a bin always gives the
-    same value. Raises ValueError if the evidence has probability zero.
-    """
-    case = encode_case(fitted.encoder, evidence)
-    rows, log_evidence = fitted.inference.draw(
-        Evidence(case.rows, strata=0, likelihoods=case.likelihoods), n_rows, random
-    )
-    check_possible(log_evidence, index=None)
-    arrays = _decode(case.columns(fitted.encoder), rows, case.given, random, spread)
-    return fitted.encoder.frame_of(arrays)
-
-
 def most_probable(fitted: Fitted, evidence: Any, missing_as: str) -> pd.Series | pd.DataFrame:
     """Fill in the likeliest values: jointly where the network allows it, or else cell by cell.
 
@@ -67,7 +49,7 @@ def most_probable(fitted: Fitted, evidence: Any, missing_as: str) -> pd.Series |
         summaries = {variable: column.most_probable for variable, column in enumerate(columns)}
         for variable, cells in fitted.summarise(asked.evidence, asked.index, summaries).items():
             best.encoded(variable)[:] = cells
-    arrays = _decode(columns, best, asked.case.given)
+    arrays = decode_rows(columns, best, asked.case.given)
     for variable, known in asked.columns.items():
         arrays[variable] = columns[variable].decode_around(best.encoded(variable), known)
     frame = fitted.encoder.frame_of(arrays, asked.index)
@@ -100,7 +82,7 @@ def _find_joint_mode(
     return best
 
 
-def _decode(
+def decode_rows(
     columns: list[Column],
     rows: Rows,
     given: dict[int, Any],

@@ -3,7 +3,7 @@
 In the exported names, such as `write_state`, "state" means a record, as in ``__getstate__``.
 Elsewhere a *state* is one of the states of a discrete variable.
 
-The module goes from the outside in: the file, the model, and a single column. ``for_pickle`` says
+The module goes from the outside in: the file, and then the model. ``for_pickle`` says
 that the record goes into a pickle, which can also hold labels of types that JSON cannot.
 
 Format 2 only adds keys to format 1: for continuous columns, and for the values inside a bin or
@@ -16,28 +16,14 @@ Released formats must stay readable. To change the format, raise `VERSION`, conv
 
 import hashlib
 import json
-import math
 import os
-from dataclasses import asdict, replace
-from functools import singledispatch
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._encoding import (
-    MISSING,
-    SCALES,
-    BinnedColumn,
-    BinValues,
-    Column,
-    ContinuousColumn,
-    CurvedScale,
-    DiscreteColumn,
     Encoder,
-    LabelColumn,
-    NumberLine,
-    Scale,
     Target,
     plain_label,
 )
@@ -47,15 +33,13 @@ from .._scores import FIXED_SMOOTHING, Score, Smoothing
 from .._solvers import Result
 from .._utils._files import FilePath, replacing
 from .._utils._statistics import Moments
-from .._utils._typing import Floats
+from ._columns import Record, column_from_record, read_table, record_of_column, require
 from ._values import pack, unpack
 
-VERSION = 3
+VERSION = 4
 _FORMAT = "skpolytree model"
 _PICKLE_START = b"\x80"
 _LEAST_COMPONENT_WEIGHT = 1e-300  # so that its logarithm is finite
-
-Record = dict[str, Any]
 
 
 # The file: one JSON object, with a format name, a version and a checksum.
@@ -138,7 +122,7 @@ def _record_of_encoder(encoder: Encoder, for_pickle: bool) -> list[Record]:
     records = []
     for label, column in zip(encoder.labels, encoder.columns, strict=True):
         try:
-            record = _record_of_column(column, for_pickle)
+            record = record_of_column(column, for_pickle)
             records.append(record | {"label": pack(label, for_pickle=for_pickle)})
         except TypeError as error:
             raise TypeError(f"Column {label!r} cannot be saved. {error}") from None
@@ -192,15 +176,15 @@ def model_from_state(record: Record) -> Model | Mixture:
     one raises a ValueError. A missing key or a wrong type raises Python's own error.
     """
     labels = [plain_label(unpack(column["label"])) for column in record["columns"]]
-    encoder = Encoder(labels, [_column_from_record(column) for column in record["columns"]])
+    encoder = Encoder(labels, [column_from_record(column) for column in record["columns"]])
     if "components" not in record:
         return _single_model_from_record(record, encoder)
     components = [
         _single_model_from_record(component, encoder) for component in record["components"]
     ]
     # A component is never a classifier.
-    _require(all(component.target is None for component in components), "a component")
-    weights = _read_table(record["weights"], (len(components),), least=_LEAST_COMPONENT_WEIGHT)
+    require(all(component.target is None for component in components), "a component")
+    weights = read_table(record["weights"], (len(components),), least=_LEAST_COMPONENT_WEIGHT)
     return Mixture(
         components,
         prior=weights,
@@ -213,18 +197,18 @@ def model_from_state(record: Record) -> Model | Mixture:
 def _single_model_from_record(record: Record, encoder: Encoder) -> Model:
     """Rebuild a model that is not a mixture, or one component of a mixture."""
     families = record["columns"]
-    _require(len(families) == len(encoder.labels), "the list of columns")
+    require(len(families) == len(encoder.labels), "the list of columns")
     target = None if record["target"] is None else Target(*unpack(record["target"]))
     n_strata = 1 if target is None else len(target.classes)
     network = _network_from_record(record, encoder, n_strata)
     n_binned_states = encoder.n_binned_states
     binned_counts = {}
     for child, family in enumerate(families):
-        _require(len(family["compelled"]) == len(network.parents[child]), "a list of arcs")
+        require(len(family["compelled"]) == len(network.parents[child]), "a list of arcs")
         if "binned_counts" in family:
             # One axis for the strata, one for each parent, and one for the child.
             shape = (n_strata, *n_binned_states[[*network.parents[child], child]])
-            binned_counts[child] = _read_table(family["binned_counts"], shape, least=0)
+            binned_counts[child] = read_table(family["binned_counts"], shape, least=0)
     # Where no prior of the classes is stored, each class has its share of the training rows.
     stratum_weights = network.counts[0].reshape(n_strata, -1).sum(axis=1)
     class_prior = record.get("class_prior", stratum_weights / stratum_weights.sum())
@@ -243,7 +227,7 @@ def _single_model_from_record(record: Record, encoder: Encoder) -> Model:
         n_iter=record["n_iter"],
         compelled=[flag for family in families for flag in family["compelled"]],
         binned_counts=binned_counts,
-        prior=_read_table(class_prior, (n_strata,), least=0),
+        prior=read_table(class_prior, (n_strata,), least=0),
     )
 
 
@@ -261,31 +245,24 @@ def _network_from_record(record: Record, encoder: Encoder, n_strata: int) -> Net
     for child, family in enumerate(families):
         members = [*parents[child], child]
         shape = (n_strata, *encoder.n_states[members])
-        counts.append(_read_table(family["counts"], shape, least=0))
+        counts.append(read_table(family["counts"], shape, least=0))
         n_continuous = encoder.is_continuous[members].sum()
         if n_continuous:
-            _require(encoder.is_continuous[child], "a continuous parent")
-            mean = _read_table(family["means"], (*shape, n_continuous))
-            scatter = _read_table(family["scatter"], (*shape, n_continuous, n_continuous))
+            require(encoder.is_continuous[child], "a continuous parent")
+            mean = read_table(family["means"], (*shape, n_continuous))
+            scatter = read_table(family["scatter"], (*shape, n_continuous, n_continuous))
             moments[child] = Moments(counts[child], mean, scatter)
     smoothing = (
         Smoothing(*unpack(record["smoothing"])) if "smoothing" in record else FIXED_SMOOTHING
     )
-    _require(len(smoothing.rounding) in (0, len(families)), "the smoothing")
+    require(len(smoothing.rounding) in (0, len(families)), "the smoothing")
     alpha_factors = None  # for each variable, how many times alpha each state gets
     if "leaning" in families[0]:
         alpha_factors = [
-            _read_table(family["leaning"], (n_states,), least=0)
+            read_table(family["leaning"], (n_states,), least=0)
             for family, n_states in zip(families, encoder.n_states, strict=True)
         ]
     return Network(parents, counts, float(record["alpha"]), moments, smoothing, alpha_factors)
-
-
-def _read_table(entries: list[float], shape: tuple[int, ...], least: float = -np.inf) -> Floats:
-    """Give a flat list its shape. Raise unless all entries are finite and at least ``least``."""
-    table = np.array(entries, np.float64).reshape(shape)
-    _require(np.isfinite(table).all() and table.min() >= least, "a table")
-    return table
 
 
 def _check_polytree(parents: list[tuple[int, ...]]) -> None:
@@ -294,195 +271,9 @@ def _check_polytree(parents: list[tuple[int, ...]]) -> None:
     Each arc must join two existing variables that no earlier arcs connect.
     """
     n_variables = len(parents)
-    _require(n_variables > 0, "the list of columns")
+    require(n_variables > 0, "the list of columns")
     tree_of = np.arange(n_variables)  # equal for variables that the arcs so far connect
     for child, parent_set in enumerate(parents):
         for parent in parent_set:
-            _require(parent in range(n_variables) and tree_of[parent] != tree_of[child], "an arc")
+            require(parent in range(n_variables) and tree_of[parent] != tree_of[child], "an arc")
             tree_of[tree_of == tree_of[parent]] = tree_of[child]
-
-
-def _require(condition: Any, what: str) -> None:
-    """Unless the condition holds, raise a ValueError which says that ``what`` is not valid."""
-    if not condition:
-        raise ValueError(f"{what} is not valid")
-
-
-# Storing a column.
-
-
-@singledispatch
-def _record_of_column(column: Column, for_pickle: bool) -> Record:
-    """Store a column by the function that is registered for its class.
-
-    `_column_from_record` tells the kinds apart by their keys.
-    """
-    raise NotImplementedError
-
-
-@_record_of_column.register
-def _record_of_continuous_column(column: ContinuousColumn, for_pickle: bool) -> Record:
-    """Store a continuous column. Its scale goes by name, so a new curve needs nothing here."""
-    fields = {
-        "line": [column.line.example, column.line.grain],
-        "scale": asdict(column.scale),
-        "numbers": [column.mean, column.std, column.unit, column.resolution],
-        "limits": column.limits,
-        "decimals": column.decimals,
-        "bin_edges": column.bin_edges,
-        "dtype": column.dtype,
-    }
-    return {"continuous": pack(fields, for_pickle=for_pickle)}
-
-
-@_record_of_column.register
-def _record_of_label_column(column: LabelColumn, for_pickle: bool) -> Record:
-    """Store a column of labels, with each label's code and the pooled labels' weights."""
-    weights = column.pooled_weights
-    return _record_of_discrete_fields(column, for_pickle) | {
-        "values": pack(list(column.labels), for_pickle=for_pickle),
-        "value_states": list(column.labels.values()),
-        "is_ordered": column.is_ordered,
-        "pooled_weights": None if weights is None else weights.tolist(),
-    }
-
-
-@_record_of_column.register
-def _record_of_binned_column(column: BinnedColumn, for_pickle: bool) -> Record:
-    """Store a binned column, with its edges and the values inside its bins."""
-    inside = None if column.inside is None else _record_of_bin_values(column.inside)
-    return _record_of_discrete_fields(column, for_pickle) | {
-        "edges": pack(column.edges, for_pickle=for_pickle),
-        "inside": pack(inside, for_pickle=for_pickle),
-    }
-
-
-def _record_of_discrete_fields(column: DiscreteColumn, for_pickle: bool) -> Record:
-    """Store what label and binned columns share, with blanks for keys that only one kind fills."""
-    return {
-        "states": pack(column.states, for_pickle=for_pickle),
-        "typical": pack(column.typical, for_pickle=for_pickle),
-        "missing_state": column.missing,
-        "dtype": column.dtype,
-        "edges": None,
-        "values": [],
-        "value_states": [],
-        "is_ordered": None,
-    }
-
-
-def _record_of_bin_values(pieces: BinValues) -> list[Any]:
-    """List the pieces' number line and resolution, and then each of their five arrays."""
-    arrays = (pieces.bin, pieces.low, pieces.mean, pieces.high, pieces.weight)
-    lists = [array.tolist() for array in arrays]
-    return [pieces.line.example, pieces.line.grain, pieces.resolution, *lists]
-
-
-# Restoring a column.
-
-
-def _column_from_record(record: Record) -> Column:
-    """Rebuild a column of the kind that the record's keys show."""
-    if "scaling" in record:  # a continuous column of format 2
-        return _continuous_column_from_fields(_fields_from_format_2(record["scaling"]))
-    if "continuous" in record:
-        return _continuous_column_from_fields(unpack(record["continuous"]))
-    if record["edges"] is None:
-        return _label_column_from_record(record)
-    return _binned_column_from_record(record)
-
-
-def _continuous_column_from_fields(fields: Record) -> ContinuousColumn:
-    """Rebuild a continuous column from its unpacked fields, and check its scale."""
-    mean, std, unit, resolution = map(float, fields["numbers"])
-    scale_class = Scale if fields["scale"]["name"] == "linear" else CurvedScale
-    scale = scale_class(**fields["scale"])
-    _require(scale.name in SCALES and math.isfinite(mean), "a scale")
-    _require(all(length > 0 for length in (std, unit, resolution, scale.width)), "a scale")
-    return ContinuousColumn(
-        number_line=NumberLine(*fields["line"]),
-        scale=scale,
-        mean=mean,
-        std=std,
-        unit=unit,
-        resolution=resolution,
-        limits=fields["limits"],
-        decimals=fields["decimals"],
-        bin_edges=fields["bin_edges"],
-        dtype=fields["dtype"],
-    )
-
-
-def _fields_from_format_2(record: Record) -> Record:
-    """Convert a continuous column of format 2 to the fields of the present format.
-
-    In format 2 every continuous column is a plain Gaussian, and the key "scale" holds its standard
-    deviation.
-    """
-    bin_edges = None
-    if record["bins"]:
-        bin_edges = tuple(map(float, _binned_column_from_record(record["bins"]).edges))
-    return {
-        "line": [0.0, float(record["is_whole"])],  # the example and the grain
-        "scale": {"name": "linear"},
-        # The mean, std, unit and resolution. On a linear scale, the unit equals the std.
-        "numbers": [record["mean"], record["scale"], record["scale"], record["resolution"]],
-        "limits": (-math.inf, math.inf),
-        "decimals": None,
-        "bin_edges": bin_edges,
-        "dtype": record["dtype"],
-    }
-
-
-def _label_column_from_record(record: Record) -> LabelColumn:
-    """Rebuild a column of labels, and check its codes and the weights of its pooled labels.
-
-    The key "values" lists the labels, and "value_states" the code of each label's state. The rarest
-    labels may share one state, the *pool*; "pooled_weights" then has a weight for each of those
-    labels. That key is None without a pool, and absent in format 1.
-    """
-    labels = dict(zip(unpack(record["values"]), record["value_states"], strict=True))
-    column = LabelColumn(
-        **_read_discrete_fields(record), labels=labels, is_ordered=record["is_ordered"]
-    )
-    _require(set(labels.values()) <= set(range(column.n_states)), "a code")
-    weights = record.get("pooled_weights")
-    if weights is None:
-        return column
-    # The column derives its pool from the labels' codes, so it must exist before this check.
-    pool = column.pool
-    _require(pool is not None and len(pool.members) == len(weights) and min(weights) >= 0, "a pool")
-    return replace(column, pooled_weights=np.array(weights, np.float64))
-
-
-def _binned_column_from_record(record: Record) -> BinnedColumn:
-    """Rebuild a binned column, with the values inside its bins if those were stored."""
-    column = BinnedColumn(**_read_discrete_fields(record), edges=unpack(record["edges"]))
-    _require(len(column.edges) <= column.n_states + 1, "a list of states")
-    inside = unpack(record.get("inside"))
-    if inside is None:
-        return column
-    return replace(column, inside=_bin_values_from_record(inside, column.n_values))
-
-
-def _read_discrete_fields(record: Record) -> dict[str, Any]:
-    """Read and check the arguments that `LabelColumn` and `BinnedColumn` share."""
-    states = unpack(record["states"])
-    typical = unpack(record["typical"])
-    _require(len(states) == len(typical), "a list of states")
-    missing = record["missing_state"]
-    _require(missing in (MISSING, len(states) - 1), "a code")
-    return {"states": states, "typical": typical, "missing": missing, "dtype": record.get("dtype")}
-
-
-def _bin_values_from_record(record: list[Any], n_bins: int) -> BinValues:
-    """Rebuild the pieces of the bins, and check that they are in order and fill every bin.
-
-    ``record`` is the list that `_record_of_bin_values` makes.
-    """
-    example, grain, resolution, bins, *float_lists = record
-    low, mean, high, weight = np.array(float_lists, np.float64).reshape(4, len(bins))
-    has_bins_in_order = sorted(bins) == bins and set(bins) == set(range(n_bins))
-    _require(has_bins_in_order and resolution > 0 and (weight > 0).all(), "the content of a bin")
-    line = NumberLine(example, grain)
-    return BinValues(line, resolution, np.array(bins), low, mean, high, weight).with_decimals()

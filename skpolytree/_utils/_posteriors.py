@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from ._typing import Bools, Floats, Ints
 
@@ -206,3 +206,13 @@ def mix(parts: Sequence[Any], shares: Floats) -> Posterior:
     if isinstance(parts[0], Gaussians):
         return Gaussians.mixed(parts, shares)
     return np.einsum("prs,rp->rs", np.array(parts), shares)  # part, row, state
+
+
+def log_normal_mass(low: Floats, high: Floats) -> Floats:
+    """Compute the log of the standard normal's mass between two ends.
+
+    An interval that lies mostly above 0 is mirrored, since only the lower tail keeps its digits.
+    """
+    log_below_high = log_ndtr(np.minimum(high, -low))
+    log_below_low = log_ndtr(np.minimum(low, -high))
+    return log_below_high + np.log(-np.expm1(log_below_low - log_below_high))

@@ -25,7 +25,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import expit, logit
 
-from ..._utils._posteriors import Gaussians
+from ..._utils._posteriors import Gaussians, log_normal_mass
 from ..._utils._typing import Floats, Ints
 from .._input._factorize import plain_value, read_cells
 from .._input._numbers import as_numbers, check_finite
@@ -41,6 +41,9 @@ GRID = 2.0**-32
 NO_LIMITS = (-math.inf, math.inf)
 _FARTHEST = 1e50  # in standard units; squares and quotients of this stay finite
 _LOG_SHARE_BEYOND_LIMITS = math.log(1e-9)  # what a value there keeps of its probability
+# In deviations. For an interval that is narrower or farther out, density times width serves.
+_NARROWEST_INTERVAL = 2e-4
+_FARTHEST_INTERVAL = 1e6
 _MOST_LOG_SLOPE = 700  # whose exponential is still finite
 
 
@@ -275,6 +278,23 @@ class ContinuousColumn(Column):
                 offset[is_last] = direction * np.inf
                 offsets.append(offset)
         return offsets[0], offsets[1]
+
+    def log_mass(self, standard: Floats, mean: Floats, variance: Floats) -> Floats:
+        """Compute the log-probability of each value, if the standard number behind it is Gaussian.
+
+        All arrays have one shape. ``standard`` holds the values' standard numbers. For one Gaussian,
+        the probabilities of all the values that the column can take sum to 1.
+        """
+        std = np.sqrt(variance)
+        z_score = (standard - mean) / std
+        log_width = math.log(self.resolution) + self.log_jacobian(standard)
+        log_mass = log_width - np.log(std) - (math.log(2 * math.pi) + z_score**2) / 2
+        down, up = (offset / std for offset in self.intervals_around(standard))
+        needs_mass = (up - down > _NARROWEST_INTERVAL) & (np.abs(z_score) < _FARTHEST_INTERVAL)
+        log_mass[needs_mass] = log_normal_mass(
+            (z_score + down)[needs_mass], (z_score + up)[needs_mass]
+        )
+        return log_mass
 
     def bin_of(self, standard: Floats) -> Ints:
         """Find the bin, among `bins`, of each standard number of the training rows."""
