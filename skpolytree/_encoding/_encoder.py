@@ -3,16 +3,26 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from .._utils._rows import Rows
 from .._utils._typing import Bools, Floats, Ints
-from ._columns import MISSING, Column, ContinuousColumn, DiscreteColumn, LabelColumn
+from ._columns import MISSING, UNSEEN, Column, ContinuousColumn, DiscreteColumn, LabelColumn, Strays
+
+_RANGE_TOLERANCE = 1e-6  # in standard units; float32 and text move a value by less
 
 Kind = TypeVar("Kind", bound=Column)
+
+
+class Sum(NamedTuple):
+    """Three variables, of which the first is the sum of the others in every training row."""
+
+    total: int
+    larger: int  # the part that varies more
+    smaller: int
 
 
 @dataclass(frozen=True)
@@ -25,10 +35,13 @@ class Encoder:
         The name of each column.
     columns : list of Column
         What `fit` has learned about each column.
+    sums : tuple of Sum
+        Which drawn rows keep. A total comes before any sum in which it is a part.
     """
 
     labels: list[Hashable]
     columns: list[Column]
+    sums: tuple[Sum, ...] = ()
 
     @cached_property
     def position(self) -> dict[Hashable, int]:
@@ -77,7 +90,7 @@ class Encoder:
         """Make an encoder with one more column, named ``label``, whose states are ``values``."""
         codes = {value: code for code, value in enumerate(values)}
         column = LabelColumn(states=values, typical=values, labels=codes, dtype=dtype)
-        return Encoder([*self.labels, label], [*self.columns, column])
+        return Encoder([*self.labels, label], [*self.columns, column], self.sums)
 
     # From tables to rows, and back.
 
@@ -106,6 +119,59 @@ class Encoder:
         for variable, array in arrays.items():
             self.encode_column(variable, array, rows, missing_as)
         return rows
+
+    def set_strays_aside(self, rows: Rows) -> list[Hashable]:
+        """Make the stray numbers in ``rows`` unknown, as they were in `fit`.
+
+        Returns the labels of the columns that held a stray other than a known placeholder.
+        """
+        labels = []
+        for variable, column in self._with_strays.items():
+            numbers = rows.encoded(variable)
+            is_stray = column.are_stray(numbers)
+            if not column.placeholder_shares(numbers[is_stray]).all():
+                labels.append(self.labels[variable])
+            rows.codes[variable, is_stray] = UNSEEN
+            numbers[is_stray] = 0.0
+        return labels
+
+    def set_placeholders_aside(self, rows: Rows) -> Floats:
+        """Turn the placeholders in ``rows`` into gaps, so that the rows can be scored.
+
+        Returns for each row the log-probability that just these cells are placeholders.
+        """
+        log_probability = np.zeros(rows.n_rows)
+        for variable, column in self._with_strays.items():
+            numbers = rows.encoded(variable)
+            shares = column.placeholder_shares(numbers)
+            is_placeholder = shares > 0
+            shares[~is_placeholder] = 1 - sum(column.habits.strays.shares)
+            log_probability += np.log(shares) * (rows.codes[variable] >= 0)
+            rows.codes[variable, is_placeholder] = MISSING
+            numbers[is_placeholder] = 0.0
+        return log_probability
+
+    @cached_property
+    def _with_strays(self) -> dict[int, ContinuousColumn]:
+        """The continuous columns that had stray cells in `fit`, by variable."""
+        columns = self.continuous.items()
+        return {
+            variable: column for variable, column in columns if column.habits.strays != Strays()
+        }
+
+    def are_outside_range(self, rows: Rows) -> Bools:
+        """Tell which rows know a continuous number that lies outside its training range."""
+        if not self.continuous:
+            return np.zeros(rows.n_rows, bool)
+        lowest, highest = self._standard_ranges
+        is_outside = (rows.numbers < lowest) | (rows.numbers > highest)
+        return (is_outside & (rows.codes[rows.continuous] >= 0)).any(axis=0)
+
+    @cached_property
+    def _standard_ranges(self) -> Floats:
+        """The ends of each continuous column's range, with shape (2, n_continuous, 1)."""
+        ranges = [column.standard_range for column in self.continuous.values()]
+        return (np.array(ranges) + np.array([-_RANGE_TOLERANCE, _RANGE_TOLERANCE])).T[:, :, None]
 
     def log_jacobian(self, rows: Rows) -> Floats:
         """Compute the term that converts each row's log-density from standard to the user's units.

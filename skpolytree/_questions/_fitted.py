@@ -1,7 +1,7 @@
 """A model that is ready for questions: it reads their evidence, and runs inference in batches."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -35,7 +35,12 @@ from .._network import (
 )
 from .._utils._rows import Rows
 from .._utils._typing import Bools, Floats, Ints
+from .._utils._warn import warn_of_columns
 
+_STRAY_EVIDENCE = (
+    "[holds|hold] evidence as far out as the stray cells that fit left out, so it counts as "
+    "unknown. Check its unit, or fit with a scale for the [column|columns] in a dict as continuous."
+)
 _CELLS_PER_BATCH = 4_000_000
 
 #: Turns a variable's posteriors in some rows into an array with one entry for each row.
@@ -109,11 +114,22 @@ class Fitted:
             for network in self.model.networks
         ]
 
-    def encode(self, table: Table) -> Rows:
-        """Encode a table that has the columns of `fit`, and warn of unseen values."""
-        return self._encode(
-            self.model.encoder, dict(enumerate(table.columns)), table, missing_as="state"
-        )
+    def encode(self, table: Table, *, keep_strays: bool = False) -> Rows:
+        """Encode a table that has the columns of `fit`, and warn of unseen values.
+
+        Stray numbers become unknown, unless the rows are to be scored and so ``keep_strays``.
+        """
+        columns = dict(enumerate(table.columns))
+        rows = self._encode(self.model.encoder, columns, table, missing_as="state")
+        if not keep_strays:
+            self.encoder.set_strays_aside(rows)
+        return rows
+
+    def read_case(self, evidence: Any, missing_as: str = "state") -> Case:
+        """Read a dict of evidence, or None. A stray number is left out, with a warning."""
+        case = encode_case(self.encoder, evidence, missing_as)
+        warn_of_columns(_STRAY_EVIDENCE, self.encoder.set_strays_aside(case.rows))
+        return case
 
     def ask(self, evidence: Any, missing_as: str, ignored: Collection[int] = ()) -> Asked:
         """Read a question's evidence: None, a dict, or a table of any of the columns.
@@ -125,13 +141,14 @@ class Fitted:
         """
         check_parameters(missing_as=missing_as)
         if is_single(evidence):
-            return Asked(encode_case(self.encoder, evidence, missing_as), columns={}, index=None)
+            return Asked(self.read_case(evidence, missing_as), columns={}, index=None)
         table = read_table(evidence, may_lack_columns=True)
         all_columns = columns_by_variable(self.encoder, table, len(self.model.encoder.labels))
         columns = {
             variable: array for variable, array in all_columns.items() if variable not in ignored
         }
         rows = self._encode(self.encoder, columns, table, missing_as)
+        warn_of_columns(_STRAY_EVIDENCE, self.encoder.set_strays_aside(rows))
         return Asked(Case(rows, given={}, conditions={}), columns, table.index)
 
     def batches(self, n_rows: int, variables: Collection[int]) -> Iterator[slice]:
@@ -174,9 +191,15 @@ class Fitted:
             batch = evidence.take(span)
             posteriors, log_evidence = self.inference.posteriors(batch, list(summaries))
             check_possible(log_evidence, None if index is None else index[span])
+            is_outside = self.encoder.are_outside_range(batch.rows)
             for (variable, summary), posterior in zip(summaries.items(), posteriors, strict=True):
+                is_extrapolated = is_outside
                 if only_missing:
-                    posterior = posterior[batch.rows.codes[variable] == MISSING]
+                    is_missing = batch.rows.codes[variable] == MISSING
+                    posterior = posterior[is_missing]
+                    is_extrapolated = is_outside[is_missing]
+                if variable in self.encoder.continuous:
+                    posterior = replace(posterior, is_extrapolated=is_extrapolated)
                 batch_answers[variable].append(summary(posterior))
         answers = {variable: np.concatenate(arrays) for variable, arrays in batch_answers.items()}
         for variable in summaries.keys() & self.encoder.continuous.keys():
@@ -209,7 +232,10 @@ class Fitted:
             self.inference.may_be_mixture(evidence.rows, variable) & has_answer
         )
         for batch in in_small_batches(to_redo, self.model.prior.size):
-            posterior, _ = self.inference.components(evidence.take(batch), variable)
+            batch_evidence = evidence.take(batch)
+            posterior, _ = self.inference.components(batch_evidence, variable)
+            is_extrapolated = self.encoder.are_outside_range(batch_evidence.rows)
+            posterior = replace(posterior, is_extrapolated=is_extrapolated)
             answers[answer_of_row[batch]] = summary(posterior)
 
     def _encode(

@@ -1,16 +1,20 @@
-"""Drawn rows that could be real."""
+"""Drawn rows that could be real: in the training range, with its sums, placeholders and gaps."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._encoding import (
-    encode_case,
-)
+from .._encoding import Case, ContinuousColumn, Encoder
 from .._network import Evidence
+from .._utils._typing import Bools, Floats
 from ._fitted import Fitted, check_possible
 from ._whole_rows import decode_rows
+
+_MOST_ATTEMPTS = 30  # to draw a row whose sums stay within their ranges
+
+#: An array of the user's values for each variable.
+Arrays = dict[int, Any]
 
 
 def draw_sample(
@@ -21,10 +25,92 @@ def draw_sample(
     With ``spread``, a binned value is drawn from inside its bin. Otherwise a bin always gives the
     same value. Raises ValueError if the evidence has probability zero.
     """
-    case = encode_case(fitted.encoder, evidence)
-    rows, log_evidence = fitted.inference.draw(
-        Evidence(case.rows, strata=0, likelihoods=case.likelihoods), n_rows, random
+    encoder = fitted.encoder
+    case = fitted.read_case(evidence)
+    columns = case.columns(encoder)
+    keeps_range = not encoder.are_outside_range(case.rows)[0]
+    if not keeps_range:
+        for variable, column in encoder.continuous.items():
+            columns[variable] = column.without_range()
+
+    frames = []
+    n_missing = n_rows
+    for attempts_left in reversed(range(_MOST_ATTEMPTS)):
+        rows, log_evidence = fitted.inference.draw(
+            Evidence(case.rows, strata=0, likelihoods=case.likelihoods), n_missing, random
+        )
+        check_possible(log_evidence, index=None)
+        arrays = decode_rows(columns, rows, case.given, random, spread)
+        is_in_range = _restore_sums(encoder, arrays, case)
+        frame = encoder.frame_of(_with_placeholders_and_gaps(encoder, arrays, case, random))
+        if keeps_range and attempts_left and not is_in_range.all():
+            frame = frame[is_in_range]
+        frames.append(frame)
+        n_missing -= len(frame)
+        if n_missing == 0:
+            break
+    return frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
+
+
+def _restore_sums(encoder: Encoder, arrays: Arrays, case: Case) -> Bools:
+    """Compute one member of each sum from the others, and tell in which rows all stay in range.
+
+    That member is the total, or else the first part that is continuous and not given. ``arrays``
+    changes in place.
+    """
+    is_in_range = np.ones(len(arrays[0]), bool)
+    for total, larger, smaller in encoder.sums:
+        is_free = {
+            member: member in encoder.continuous and member not in case.given
+            for member in (total, larger, smaller)
+        }
+        if is_free[total]:
+            member = total
+            numbers = _as_floats(arrays[larger]) + _as_floats(arrays[smaller])
+        elif is_free[larger] or is_free[smaller]:
+            member, other_part = (larger, smaller) if is_free[larger] else (smaller, larger)
+            numbers = _as_floats(arrays[total]) - _as_floats(arrays[other_part])
+        else:
+            continue
+        column = encoder.continuous[member]
+        # Where a discrete part is a gap, the drawn value stands.
+        numbers = np.where(np.isnan(numbers), _as_floats(arrays[member]), numbers)
+        arrays[member] = column.values_at(column.habits.on_step(numbers), is_drawn=True)
+        numbers = _as_floats(arrays[member])
+        is_in_range &= (column.habits.range[0] <= numbers) & (numbers <= column.habits.range[1])
+    return is_in_range
+
+
+def _as_floats(array: Any) -> Floats:
+    """Convert numbers of any dtype to floats, with NaN for a gap."""
+    return pd.Series(array).to_numpy(np.float64, na_value=np.nan)
+
+
+def _with_placeholders_and_gaps(
+    encoder: Encoder, arrays: Arrays, case: Case, random: np.random.RandomState
+) -> Arrays:
+    """Give each continuous column that is not in the evidence its placeholders and its gaps."""
+    arrays = dict(arrays)
+    for variable, column in encoder.continuous.items():
+        if variable not in case.given:
+            arrays[variable] = _overwrite_cells(column, arrays[variable], random)
+    return arrays
+
+
+def _overwrite_cells(column: ContinuousColumn, array: Any, random: np.random.RandomState) -> Any:
+    """Overwrite drawn cells at random, with placeholders and gaps as often as `fit` saw them."""
+    _, placeholders, shares = column.habits.strays
+    gap_share = column.habits.gap_share
+    if not placeholders and not gap_share:
+        return array
+    # Each cell picks a placeholder, or after those a gap, or after that its own value.
+    chances = [*np.multiply(shares, 1 - gap_share), gap_share]
+    picks = np.cumsum(chances).searchsorted(random.random_sample(len(array)))
+    cells = pd.Series(array, dtype=array.dtype)
+    for pick, value in enumerate(column.values_at(np.array(placeholders), is_drawn=False)):
+        cells[picks == pick] = value
+    if gap_share:
+        cells = cells.mask(picks == len(placeholders))
+    return (
+        cells.array if isinstance(cells.dtype, pd.api.extensions.ExtensionDtype) else cells.values
     )
-    check_possible(log_evidence, index=None)
-    arrays = decode_rows(case.columns(fitted.encoder), rows, case.given, random, spread)
-    return fitted.encoder.frame_of(arrays)

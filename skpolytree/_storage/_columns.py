@@ -23,6 +23,7 @@ from .._encoding import (
     NumberLine,
     Scale,
 )
+from .._encoding._columns import Habits, Heaps, Strays
 from .._utils._typing import Floats
 from ._values import pack, unpack
 
@@ -64,6 +65,7 @@ def _record_of_continuous_column(column: ContinuousColumn, for_pickle: bool) -> 
         "limits": column.limits,
         "decimals": column.decimals,
         "bin_edges": column.bin_edges,
+        "habits": _record_of_habits(column.habits),
         "dtype": column.dtype,
     }
     return {"continuous": pack(fields, for_pickle=for_pickle)}
@@ -105,6 +107,12 @@ def _record_of_discrete_fields(column: DiscreteColumn, for_pickle: bool) -> Reco
     }
 
 
+def _record_of_habits(habits: Habits) -> list[Any]:
+    """List a continuous column's habits, in the order of their fields."""
+    layers = [[array.tolist() for array in layer] for layer in habits.layers]
+    return [habits.range, habits.step, layers, list(habits.strays), habits.gap_share]
+
+
 def _record_of_bin_values(pieces: BinValues) -> list[Any]:
     """List the pieces' number line and resolution, and then each of their five arrays."""
     arrays = (pieces.bin, pieces.low, pieces.mean, pieces.high, pieces.weight)
@@ -143,8 +151,18 @@ def _continuous_column_from_fields(fields: Record) -> ContinuousColumn:
         limits=fields["limits"],
         decimals=fields["decimals"],
         bin_edges=fields["bin_edges"],
+        habits=_habits_from_record(fields["habits"]) if "habits" in fields else Habits(),
         dtype=fields["dtype"],
     )
+
+
+def _habits_from_record(record: list[Any]) -> Habits:
+    """Rebuild a continuous column's habits, which formats 1 to 3 lack."""
+    (lowest, highest), step, layers, strays, gap_share = record
+    heaps = tuple(Heaps(*np.array(layer, np.float64)) for layer in layers)
+    require(lowest <= highest and step >= 0 and 0 <= gap_share < 1, "a range")
+    require(all(0 < layer.pull.min() <= layer.pull.max() < 1 for layer in heaps), "a heap")
+    return Habits((lowest, highest), step, heaps, Strays(*strays), gap_share)
 
 
 def _fields_from_format_2(record: Record) -> Record:

@@ -33,6 +33,8 @@ class Gaussians:
     weight: Floats  # the weights of one row's components sum to 1
     mean: Floats
     variance: Floats
+    # Of shape (n_rows,), or one value for all: whether the evidence lies outside the training range
+    is_extrapolated: Bools | bool = False
 
     @classmethod
     def single(cls, mean: Floats, variance: Floats) -> "Gaussians":

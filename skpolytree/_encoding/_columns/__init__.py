@@ -8,6 +8,7 @@ Read `_column` first: it defines all that the rest of the package knows of a col
         BinnedColumn        `_bins`         each range of numbers or times is a state
       ContinuousColumn      `_continuous`   Gaussian on a scale; it says how to add a scale
 
+`_habits` holds what real numbers do and a Gaussian does not: a range, steps, heaps and strays.
 `_number_line` turns numbers and times into floats for all three kinds. `_recognition` finds the
 training value that a later value means, when the later value was rounded or has changed its type.
 """
@@ -15,6 +16,7 @@ training value that a later value means, when the later value was rounded or has
 from ._bins import BinnedColumn, BinValues, summarise_bins
 from ._column import MISSING, UNSEEN, Column, DiscreteColumn, as_objects
 from ._continuous import CURVES, SCALES, ContinuousColumn, CurvedScale, Scale
+from ._habits import Habits, Heaps, Strays
 from ._labels import LabelColumn
 from ._number_line import NumberLine, count_decimals, least_step
 
@@ -29,9 +31,12 @@ __all__ = [
     "ContinuousColumn",
     "CurvedScale",
     "DiscreteColumn",
+    "Habits",
+    "Heaps",
     "LabelColumn",
     "NumberLine",
     "Scale",
+    "Strays",
     "as_objects",
     "count_decimals",
     "least_step",

@@ -16,7 +16,7 @@ Adding a scale
 import math
 from collections.abc import Callable, Hashable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, NoReturn
 
@@ -26,24 +26,27 @@ from numpy.typing import NDArray
 from scipy.special import expit, logit
 
 from ..._utils._posteriors import Gaussians, log_normal_mass
-from ..._utils._typing import Floats, Ints
+from ..._utils._typing import Bools, Floats, Ints
 from .._input._factorize import plain_value, read_cells
 from .._input._numbers import as_numbers, check_finite
 from .._input._quantities import quantity_of, read_as, read_values_as
 from .._output._dtypes import in_dtype, take_in_dtype
 from ._bins import BinnedColumn, BinValues
 from ._column import MISSING, UNSEEN, Column, as_objects, is_gap
+from ._habits import NO_LIMITS, Habits, fold_into
 from ._number_line import MOST_EXACT_INTEGER, NumberLine, as_durations
 
 # Training numbers are rounded to this grid. The same column in another unit then has the same
 # bits, so that rounding cannot break a tie another way.
 GRID = 2.0**-32
-NO_LIMITS = (-math.inf, math.inf)
 _FARTHEST = 1e50  # in standard units; squares and quotients of this stay finite
 _LOG_SHARE_BEYOND_LIMITS = math.log(1e-9)  # what a value there keeps of its probability
 # In deviations. For an interval that is narrower or farther out, density times width serves.
 _NARROWEST_INTERVAL = 2e-4
 _FARTHEST_INTERVAL = 1e6
+_SAME_VALUE = 1e-6  # in standard units; float32 and text move a value by less
+_FLOAT_ERROR = 1e-14
+_LARGEST = float(np.finfo(np.float64).max)
 _MOST_LOG_SLOPE = 700  # whose exponential is still finite
 
 
@@ -200,6 +203,10 @@ class ContinuousColumn(Column):
     bin_edges : tuple or None
         The positions of the edges of the column's bins in the export to pgmpy. It is None if pgmpy
         takes the network without bins.
+    habits : Habits
+        The training range, steps, heaps and strays. A plain Gaussian has none.
+    keeps_range : bool
+        Whether draws stay within the training range. Only `without_range` turns that off.
     """
 
     is_continuous = True
@@ -212,6 +219,8 @@ class ContinuousColumn(Column):
     limits: tuple[float, float] = NO_LIMITS
     decimals: int | None = None
     bin_edges: tuple[float, ...] | None = None
+    habits: Habits = field(default_factory=Habits)
+    keeps_range: bool = True
 
     @property
     def n_states(self) -> int:
@@ -282,19 +291,60 @@ class ContinuousColumn(Column):
     def log_mass(self, standard: Floats, mean: Floats, variance: Floats) -> Floats:
         """Compute the log-probability of each value, if the standard number behind it is Gaussian.
 
-        All arrays have one shape. ``standard`` holds the values' standard numbers. For one Gaussian,
-        the probabilities of all the values that the column can take sum to 1.
+        All arrays have one shape. ``standard`` holds the values' standard numbers. Under one
+        Gaussian, the probabilities of all the values that the column can take sum to 1.
         """
         std = np.sqrt(variance)
         z_score = (standard - mean) / std
-        log_width = math.log(self.resolution) + self.log_jacobian(standard)
-        log_mass = log_width - np.log(std) - (math.log(2 * math.pi) + z_score**2) / 2
-        down, up = (offset / std for offset in self.intervals_around(standard))
-        needs_mass = (up - down > _NARROWEST_INTERVAL) & (np.abs(z_score) < _FARTHEST_INTERVAL)
-        log_mass[needs_mass] = log_normal_mass(
-            (z_score + down)[needs_mass], (z_score + up)[needs_mass]
-        )
+        down, up = self.intervals_around(standard)
+        log_width = math.log(self.resolution) + self.log_jacobian(standard) - np.log(std)
+        log_mass = _log_interval_mass(z_score, down / std, up / std, log_width)
+        if not self.habits.layers:
+            return log_mass
+
+        # A value comes from a finer layer if its heap does not pull, and from the heap if it does.
+        positions = self._unstandardise(standard)
+        for layer in reversed(self.habits.layers):
+            heap, pull = layer.basin_of(positions)
+            log_mass += np.log1p(-pull)
+            is_heap = (pull > 0) & self._are_same(layer.value[heap], standard)
+            heap = heap[is_heap]
+            down = self.standardise(layer.basin_low[heap]) - standard[is_heap]
+            up = self.standardise(layer.basin_high[heap]) - standard[is_heap]
+            down /= std[is_heap]
+            up /= std[is_heap]
+            log_width = np.log(np.maximum(up - down, np.finfo(np.float64).tiny))
+            log_basin = _log_interval_mass(z_score[is_heap], down, up, log_width)
+            log_mass[is_heap] = np.logaddexp(log_mass[is_heap], np.log(pull[is_heap]) + log_basin)
         return log_mass
+
+    def _are_same(self, positions: Any, standard: Floats) -> Bools:
+        """Tell where a standard number stands for this position, but for a rounding error."""
+        tolerance = np.minimum(self.resolution / self.unit / 8, _SAME_VALUE) + _FLOAT_ERROR
+        return np.abs(self.standardise(np.atleast_1d(positions)) - standard) <= tolerance
+
+    def are_stray(self, standard: Floats) -> Bools:
+        """Tell which standard numbers lie beyond the fence that the training strays have set."""
+        low, high = self.standardise(np.array(self.habits.strays.fence))
+        return (standard < low) | (standard > high)
+
+    def placeholder_shares(self, standard: Floats) -> Floats:
+        """Give each standard number the share of the placeholder that it stands for, or else 0."""
+        shares = np.zeros(len(standard))
+        _, placeholders, training_shares = self.habits.strays
+        for placeholder, share in zip(placeholders, training_shares, strict=True):
+            expected = self.standardise(np.array([placeholder])).clip(-_FARTHEST, _FARTHEST)
+            shares[np.isclose(standard, expected, rtol=1e-12, atol=0)] = share
+        return shares
+
+    @cached_property
+    def standard_range(self) -> Floats:
+        """The standard numbers of the two ends of the training range."""
+        return self.standardise(np.array(self.habits.range))
+
+    def without_range(self) -> "ContinuousColumn":
+        """Copy the column for draws from far evidence: they keep its step, but not its range."""
+        return replace(self, habits=replace(self.habits, layers=()), keeps_range=False)
 
     def bin_of(self, standard: Floats) -> Ints:
         """Find the bin, among `bins`, of each standard number of the training rows."""
@@ -304,7 +354,9 @@ class ContinuousColumn(Column):
 
     def _unstandardise(self, standard: Floats) -> Floats:
         """Convert standard numbers to positions, which may lie beyond the limits."""
-        return self.scale.inverse(self.mean + self.std * standard)
+        with np.errstate(over="ignore"):  # a sum of halves overflows only if the sum itself does
+            scaled = 2 * (self.mean / 2 + self.std / 2 * standard)
+            return self.scale.inverse(scaled).clip(-_LARGEST, _LARGEST)
 
     def _to_positions(self, standard: Floats) -> Floats:
         """Convert standard numbers to positions within the limits."""
@@ -390,14 +442,29 @@ class ContinuousColumn(Column):
     ) -> Any:
         """Convert standard numbers to an array of the column's dtype.
 
-        Whole numbers stay whole and dates stay dates, within what their dtype can hold. Nothing is
-        drawn here: ``random`` only marks the numbers as draws, which are rounded to the column's
-        decimals. ``spread`` is not used.
+        Whole numbers stay whole and dates stay dates, within what their dtype can hold. With
+        ``random`` the numbers are draws, which also take on the column's decimals and its habits,
+        placeholders and gaps aside. ``spread`` is not used.
         """
-        positions = self.line.rounded(self._to_positions(encoded))
+        positions = self._to_positions(encoded) if random is None else self._draw(encoded, random)
+        return self.values_at(positions, is_drawn=random is not None)
+
+    def _draw(self, standard: Floats, random: np.random.RandomState) -> Floats:
+        """Turn drawn standard numbers into positions that keep the column's habits."""
+        habits = self.habits
+        if habits.range == NO_LIMITS or not self.keeps_range:
+            return habits.on_step(self._to_positions(standard)).clip(*self.limits)
+        # The lowest and the highest value each have a whole step of numbers, like all others.
+        half_step = habits.step / 2
+        low, high = self.standardise(np.add(habits.range, [-half_step, half_step])).tolist()
+        return habits.draw_values(self._to_positions(fold_into(standard, low, high)), random)
+
+    def values_at(self, positions: Floats, *, is_drawn: bool) -> Any:
+        """Convert positions to an array of the column's dtype. Draws get the column's decimals."""
+        positions = self.line.rounded(positions)
         if self.line.quantity != "number":
             return in_dtype(self.line.values(positions), self.dtype)
-        if random is not None and self.decimals is not None:
+        if is_drawn and self.decimals is not None:
             positions = positions.round(self.decimals)
         # Clip to the range of an integer dtype. Any other dtype raises, and needs no clipping.
         with suppress(ImportError, NotImplementedError, TypeError, ValueError):
@@ -445,11 +512,17 @@ class ContinuousColumn(Column):
             mean, variance = posterior.moments_of(
                 lambda standard: self._to_positions(standard) / self.unit, self._kinks
             )
-            mean_position = (self.unit * mean).clip(*self.limits)
+            with np.errstate(over="ignore"):
+                mean_position = (self.unit * mean).clip(*self.limits).clip(-_LARGEST, _LARGEST)
         else:
             mean, variance = posterior.moments()
             mean_position = self._to_positions(mean)
+        mean_position = self._keep_in_range(mean_position, posterior)
         return np.column_stack([mean_position, self.unit * np.sqrt(variance)])
+
+    def _keep_in_range(self, positions: Floats, posterior: Gaussians) -> Floats:
+        """Clip a position for each row to the training range, unless its evidence is outside."""
+        return np.where(posterior.is_extrapolated, positions, positions.clip(*self.habits.range))
 
     def readable(self, summary: Floats) -> NDArray[Any]:
         """In a column of times, convert the means to times and the deviations to durations."""
@@ -464,7 +537,7 @@ class ContinuousColumn(Column):
         if self.needs_shape:
             return self.standardise(self.summarise(posterior)[:, 0])
         mean, _ = posterior.moments()
-        return mean
+        return np.where(posterior.is_extrapolated, mean, mean.clip(*self.standard_range))
 
     def best_guesses(self, posterior: Gaussians) -> NDArray[Any]:
         return as_objects(self._decode_to_list(self.most_probable(posterior)))
@@ -473,4 +546,19 @@ class ContinuousColumn(Column):
         return self.summarise(posterior)[:, 0]
 
     def quantiles(self, posterior: Gaussians, label: Hashable, levels: Floats) -> Floats:
-        return self._to_positions(np.column_stack([posterior.quantile(level) for level in levels]))
+        quantiles = [self._to_positions(posterior.quantile(level)) for level in levels]
+        return np.column_stack([self._keep_in_range(at_level, posterior) for at_level in quantiles])
+
+
+def _log_interval_mass(z_score: Floats, down: Floats, up: Floats, log_width: Any) -> Floats:
+    """Compute the log of the standard normal's mass from ``z_score + down`` to ``z_score + up``.
+
+    Where the interval is very narrow or very far out, the density times the width serves instead.
+    ``log_width`` gives that width, and keeps its digits where ``up - down`` would not.
+    """
+    log_mass = np.minimum(log_width, _MOST_LOG_SLOPE) - (math.log(2 * math.pi) + z_score**2) / 2
+    needs_mass = (up - down > _NARROWEST_INTERVAL) & (np.abs(z_score) < _FARTHEST_INTERVAL)
+    low = (z_score + down)[needs_mass]
+    high = (z_score + up)[needs_mass]
+    log_mass[needs_mass] = log_normal_mass(low, high)
+    return log_mass

@@ -9,14 +9,34 @@ import pandas as pd
 from scipy.special import ndtri, xlogy
 
 from ..._utils._rows import Rows
-from ..._utils._typing import Floats, Ints
-from .._columns import MISSING, Column, ContinuousColumn, DiscreteColumn, NumberLine, Scale
+from ..._utils._typing import Bools, Floats, Ints
+from .._columns import (
+    MISSING,
+    Column,
+    ContinuousColumn,
+    DiscreteColumn,
+    Habits,
+    NumberLine,
+    Scale,
+    Strays,
+)
 from .._encoder import Encoder
 from .._input._factorize import Cells, look_up, read_cells, smallest_codes, weight_by_code
 from .._input._numbers import NEARLY_ONE, Distribution, as_numbers, check_finite
 from .._input._schema import Target
 from .._input._table import Table, UsedRows
 from .._output._dtypes import name_of_dtype
+from ._habits import (
+    ROWS_FOR_SUMS,
+    StrayCells,
+    count_rows_by_value,
+    find_heaps,
+    find_step,
+    find_strays,
+    find_sums,
+    rows_without,
+    warn_of_strays,
+)
 from ._options import ADAPTIVE, DEFAULT_BINS, MOST_UNBINNED, ColumnOptions
 from ._scales import (
     STRONG_SKEW,
@@ -85,17 +105,19 @@ def fit_encoder(
     if missing == "state":
         fitter.bin_columns_with_predictable_gaps(strata)
     fitter.inspection.warn(fitter.sample_rows)
+    warn_of_strays(fitter.stray_cells)
     rows, weights, strata = fitter.finish(strata)
 
     encoder = Encoder(table.labels, fitter.columns)
+    encoder = replace(encoder, sums=tuple(find_sums(fitter.number_samples, encoder.continuous)))
     is_linear_gaussian = all(
         isinstance(column, ContinuousColumn) and column.scale == Scale()
         for column in encoder.columns
     )
     if is_linear_gaussian and target is None:  # pgmpy takes such a network without bins
         columns = encoder.continuous.values()
-        encoder = Encoder(table.labels, [replace(column, bin_edges=None) for column in columns])
-    return Encoded(
+        encoder = replace(encoder, columns=[replace(column, bin_edges=None) for column in columns])
+    encoded = Encoded(
         encoder=encoder,
         rows=rows,
         weights=weights,
@@ -105,6 +127,13 @@ def fit_encoder(
         target=target,
         strata=strata,
     )
+    # Strays are gaps by now. If they are the only ones, a fit without their rows needs no EM, and
+    # keeps its proof.
+    has_stray = fitter.find_rows_with_only_stray_gaps(rows)
+    spared = None if has_stray is None else rows_without(has_stray, strata)
+    if spared is None:
+        return encoded
+    return encoded.take(spared, None if weights is None else weights[spared])
 
 
 class _TableFitter:
@@ -133,6 +162,11 @@ class _TableFitter:
         self.columns: list[Column] = []
         self.misfits: dict[int, str] = {}  # as in `Encoded`
         self.inspection = Inspection(table, max_states)
+        self._is_stray: dict[int, Bools] = {}  # by variable: (n_rows,); for columns with strays
+        self._is_placeholder: dict[int, Bools] = {}  # likewise, the strays that many rows share
+        self.stray_cells: list[StrayCells] = []
+        # By variable: the same few rows of each column of numbers that may get a scale.
+        self.number_samples: dict[int, Floats] = {}
 
     def add_column(self, variable: int) -> None:
         """Fit and encode the next column: as continuous if it may and can be, else as discrete.
@@ -145,6 +179,9 @@ class _TableFitter:
         column: Column | None = None
         numbers = as_numbers(array) if options.may_be_continuous else None
         if numbers is not None:
+            if options.scale:
+                every_nth = 1 + self._n_rows // ROWS_FOR_SUMS
+                self.number_samples[variable] = numbers[self._used.selection][::every_nth].copy()
             column = self._try_continuous(variable, numbers, number_line=None)
         if column is None:
             cells = read_cells(array, self._table.labels[variable])
@@ -251,6 +288,11 @@ class _TableFitter:
         if len(values.positions) <= most_discrete_values:
             return None
         has_infinity = math.isinf(values.lowest) or math.isinf(values.highest)
+        gap_share = float(np.average(np.isnan(positions), weights=self._used.weights))
+        strays = find_strays(values) if options.scale == ADAPTIVE and not has_infinity else None
+        if strays is not None:
+            positions = self._without_strays(variable, positions, strays, number_line)
+            values = Distribution.of(positions, self._used.weights)
         if options.scale == ADAPTIVE and (has_infinity or values.has_heavy_value):
             return None
         if has_infinity:  # this raises, with the row's number in the user's table
@@ -269,7 +311,45 @@ class _TableFitter:
             self.inspection.inspect_continuous(variable, positions, values.positions)
         if options.scale:
             column = with_natural_limits(column, values)
+            habits = Habits(
+                range=(values.lowest, values.highest),
+                step=find_step(values, column),
+                layers=find_heaps(
+                    values, count_rows_by_value(values, positions), column.resolution
+                ),
+                strays=strays or Strays(),
+                gap_share=gap_share if self._missing == "state" else 0.0,  # as with bins
+            )
+            column = replace(column, habits=habits)
         return replace(column, bin_edges=edges_for_export(values, number_line, options.bins, label))
+
+    def _without_strays(
+        self, variable: int, positions: Floats, strays: Strays, number_line: NumberLine | None
+    ) -> Floats:
+        """Note a column's stray cells, and return its used rows' positions with gaps for them."""
+        is_stray = strays.are_beyond(positions)
+        self._is_stray[variable] = is_stray
+        self._is_placeholder[variable] = np.isin(positions, strays.placeholders)
+        values = positions[is_stray]
+        self.stray_cells.append(
+            StrayCells(
+                label=self._table.labels[variable],
+                rows=self._table.index[self._used.selection][is_stray].tolist(),
+                values=(values if number_line is None else number_line.values(values)).tolist(),
+            )
+        )
+        return np.where(is_stray, np.nan, positions)
+
+    def find_rows_with_only_stray_gaps(self, rows: Rows) -> Bools | None:
+        """Mark the rows with a gap, if there are any and all gaps stand for strays; else None."""
+        n_strays = sum(
+            np.count_nonzero(is_stray)
+            for variable, is_stray in self._is_stray.items()
+            if variable in self._continuous
+        )
+        if n_strays == 0 or np.count_nonzero(rows.codes < 0) > n_strays:
+            return None
+        return (rows.codes < 0).any(axis=0)
 
     def _fit_scale(self, variable: int, values: Distribution, number_line: NumberLine) -> Scale:
         """Fit the scale that the options ask for.
@@ -313,6 +393,10 @@ class _TableFitter:
         totals = weight_by_code(cells.codes, self._used.weights, n_values)
         has_gaps = totals[0] > 0  # the weight of the gaps comes first
         value_weights = totals[1:]
+        stray_values = np.zeros(0, np.int64)
+        if variable in self._is_stray:  # they fall into an outer bin, but must not move its mean
+            stray_values = cells.codes[self._is_stray[variable] & ~self._is_placeholder[variable]]
+            value_weights[stray_values] = 0
         column, state_of_value = choose_states(
             cells,
             value_weights,
@@ -321,6 +405,8 @@ class _TableFitter:
             max_states=self._max_states,
             has_missing_state=has_gaps and (self._missing == "state" or not value_weights.any()),
         )
+        if len(stray_values):
+            state_of_value[stray_values] = column.codes_of_values(cells)[stray_values]
 
         is_short = len(state_of_value) < _MOST_CODES_COMPARED
         # If each value's state is the value's own index, and a gap stays -1, no code changes.

@@ -1,0 +1,356 @@
+"""Finding the habits of continuous columns in the training rows: strays, steps, heaps and sums.
+
+`_columns/_habits.py` says what they are and how they act. All of this is settled before the search.
+"""
+
+import math
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._utils._typing import Bools, Floats, Ints
+from ..._utils._warn import warn
+from .._columns import ContinuousColumn, Heaps, Strays
+from .._encoder import Sum
+from .._input._numbers import Distribution
+from ._options import MOST_UNBINNED
+
+# Strays
+
+_MOST_STRAY_VALUES = 30  # distinct ones, on one side
+_MOST_STRAY_ROWS = 5.0  # or, in a long table, `_MOST_STRAY_SHARE` of the rows
+_MOST_STRAY_SHARE = 0.01
+_LEAST_JUMP = 3.0  # a stray lies so many times farther from the middle than the next value does
+_TAIL_VALUES = 20  # that tell how far such a jump may go by chance
+_LEAST_SURPRISE = 7.0  # a Pareto tail like those values jumps so far about once in 400 columns
+_FEWEST_PLACEHOLDER_ROWS = 5.0
+_MOST_PLACEHOLDERS = 3
+_MOST_PLACEHOLDER_SHARE = 0.2  # from there on, a column gets bins
+_MOST_SPARED_SHARE = 0.1  # of the rows
+_MOST_SPARED_OF_A_CLASS = 0.25
+_MOST_CELLS_NAMED = 6
+
+
+def find_strays(values: Distribution) -> Strays | None:
+    """Find the few values that a wide jump parts from all others, or return None.
+
+    The values must be finite. A positive column's low end is also judged by its logarithms, where a
+    value in too large a unit stands out.
+    """
+    positions = values.positions
+    n_high = _count_far_values(positions, values.weights)
+    n_low = _count_far_values(-positions[::-1], values.weights[::-1])
+    if positions[n_low] > 0:
+        positive = slice(None, n_low - 1 if n_low else None, -1)
+        n_low += _count_far_values(-np.log(positions[positive]), values.weights[positive])
+    end = len(positions) - n_high
+    if n_low + n_high == 0 or end - n_low <= MOST_UNBINNED:
+        return None
+
+    # The fence stands halfway across the jump, but no farther out than the range is long.
+    lowest, highest = positions[[n_low, end - 1]].tolist()
+    low = -math.inf
+    high = math.inf
+    if n_low:
+        low = max(lowest / 2 + positions[n_low - 1] / 2, lowest - (highest - lowest))
+    if n_high:
+        high = min(highest / 2 + positions[end] / 2, highest + (highest - lowest))
+    is_far = (positions < low) | (positions > high)
+    least_weight = max(_FEWEST_PLACEHOLDER_ROWS, _MOST_STRAY_SHARE / 2 * values.total_weight)
+    is_placeholder = is_far & (values.weights >= least_weight)
+    shares = values.weights[is_placeholder] / values.total_weight
+    return Strays(
+        (float(low), float(high)), tuple(positions[is_placeholder].tolist()), tuple(shares.tolist())
+    )
+
+
+def _count_far_values(ascending: Floats, weights: Floats) -> int:
+    """Count the highest distinct values that are strays or placeholders.
+
+    In a Pareto tail, the k-th highest jump in the logarithm of the distance from the middle, times
+    k, is exponentially distributed (Hill, 1975). So a heavy tail needs a wider jump than a light
+    one, and lognormal incomes have no strays.
+    """
+    n_values = len(ascending)
+    n_upper = min(n_values // 2 - 1, _MOST_STRAY_VALUES + _TAIL_VALUES + 1)
+    if n_upper < 3:
+        return 0
+    top_down = slice(None, -n_upper - 1, -1)
+    log_distances = np.log(ascending[top_down] / 2 - ascending[n_values // 2 - 1] / 2)
+    jumps = -np.diff(log_distances)
+    # A jump needs more values below it than above, to be judged by.
+    n_tested = min(_MOST_STRAY_VALUES, len(jumps) // 2)
+    wide_jumps = np.flatnonzero(jumps[:n_tested] >= math.log(_LEAST_JUMP))
+    for n_far in (wide_jumps[::-1] + 1).tolist():
+        tail_jumps = jumps[n_far : n_far + _TAIL_VALUES]
+        usual_jump = np.mean(tail_jumps * np.arange(1, len(tail_jumps) + 1))
+        far_weights = weights[top_down][:n_far]
+        # A value that several rows share is less of a chance than a single cell.
+        n_cells = max(n_far, min(far_weights.sum() / weights.min(), _FEWEST_PLACEHOLDER_ROWS))
+        is_surprising = n_cells * jumps[n_far - 1] > _LEAST_SURPRISE * usual_jump
+        if is_surprising and _are_few(far_weights, float(weights.sum())):
+            return n_far
+    return 0
+
+
+def _are_few(far_weights: Floats, total_weight: float) -> bool:
+    """Whether far values with these weights are a few placeholders and a few single cells.
+
+    Anything more is a group of rows of its own, which the model should learn.
+    """
+    ascending = np.sort(far_weights)
+    n_placeholders = np.count_nonzero(ascending[-_MOST_PLACEHOLDERS:] >= _FEWEST_PLACEHOLDER_ROWS)
+    stray_weight = ascending[: len(ascending) - n_placeholders].sum()
+    return bool(
+        stray_weight <= max(_MOST_STRAY_ROWS, _MOST_STRAY_SHARE * total_weight)
+        and ascending.sum() < _MOST_PLACEHOLDER_SHARE * total_weight
+    )
+
+
+def rows_without(is_stray: Bools, strata: Ints | None) -> Ints | None:
+    """List the rows to keep if those with stray cells can be spared, and otherwise return None.
+
+    They cannot if they are many, or if they hold a large part of some class.
+    """
+    classes = np.zeros(len(is_stray), np.int64) if strata is None else strata
+    lost_share = np.bincount(classes, is_stray) / np.maximum(np.bincount(classes), 1)
+    if is_stray.mean() > _MOST_SPARED_SHARE or lost_share.max() > _MOST_SPARED_OF_A_CLASS:
+        return None
+    return np.flatnonzero(~is_stray)
+
+
+class StrayCells(NamedTuple):
+    """The stray cells of one column of the training table."""
+
+    label: Hashable
+    rows: Any  # their labels in the table's index
+    values: Any  # what they hold
+
+
+def warn_of_strays(columns: list[StrayCells]) -> None:
+    """Give one warning that names the stray cells of all columns, if there are any."""
+    names = []
+    for label, rows, values in columns:
+        for value, row in dict(zip(values[::-1], rows[::-1], strict=True)).items():
+            n_others = values.count(value) - 1
+            others = f" and {n_others:,} more" if n_others else ""
+            shown = f"{value:.10g}" if isinstance(value, float) else value
+            names.append(f"{shown} in column {label!r} (row {row!r}{others})")
+    if not names:
+        return
+    named = ", ".join(names[:_MOST_CELLS_NAMED])
+    if len(names) > _MOST_CELLS_NAMED:
+        labels = ", ".join(repr(column.label) for column in columns)
+        named += f", and {len(names) - _MOST_CELLS_NAMED} more, all in {labels}"
+    warn(
+        f"Stray cells lie far from all others in their columns: {named}. They are taken for "
+        "errors or for codes of 'unknown', so they shape no scale, regression or imputed value, "
+        "and such a value counts as unknown in evidence. Correct them or make them NaN. If they "
+        "are real, give the column a scale with a dict as continuous, or name it in n_bins."
+    )
+
+
+# Steps and heaps
+
+_STEP_TOLERANCE = 1e-6  # in steps
+_MOST_EXACT_UNITS = 2.0**52
+
+_NEIGHBOURS = 4  # on each side of a value, which tell how many rows it would have without a heap
+_FEWEST_TALL_ROWS = 5
+_LEAST_TALL_SHARE = 0.004
+_LEAST_TALL_FACTOR = 2.0  # over the neighbours, and then three standard errors more
+
+_MOST_REPEATED_VALUES = 4096
+_N_STRETCHES = 8  # of equal weight; the repeated values of a stretch have one pull
+_PULLS = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98])
+_LEAST_STRETCH_GAIN = 4.0  # in log-likelihood, which chance seldom reaches
+
+
+def find_step(values: Distribution, column: ContinuousColumn) -> float:
+    """Find the largest step that all values keep from the lowest, or 0 if they keep none."""
+    if len(values.positions) < 2 or not math.isfinite(values.highest - values.lowest):
+        return 0.0
+    offsets = values.positions - values.lowest
+    unit = column.line.grain if column.decimals is None else 10.0**-column.decimals
+    if unit and offsets[-1] / unit < _MOST_EXACT_UNITS:
+        return unit * float(np.gcd.reduce(np.rint(offsets / unit).astype(np.int64)))
+    # Thirds and the like have no decimals to go by.
+    n_steps = np.rint(offsets[-1] / column.resolution)
+    if not 0 < n_steps < 1 / _STEP_TOLERANCE:
+        return 0.0
+    in_steps = offsets * (n_steps / offsets[-1])
+    keeps_step = np.abs(in_steps - np.rint(in_steps)).max() < _STEP_TOLERANCE
+    return float(offsets[-1] / n_steps) if keeps_step else 0.0
+
+
+def find_heaps(values: Distribution, counts: Floats, resolution: float) -> tuple[Heaps, ...]:
+    """Find the layers of heaps: tall ones, and then values that repeat more than chance allows.
+
+    ``counts`` has the number of rows that hold each value. A layer without any heap is left out, so
+    a smooth column has none.
+    """
+    positions = values.positions
+    if len(positions) < 2 or counts.max() < 2 or not math.isfinite(values.highest - values.lowest):
+        return ()
+    # Value i lies between borders[i] and borders[i + 1]. Each border lies half a step from a step.
+    n_steps = np.maximum(np.rint(np.diff(positions) / resolution), 1)
+    inner_borders = positions[:-1] + resolution * ((n_steps - 1) // 2 + 0.5)
+    borders = np.concatenate([[-np.inf], inner_borders, [np.inf]])
+    tall_heaps, counts_left = _find_tall_heaps(positions, counts, borders)
+    layers = (tall_heaps, _find_repeated_values(positions, counts_left, borders, resolution))
+    return tuple(layer for layer in layers if len(layer.value))
+
+
+def _find_tall_heaps(positions: Floats, counts: Floats, borders: Floats) -> tuple[Heaps, Floats]:
+    """Find the values with far more rows than their neighbours have.
+
+    A basin holds about as many other rows as its heap has, unless the next heap is nearer. Also
+    returns the counts without the rows that these heaps explain.
+    """
+    rows_before = np.append(0.0, np.cumsum(counts))
+    tall = np.flatnonzero(counts >= max(_FEWEST_TALL_ROWS, _LEAST_TALL_SHARE * rows_before[-1]))
+    first = np.maximum(tall - _NEIGHBOURS, 0)
+    end = np.minimum(tall + _NEIGHBOURS + 1, len(counts))
+    usual = (rows_before[end] - rows_before[first] - counts[tall]) / (end - first - 1)
+    is_tall = counts[tall] > _LEAST_TALL_FACTOR * usual + 3 * np.sqrt(usual) + 1
+    tall = tall[is_tall]
+    excess = counts[tall] - usual[is_tall]
+
+    # A basin runs from the value `first` to just before the value `end`.
+    first = np.minimum(rows_before.searchsorted(rows_before[tall] - excess / 2), tall)
+    end = rows_before.searchsorted(rows_before[tall + 1] + excess / 2, side="right") - 1
+    halfway = positions.searchsorted(positions[tall[:-1]] / 2 + positions[tall[1:]] / 2)
+    halfway = halfway.clip(tall[:-1] + 1, tall[1:])
+    first[1:] = np.maximum(first[1:], halfway)
+    end[:-1] = np.minimum(end[:-1], halfway)
+    pull = np.minimum(excess / (rows_before[end] - rows_before[first]), _PULLS[-1])
+    counts_left = counts.copy()
+    counts_left[tall] = np.maximum(counts[tall] - excess, 2)
+    return Heaps(positions[tall], borders[first], borders[end], pull), counts_left
+
+
+def _find_repeated_values(
+    positions: Floats, counts: Floats, borders: Floats, resolution: float
+) -> Heaps:
+    """Make heaps of all values in the stretches of a column where new rows repeat known values.
+
+    A stretch's pull is the one under which each of its rows is likeliest, given the other rows. A
+    row that no other repeats then loses by the pull. A repeated row gains, the more so the more
+    steps its basin spans. Where every step is taken, or repeats are mere chance, no pull pays.
+    """
+    steps_in_basin = np.diff(borders[1:-1], prepend=positions[0], append=positions[-1]) / resolution
+    is_repeated = counts >= 2
+    rows_before = np.cumsum(counts) - counts
+    stretch = (_N_STRETCHES * rows_before / counts.sum()).astype(np.int64)
+    repeated = np.flatnonzero(is_repeated)
+    single_rows = np.bincount(stretch, counts * ~is_repeated, _N_STRETCHES)
+    gains = np.empty((len(_PULLS), _N_STRETCHES))
+    for index, pull in enumerate(_PULLS):
+        repeat_gains = counts[repeated] * np.log1p(pull * (steps_in_basin[repeated] - 1))
+        gains[index] = np.bincount(stretch[repeated], repeat_gains, _N_STRETCHES)
+        gains[index] += single_rows * math.log1p(-pull)
+    pulls = np.where(gains.max(axis=0) > _LEAST_STRETCH_GAIN, _PULLS[gains.argmax(axis=0)], 0.0)
+
+    heaps = np.flatnonzero(pulls[stretch] > 0)
+    commonest_first = np.argsort(-counts[heaps], kind="stable")
+    heaps = np.sort(heaps[commonest_first[:_MOST_REPEATED_VALUES]])
+    return Heaps(positions[heaps], borders[heaps], borders[heaps + 1], pulls[stretch[heaps]])
+
+
+def count_rows_by_value(values: Distribution, row_positions: Floats) -> Floats:
+    """Count the rows that hold each value, to tell which values repeat.
+
+    Whole weights are repeats, though not a factor that all of them share. Any other weights say how
+    much a row matters, and not that its very value came again.
+    """
+    weights = values.weights
+    if weights.max() < _MOST_EXACT_UNITS and (weights == np.rint(weights)).all():
+        return weights / np.gcd.reduce(weights.astype(np.int64))
+    return Distribution.of(row_positions, row_weights=None).weights
+
+
+# Sums
+
+ROWS_FOR_SUMS = 256
+_FEWEST_SUM_ROWS = 12
+_ROWS_TO_MATCH = 16  # by which the one candidate for a pair's total is found
+_LEAST_SHARE_OF_SUMS = 0.98  # of the rows; the others are slips
+_SUM_TOLERANCE = 1e-9  # relative
+
+
+def find_sums(samples: dict[int, Floats], continuous: dict[int, ContinuousColumn]) -> list[Sum]:
+    """Find the continuous columns that are the sum of two other columns of numbers.
+
+    ``samples`` has the same few rows of each column of numbers, by variable, with NaN for a gap.
+    The sums are ordered so that a total is complete before it serves as a part.
+    """
+    if len(samples) < 3 or not samples.keys() & continuous.keys():
+        return []
+    variables = np.array(list(samples))
+    cells = np.array(list(samples.values()))
+    cells[np.isinf(cells)] = np.nan
+    sums: list[Sum] = []
+    with np.errstate(all="ignore"):
+        for total, first, second in _propose_sums(cells):
+            column = continuous.get(int(variables[total]))
+            if column is None or any(known.total == variables[total] for known in sums):
+                continue
+            if _is_sum(cells[total], cells[first], cells[second], column.decimals):
+                parts = sorted([first, second], key=lambda part: -np.nanstd(cells[part]))
+                sums.append(Sum(*variables[[total, *parts]].tolist()))
+    return _order_sums(sums)
+
+
+def _propose_sums(cells: Floats) -> list[list[int]]:
+    """List triples (total, first, second) of columns that add up roughly in a few rows.
+
+    ``cells`` has shape (n_columns, n_rows). Each column is condensed to one random mix of those
+    rows, so that sorting finds the only total that can fit a pair.
+    """
+    fullest_rows = np.argsort(np.isnan(cells).sum(axis=0), kind="stable")[:_ROWS_TO_MATCH]
+    n_complete = np.count_nonzero(~np.isnan(cells[:, fullest_rows]).any(axis=0))
+    few_rows = cells[:, fullest_rows[: max(n_complete, 1)]]
+    mixes = few_rows @ np.random.default_rng(0).uniform(1, 2, few_rows.shape[1])
+    order = np.argsort(mixes)[: np.count_nonzero(~np.isnan(mixes))]
+    ascending = mixes[order]
+    borders = ascending[1:] / 2 + ascending[:-1] / 2
+    slack = 0.05 * np.nan_to_num(np.nanstd(np.append(cells, np.zeros((len(cells), 1)), 1), axis=1))
+    triples = []
+    for rank, first in enumerate(order[:-1].tolist()):
+        second = order[rank + 1 :]
+        total = order[borders.searchsorted(ascending[rank] + ascending[rank + 1 :])]
+        fits: Bools = (total != first) & (total != second)
+        for row in few_rows.T[:3]:
+            fits &= np.abs(row[first] + row[second] - row[total]) <= slack[total]
+        triples += [[total[pair], first, second[pair]] for pair in np.flatnonzero(fits).tolist()]
+    return triples
+
+
+def _is_sum(total: Floats, first: Floats, second: Floats, decimals: int | None) -> bool:
+    """Whether nearly all complete rows add up, but for a rounding of the total's last decimal."""
+    errors = np.abs(first + second - total)
+    is_complete = ~np.isnan(errors)
+    tolerance = _SUM_TOLERANCE * (np.abs(first) + np.abs(second))
+    if decimals:
+        tolerance += 10.0**-decimals
+    # A part that is mostly lost in the tolerance would make a sum of any two copies.
+    parts_matter = np.minimum(np.abs(first), np.abs(second)) > 2 * tolerance
+    return bool(
+        np.count_nonzero(parts_matter & is_complete) >= _FEWEST_SUM_ROWS
+        and np.mean((errors <= tolerance)[is_complete]) >= _LEAST_SHARE_OF_SUMS
+    )
+
+
+def _order_sums(sums: list[Sum]) -> list[Sum]:
+    """Put each sum after the sums that give its parts. Sums that form a circle are dropped."""
+    ordered: list[Sum] = []
+    while True:
+        pending = [candidate for candidate in sums if candidate not in ordered]
+        totals = {candidate.total for candidate in pending}
+        ready = [
+            candidate for candidate in pending if not totals & {candidate.larger, candidate.smaller}
+        ]
+        if not ready:
+            return ordered
+        ordered += ready
