@@ -23,6 +23,7 @@ SECTIONS = [
     "prediction",
     "continuous",
     "real_numbers",
+    "strays",
     "mixtures",
     "mixture_uses",
 ]

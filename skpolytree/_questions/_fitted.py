@@ -33,6 +33,7 @@ from .._network import (
     MixtureInference,
     Regression,
 )
+from .._utils._posteriors import Gaussians
 from .._utils._rows import Rows
 from .._utils._typing import Bools, Floats, Ints
 from .._utils._warn import warn_of_columns
@@ -198,7 +199,7 @@ class Fitted:
                     is_missing = batch.rows.codes[variable] == MISSING
                     posterior = posterior[is_missing]
                     is_extrapolated = is_outside[is_missing]
-                if variable in self.encoder.continuous:
+                if isinstance(posterior, Gaussians):
                     posterior = replace(posterior, is_extrapolated=is_extrapolated)
                 batch_answers[variable].append(summary(posterior))
         answers = {variable: np.concatenate(arrays) for variable, arrays in batch_answers.items()}

@@ -109,7 +109,10 @@ def _record_of_discrete_fields(column: DiscreteColumn, for_pickle: bool) -> Reco
 
 def _record_of_habits(habits: Habits) -> list[Any]:
     """List a continuous column's habits, in the order of their fields."""
-    layers = [[array.tolist() for array in layer] for layer in habits.layers]
+    layers = [
+        None if layer is None else [array.tolist() for array in layer]
+        for layer in (habits.tall_heaps, habits.repeated_values)
+    ]
     return [habits.range, habits.step, layers, list(habits.strays), habits.gap_share]
 
 
@@ -159,10 +162,13 @@ def _continuous_column_from_fields(fields: Record) -> ContinuousColumn:
 def _habits_from_record(record: list[Any]) -> Habits:
     """Rebuild a continuous column's habits, which formats 1 to 3 lack."""
     (lowest, highest), step, layers, strays, gap_share = record
-    heaps = tuple(Heaps(*np.array(layer, np.float64)) for layer in layers)
+    tall, repeated = (
+        None if layer is None else Heaps(*np.array(layer, np.float64)) for layer in layers
+    )
+    habits = Habits((lowest, highest), step, tall, repeated, Strays(*strays), gap_share)
     require(lowest <= highest and step >= 0 and 0 <= gap_share < 1, "a range")
-    require(all(0 < layer.pull.min() <= layer.pull.max() < 1 for layer in heaps), "a heap")
-    return Habits((lowest, highest), step, heaps, Strays(*strays), gap_share)
+    require(all(0 < layer.pull.min() <= layer.pull.max() < 1 for layer in habits.layers), "a heap")
+    return habits
 
 
 def _fields_from_format_2(record: Record) -> Record:

@@ -304,7 +304,7 @@ class ContinuousColumn(Column):
 
         # A value comes from a finer layer if its heap does not pull, and from the heap if it does.
         positions = self._unstandardise(standard)
-        for layer in reversed(self.habits.layers):
+        for layer in self.habits.layers:
             heap, pull = layer.basin_of(positions)
             log_mass += np.log1p(-pull)
             is_heap = (pull > 0) & self._are_same(layer.value[heap], standard)
@@ -344,7 +344,7 @@ class ContinuousColumn(Column):
 
     def without_range(self) -> "ContinuousColumn":
         """Copy the column for draws from far evidence: they keep its step, but not its range."""
-        return replace(self, habits=replace(self.habits, layers=()), keeps_range=False)
+        return replace(self, keeps_range=False)
 
     def bin_of(self, standard: Floats) -> Ints:
         """Find the bin, among `bins`, of each standard number of the training rows."""
@@ -457,7 +457,8 @@ class ContinuousColumn(Column):
         # The lowest and the highest value each have a whole step of numbers, like all others.
         half_step = habits.step / 2
         low, high = self.standardise(np.add(habits.range, [-half_step, half_step])).tolist()
-        return habits.draw_values(self._to_positions(fold_into(standard, low, high)), random)
+        folded = self._to_positions(fold_into(standard, low, high))
+        return habits.draw_values(self._to_positions(standard), folded, random)
 
     def values_at(self, positions: Floats, *, is_drawn: bool) -> Any:
         """Convert positions to an array of the column's dtype. Draws get the column's decimals."""

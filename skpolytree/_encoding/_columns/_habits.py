@@ -69,8 +69,8 @@ class Habits:
         The lowest and the highest training position that is not stray.
     step : float
         All training positions lie a whole number of steps from the lowest. 0 if there is no step.
-    layers : tuple of Heaps
-        The coarsest first.
+    tall_heaps, repeated_values : Heaps or None
+        The two layers, where the column has them.
     strays : Strays
     gap_share : float
         The share of the drawn cells that are gaps.
@@ -78,7 +78,8 @@ class Habits:
 
     range: tuple[float, float] = NO_LIMITS
     step: float = 0.0
-    layers: tuple[Heaps, ...] = ()
+    tall_heaps: Heaps | None = None
+    repeated_values: Heaps | None = None
     strays: Strays = Strays()  # noqa: RUF009 (a tuple is immutable)
     gap_share: float = 0.0
 
@@ -89,12 +90,23 @@ class Habits:
         lowest = self.range[0]
         return lowest + self.step * np.rint((positions - lowest) / self.step)
 
-    def draw_values(self, positions: Floats, random: np.random.RandomState) -> Floats:
-        """Move drawn positions to a heap by its pull, or else to the nearest step in the range."""
-        values = self.on_step(positions).clip(*self.range)
-        for layer in reversed(self.layers):  # a coarser layer overrules a finer one
-            heap, pull = layer.basin_of(positions)
-            values = np.where(random.random_sample(len(values)) < pull, layer.value[heap], values)
+    @property
+    def layers(self) -> list[Heaps]:
+        """The layers of heaps that the column has, the finer first."""
+        return [layer for layer in (self.repeated_values, self.tall_heaps) if layer is not None]
+
+    def draw_values(self, drawn: Floats, folded: Floats, random: np.random.RandomState) -> Floats:
+        """Move each drawn position to a heap by its pull, or else to the nearest step in the range.
+
+        ``folded`` holds the same positions, mirrored into the range. Only a tall heap at an end of
+        the range takes over what was drawn beyond that end, as a cap or a floor does.
+        """
+        values = self.on_step(folded).clip(*self.range)
+        for layer, positions in ((self.repeated_values, folded), (self.tall_heaps, drawn)):
+            if layer is not None:
+                heap, pull = layer.basin_of(positions)
+                is_pulled = random.random_sample(len(values)) < pull
+                values = np.where(is_pulled, layer.value[heap], values)
         return values
 
 

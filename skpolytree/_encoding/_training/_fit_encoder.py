@@ -311,12 +311,13 @@ class _TableFitter:
             self.inspection.inspect_continuous(variable, positions, values.positions)
         if options.scale:
             column = with_natural_limits(column, values)
+            counts = count_rows_by_value(values, positions)
+            tall_heaps, repeated_values = find_heaps(values, counts, column.resolution)
             habits = Habits(
                 range=(values.lowest, values.highest),
                 step=find_step(values, column),
-                layers=find_heaps(
-                    values, count_rows_by_value(values, positions), column.resolution
-                ),
+                tall_heaps=tall_heaps,
+                repeated_values=repeated_values,
                 strays=strays or Strays(),
                 gap_share=gap_share if self._missing == "state" else 0.0,  # as with bins
             )
@@ -349,7 +350,7 @@ class _TableFitter:
         )
         if n_strays == 0 or np.count_nonzero(rows.codes < 0) > n_strays:
             return None
-        return (rows.codes < 0).any(axis=0)
+        return rows.codes.min(axis=0) < 0
 
     def _fit_scale(self, variable: int, values: Distribution, number_line: NumberLine) -> Scale:
         """Fit the scale that the options ask for.

@@ -23,7 +23,7 @@ _MOST_STRAY_ROWS = 5.0  # or, in a long table, `_MOST_STRAY_SHARE` of the rows
 _MOST_STRAY_SHARE = 0.01
 _LEAST_JUMP = 3.0  # a stray lies so many times farther from the middle than the next value does
 _TAIL_VALUES = 20  # that tell how far such a jump may go by chance
-_LEAST_SURPRISE = 7.0  # a Pareto tail like those values jumps so far about once in 400 columns
+_LEAST_SURPRISE = 10.0  # a Pareto tail makes such a jump about once in a thousand columns
 _FEWEST_PLACEHOLDER_ROWS = 5.0
 _MOST_PLACEHOLDERS = 3
 _MOST_PLACEHOLDER_SHARE = 0.2  # from there on, a column gets bins
@@ -84,11 +84,12 @@ def _count_far_values(ascending: Floats, weights: Floats) -> int:
     wide_jumps = np.flatnonzero(jumps[:n_tested] >= math.log(_LEAST_JUMP))
     for n_far in (wide_jumps[::-1] + 1).tolist():
         tail_jumps = jumps[n_far : n_far + _TAIL_VALUES]
-        usual_jump = np.mean(tail_jumps * np.arange(1, len(tail_jumps) + 1))
+        usual_jump = np.mean(tail_jumps * (n_far + 1 + np.arange(len(tail_jumps))))
         far_weights = weights[top_down][:n_far]
-        # A value that several rows share is less of a chance than a single cell.
-        n_cells = max(n_far, min(far_weights.sum() / weights.min(), _FEWEST_PLACEHOLDER_ROWS))
-        is_surprising = n_cells * jumps[n_far - 1] > _LEAST_SURPRISE * usual_jump
+        surprise = n_far * jumps[n_far - 1]
+        if far_weights.max() >= _FEWEST_PLACEHOLDER_ROWS * np.median(weights[top_down]):
+            surprise *= _FEWEST_PLACEHOLDER_ROWS  # no tail puts many rows on one far value
+        is_surprising = surprise > _LEAST_SURPRISE * usual_jump
         if is_surprising and _are_few(far_weights, float(weights.sum())):
             return n_far
     return 0
@@ -184,22 +185,27 @@ def find_step(values: Distribution, column: ContinuousColumn) -> float:
     return float(offsets[-1] / n_steps) if keeps_step else 0.0
 
 
-def find_heaps(values: Distribution, counts: Floats, resolution: float) -> tuple[Heaps, ...]:
-    """Find the layers of heaps: tall ones, and then values that repeat more than chance allows.
+def find_heaps(
+    values: Distribution, counts: Floats, resolution: float
+) -> tuple[Heaps | None, Heaps | None]:
+    """Find the tall heaps, and the values that repeat more than chance allows.
 
-    ``counts`` has the number of rows that hold each value. A layer without any heap is left out, so
-    a smooth column has none.
+    ``counts`` has the number of rows that hold each value. A layer without any heap is None, as
+    both are in a smooth column.
     """
     positions = values.positions
     if len(positions) < 2 or counts.max() < 2 or not math.isfinite(values.highest - values.lowest):
-        return ()
+        return None, None
     # Value i lies between borders[i] and borders[i + 1]. Each border lies half a step from a step.
     n_steps = np.maximum(np.rint(np.diff(positions) / resolution), 1)
     inner_borders = positions[:-1] + resolution * ((n_steps - 1) // 2 + 0.5)
     borders = np.concatenate([[-np.inf], inner_borders, [np.inf]])
     tall_heaps, counts_left = _find_tall_heaps(positions, counts, borders)
-    layers = (tall_heaps, _find_repeated_values(positions, counts_left, borders, resolution))
-    return tuple(layer for layer in layers if len(layer.value))
+    repeated = _find_repeated_values(positions, counts_left, borders, resolution)
+    return (
+        tall_heaps if len(tall_heaps.value) else None,
+        repeated if len(repeated.value) else None,
+    )
 
 
 def _find_tall_heaps(positions: Floats, counts: Floats, borders: Floats) -> tuple[Heaps, Floats]:
