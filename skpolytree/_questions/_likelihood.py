@@ -1,22 +1,21 @@
 """How probable rows are: as states, as the values themselves, and in each class or component."""
 
 import math
+from dataclasses import dataclass
+from graphlib import TopologicalSorter
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import logsumexp
 
 from .._encoding import MISSING, UNSEEN, ContinuousColumn, Table
 from .._network import Evidence, Inference, MixtureInference, Network, Regression
-from .._utils._posteriors import Gaussians, log_sum_by_row
+from .._utils._posteriors import log_sum_by_row
 from .._utils._rows import Rows
-from .._utils._typing import Floats, Ints
+from .._utils._typing import Floats
 from ._fitted import Fitted, check_possible, in_small_batches
 
 _STRAY_SHARE = 1e-9  # of the cells, which may lie anywhere
-_MOST_CANCELLED = 1e14  # taking more than this out of a score would leave only noise
-# In deviations. For an interval that is narrower or farther out, density times width serves.
-_NARROWEST_INTERVAL = 2e-4
-_FARTHEST_INTERVAL = 1e6
+_LEAST_FLOORED = -1e14  # a log-probability below this gets no floor
 
 
 def log_probability_of_states(fitted: Fitted, rows: Rows) -> Floats:
@@ -42,18 +41,19 @@ def log_probability_of_values(fitted: Fitted, table: Table, rows: Rows) -> Float
     that state. A continuous number counts as an interval as wide as its column's resolution.
     """
     log_unseen = _log_probability_of_unseen(fitted)
-    log_shares = fitted.encoder.log_jacobian(rows)
+    log_shares = np.zeros(rows.n_rows)
     for variable, column in enumerate(fitted.encoder.columns):
         log_shares += column.log_shares(table.columns[variable], rows.codes[variable], log_unseen)
+    for variable, column in fitted.encoder.continuous.items():
+        # The share of a number holds its interval's width, and so does its mass.
+        log_shares -= math.log(column.resolution) * (rows.codes[variable] >= 0)
 
     log_total = np.full(rows.n_rows, -np.inf)  # summed over the components of a mixture
     components = zip(fitted.parts, fitted.regressions, fitted.model.prior, strict=True)
     for inference, regressions, weight in components:
-        log_joint = math.log(weight) + inference.log_evidence(Evidence(rows))
-        for child, column in fitted.encoder.continuous.items():
-            log_joint += _interval_corrections(inference, regressions[child], rows, child, column)
-        np.logaddexp(log_total, log_joint, out=log_total)
-    return log_shares + log_total
+        scorer = _CellScorer(inference, regressions, fitted.encoder.continuous)
+        np.logaddexp(log_total, math.log(weight) + scorer.score(rows), out=log_total)
+    return np.minimum(log_shares + log_total, 0.0)  # rounding can lift a sure row above 0
 
 
 def log_posterior_of_parts(fitted: Fitted, table: Table, rows: Rows) -> Floats:
@@ -83,103 +83,96 @@ def _log_probability_of_unseen(fitted: Fitted) -> float:
     return -math.inf
 
 
-def _interval_corrections(
-    inference: Inference, regression: Regression, rows: Rows, child: int, column: ContinuousColumn
-) -> Floats:
-    """Compute what each row's score gains if a child's density gives way to its interval's mass.
+@dataclass(frozen=True)
+class _CellScorer:
+    """Computes the log-probability of rows' known cells in one network.
 
-    A density times the interval's width is a poor probability where the width is large beside the
-    deviation, or at a limit of the column. So a row that knows the child and all its parents gets
-    the exact probability of the interval given those parents, by the child's ``regression``.
-
-    If a parent is unknown and the column has a curved scale or a limit, the row gets the exact
-    probability given all its other values. The correction of the remaining rows is 0.
+    A discrete cell counts as its state, and a number as its value. Every factor is a probability.
     """
-    network = inference.network
-    has_floor = network.smoothing.fades
-    numbers = rows.encoded(child)
-    is_known = rows.codes[child] >= 0
-    knows_parents = (rows.codes[list(network.parents[child])] >= 0).all(axis=0)
-    corrections = np.zeros(rows.n_rows)
 
-    complete = np.flatnonzero(is_known & knows_parents)
-    posterior = _predict_from_parents(network, regression, rows, child, complete)
-    corrections[complete] = _log_mass_over_density(posterior, numbers[complete], column, has_floor)
+    inference: Inference
+    regressions: dict[int, Regression]
+    columns: dict[int, ContinuousColumn]
 
-    if column.needs_shape:
-        for batch in in_small_batches(np.flatnonzero(is_known & ~knows_parents), n_networks=1):
-            other_cells = rows.take(batch)
-            other_cells.codes[child] = MISSING
-            posterior, _ = inference.components(Evidence(other_cells), child)
-            corrections[batch] = _log_mass_over_density(
-                posterior, numbers[batch], column, has_floor
-            )
-    return corrections
+    def score(self, rows: Rows) -> Floats:
+        """Score each row in the quickest way that suits it."""
+        if not self.columns:
+            return self.inference.log_evidence(Evidence(rows))
+        has_gap = rows.codes.min(axis=0) < 0
+        if not has_gap.any():
+            return self._score_complete(rows)
+        scores = np.empty(rows.n_rows)
+        if not has_gap.all():
+            scores[~has_gap] = self._score_complete(rows.take(np.flatnonzero(~has_gap)))
+        with_gaps = rows.take(np.flatnonzero(has_gap))
+        scores[has_gap] = self.inference.log_probability_of_cells(
+            with_gaps, self._log_mass, self._log_floor_density(with_gaps.numbers)
+        )
+        for batch in in_small_batches(np.flatnonzero(np.isnan(scores)), n_networks=1):
+            scores[batch] = self._score_in_turn(rows.take(batch))
+        return scores
+
+    def _score_complete(self, rows: Rows) -> Floats:
+        """Score rows without gaps: each cell given its parents."""
+        scores = self.inference.log_probability_of_codes(rows)
+        for child, regression in self.regressions.items():
+            mean, variance = _predict_from_parents(self.inference.network, regression, rows, child)
+            scores += self._log_mass(child, rows.encoded(child), mean, variance)
+        return scores
+
+    def _score_in_turn(self, rows: Rows) -> Floats:
+        """Score the discrete cells, and then each number given the known cells before it.
+
+        This bears any gaps, since inference merges the components of a mixture that grows too
+        large. But it takes a sweep for each number, and weighs the components by densities.
+        """
+        network = self.inference.network
+        earlier = rows.take(slice(None))  # a copy
+        earlier.codes[rows.continuous] = MISSING
+        scores = self.inference.log_evidence(Evidence(earlier))
+        parents = {child: network.continuous_parents(child) for child in self.columns}
+        for child in TopologicalSorter(parents).static_order():
+            known = np.flatnonzero(rows.codes[child] >= 0)
+            if len(known) == 0:
+                continue
+            posterior, _ = self.inference.components(Evidence(earlier.take(known)), child)
+            standard = rows.encoded(child)[known][posterior.row]
+            log_masses = self._log_mass(child, standard, posterior.mean, posterior.variance)
+            with np.errstate(divide="ignore"):
+                log_masses += np.log(posterior.weight)
+            scores[known] += log_sum_by_row(log_masses, posterior.row, len(known))
+            earlier.codes[child] = rows.codes[child]
+        return scores
+
+    def _log_mass(self, variable: int, standard: Floats, mean: Floats, variance: Floats) -> Floats:
+        """Compute the log-probability of each value under its Gaussian, or else its floor."""
+        column = self.columns[variable]
+        log_mass = column.log_mass(standard, mean, variance)
+        if not self.inference.network.smoothing.fades:
+            return log_mass
+        log_width = math.log(column.resolution) + column.log_jacobian(standard)
+        log_floor = log_width + self._log_floor_density(standard)
+        return np.where(log_mass > _LEAST_FLOORED, np.maximum(log_mass, log_floor), log_mass)
+
+    def _log_floor_density(self, standard: Floats) -> Floats:
+        """Compute the least log-density of each standard number, or -inf if there is no floor.
+
+        Where variances may be tiny, one stray cell would outweigh all other rows. So the floor is a
+        billionth of a Laplace distribution, which is as wide as the column and has longer tails.
+        """
+        if not self.inference.network.smoothing.fades:
+            return np.full(standard.shape, -np.inf)
+        return math.log(_STRAY_SHARE / 2) - np.abs(standard)
 
 
 def _predict_from_parents(
-    network: Network, regression: Regression, rows: Rows, child: int, selected: Ints
-) -> Gaussians:
-    """Predict a continuous child in the selected rows, which know it and all of its parents."""
-    family_codes = [rows.codes[member, selected] for member in (*network.parents[child], child)]
+    network: Network, regression: Regression, rows: Rows, child: int
+) -> tuple[Floats, Floats]:
+    """Compute a continuous child's mean and variance in each of these complete rows."""
+    family_codes = [rows.codes[member] for member in (*network.parents[child], child)]
     cells = (0, *family_codes)  # in the only stratum
     mean = regression.intercept[cells]  # a copy, as the index holds arrays
     slopes = regression.slopes[cells]
     for position, parent in enumerate(network.continuous_parents(child)):
-        mean += slopes[:, position] * rows.encoded(parent)[selected]
-    return Gaussians.single(mean, regression.variance[cells])
-
-
-def _log_mass_over_density(
-    posterior: Gaussians, numbers: Floats, column: ContinuousColumn, has_floor: bool
-) -> Floats:
-    """Compute the log of each number's exact probability over its rough one.
-
-    The exact probability is the mass that the number's row of ``posterior`` gives its interval.
-    The rough one is its density times the interval's width. The numbers are standardised.
-
-    Where variances may be tiny, one stray cell would outweigh all other rows. So ``has_floor``
-    keeps the exact probability above a billionth of the interval's probability under a Laplace
-    distribution, which is as wide as the column and has longer tails. A number whose rough
-    probability is zero gets 0.
-    """
-    # Up to the sums by row, each array has an entry for each Gaussian of each row's mixture.
-    row = posterior.row
-    std = np.sqrt(posterior.variance)
-    z_score = (numbers[row] - posterior.mean) / std
-    log_width = math.log(column.resolution) + column.log_jacobian(numbers[row])
-    log_rough = log_width - np.log(std) - (math.log(2 * math.pi) + z_score**2) / 2
-
-    # The offsets from the number to its interval's lower and upper end, in deviations.
-    down, up = (reach[row] / std for reach in column.intervals_around(numbers))
-    needs_mass = (up - down > _NARROWEST_INTERVAL) & (np.abs(z_score) < _FARTHEST_INTERVAL)
-    log_exact = log_rough.copy()
-    log_exact[needs_mass] = _log_normal_mass(
-        (z_score + down)[needs_mass], (z_score + up)[needs_mass]
-    )
-
-    with np.errstate(divide="ignore"):
-        log_weight = np.log(posterior.weight)
-    log_exact = log_sum_by_row(log_weight + log_exact, row, len(numbers))
-    log_rough = log_sum_by_row(log_weight + log_rough, row, len(numbers))
-    if has_floor:
-        log_floor = (
-            math.log(column.resolution)
-            + math.log(_STRAY_SHARE / 2)
-            + column.log_jacobian(numbers)
-            - np.abs(numbers)
-        )
-        log_exact = np.where(
-            log_rough > -_MOST_CANCELLED, np.maximum(log_exact, log_floor), log_exact
-        )
-    return np.subtract(log_exact, log_rough, out=np.zeros(len(numbers)), where=log_rough > -np.inf)
-
-
-def _log_normal_mass(low: Floats, high: Floats) -> Floats:
-    """Compute the log of the standard normal's mass between two ends.
-
-    An interval that lies mostly above 0 is mirrored, since only the lower tail keeps its digits.
-    """
-    log_below_high = log_ndtr(np.minimum(high, -low))
-    log_below_low = log_ndtr(np.minimum(low, -high))
-    return log_below_high + np.log(-np.expm1(log_below_low - log_below_high))
+        mean += slopes[:, position] * rows.encoded(parent)
+    return mean, regression.variance[cells]

@@ -6,7 +6,7 @@ the answers are mixed by the parts' posteriors.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from ..._utils._typing import Bools, Floats, Ints
 from ..._utils._warn import warn_once
 from .._network import Network
 from .._tables import Tables
+from ._chain_rule import Blocks, Predictions, count_predictions, predict, sum_out
 from ._potentials import MOST_COMPONENTS
 from ._propagation import Answers, Batch, Question, propagate
 from ._regression_messages import Numbers
@@ -27,8 +28,12 @@ from ._table_messages import Beliefs
 
 _CELLS_PER_CALL = 4_000_000  # bounds both the time between two Ctrl-Cs and the scratch memory
 _CELLS_PER_MIXTURE = 500  # a guess at the work of a continuous family in a mixed network
+_PREDICTIONS_PER_CALL = 1_000_000
 
 Random = np.random.RandomState | np.random.Generator
+#: Takes a continuous variable, and standard numbers with the mean and variance of a Gaussian for
+#: each. Returns the log-probability of each number's value.
+LogMass = Callable[[int, Floats, Floats, Floats], Floats]
 
 
 class Evidence(NamedTuple):
@@ -71,6 +76,67 @@ class Inference:
         for rows in (np.flatnonzero(is_complete), np.flatnonzero(~is_complete)):
             log_evidence[rows] = self.log_evidence(evidence.take(rows))
         return log_evidence
+
+    def log_probability_of_codes(self, rows: Rows) -> Floats:
+        """Compute the log-probability of the discrete cells of complete rows."""
+        layout = self._tables.layout
+        # Looked up like a discrete variable, a continuous one has one state of probability 1.
+        all_discrete = layout._replace(number_index=np.full_like(layout.number_index, -1))
+        return self._tables._replace(layout=all_discrete).log_probabilities(rows)
+
+    def log_probability_of_cells(self, rows: Rows, log_mass: LogMass, log_floors: Floats) -> Floats:
+        """Compute the log-probability of each row's known cells, with masses for its numbers.
+
+        The network must have a continuous variable. ``log_floors`` is shaped like ``rows.numbers``,
+        and holds the log-density below which a number says nothing about unknown numbers.
+
+        A row gets NaN if its unknown numbers tie too many unknown discrete cells together.
+        """
+        schedule, regressions = self._schedule(0)
+        assert regressions is not None
+        question = _make_question(schedule, {})
+        most_open = int((rows.codes[rows.continuous] < 0).sum(axis=0).max(initial=0))
+        scratch = (
+            Beliefs.for_schedule(schedule),
+            Numbers.for_schedule(schedule, regressions),
+            Blocks.for_schedule(schedule, most_open),
+        )
+
+        def count(span: slice) -> Ints:
+            batch = _make_batch(schedule, Evidence(rows), span, 0, None)
+            counts = np.zeros(batch.values.shape, np.int64)
+            count_predictions(schedule, question, batch, *scratch, counts)
+            return counts
+
+        def score(selected: Ints, counts: Ints) -> Floats:
+            batch = _make_batch(schedule, Evidence(rows.take(selected)), slice(None), 0, None)
+            ends = counts.sum(axis=1).cumsum()
+            starts = np.append(0, ends[:-1])
+            predictions = Predictions(np.empty(ends[-1]), np.empty(ends[-1]))
+            floors = log_floors.take(selected, axis=1)
+            predict(schedule, question, batch, *scratch, floors, starts.copy(), predictions)
+            log_masses = np.empty(ends[-1])
+            for index, variable in enumerate(rows.continuous.tolist()):
+                span = slice(starts[index], ends[index])
+                standard = batch.values[index].repeat(counts[index])
+                log_masses[span] = log_mass(
+                    variable, standard, predictions.mean[span], predictions.variance[span]
+                )
+            scores = np.empty(len(selected))
+            sum_out(schedule, question, batch, *scratch, log_masses, starts, scores)
+            return scores
+
+        log_probabilities = np.full(rows.n_rows, np.nan)
+        rows_per_call = max(1, _CELLS_PER_CALL // (len(schedule.log_tables) + len(rows.codes)))
+        for first_row in range(0, rows.n_rows, rows_per_call):
+            counts = count(slice(first_row, first_row + rows_per_call))
+            feasible = np.flatnonzero(counts.min(axis=0) >= 0)
+            call = counts.sum(axis=0)[feasible].cumsum() // _PREDICTIONS_PER_CALL
+            for number in np.unique(call):
+                in_call = feasible[call == number]
+                selected = first_row + in_call
+                log_probabilities[selected] = score(selected, counts[:, in_call])
+        return log_probabilities
 
     def posteriors(
         self, evidence: Evidence, variables: Sequence[int]
@@ -150,10 +216,7 @@ class Inference:
         slots = (
             np.arange(first_slot[variable], first_slot[variable + 1]) for variable in variables
         )
-        has_likelihood, log_likelihood = _lay_out_likelihoods(evidence.likelihoods, first_slot)
-        question = Question(
-            has_likelihood=has_likelihood,
-            log_likelihood=log_likelihood,
+        question = _make_question(schedule, evidence.likelihoods)._replace(
             maximise=random is None and n_draws > 0,
             wanted_slots=np.concatenate([np.empty(0, np.int64), *slots]),
             sweeps_back=sweeps_back,
@@ -214,13 +277,9 @@ class Inference:
         return n_cells
 
 
-def _lay_out_likelihoods(
-    likelihoods: Mapping[int, Floats], first_slot: Ints
-) -> tuple[Bools, Floats]:
-    """Turn likelihoods into the arrays ``has_likelihood`` and ``log_likelihood`` of `Question`.
-
-    ``likelihoods`` is as in `Evidence`, and ``first_slot`` as in `Schedule`.
-    """
+def _make_question(schedule: Schedule, likelihoods: Mapping[int, Floats]) -> Question:
+    """Ask for no more than the probability of the evidence. ``likelihoods`` is as in `Evidence`."""
+    first_slot = schedule.first_slot
     has_likelihood = np.zeros(len(first_slot) - 1, bool)
     log_likelihood = np.zeros(first_slot[-1])
     for variable, likelihood in likelihoods.items():
@@ -228,7 +287,14 @@ def _lay_out_likelihoods(
         first = first_slot[variable]
         with np.errstate(divide="ignore"):
             log_likelihood[first : first + len(likelihood)] = np.log(likelihood)
-    return has_likelihood, log_likelihood
+    return Question(
+        has_likelihood=has_likelihood,
+        log_likelihood=log_likelihood,
+        maximise=False,
+        wanted_slots=np.empty(0, np.int64),
+        sweeps_back=False,
+        reports_components=False,
+    )
 
 
 def _make_batch(
@@ -364,7 +430,9 @@ class MixtureInference:
         posterior_of: dict[int, Posterior] = {self._selector: responsibilities}
         for position, variable in enumerate(features):
             unmixed = [posteriors[position] for posteriors in by_part.values()]
-            posterior_of[variable] = mix(unmixed, responsibilities[:, list(by_part)])
+            mixed = mix(unmixed, responsibilities[:, list(by_part)])
+            # Rounding can lift a sure state above 1.
+            posterior_of[variable] = mixed if isinstance(mixed, Gaussians) else mixed.clip(max=1.0)
         return [posterior_of[variable] for variable in variables], log_evidence
 
     def may_be_mixture(self, rows: Rows, variable: int) -> Bools:

@@ -78,7 +78,7 @@ class Answers(NamedTuple):
 
 
 @inlined
-def _observe_codes(
+def observe_codes(
     schedule: Schedule, question: Question, batch: Batch, row: int, beliefs: Beliefs
 ) -> None:
     """Reset the beliefs to a row's evidence. A known variable is narrowed to its one state."""
@@ -97,7 +97,7 @@ def _observe_codes(
 
 
 @subroutine
-def _observe_numbers(
+def observe_numbers(
     schedule: Schedule, keep_open: int, batch: Batch, row: int, beliefs: Beliefs, numbers: Numbers
 ) -> None:
     """Give each continuous variable its role in a row, and its value or a flat belief.
@@ -135,7 +135,7 @@ def _observe_numbers(
 
 
 @inlined
-def _is_dropped(schedule: Schedule, factor: int, numbers: Numbers) -> bool:
+def is_dropped(schedule: Schedule, factor: int, numbers: Numbers) -> bool:
     """Whether a factor of a continuous variable is a constant factor, or has a barren child."""
     is_constant = schedule.first_cell[factor] == 0
     return is_constant or numbers.role[numbers.regressions.child[factor]] == BARREN
@@ -287,7 +287,7 @@ def _collect(
     for factor in range(len(schedule.first_cell) - 1, -1, -1):
         table_start = find_table(schedule, factor, stratum)
         if numbers is not None and numbers.regressions.child[factor] >= 0:
-            if _is_dropped(schedule, factor, numbers):
+            if is_dropped(schedule, factor, numbers):
                 first_outer, end_outer = outer_entries(schedule, factor)
                 for outer in schedule.member[first_outer:end_outer]:
                     log_mass = _log_mass_alone(schedule, outer, beliefs, numbers)
@@ -315,7 +315,7 @@ def _spread(
     for factor in range(len(schedule.first_cell)):
         table_start = find_table(schedule, factor, stratum)
         if numbers is not None and numbers.regressions.child[factor] >= 0:
-            if _is_dropped(schedule, factor, numbers):
+            if is_dropped(schedule, factor, numbers):
                 first_outer, end_outer = outer_entries(schedule, factor)
                 for outer in schedule.member[first_outer:end_outer]:
                     _spread_alone(schedule, outer, beliefs, numbers)
@@ -349,7 +349,7 @@ def _pick(
     for factor in range(n_factors):
         table_start = find_table(schedule, factor, stratum)
         if numbers is not None and numbers.regressions.child[factor] >= 0:
-            if _is_dropped(schedule, factor, numbers):
+            if is_dropped(schedule, factor, numbers):
                 first_outer, end_outer = outer_entries(schedule, factor)
                 for outer in schedule.member[first_outer:end_outer]:
                     uniform = uniforms[n_factors + outer]
@@ -420,9 +420,9 @@ def propagate(
     n_reported = wide(0)
     for row in range(len(batch.strata)):
         stratum = batch.strata[row]
-        _observe_codes(schedule, question, batch, row, beliefs)
+        observe_codes(schedule, question, batch, row, beliefs)
         if numbers is not None:
-            _observe_numbers(schedule, keep_open, batch, row, beliefs, numbers)
+            observe_numbers(schedule, keep_open, batch, row, beliefs, numbers)
         components_end = _collect(schedule, stratum, question.maximise, beliefs, numbers)
         answers.log_evidence[row] = beliefs.log_belief[root_slot]
         if numbers is not None and question.reports_components:

@@ -124,7 +124,7 @@ def find_regression(
 
 
 @inlined
-def _coefficient(regression: int, entry: int, numbers: Numbers) -> float:
+def coefficient_of(regression: int, entry: int, numbers: Numbers) -> float:
     return numbers.regressions.coefficients[regression, numbers.regressions.column[entry]]
 
 
@@ -144,14 +144,14 @@ def residual_without(
     for entry in range(schedule.first_entry[factor], schedule.first_entry[factor + 1]):
         if regressions.column[entry] >= 0 and entry != left_out:
             variable = schedule.member[entry]
-            coefficient = _coefficient(regression, entry, numbers)
+            coefficient = coefficient_of(regression, entry, numbers)
             mean += coefficient * numbers.mean[variable]
             variance += coefficient * coefficient * numbers.variance[variable]
     return mean, variance
 
 
 @inlined
-def _log_density(residual: float, variance: float) -> float:
+def log_density(residual: float, variance: float) -> float:
     """Compute a residual's Gaussian log-density. It is 0 if the variance is infinite.
 
     An infinite variance comes from a child with a flat belief, over which the density integrates
@@ -173,7 +173,7 @@ def _log_term(
     log_mass = _load_outer_states(schedule, factor, beliefs, numbers)
     regression = find_regression(schedule, factor, table_start, beliefs.state, numbers)
     residual, variance = residual_without(schedule, factor, regression, wide(-1), numbers)
-    return log_mass + _log_density(residual, variance)
+    return log_mass + log_density(residual, variance)
 
 
 @subroutine
@@ -187,7 +187,7 @@ def _condition_on_others(
     """
     component = numbers.components[beliefs.state[schedule.member[entry]]]
     residual, variance = residual_without(schedule, factor, regression, entry, numbers)
-    coefficient = _coefficient(regression, entry, numbers)
+    coefficient = coefficient_of(regression, entry, numbers)
     precision = component.precision + coefficient * coefficient / variance
     slope = -coefficient / variance / precision
     mean = component.precision * component.centre / precision + slope * residual
@@ -250,13 +250,13 @@ def _write_terms(
         height = _load_outer_states(schedule, factor, beliefs, numbers)
         regression = find_regression(schedule, factor, table_start, beliefs.state, numbers)
         residual, variance = residual_without(schedule, factor, regression, inner_entry, numbers)
-        coefficient = _coefficient(regression, inner_entry, numbers)
+        coefficient = coefficient_of(regression, inner_entry, numbers)
         precision = coefficient * coefficient / variance
         if precision > _FLAT_PRECISION:
-            height += _log_density(0.0, variance)
+            height += log_density(0.0, variance)
             set_component(numbers.components, free, height, -residual / coefficient, precision)
         else:  # a flat component, with centre and precision 0
-            height += _log_density(residual, variance)
+            height += log_density(residual, variance)
             set_component(numbers.components, free, height, 0.0, 0.0)
         free += 1
         has_next = advance(schedule.member, first_outer, end_outer, beliefs)
@@ -368,7 +368,7 @@ def _add_term_to_posteriors(
     regression = find_regression(schedule, factor, table_start, beliefs.state, numbers)
     residual_variance = inner_variance
     if inner_variance > 0:
-        coefficient = _coefficient(regression, schedule.first_entry[factor], numbers)
+        coefficient = coefficient_of(regression, schedule.first_entry[factor], numbers)
         residual_variance *= coefficient * coefficient
     for entry in range(first_outer, end_outer):
         outer = schedule.member[entry]

@@ -69,7 +69,7 @@ def add_to_sum(log_largest: float, total: float, log_term: float) -> tuple[float
 
 
 @inlined
-def _sum_belief(schedule: Schedule, variable: int, beliefs: Beliefs) -> float:
+def sum_belief(schedule: Schedule, variable: int, beliefs: Beliefs) -> float:
     """Sum a variable's belief over the states that the evidence allows, in logarithms."""
     first_slot = schedule.first_slot[variable] + beliefs.first_state[variable]
     end_slot = schedule.first_slot[variable] + beliefs.end_state[variable]
@@ -119,7 +119,7 @@ def send_through_table(
         child = schedule.member[first_outer]
         log_constant = beliefs.log_belief[schedule.first_slot[child]]
         for entry in range(first_outer + 1, end_outer):
-            log_constant += _sum_belief(schedule, schedule.member[entry], beliefs)
+            log_constant += sum_belief(schedule, schedule.member[entry], beliefs)
         for state in range(beliefs.first_state[inner], beliefs.end_state[inner]):
             beliefs.log_message[first_message + state] = log_constant
             beliefs.log_belief[inner_slot + state] += log_constant
