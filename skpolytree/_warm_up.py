@@ -41,7 +41,9 @@ def warm_up() -> None:
     PolytreeEstimator(time_limit=None, penalty=0.3).fit(many_states)
     PolytreeImputer(time_limit=None).fit_transform(df.mask(np.eye(len(df), df.shape[1]) > 0))
     mixed, _ = make_polytree(100, 6, continuous=0.5, random_state=0)
-    PolytreeEstimator(time_limit=None, continuous="auto", max_parents=None).fit(mixed).sample()
+    estimator = PolytreeEstimator(time_limit=None, continuous="auto", max_parents=None).fit(mixed)
+    estimator.sample()
+    estimator.score_values(mixed.mask(np.eye(*mixed.shape) > 0))
     PolytreeMixture(2, time_limit=None, max_iter=1).fit(mixed)
 
     # A ring of clashing sets needs cuts, and many sets for one child need a kernel.

@@ -23,9 +23,11 @@ def log_probability_of_states(fitted: Fitted, rows: Rows) -> Floats:
 
     With continuous columns, this is a log-density in their own units.
 
-    A value that `fit` never saw is summed out too, and then adds `_log_probability_of_unseen`.
+    A value that `fit` never saw is summed out too, and then adds `_log_probability_of_unseen`. So
+    is a placeholder, which adds its share. ``rows`` loses its placeholders on the way.
     """
-    scores = fitted.inference.log_evidence(Evidence(rows)) + fitted.encoder.log_jacobian(rows)
+    scores = fitted.encoder.set_placeholders_aside(rows)
+    scores += fitted.inference.log_evidence(Evidence(rows)) + fitted.encoder.log_jacobian(rows)
     n_unseen = np.zeros(len(scores), np.int64)
     for codes in rows.codes:
         n_unseen += codes == UNSEEN
@@ -38,10 +40,11 @@ def log_probability_of_values(fitted: Fitted, table: Table, rows: Rows) -> Float
     """Compute the log-probability of each row's very values. ``rows`` is the encoded table.
 
     A value in a bin or a pool (the state that a column's rarest labels share) gets its share of
-    that state. A continuous number counts as an interval as wide as its column's resolution.
+    that state. A continuous number counts as an interval as wide as its column's resolution,
+    and a heap gets more. ``rows`` loses its placeholders on the way.
     """
     log_unseen = _log_probability_of_unseen(fitted)
-    log_shares = np.zeros(rows.n_rows)
+    log_shares = fitted.encoder.set_placeholders_aside(rows)
     for variable, column in enumerate(fitted.encoder.columns):
         log_shares += column.log_shares(table.columns[variable], rows.codes[variable], log_unseen)
     for variable, column in fitted.encoder.continuous.items():

@@ -406,7 +406,7 @@ class ContinuousColumn(Column):
             low, high = self.limits
             half_step = self.resolution / 2
             is_beyond = (positions <= low - half_step) | (positions >= high + half_step)
-            log_shares[is_beyond] += _LOG_SHARE_BEYOND_LIMITS
+            log_shares[is_beyond & (codes >= 0)] += _LOG_SHARE_BEYOND_LIMITS
         return log_shares
 
     def exported_cells(self, array: Any, label: Hashable) -> Floats:

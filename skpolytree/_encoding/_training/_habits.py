@@ -21,9 +21,11 @@ from ._options import MOST_UNBINNED
 _MOST_STRAY_VALUES = 30  # distinct ones, on one side
 _MOST_STRAY_ROWS = 5.0  # or, in a long table, `_MOST_STRAY_SHARE` of the rows
 _MOST_STRAY_SHARE = 0.01
-_LEAST_JUMP = 3.0  # a stray lies so many times farther from the middle than the next value does
-_TAIL_VALUES = 20  # that tell how far such a jump may go by chance
-_LEAST_SURPRISE = 10.0  # a Pareto tail makes such a jump about once in a thousand columns
+_LEAST_JUMP = 3.0  # a stray lies so many times farther out than the next value does
+_TAIL_ROWS = 20  # below a jump, which tell how far it may go by chance
+_TAIL_VALUES = 4  # distinct ones among those rows, at the least
+_LEAST_SURPRISE = 6.0  # a Pareto tail makes such a jump in under one column of a hundred
+_SURE_JUMP = 200.0  # such a jump marks a stray whatever the tail
 _FEWEST_PLACEHOLDER_ROWS = 5.0
 _MOST_PLACEHOLDERS = 3
 _MOST_PLACEHOLDER_SHARE = 0.2  # from there on, a column gets bins
@@ -39,6 +41,8 @@ def find_strays(values: Distribution) -> Strays | None:
     value in too large a unit stands out.
     """
     positions = values.positions
+    if len(positions) <= MOST_UNBINNED:
+        return None
     n_high = _count_far_values(positions, values.weights)
     n_low = _count_far_values(-positions[::-1], values.weights[::-1])
     if positions[n_low] > 0:
@@ -68,29 +72,31 @@ def find_strays(values: Distribution) -> Strays | None:
 def _count_far_values(ascending: Floats, weights: Floats) -> int:
     """Count the highest distinct values that are strays or placeholders.
 
-    In a Pareto tail, the k-th highest jump in the logarithm of the distance from the middle, times
-    k, is exponentially distributed (Hill, 1975). So a heavy tail needs a wider jump than a light
-    one, and lognormal incomes have no strays.
+    Distances are measured from the lower quartile of the values. In a Pareto tail, the jump in the
+    logarithm of that distance below the k-th highest row, times k, is exponentially distributed
+    (Hill, 1975). So a heavy tail needs a wider jump than a light one, and lognormal incomes have no
+    strays.
     """
-    n_values = len(ascending)
-    n_upper = min(n_values // 2 - 1, _MOST_STRAY_VALUES + _TAIL_VALUES + 1)
-    if n_upper < 3:
-        return 0
+    n_upper = min(len(ascending) // 2, _MOST_STRAY_VALUES + _TAIL_ROWS + 1)
     top_down = slice(None, -n_upper - 1, -1)
-    log_distances = np.log(ascending[top_down] / 2 - ascending[n_values // 2 - 1] / 2)
+    log_distances = np.log(ascending[top_down] / 2 - ascending[len(ascending) // 4] / 2)
     jumps = -np.diff(log_distances)
     # A jump needs more values below it than above, to be judged by.
     n_tested = min(_MOST_STRAY_VALUES, len(jumps) // 2)
     wide_jumps = np.flatnonzero(jumps[:n_tested] >= math.log(_LEAST_JUMP))
     for n_far in (wide_jumps[::-1] + 1).tolist():
-        tail_jumps = jumps[n_far : n_far + _TAIL_VALUES]
-        usual_jump = np.mean(tail_jumps * (n_far + 1 + np.arange(len(tail_jumps))))
         far_weights = weights[top_down][:n_far]
-        surprise = n_far * jumps[n_far - 1]
-        if far_weights.max() >= _FEWEST_PLACEHOLDER_ROWS * np.median(weights[top_down]):
-            surprise *= _FEWEST_PLACEHOLDER_ROWS  # no tail puts many rows on one far value
-        is_surprising = surprise > _LEAST_SURPRISE * usual_jump
-        if is_surprising and _are_few(far_weights, float(weights.sum())):
+        rows_above = np.cumsum(weights[top_down] / weights[top_down].min())
+        n_far_rows = rows_above[n_far - 1]
+        tail_end = max(rows_above.searchsorted(n_far_rows + _TAIL_ROWS), n_far + _TAIL_VALUES)
+        tail = slice(n_far, min(tail_end, len(jumps)))
+        # The rows of a placeholder are no part of the tail, and a few copies prove nothing.
+        ranks = rows_above[tail] - n_far_rows + n_far
+        usual_jump = jumps[tail] @ ranks / (ranks[-1] - n_far)
+        n_cells = n_far_rows if n_far_rows >= _FEWEST_PLACEHOLDER_ROWS else n_far
+        is_surprising = n_cells * jumps[n_far - 1] > _LEAST_SURPRISE * usual_jump
+        is_sure = jumps[n_far - 1] > math.log(_SURE_JUMP)
+        if (is_surprising or is_sure) and _are_few(far_weights, float(weights.sum())):
             return n_far
     return 0
 
