@@ -1,10 +1,12 @@
 """The imputer."""
 
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 from sklearn import get_config
-from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import BasePolytree
@@ -12,9 +14,11 @@ from ._docstrings import inherits_docs
 from ._encoding import Encoded, collected, filled, in_container
 from ._estimator import COLUMN_ATTRIBUTES, NETWORK_ATTRIBUTES, PolytreeEstimator
 from ._fitting import Mixture, Model, Parameters
+from ._fitting._resampling import Origin, resampled
 from ._mixins import NetworkMixin
 from ._mixture import PolytreeMixture
 from ._questions import draw_fills, find_fills, warn_of_sparse_columns
+from ._utils._rows import Rows
 from ._utils._runtime import Runtime
 from ._utils._typing import Binning, Continuous, Edge
 from ._utils._warn import one_call
@@ -51,10 +55,12 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, NetworkMixin, Base
     Parameters
     ----------
     sample_posterior : bool, default=False
-        Fill each row with one joint draw from the posterior, for multiple imputation. The same
-        ``random_state`` gives the same table the same draws, so change it for each copy.
+        Fill each row with one joint draw from the posterior, for multiple imputation. ``fit`` then
+        gives the rows random weights, a Bayesian bootstrap, so that the copies also differ by
+        what is uncertain about the model. The fitted attributes describe that one draw of a
+        model. Fit once for each copy, with another ``random_state``.
     random_state : int, RandomState or None, default=0
-        Seeds EM's draws, and those of ``sample_posterior``.
+        Seeds EM's draws, and the weights and draws of ``sample_posterior``.
 
     See Also
     --------
@@ -135,7 +141,29 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, NetworkMixin, Base
         warn_of_sparse_columns(encoded)
 
     def _learn(self, encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Model | Mixture:
-        return self._make_estimator(self._fits_mixture)._learn(encoded, parameters, runtime)
+        """Fit the model, for draws on resampled rows, and note what it was fitted to."""
+        seed = self._seed if parameters.sample_posterior else None
+        # `transform` gets no weights, so it could not repeat a fit that had some.
+        origin = Origin.of(encoded.rows, seed) if encoded.weights is None else None
+        if parameters.sample_posterior:
+            encoded = resampled(encoded, parameters.random_state)
+        model = self._make_estimator(self._fits_mixture)._learn(encoded, parameters, runtime)
+        if isinstance(model, Mixture):
+            components = [replace(component, origin=origin) for component in model.components]
+            return replace(model, components=components)
+        return replace(model, origin=origin)
+
+    @property
+    def _seed(self) -> int | None:
+        """The ``random_state``, if it gives the same numbers at each use."""
+        return int(self.random_state) if isinstance(self.random_state, Integral) else None
+
+    def _needs_another_model(self, rows: Rows) -> bool:
+        """Whether these are the training rows, and the model is no draw by the present seed."""
+        model = self._model.components[0] if isinstance(self._model, Mixture) else self._model
+        if model.origin is None or (self._seed is not None and self._seed == model.origin.seed):
+            return False
+        return model.origin.is_of(rows)
 
     def _describe_structure(self, model: Model | Mixture) -> dict[str, Any]:
         """Hold a fitted estimator of the model, which the properties above then ask."""
@@ -152,6 +180,9 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, NetworkMixin, Base
         or a mixture each its own. A value that ``fit`` never saw stays, and counts as unknown. A
         column that was empty in ``fit`` stays empty.
 
+        With ``sample_posterior``, the table of an unweighted ``fit`` gets a newly drawn model for
+        each new ``random_state``, which takes as long as a fit. The imputer keeps its own model.
+
         Parameters
         ----------
         X : DataFrame or array of shape (n_samples, n_features)
@@ -166,7 +197,10 @@ class PolytreeImputer(OneToOneFeatureMixin, TransformerMixin, NetworkMixin, Base
         X = collected(X)
         table, rows = self._read(X)
         if self.sample_posterior:
-            fills = draw_fills(self._fitted, table, rows, self.random_state)
+            drawer = self
+            if self._needs_another_model(rows):
+                drawer = clone(self).set_params(random_state=self.random_state).fit(X)
+            fills = draw_fills(drawer._fitted, table, rows, self.random_state)
         else:
             fills = find_fills(self._fitted, table, rows)
         return in_container(filled(X, fills), self._container())

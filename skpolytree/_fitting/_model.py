@@ -15,9 +15,15 @@ from .._utils._rows import Rows
 from .._utils._runtime import Runtime
 from .._utils._typing import Floats
 from .._utils._warn import warn
+from ._agreement import Disagreement, count_disagreement
 from ._completion import Completion, distinct_rows
 from ._parameters import Parameters
+from ._resampling import Origin
 from ._structure_search import Round, StructureSearch
+
+# A fit compares a classifier with its stand-in on so many rows, which keeps the cost small.
+_MOST_PREDICTIONS_COMPARED = 2000  # rows times classes
+_FEWEST_ROWS_COMPARED = 200
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,9 @@ class Model:
     compelled: list[bool]  # for each arc: whether all equivalent networks direct it this way
     binned_counts: dict[int, Floats]  # see `Round`
     prior: Floats  # the probability of each stratum
+    # Between a classifier and `binned_network`, on training rows; None if it was not counted.
+    disagreement: Disagreement | None = None
+    origin: Origin | None = None  # only an imputer's models have one
 
     @property
     def networks(self) -> list[Network]:
@@ -80,10 +89,24 @@ def fit_model(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Mod
     rows = rows_with_class(encoded)
     prior = prior_of(encoded, parameters)
     if rows.codes.min() >= 0:
-        return as_model(encoded, search, prior, search.fit(rows, encoded.weights), n_iter=1)
-    seed = check_random_state(parameters.random_state).randint(2**31 - 1)
-    last_round, n_rounds = _structural_em(rows, encoded.weights, search, seed)
-    return as_model(encoded, search, prior, last_round, n_rounds)
+        last_round = search.fit(rows, encoded.weights)
+        n_rounds = 1
+    else:
+        seed = check_random_state(parameters.random_state).randint(2**31 - 1)
+        last_round, n_rounds = _structural_em(rows, encoded.weights, search, seed)
+    model = as_model(encoded, search, prior, last_round, n_rounds)
+    if model.target and model.binned_counts:
+        return replace(model, disagreement=_compare_with_stand_in(model, encoded.rows))
+    return model
+
+
+def _compare_with_stand_in(model: Model, rows: Rows) -> Disagreement:
+    """Count the rows that a classifier's stand-in classifies otherwise; of many, evenly spaced."""
+    n_compared = max(_MOST_PREDICTIONS_COMPARED // len(model.prior), _FEWEST_ROWS_COMPARED)
+    if rows.n_rows > n_compared:
+        rows = rows.take(np.linspace(0, rows.n_rows - 1, n_compared).astype(np.int64))
+    binned = model.binned_network()
+    return count_disagreement(model.network, binned, model.encoder, model.prior, rows)
 
 
 def _structural_em(

@@ -125,6 +125,13 @@ def check_parameters(**parameters: Any) -> None:
             raise ValueError(f"{name} must be {rule.description}, not {value!r}.")
 
 
+def check_export_bins(n_bins: Any) -> None:
+    """Raise ValueError unless this is an ``n_bins`` of the export, which takes no dict."""
+    rule = _or_none(_integer(2))
+    if not rule.accepts(n_bins):
+        raise ValueError(f"n_bins must be {rule.description}, not {n_bins!r}.")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Parameters:
     """The checked parameters of a fit. `PolytreeEstimator` says what they mean."""

@@ -15,6 +15,7 @@ from .._questions import Fitted, draw_sample, log_probability_of_states, log_pro
 from .._utils._rows import Rows
 from .._utils._typing import Floats
 from .._utils._warn import one_call
+from ._searches import warn_of_unfair_search
 
 
 class RowDensityMixin(DensityMixin):
@@ -22,6 +23,12 @@ class RowDensityMixin(DensityMixin):
 
     _fitted: Fitted
     _read: Callable[[Any], tuple[Table, Rows]]
+
+    def __sklearn_clone__(self) -> Any:
+        """Clone as usual. This is the one moment at which a search shows all its candidates."""
+        if type(self).score is RowDensityMixin.score:
+            warn_of_unfair_search(self)
+        return super().__sklearn_clone__()
 
     @one_call()
     def score_samples(self, X: Any) -> Floats:
@@ -71,7 +78,9 @@ class RowDensityMixin(DensityMixin):
         """Compute the mean of :meth:`score_samples`.
 
         It does not compare across ``n_bins``, ``max_states``, ``continuous`` or ``missing``, which
-        change the states. To compare across the first three of these, use :func:`value_score`.
+        change the states. To compare across the first three of these, use :func:`value_score`,
+        as in ``GridSearchCV(..., scoring=value_score)``. A search that varies any of the four and
+        has no ``scoring`` gets a warning, since the fewest states would win.
 
         Parameters
         ----------

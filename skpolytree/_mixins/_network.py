@@ -25,25 +25,36 @@ class NetworkMixin:
 
     _fitted: _questions.Fitted
 
-    def to_pgmpy(self) -> "DiscreteBayesianNetwork | LinearGaussianBayesianNetwork":
+    def to_pgmpy(
+        self, n_bins: int | None = None
+    ) -> "DiscreteBayesianNetwork | LinearGaussianBayesianNetwork":
         """Export the network and its distributions, with the table's own labels and states.
 
         A classifier's class is included, under the name of ``y`` or else as ``"class"``.
 
         The export of continuous columns can lose information. pgmpy has a continuous network only
         for the case in which every variable is a continuous number on the linear scale. In any
-        other case, each continuous column is cut into ``n_bins`` bins, under the same arcs, and
-        pgmpy's answers then differ from this estimator's. :meth:`discretize` turns values into the
-        exported states.
+        other case, each continuous column is cut into bins, under the same arcs, and pgmpy's
+        answers then differ from this estimator's. A warning says how far, if more than 2% of a
+        classifier's predictions differ, or if the bins hide much of what a column's parents tell
+        of it. :meth:`discretize` turns values into the exported states.
+
+        Parameters
+        ----------
+        n_bins : int or None, default=None
+            The most bins for each continuous column. Their edges and tables follow from the
+            fitted model, so more of them bring the export closer to it.
+            None gives the bins of the estimator's own ``n_bins``, counted on the training rows.
+            Columns that ``fit`` has binned keep their bins.
 
         Returns
         -------
         pgmpy.models.DiscreteBayesianNetwork or pgmpy.models.LinearGaussianBayesianNetwork
-            A linear Gaussian network if every variable is a continuous number on the linear scale,
-            and otherwise a discrete network.
+            A linear Gaussian network if every variable is a continuous number on the linear scale
+            and ``n_bins`` is None, and otherwise a discrete network.
         """
         check_is_fitted(self)
-        return _questions.export(self._fitted)
+        return _questions.export(self._fitted, n_bins)
 
     def to_networkx(self) -> "DiGraph":
         """Export the graph of ``edges_``, with every column as a node.
@@ -94,13 +105,15 @@ class NetworkMixin:
         check_is_fitted(self)
         return _questions.cpd(self._fitted, variable)
 
-    def discretize(self, X: Any) -> Any:
+    def discretize(self, X: Any, n_bins: int | None = None) -> Any:
         """Turn raw values into the states that :meth:`to_pgmpy` knows.
 
         Parameters
         ----------
         X : DataFrame, array or dict
             Any of the columns.
+        n_bins : int or None, default=None
+            The same as was passed to :meth:`to_pgmpy`.
 
         Returns
         -------
@@ -109,7 +122,7 @@ class NetworkMixin:
             is a linear Gaussian network, the numbers stay.
         """
         check_is_fitted(self)
-        return _questions.discretize(self._fitted, X)
+        return _questions.discretize(self._fitted, X, n_bins)
 
     @one_call()
     def plot(

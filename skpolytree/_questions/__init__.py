@@ -8,6 +8,7 @@ is a function that takes a `Fitted`, and stands in the module for its kind of an
 - `_sampling`: drawn rows (`draw_sample`).
 - `_likelihood`: the probability of each row, and of its class or component.
 - `_tables`: the network itself, as frames or for pgmpy (`cpd`, `discretize`, `export`).
+- `_stand_in`: the bins that continuous columns have in the export, and what they cost.
 - `_picture`: what `plot` shows. `_network/_pictures/` draws it.
 
 A new question touches these files:

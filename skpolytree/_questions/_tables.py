@@ -9,10 +9,12 @@ import pandas as pd
 
 from .._encoding import Encoder, as_objects, locate
 from .._fitting import Mixture
+from .._fitting._parameters import check_export_bins
 from .._network import Network, to_linear_gaussian, to_pgmpy
 from .._utils._typing import Edge, Floats
 from .._utils._warn import warn_of_columns
 from ._fitted import Fitted
+from ._stand_in import export_encoder, stand_in
 
 _LEAST_EXPORTED_STD = 0.003  # a variance of a thousand units in the eighth decimal
 _ROUNDED = (
@@ -83,13 +85,14 @@ def _flat_index(values: list[Any], name: Hashable) -> pd.Index:
     return pd.Index(values, name=name, tupleize_cols=False)
 
 
-def discretize(fitted: Fitted, X: Any) -> Any:
+def discretize(fitted: Fitted, X: Any, n_bins: int | None = None) -> Any:
     """Turn the values of a dict or a table into the states of the export to pgmpy.
 
     A value without a state is left out of a dict, and is NaN in a frame. A dict that holds a set,
     a range or a likelihood raises ValueError.
     """
-    encoder = fitted.encoder.binned
+    check_export_bins(n_bins)
+    encoder = export_encoder(fitted, n_bins)
     asked = fitted.ask(X, missing_as="state")
 
     def export_cells(variable: int, array: Any) -> Any:
@@ -117,20 +120,21 @@ def discretize(fitted: Fitted, X: Any) -> Any:
     return states
 
 
-def export(fitted: Fitted) -> Any:
-    """Convert the network to pgmpy's, with bins unless it is linear and Gaussian.
+def export(fitted: Fitted, n_bins: int | None = None) -> Any:
+    """Convert the network to pgmpy's, with bins unless it is linear and Gaussian and needs none.
 
     Raises for a mixture, and if the binned tables would be too large. Warns if pgmpy's rounding
-    would spoil a linear Gaussian network.
+    would spoil a linear Gaussian network, or if the bins would mislead.
     """
-    encoder = fitted.encoder.binned
+    check_export_bins(n_bins)
     model = fitted.single_model("to_pgmpy")
+    encoder = export_encoder(fitted, n_bins)
     if encoder.is_continuous.any():
         means = np.array([column.mean for column in encoder.continuous.values()])
         _warn_of_rounding(encoder, model.network)
         return to_linear_gaussian(model.network, encoder.labels, means, encoder.units)
     states = [column.states for column in encoder.discrete.values()]
-    return to_pgmpy(model.binned_network(), encoder.labels, states, model.prior)
+    return to_pgmpy(stand_in(fitted, model, n_bins), encoder.labels, states, model.prior)
 
 
 def _warn_of_rounding(encoder: Encoder, network: Network) -> None:

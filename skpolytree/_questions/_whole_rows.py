@@ -23,11 +23,16 @@ from .._utils._typing import Bools
 from .._utils._warn import warn_of_columns
 from ._fitted import Fitted, check_possible
 
-_LEAST_KNOWN_SHARE = 0.08  # of a column's cells; the imputer warns below it
-_NEARLY_EMPTY = (
-    "[is|are] nearly all gaps: only {n_known:,} of {n_rows:,} cells are known in {sparsest!r}. The "
+# Shares of a column's cells that are known. The imputer warns from the first down, which leaves
+# room for a column that lacks half of its cells by chance.
+_SPARSE_SHARE = 0.4 + 1e-9
+_NEARLY_EMPTY_SHARE = 0.08
+_SPARSE = (
+    "[is|are] {extent} gaps: only {n_known:,} of {n_rows:,} cells are known in {sparsest!r}. The "
     "imputer fills all the others from those few, as if they were missing at random. If a gap "
-    "means 'none', say so first with fillna; otherwise consider dropping the [column|columns]."
+    "means 'none', say so first with fillna; pandas reads words such as 'None' and 'NA' as gaps, "
+    "unless read_csv gets keep_default_na=False and na_values=''. Otherwise consider dropping the "
+    "[column|columns]."
 )
 _EMPTY = (
     "[was|were] empty in fit, so [its|their] gaps stay. Drop [it|them], or fill [it|them] with "
@@ -181,16 +186,18 @@ def _warn_of_empty_columns(fitted: Fitted, table: Table) -> None:
 
 
 def warn_of_sparse_columns(encoded: Encoded) -> None:
-    """Warn of the training columns in which hardly any cell is known."""
+    """Warn of the training columns in which most cells are gaps."""
     labels = encoded.encoder.labels
     all_codes = encoded.rows.codes
     known_shares = np.array(
         [np.average(codes != MISSING, weights=encoded.weights) for codes in all_codes]
     )
     sparsest = int(known_shares.argmin())
+    sparse = np.flatnonzero(known_shares <= _SPARSE_SHARE)
     warn_of_columns(
-        _NEARLY_EMPTY,
-        [labels[variable] for variable in np.flatnonzero(known_shares < _LEAST_KNOWN_SHARE)],
+        _SPARSE,
+        [labels[variable] for variable in sparse],
+        extent="nearly all" if (known_shares[sparse] < _NEARLY_EMPTY_SHARE).all() else "mostly",
         n_known=np.count_nonzero(all_codes[sparsest] != MISSING),
         n_rows=encoded.rows.n_rows,
         sparsest=labels[sparsest],

@@ -28,6 +28,8 @@ from .._encoding import (
     plain_label,
 )
 from .._fitting import Mixture, Model
+from .._fitting._agreement import Disagreement
+from .._fitting._resampling import Origin
 from .._network import Network
 from .._scores import FIXED_SMOOTHING, Score, Smoothing
 from .._solvers import Result
@@ -163,6 +165,8 @@ def _record_of_network(model: Model, for_pickle: bool) -> Record:
         "upper_bound": float(model.result.upper_bound),
         "solver": model.result.solver,
         "n_iter": model.n_iter,
+        "disagreement": None if model.disagreement is None else list(model.disagreement),
+        "origin": None if model.origin is None else list(model.origin),
     }
 
 
@@ -228,7 +232,25 @@ def _single_model_from_record(record: Record, encoder: Encoder) -> Model:
         compelled=[flag for family in families for flag in family["compelled"]],
         binned_counts=binned_counts,
         prior=read_table(class_prior, (n_strata,), least=0),
+        disagreement=_disagreement_from_record(record.get("disagreement")),
+        origin=_origin_from_record(record.get("origin")),
     )
+
+
+def _disagreement_from_record(counts: list[int] | None) -> Disagreement | None:
+    """Rebuild the comparison of a classifier with its export, which formats before 4 lack."""
+    if counts is None:
+        return None
+    n_different, n_compared = read_table(counts, (2,), least=0)
+    return Disagreement(int(n_different), int(n_compared))
+
+
+def _origin_from_record(fields: list[Any] | None) -> Origin | None:
+    """Rebuild what an imputer knows its training table by, which formats before 4 lack."""
+    if fields is None:
+        return None
+    checksum, magnitude, seed = fields
+    return Origin(int(checksum), float(magnitude), None if seed is None else int(seed))
 
 
 def _network_from_record(record: Record, encoder: Encoder, n_strata: int) -> Network:
