@@ -24,6 +24,10 @@ from ._structure_search import Round, StructureSearch
 # A fit compares a classifier with its stand-in on so many rows, which keeps the cost small.
 _MOST_PREDICTIONS_COMPARED = 2000  # rows times classes
 _FEWEST_ROWS_COMPARED = 200
+# The comparison's work, in look-ups. Any fit affords about a millisecond, and a large one more.
+_WORK_PER_REGRESSION = 1500
+_FREE_WORK = 25_000
+_WORK_PER_TRAINING_CELL = 0.1
 
 
 @dataclass(frozen=True)
@@ -100,9 +104,16 @@ def fit_model(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Mod
     return model
 
 
-def _compare_with_stand_in(model: Model, rows: Rows) -> Disagreement:
-    """Count the rows that a classifier's stand-in classifies otherwise; of many, evenly spaced."""
+def _compare_with_stand_in(model: Model, rows: Rows) -> Disagreement | None:
+    """Count the rows that a classifier's stand-in classifies otherwise; of many, evenly spaced.
+
+    Returns None if that would slow the fit noticeably.
+    """
     n_compared = max(_MOST_PREDICTIONS_COMPARED // len(model.prior), _FEWEST_ROWS_COMPARED)
+    n_predictions = min(n_compared, rows.n_rows) * len(model.prior)
+    work = len(rows.numbers) * (n_predictions + _WORK_PER_REGRESSION)
+    if work > model.n_iter * (_FREE_WORK + _WORK_PER_TRAINING_CELL * rows.codes.size):
+        return None
     if rows.n_rows > n_compared:
         rows = rows.take(np.linspace(0, rows.n_rows - 1, n_compared).astype(np.int64))
     binned = model.binned_network()

@@ -237,7 +237,7 @@ def _single_model_from_record(record: Record, encoder: Encoder) -> Model:
     )
 
 
-def _disagreement_from_record(counts: list[int] | None) -> Disagreement | None:
+def _disagreement_from_record(counts: list[float] | None) -> Disagreement | None:
     """Rebuild the comparison of a classifier with its export, which formats before 4 lack."""
     if counts is None:
         return None
