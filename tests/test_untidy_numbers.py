@@ -201,6 +201,14 @@ def test_answers_leave_the_range_only_with_the_evidence(model):
     assert medians[0] == highest < medians[1]
 
 
+def test_imputed_draws_leave_the_range_only_with_the_evidence():
+    df = line(300)
+    imputer = PolytreeImputer(continuous="adaptive", sample_posterior=True).fit(df)
+    later = pd.DataFrame({"x": [df["x"].max(), 120] * 100, "y": np.nan})
+    drawn = imputer.transform(later)["y"]
+    assert drawn[::2].max() <= df["y"].max() < drawn[1::2].min()
+
+
 def test_heaps_count_in_a_values_probability_and_sum_to_one():
     train = fares(0)
     estimator = PolytreeEstimator(continuous="adaptive").fit(train)

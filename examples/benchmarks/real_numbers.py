@@ -4,11 +4,11 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from measuring import print_table, side_by_side, with_mean
+from measuring import N_THREADS, print_table, with_mean
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 
-from skpolytree import PolytreeEstimator, value_score
+from skpolytree import PolytreeEstimator, PolytreeMixture, value_score
 
 SETTINGS = {"five bins": None, '`"auto"`': "auto", '`"adaptive"`': "adaptive"}
 MIXED = {  # and the columns that are left out
@@ -23,17 +23,15 @@ MIXED = {  # and the columns that are left out
 }
 
 
-def mixed_tables(data):
+HEAPED = {"tables/sachs_continuous.csv": [], "numeric/segment.csv.gz": []}
+
+
+def mixed_tables(data, tables=MIXED):
     """Of up to 4,000 shuffled complete rows, two thirds to fit on and one to test with."""
-    for path, unused in MIXED.items():
+    for path, unused in tables.items():
         df = pd.read_csv(data / path, na_values=[" "]).drop(columns=unused).dropna()
         df = df.sample(min(len(df), 4000), random_state=0, ignore_index=True)
         yield path.split("/")[1].split(".")[0], df[: 2 * len(df) // 3], df[2 * len(df) // 3 :]
-
-
-def _nearest(values, known):
-    known = np.unique(known)
-    return known[np.searchsorted(known[1:] / 2 + known[:-1] / 2, values)]
 
 
 def detection_auc(model, train, test):
@@ -44,7 +42,7 @@ def detection_auc(model, train, test):
     numbers = train.select_dtypes("number")
     X = pd.DataFrame(
         {
-            name: _nearest(cells.astype(float), train[name])
+            name: cells.astype(float)
             if name in numbers
             else pd.factorize(cells.astype(str), sort=True)[0]
             for name, cells in both.items()
@@ -55,33 +53,39 @@ def detection_auc(model, train, test):
     return cross_val_score(trees, X, is_drawn, cv=folds, scoring="roc_auc").mean()
 
 
-def _share_of_negative_draws(model, train):
-    numbers = train.select_dtypes("number")
-    drawn = model.sample(5000, random_state=0)[numbers.columns[numbers.min() >= 0]]
-    return 100 * (drawn.astype(float) < 0).to_numpy().mean()
+def share_of_copies(rows, train):
+    """The share of the rows that equal some training row."""
+    known = set(train.itertuples(index=False, name=None))
+    return np.mean([row in known for row in rows.itertuples(index=False, name=None)])
 
 
 def _figures(train, test):
-    models = [PolytreeEstimator(continuous=each) for each in SETTINGS.values()]
-    seconds = side_by_side([lambda each=each: each.fit(train) for each in models], n_rounds=15)
+    models = [PolytreeEstimator(continuous=setting).fit(train) for setting in SETTINGS.values()]
+    bins, _, adaptive = models
+    mixture = PolytreeMixture(n_jobs=N_THREADS).fit(train)
+    drawn = mixture.sample(len(test), spread=True, random_state=0)
+    numbers = train.select_dtypes("number")
+    drawn_numbers = drawn[numbers.columns]
+    is_outside = (drawn_numbers < numbers.min()) | (drawn_numbers > numbers.max())
     return [
-        *(value_score(model, test) for model in models),
-        *(detection_auc(model, train, test) for model in models),
-        *(_share_of_negative_draws(model, train) for model in models[1:]),
-        seconds[2] / seconds[1],
+        *(value_score(model, test) for model in (*models, mixture)),
+        *(detection_auc(model, train, test) for model in (bins, adaptive, mixture)),
+        is_outside.to_numpy().sum(),
+        100 * share_of_copies(drawn, train),
+        100 * share_of_copies(test, train),
     ]
 
 
 def run(data):
-    with warnings.catch_warnings(action="ignore"):
-        rows = {name: _figures(train, test) for name, train, test in mixed_tables(data)}
-    print_table(
-        "Held-out `value_score`, detection of drawn rows, and negative draws where fit saw none",
-        [
-            "table",
-            *(f"{measure}: {name}" for measure in ("score", "AUC") for name in SETTINGS),
-            *(f"% negative: {name}" for name in list(SETTINGS)[1:]),
-            'time of `"adaptive"` over `"auto"`',
-        ],
-        with_mean(rows, ".2f"),
-    )
+    header = [
+        "table",
+        *(f"score: {name}" for name in (*SETTINGS, "mixture")),
+        *(f"AUC: {name}" for name in ("five bins", '`"adaptive"`', "mixture")),
+        "drawn outside the range",
+        "% copies: drawn",
+        "% copies: held out",
+    ]
+    for title, tables in (("Mixed tables", MIXED), ("Further heaped tables", HEAPED)):
+        with warnings.catch_warnings(action="ignore"):
+            rows = {name: _figures(*split) for name, *split in mixed_tables(data, tables)}
+        print_table(title, header, with_mean(rows, ".2f"))

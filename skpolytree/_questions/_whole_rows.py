@@ -154,11 +154,21 @@ def draw_fills(fitted: Fitted, table: Table, rows: Rows, random_state: Any) -> F
     random = np.random.RandomState([check_random_state(random_state).randint(2**31), *checksums])
     drawn, log_evidence = fitted.inference.draw(Evidence(to_fill), 1, random)  # one draw a row
     check_possible(log_evidence, table.index[incomplete])
+    is_extrapolated = fitted.encoder.are_outside_range(to_fill)
     values = {}
     for variable, column in enumerate(fitted.encoder.columns):
         is_gap = is_missing[variable, incomplete]
-        if is_gap.any():
-            values[variable] = column.decode(drawn.encoded(variable)[is_gap], random, spread=True)
+        if not is_gap.any():
+            continue
+        cells = drawn.encoded(variable)[is_gap]
+        values[variable] = column.decode(cells, random, spread=True)
+        is_free = is_extrapolated[is_gap]  # of the training range
+        if is_free.any() and variable in fitted.encoder.continuous:
+            unbounded = fitted.encoder.continuous[variable].without_range()
+            values[variable] = as_objects(values[variable].tolist())
+            values[variable][is_free] = as_objects(
+                unbounded.decode(cells[is_free], random).tolist()
+            )
     return _as_fills(table, is_missing, values)
 
 

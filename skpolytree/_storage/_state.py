@@ -8,7 +8,9 @@ that the record goes into a pickle, which can also hold labels of types that JSO
 
 Format 2 only adds keys to format 1: for continuous columns, and for the values inside a bin or
 a *pool*, the state that a column's rarest labels share. Format 3 has a new form for a continuous
-column, and adds the smoothing and mixtures.
+column, and adds the smoothing and mixtures. Format 4 only adds keys: a continuous column's habits,
+the sums among columns, how far a classifier's export disagrees with it, and a checksum of the table
+that an imputer has resampled.
 
 Released formats must stay readable. To change the format, raise `VERSION`, convert older records in
 `model_from_state`, and add fixtures of the new format beside the old fixtures.
@@ -27,6 +29,7 @@ from .._encoding import (
     Target,
     plain_label,
 )
+from .._encoding._encoder import Sum
 from .._fitting import Mixture, Model
 from .._fitting._agreement import Disagreement
 from .._fitting._resampling import Origin
@@ -103,10 +106,12 @@ def state_of_model(model: Model | Mixture, *, for_pickle: bool) -> Record:
     each variable's column and family together, as one entry of "columns".
     """
     columns = _record_of_encoder(model.encoder, for_pickle)
+    sums = [list(variables) for variables in model.encoder.sums]
     if isinstance(model, Mixture):
         components = [_record_of_network(component, for_pickle) for component in model.components]
         return {
             "columns": columns,
+            "sums": sums,
             "components": components,
             "weights": model.prior.tolist(),
             "total_weight": model.total_weight,
@@ -114,6 +119,7 @@ def state_of_model(model: Model | Mixture, *, for_pickle: bool) -> Record:
             "has_converged": model.has_converged,
         }
     record = _record_of_network(model, for_pickle)
+    record["sums"] = sums
     families = record["columns"]
     record["columns"] = [column | family for column, family in zip(columns, families, strict=True)]
     return record
@@ -180,7 +186,10 @@ def model_from_state(record: Record) -> Model | Mixture:
     one raises a ValueError. A missing key or a wrong type raises Python's own error.
     """
     labels = [plain_label(unpack(column["label"])) for column in record["columns"]]
-    encoder = Encoder(labels, [column_from_record(column) for column in record["columns"]])
+    columns = [column_from_record(column) for column in record["columns"]]
+    sums = tuple(Sum(*variables) for variables in record.get("sums", ()))
+    require(all(member in range(len(columns)) for members in sums for member in members), "a sum")
+    encoder = Encoder(labels, columns, sums)
     if "components" not in record:
         return _single_model_from_record(record, encoder)
     components = [
