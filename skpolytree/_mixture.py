@@ -39,8 +39,9 @@ class PolytreeMixture(RowDensityMixin, BasePolytree):
     ----------
     n_components : int or "auto", default="auto"
         The components of one run. ``"auto"`` chooses from 1 to 48 on held-out rows, and fewer for
-        tables of more than 550 columns. A component that empties is dropped. With one component,
-        the model is that of :class:`PolytreeEstimator`.
+        tables of more than 550 columns. The copies of a row are held out together. A component
+        that empties is dropped. With one component, the model is that of
+        :class:`PolytreeEstimator`.
     n_runs : int, default=1
         Independent runs, pooled into one mixture. That gives better densities, draws and
         imputations, and no longer a clustering.
@@ -55,7 +56,7 @@ class PolytreeMixture(RowDensityMixin, BasePolytree):
         Seeds the start of each run, its draws, and the choice of held-out rows.
     time_limit : float or None, default=300.0
         Seconds for the whole fit. When they do not suffice, the mixture so far is kept, with a
-        ``ConvergenceWarning``.
+        ``ConvergenceWarning``. The trials of ``n_components="auto"`` may take 30% of them.
     n_jobs : int or None, default=None
         Runs or components to fit at once, through joblib. The result does not depend on it.
 
@@ -131,7 +132,7 @@ class PolytreeMixture(RowDensityMixin, BasePolytree):
     def _learn(self, encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Mixture:
         """Fit the mixture, and warn if the time ended it or a component has no proof."""
         mixture = fit_mixture(encoded, parameters, runtime)
-        warn_unless_finished(mixture, parameters.time_limit)
+        warn_unless_finished(mixture, parameters.time_limit, runtime.clock.seconds_left)
         return mixture
 
     def _describe_structure(self, model: Mixture) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from .._network import Network
 from .._scores import FIXED_SMOOTHING, fading_smoothing
 from .._solvers import Result, Stop
 from .._utils._warn import warn, warn_of_columns
-from ._mixture import Mixture
+from ._mixture import TIME_FOR_SIZE, Mixture
 
 _POOLED = (
     "[has|have] most of [its|their] rows in the one state that the rarest labels share, so the "
@@ -22,6 +22,7 @@ _NO_GAUSSIAN = (
     'off. Use continuous="adaptive", which gives each column the bins or the scale that suits it.'
 )
 _OVERSMOOTHED = "a spread, given its parents, that smoothing more than doubles"
+_NOTABLE_OVERRUN = 1.0  # seconds
 _TINY_RIDGE = 1e-15
 _VARIANCE_OF_A_COPY = 2e-14  # the most that this ridge and rounding leave it
 
@@ -62,18 +63,49 @@ def warn_unless_optimal(result: Result, time_limit: float | None) -> None:
         )
 
 
-def warn_unless_finished(mixture: Mixture, time_limit: float | None) -> None:
-    """Warn if the time ended a mixture's fit, or if some of its components have no proof."""
+def warn_unless_finished(
+    mixture: Mixture, time_limit: float | None, seconds_left: float = 0.0
+) -> None:
+    """Warn if the time ended a part of a mixture's fit, or if some components have no proof.
+
+    ``seconds_left`` is what remains of ``time_limit``, and is negative if the fit took longer.
+    """
     unproved = [model.result for model in mixture.components if not model.result.optimal]
     faults = []
+    advice = []
+    if mixture.was_size_cut_short:
+        faults.append(
+            f"n_components='auto' used up its {TIME_FOR_SIZE:.0%} of time_limit before its trials "
+            "were over, so more components may fit better"
+        )
+        advice.append(f"Give n_components a number, or raise time_limit={time_limit:g}.")
     if mixture.was_cut_short:
         faults.append("time_limit ended the fit of the mixture early")
     if unproved:
         faults.append(f"{len(unproved)} of {len(mixture.components)} components have no proof")
-    if faults:
-        stop = Stop.TIME if mixture.was_cut_short else unproved[0].stop
-        advice = f"{explain_gap(stop, time_limit)} Fewer components or runs take less time."
-        warn(f"{', and '.join(faults)}. The mixture can be used. {advice}", ConvergenceWarning)
+    if not faults:
+        return
+
+    if mixture.was_cut_short and seconds_left > 0:
+        advice.append(
+            f"Another round would not have fitted into the last {seconds_left:.2g} seconds. Raise "
+            f"time_limit={time_limit:g} or n_jobs, or lower max_parents."
+        )
+    elif mixture.was_cut_short or unproved:
+        advice.append(
+            explain_gap(Stop.TIME if mixture.was_cut_short else unproved[0].stop, time_limit)
+        )
+    if mixture.was_cut_short or unproved:
+        advice.append("Fewer components or runs take less time.")
+    if seconds_left < -_NOTABLE_OVERRUN:
+        advice.append(
+            f"The fit took {-seconds_left:.1f} seconds longer than the limit, since these steps "
+            "cannot be cut: reading and sorting the rows, dividing them among the components, and "
+            "one forest and its tables for each component. Fewer rows shorten them."
+        )
+    warn(
+        f"{', and '.join(faults)}. The mixture can be used. {' '.join(advice)}", ConvergenceWarning
+    )
 
 
 def warn_of_pools(encoder: Encoder, networks: list[Network]) -> None:

@@ -12,7 +12,7 @@ from skpolytree import PolytreeEstimator, PolytreeMixture, edge_confidence, loca
 from skpolytree._scores._counts import _source, _two_parents
 from skpolytree._scores._enumeration import _enumerator
 from skpolytree._solvers import _branch_and_cut
-from skpolytree._utils._runtime import Clock, Shared, Workers, _workers
+from skpolytree._utils._runtime import Clock, Shared, Workers, _workers, make_parallel
 from skpolytree.datasets import make_polytree
 
 from ..generators import dependent_table
@@ -175,3 +175,26 @@ def test_a_mixture_is_the_same_on_workers(backend, n_runs, request):
     with joblib.parallel_config(backend=backend):
         spread = mixture.set_params(n_jobs=2).fit(df).score_samples(df)
     np.testing.assert_array_equal(spread, alone)
+
+
+def test_tasks_on_the_threads_of_joblib_end_when_their_caller_has_gone():
+    both_at_work = threading.Barrier(2, timeout=60)
+    interrupted = threading.Event()
+    ended = threading.Event()
+    late_looks = []
+
+    def task(is_interrupted):
+        both_at_work.wait()
+        if is_interrupted:
+            raise ValueError("interrupted")
+        interrupted.wait(60)
+        try:
+            late_looks.append(Clock().expired())
+        finally:
+            ended.set()
+
+    with pytest.raises(ValueError, match="interrupted"):
+        make_parallel(2)(joblib.delayed(task)(flag) for flag in (True, False))
+    interrupted.set()
+    assert ended.wait(60)
+    assert not late_looks

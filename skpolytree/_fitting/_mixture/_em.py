@@ -10,7 +10,8 @@ and then takes a few cheap *steps* on the tables alone, with the exact responsib
 serve in the early rounds, and proved polytrees in the last. Gaps are drawn anew for each round.
 
 A run starts with a few spare components. Otherwise it often ends with two clusters in one
-component, and another cluster in two.
+component, and another cluster in two. When it has settled, it tries a second start, since a plateau
+of the likelihood looks just like a summit.
 """
 
 import math
@@ -40,11 +41,12 @@ from ..._solvers import Result, guess_polytree
 from ..._utils._compile import compiled, empty, zeros
 from ..._utils._posteriors import normalise
 from ..._utils._rows import Rows
-from ..._utils._runtime import Clock, Runtime, Shared
+from ..._utils._runtime import Clock, Runtime, Shared, stop_if_abandoned
 from ..._utils._statistics import Moments
 from ..._utils._typing import Bools, Floats, Ints
 from .._completion import Completion
 from .._structure_search import StructureSearch
+from ._starts import groups_by_k_means, groups_by_projection
 
 
 class Prior(NamedTuple):
@@ -170,7 +172,7 @@ _DROPS_TRIED = 3
 _DRAWS_PER_ROW = 4  # for its gaps
 _DRAWS_IF_FEW_ROWS = 16  # where they cost next to nothing
 _FEW_ROWS = 500
-_MOST_CLUSTERED_ROWS = 5000  # by k-means, at the start
+_CLEAR_GAIN = 0.05  # in the mean log-likelihood, by which a second start must win
 _MOST_UNITS = 2.0**40  # of one row's weight
 _NEGLIGIBLE = 1e-5  # a responsibility
 _TINY = 1e-300  # keeps a sum of responsibilities from 0
@@ -230,13 +232,13 @@ class Run:
         self._prior = Prior(search.n_states, rows.continuous, pseudo_counts, search.smoothing)
 
         self._random = np.random.default_rng([seed, 1])
+        self._seed = seed
         # The same in each round, so that a row moves only when its responsibilities do.
         self._row_uniforms = self._random.random(rows.n_rows)
         n_spares = min(n_components - 1, _MOST_SPARES)
         n_at_start = min(n_components + n_spares, problem.rows.n_rows)
-        self.responsibilities = _first_responsibilities(
-            rows, self.completion.weights, n_at_start, self._random
-        )
+        groups = groups_by_k_means(rows, self.completion.weights, n_at_start, self._random)
+        self.responsibilities = np.eye(n_at_start)[:, groups]
         self.components = [Component([()] * search.n_variables, self._prior)] * n_at_start
         self.results: list[Result] = []
         self.searches: list[StructureSearch] = []
@@ -249,7 +251,7 @@ class Run:
 
         The structures are proved polytrees if ``is_exact``, and otherwise forests.
         """
-        if self.completion.has_gaps and self.n_rounds > 0:
+        if self.completion.has_gaps and self.n_rounds > 0 and not self._runtime.clock.expired():
             self._redraw_gaps()
         self._search_structures(is_exact)
         previous = self.log_likelihood
@@ -258,18 +260,50 @@ class Run:
         return self.log_likelihood - previous
 
     def drop_spares(self) -> None:
-        """Drop the component that the others can best stand in for, until few enough are left."""
+        """Drop the component that the others can best stand in for, until few enough are left.
+
+        A few steps show which that is. Once the time is up, an estimate decides alone.
+        """
         while len(self.components) > self._n_wanted:
             weights = self.completion.weights / self.completion.weights.sum()
             # [component, row]: the responsibility of all other components.
             of_others = (1 - np.eye(len(self.components))) @ self.responsibilities + _TINY
             # What the mean log-likelihood would lose if the others only scaled up their weights.
             losses = np.log(of_others @ weights) - np.log(of_others) @ weights
-            trials = map(self._without, losses.argsort()[:_DROPS_TRIED])
-            best = max(trials, key=attrgetter("log_likelihood"))
-            self.components = best.components
-            self.responsibilities = best.responsibilities
-            self.log_likelihood = best.log_likelihood
+            likeliest, *others = losses.argsort()[:_DROPS_TRIED]
+            trials = [self._without(likeliest)]
+            for number in others:
+                if not self._runtime.clock.expired():
+                    trials.append(self._without(number))
+            self._adopt(max(trials, key=attrgetter("log_likelihood")))
+
+    def try_second_start(self) -> bool:
+        """Divide the rows afresh, and go on from there if one round gives a clearly better mixture.
+
+        Returns whether it does. Otherwise the run is unchanged.
+        """
+        if self._runtime.clock.expired():
+            return False
+        random = np.random.default_rng([self._seed, 2])
+        completion = self.completion
+        groups = groups_by_projection(completion.rows, completion.weights, self._n_wanted, random)
+        if groups is None:
+            return False
+        rival = copy(self)
+        rival.responsibilities = np.eye(self._n_wanted)[:, groups]
+        rival.components = self.components[:1] * self._n_wanted  # until the search replaces them
+        rival._search_structures(is_exact=False)
+        rival.log_likelihood = rival._step_until_settled(_STEPS_PER_ROUND)
+        is_better = rival.log_likelihood > self.log_likelihood + _CLEAR_GAIN
+        if is_better:
+            self._adopt(rival)
+        return is_better
+
+    def _adopt(self, other: "Run") -> None:
+        """Go on from where a copy of this run has got to."""
+        self.components = other.components
+        self.responsibilities = other.responsibilities
+        self.log_likelihood = other.log_likelihood
 
     def _without(self, number: int) -> "Run":
         """Copy the run without one component, and let the others make up for it in a few steps."""
@@ -290,6 +324,7 @@ class Run:
         shares = self.shares()
 
         def log_joint_with(number: int) -> Floats:
+            stop_if_abandoned()
             share = shares[number]
             if len(share.rows) == 0:
                 return np.full(rows.n_rows, -np.inf)
@@ -324,11 +359,14 @@ class Run:
         """Update the responsibilities while that pays, and return the best log-likelihood.
 
         Smoothing can make a step lose a little. The responsibilities then go back to those that the
-        best tables were fitted to.
+        best tables were fitted to. Once the time is up no step is begun, and without any step the
+        log-likelihood is minus infinity.
         """
         best = -math.inf
         best_fitted_to = self.responsibilities
         for _ in range(most_steps):
+            if self._runtime.clock.expired():
+                break
             responsibilities, log_likelihood = self.step()
             if log_likelihood < best:
                 self.responsibilities = best_fitted_to
@@ -337,7 +375,7 @@ class Run:
             best = log_likelihood
             best_fitted_to = self.responsibilities
             self.responsibilities = responsibilities
-            if rise < self._search.parameters.tol or self._runtime.clock.expired():
+            if rise < self._search.parameters.tol:
                 break
         return best
 
@@ -387,30 +425,6 @@ class Run:
         self.components = [Component(parents, self._prior) for parents, _ in outcomes]
         self.results = [result for _, result in outcomes if result is not None]
         self.searches = [search.for_component(total) for total in totals.tolist()]
-
-
-def _first_responsibilities(
-    rows: Rows, weights: Floats, n_components: int, random: np.random.Generator
-) -> Floats:
-    """Give each row to one component, and return that as ones in ``[component, row]``.
-
-    k-means on the continuous columns decides. If there are no such columns, or fewer distinct
-    points than components, the rows are assigned at random.
-    """
-    from sklearn.cluster import KMeans  # its import is slow
-
-    # Column k of the identity matrix has its 1 at component k.
-    by_chance = np.eye(n_components)[:, random.integers(n_components, size=rows.n_rows)]
-    if len(rows.numbers) == 0:
-        return by_chance
-    sample = random.choice(rows.n_rows, _MOST_CLUSTERED_ROWS, p=weights / weights.sum())
-    points, counts = np.unique(rows.numbers[:, sample].T.round(6), axis=0, return_counts=True)
-    if len(points) < n_components:
-        return by_chance
-    seed = int(random.integers(2**31))
-    k_means = KMeans(n_components, n_init=1, max_iter=10, random_state=seed)
-    clusters = k_means.fit(points, sample_weight=counts).predict(rows.numbers.T)
-    return np.eye(n_components)[:, clusters]
 
 
 def count_units(weights: Floats) -> Floats:

@@ -4,6 +4,7 @@ Here the *size* of a mixture is its number of components. To *pool* runs is to j
 components into one mixture.
 """
 
+import math
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
@@ -16,19 +17,21 @@ from ..._encoding import Encoded, Encoder, weight_by_code
 from ..._network import Evidence, Network
 from ..._scores import fading_smoothing
 from ..._solvers import solver_for_trials
-from ..._utils._runtime import Runtime, Shared, TimeUp
+from ..._utils._runtime import Clock, Runtime, Shared, TimeUp
 from ..._utils._typing import Floats
 from .._completion import distinct_rows
 from .._model import Model, as_model, fit_model
 from .._parameters import Parameters
 from .._structure_search import StructureSearch
-from ._em import SECONDS_PER_TASK, Problem, Run, count_units
+from ._em import SECONDS_PER_TASK, Problem, Run
+from ._repeats import count_observations
 
 _PSEUDO_ROWS = 2.0  # for each distribution in a table, times alpha
 _EXACT_ROUNDS = 3  # at the end of a run
 _MOST_COLUMNS_FOR_EXACT_ROUNDS = 300  # a wider table gets only one
-_TIME_FOR_SIZE = 0.3  # a share of the time that is left
+TIME_FOR_SIZE = 0.3  # a share of the time that is left
 _TIME_FOR_FORESTS = 0.5  # likewise
+_TIME_FOR_A_ROUND = 1.25  # as a multiple of the last round's; a round cut short has no proofs
 
 # Choosing the size, by short trial runs.
 _SIZES = (2, 3, 4, 6, 9, 14, 21, 32, 48)
@@ -52,7 +55,8 @@ class Mixture:
     total_weight: float  # of the training rows
     n_iter: int
     has_converged: bool
-    was_cut_short: bool = False  # by the time limit
+    was_cut_short: bool = False  # the time limit has ended the rounds or the runs
+    was_size_cut_short: bool = False  # the trials of sizes have used up their share of the time
 
     target = None  # unlike a `Model`, a mixture never has a class
 
@@ -88,16 +92,17 @@ def fit_mixture(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> M
     problem = _make_problem(encoded, parameters, runtime)
     random = check_random_state(parameters.random_state)
     size_seed, *run_seeds = random.randint(2**31, size=1 + parameters.n_runs).tolist()
-    was_cut_short = False
+    was_size_cut_short = False
     if isinstance(size, str):  # "auto"
-        size_runtime = replace(runtime, clock=runtime.clock.part(_TIME_FOR_SIZE))
-        size = _choose_size(problem, size_seed, size_runtime)
-        was_cut_short = size_runtime.clock.expired()
+        size_runtime = replace(runtime, clock=runtime.clock.part(TIME_FOR_SIZE))
+        size, was_size_cut_short = _choose_size(problem, size_seed, size_runtime)
     size = min(int(size), problem.rows.n_rows)
     if size == 1:
-        return _pool([_fit_plain_model(encoded, parameters, runtime)], was_cut_short)
-    outcomes = _take_runs(problem, size, run_seeds, runtime)
-    return _pool(outcomes, was_cut_short or len(outcomes) < parameters.n_runs)
+        mixture = _pool([_fit_plain_model(encoded, parameters, runtime)], was_cut_short=False)
+    else:
+        outcomes = _take_runs(problem, size, run_seeds, runtime)
+        mixture = _pool(outcomes, was_cut_short=len(outcomes) < parameters.n_runs)
+    return replace(mixture, was_size_cut_short=was_size_cut_short)
 
 
 def _fit_plain_model(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> _Outcome:
@@ -168,7 +173,8 @@ def _take_run_as_task(problem: Problem, size: int, runtime: Runtime, seed: int) 
 def _take_run(problem: Problem, size: int, seed: int, runtime: Runtime) -> _Outcome:
     """Take rounds with forests until they settle, drop the spares, and end with exact rounds.
 
-    Once the forests' share of the time is over, only the first exact round is still taken.
+    If the forests' share of the time is over before they settle, exact rounds take their place for
+    as long as another one fits into the time. The first exact round is always taken.
     """
     parameters = problem.search.parameters
     n_variables = problem.search.n_variables
@@ -185,25 +191,42 @@ def _take_run(problem: Problem, size: int, seed: int, runtime: Runtime) -> _Outc
             f"EM round {run.n_rounds}: {len(run.components)} {kind}, "
             f"mean log-likelihood {run.log_likelihood:.4f}"
         )
-        return rise < parameters.tol * n_variables
+        return rise < parameters.tol * n_variables and not runtime.clock.expired()
 
-    has_converged = False
-    was_cut_short = False
-    while run.n_rounds < parameters.max_iter - n_exact_rounds and not has_converged:
-        was_cut_short = forest_clock.expired()
-        if was_cut_short:
-            break
-        has_converged = take_round(is_exact=False)
+    def take_forest_rounds() -> bool:
+        """Take rounds while there are rounds and time for them, and return whether they settled."""
+        while run.n_rounds < parameters.max_iter - n_exact_rounds and not forest_clock.expired():
+            if take_round(is_exact=False):
+                return True
+        return False
+
+    has_converged = take_forest_rounds()
     run.drop_spares()
+    if run.n_rounds > 0 and run.try_second_start():
+        has_converged = take_forest_rounds()
+    if not has_converged:
+        n_exact_rounds = parameters.max_iter - run.n_rounds
+
+    was_cut_short = False
     for n_left in reversed(range(n_exact_rounds)):
+        seconds_before = runtime.clock.seconds_left
         is_settled = take_round(is_exact=True)
         has_converged |= is_settled
-        if is_settled or n_left == 0:
+        was_cut_short = runtime.clock.expired()
+        if is_settled or was_cut_short or n_left == 0:
             break
-        was_cut_short = forest_clock.expired()
+        was_cut_short = not _has_time_for_another(seconds_before, runtime.clock)
         if was_cut_short:
             break
     return _Outcome(_as_models(run, problem), has_converged, was_cut_short)
+
+
+def _has_time_for_another(seconds_before: float, clock: Clock) -> bool:
+    """Whether there is time to repeat a round that began with ``seconds_before`` on the clock."""
+    seconds_left = clock.seconds_left
+    if seconds_left == math.inf:
+        return True
+    return seconds_left > _TIME_FOR_A_ROUND * (seconds_before - seconds_left)
 
 
 def _as_models(run: Run, problem: Problem) -> list[Model]:
@@ -230,32 +253,42 @@ def _as_models(run: Run, problem: Problem) -> list[Model]:
 # The number of components
 
 
-def _choose_size(problem: Problem, seed: int, runtime: Runtime) -> int:
+class _HeldOut(NamedTuple):
+    """The rows on which the trial runs are compared."""
+
+    evidence: Evidence
+    weights: Floats  # [row]
+    observation_weights: Floats  # [row]: the weight of each of its observations, at least 1
+
+
+def _choose_size(problem: Problem, seed: int, runtime: Runtime) -> tuple[int, bool]:
     """Choose the size on held-out rows, by short runs of growing size.
 
     A size must beat the best size so far by a standard error. The trials end when `_PATIENCE` sizes
     in a row fail to, or when the time is up. With several runs, a best size above 1 gives way to
     the next larger size.
 
-    Returns 1 without any trial if the table has too few rows, or if holding rows out leaves a
-    column without a known value.
+    Returns the size, and whether the time ended the trials. The size is 1 without any trial if the
+    table has too few rows, or if holding rows out leaves a column without a known value.
     """
-    training, held_out, held_out_weights = _hold_out(problem, seed)
+    n_observations = count_observations(problem, seed, runtime)
+    n_rows = float(np.minimum(problem.weights, n_observations).sum())  # without the copies
+    training, held_out = _hold_out(problem, n_observations, n_rows, seed)
     affordable = max(_MOST_TRIPLES / problem.search.n_variables**3, _SIZE_ALWAYS_AFFORDED)
-    largest = min(problem.weights.sum() / _FEWEST_ROWS, training.rows.n_rows, affordable)
+    largest = min(n_rows / _FEWEST_ROWS, training.rows.n_rows, affordable)
     sizes = [size for size in _SIZES if size <= largest]
     is_every_column_seen = (training.rows.codes >= 0).any(axis=1).all()
-    if not sizes or held_out.rows.n_rows == 0 or not is_every_column_seen:
-        return 1
+    if not sizes or len(held_out.weights) == 0 or not is_every_column_seen:
+        return 1, False
 
     best_size = 1
-    best_scores = _score_trial(training, held_out, size=1, seed=seed, runtime=runtime)
+    best_scores = _score_trial(training, held_out.evidence, size=1, seed=seed, runtime=runtime)
     n_failures = 0
     for size in sizes:
         if n_failures == _PATIENCE or runtime.clock.expired():
             break
-        scores = _score_trial(training, held_out, size, seed, runtime)
-        rise, error = _mean_and_error(scores - best_scores, held_out_weights)
+        scores = _score_trial(training, held_out.evidence, size, seed, runtime)
+        rise, error = _mean_and_error(scores - best_scores, held_out)
         runtime.progress.say(f"{size} components: held-out gain {rise:.4f} a row over {best_size}")
         if rise > error:
             best_size = size
@@ -265,20 +298,22 @@ def _choose_size(problem: Problem, seed: int, runtime: Runtime) -> int:
             n_failures += 1
     if problem.search.parameters.n_runs > 1 and best_size > 1:
         # Pooling averages noise away, so each run can afford the next size up.
-        return next((size for size in sizes if size > best_size), best_size)
-    return best_size
+        best_size = next((size for size in sizes if size > best_size), best_size)
+    return best_size, runtime.clock.expired()
 
 
-def _hold_out(problem: Problem, seed: int) -> tuple[Problem, Evidence, Floats]:
-    """Split the rows at random, into a problem for trial runs and held-out rows with their weights.
+def _hold_out(
+    problem: Problem, n_observations: Floats, n_rows: float, seed: int
+) -> tuple[Problem, _HeldOut]:
+    """Split the rows at random, into a problem for trial runs and held-out rows.
 
-    Each unit of weight is drawn by itself, so a row that stands for repeats may be on both sides.
+    Each of a row's ``n_observations`` is drawn by itself, together with its copies. So only a row
+    that repeats by nature may be on both sides. ``n_rows`` is the table's size without the copies.
     """
     weights = problem.weights
-    n_units = count_units(weights)
-    share = min(_HELD_OUT_SHARE, max(_ENOUGH_HELD_OUT / weights.sum(), _HELD_OUT_SHARE / 2))
+    share = min(_HELD_OUT_SHARE, max(_ENOUGH_HELD_OUT / n_rows, _HELD_OUT_SHARE / 2))
     random = np.random.default_rng(seed)
-    held_fraction = random.binomial(n_units.astype(np.int64), share) / n_units
+    held_fraction = random.binomial(n_observations.astype(np.int64), share) / n_observations
     training_rows = np.flatnonzero(held_fraction < 1)
     held_out_rows = np.flatnonzero(held_fraction > 0)
 
@@ -291,8 +326,12 @@ def _hold_out(problem: Problem, seed: int) -> tuple[Problem, Evidence, Floats]:
         rows=problem.rows.take(training_rows),
         weights=(weights * (1 - held_fraction))[training_rows],
     )
-    held_out = Evidence(problem.rows.take(held_out_rows))
-    return training, held_out, (weights * held_fraction)[held_out_rows]
+    held_out = _HeldOut(
+        Evidence(problem.rows.take(held_out_rows)),
+        weights=(weights * held_fraction)[held_out_rows],
+        observation_weights=np.maximum(weights / n_observations, 1.0)[held_out_rows],
+    )
+    return training, held_out
 
 
 def _score_trial(
@@ -305,16 +344,19 @@ def _score_trial(
             if not runtime.clock.expired():
                 run.take_round(is_exact=False)
     run.drop_spares()
+    run.try_second_start()
     run.take_round(is_exact=training.search.n_variables <= _MOST_COLUMNS_IF_EXACT)
     return run.inference().log_evidence(held_out)
 
 
-def _mean_and_error(differences: Floats, weights: Floats) -> tuple[float, float]:
-    """Compute the weighted mean of some differences, and its standard error.
+def _mean_and_error(differences: Floats, held_out: _HeldOut) -> tuple[float, float]:
+    """Compute the weighted mean of a difference for each held-out row, and its standard error.
 
     The extremes are clipped, since one stray row in a tight component must not decide.
     """
+    weights = held_out.weights
     limits = np.quantile(differences, _CLIPPED_QUANTILES, method="inverted_cdf", weights=weights)
     clipped = differences.clip(*limits)
     mean = float(np.average(clipped, weights=weights))
-    return mean, float(np.sqrt(weights @ (clipped - mean) ** 2) / weights.sum())
+    sum_of_squares = (weights * held_out.observation_weights) @ (clipped - mean) ** 2
+    return mean, float(np.sqrt(sum_of_squares) / weights.sum())

@@ -12,10 +12,19 @@ from time import monotonic
 
 from joblib import parallel_config
 
-from ._clock import Clock, TimeUp
+from ._clock import Clock, TimeUp, stop_if_abandoned
 from ._workers import Shared, Workers, make_parallel
 
-__all__ = ["Clock", "Progress", "Runtime", "Shared", "TimeUp", "Workers", "make_parallel"]
+__all__ = [
+    "Clock",
+    "Progress",
+    "Runtime",
+    "Shared",
+    "TimeUp",
+    "Workers",
+    "make_parallel",
+    "stop_if_abandoned",
+]
 
 _SECONDS_BETWEEN_REPORTS = 1.0
 

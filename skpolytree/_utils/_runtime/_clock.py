@@ -1,8 +1,13 @@
-"""The time limit."""
+"""The time limit, and the end of tasks that nobody waits for any more."""
 
 import math
+from collections.abc import Callable
+from contextvars import ContextVar
+from threading import Event
 from time import monotonic, time
-from typing import Any
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
 
 _LEAST_SECONDS_OF_GRACE = 0.5
 _GRACE_AS_SHARE_OF_LIMIT = 0.04
@@ -10,6 +15,32 @@ _GRACE_AS_SHARE_OF_LIMIT = 0.04
 
 class TimeUp(Exception):
     """Unwinds a search whose time is over. It never reaches the user."""
+
+
+class Abandoned(BaseException):
+    """Unwinds a task on a thread whose caller has gone, as after Ctrl-C. Nobody receives it."""
+
+
+# An event for each caller that the present task works for, which is set when that caller has gone.
+_callers_gone: ContextVar[tuple[Event, ...]] = ContextVar("callers_gone", default=())
+
+
+def run_until_abandoned(
+    caller_gone: Event, function: Callable[..., Result], /, *arguments: Any, **keywords: Any
+) -> Result:
+    """Call a function, which ends at its next look at any clock once ``caller_gone`` is set."""
+    token = _callers_gone.set((*_callers_gone.get(), caller_gone))
+    try:
+        return function(*arguments, **keywords)
+    finally:
+        _callers_gone.reset(token)
+
+
+def stop_if_abandoned() -> None:
+    """Raise `Abandoned` in a task whose caller has gone. Ctrl-C reaches only the main thread."""
+    for caller_gone in _callers_gone.get():
+        if caller_gone.is_set():
+            raise Abandoned
 
 
 class Clock:
@@ -39,7 +70,8 @@ class Clock:
         return Clock(None if self._deadline == math.inf else share * self.seconds_left)
 
     def expired(self) -> bool:
-        """Whether the deadline has passed."""
+        """Whether the deadline has passed. In a task whose caller has gone, raises `Abandoned`."""
+        stop_if_abandoned()
         return monotonic() >= self._deadline
 
     def check(self) -> None:

@@ -6,13 +6,14 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from functools import partial
 from itertools import islice
+from threading import Event
 from time import sleep
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
 from joblib.parallel import ThreadingBackend, get_active_backend
 
-from ._clock import Clock, TimeUp
+from ._clock import Clock, TimeUp, run_until_abandoned
 
 Result = TypeVar("Result")
 
@@ -104,17 +105,23 @@ class Workers:
 
 
 def _run_on_threads(tasks: Iterator[Any], n_threads: int) -> Iterator[Any]:
-    """Run joblib's delayed calls on ``n_threads`` threads, and yield their results in order."""
+    """Run joblib's delayed calls on ``n_threads`` threads, and yield their results in order.
+
+    If the caller stops early, as on Ctrl-C, the calls under way end at their next look at a clock.
+    """
     executor = ThreadPoolExecutor(n_threads)
+    caller_gone = Event()
     under_way: deque[Future[Any]] = deque()
     try:
         for function, arguments, _ in tasks:
-            under_way.append(executor.submit(copy_context().run, function, *arguments))
+            task = partial(run_until_abandoned, caller_gone, function, *arguments)
+            under_way.append(executor.submit(copy_context().run, task))
             if len(under_way) > _TASKS_AHEAD_PER_THREAD * n_threads:
                 yield under_way.popleft().result()
         while under_way:
             yield under_way.popleft().result()
     finally:
+        caller_gone.set()
         executor.shutdown(wait=False, cancel_futures=True)
 
 
@@ -135,10 +142,31 @@ def _run_with_joblib(tasks: Iterator[Any], backend: Any, n_jobs: int | None) -> 
             yield from parallel(wave)
 
 
+class _Parallel(Parallel):
+    """joblib's `Parallel`, whose tasks on threads end when the caller has gone.
+
+    joblib stops its processes after Ctrl-C or an error, but lets its threads finish their tasks.
+    """
+
+    def __call__(self, tasks: Iterable[Any]) -> Any:
+        backend, _ = get_active_backend(prefer="threads")
+        if type(backend) is not ThreadingBackend:
+            return super().__call__(tasks)
+        caller_gone = Event()
+        try:
+            return super().__call__(
+                delayed(run_until_abandoned)(caller_gone, function, *arguments, **keywords)
+                for function, arguments, keywords in tasks
+            )
+        except BaseException:
+            caller_gone.set()
+            raise
+
+
 def make_parallel(n_jobs: int | None, **options: Any) -> Parallel:
     """Make joblib's `Parallel`, on threads unless the user has chosen a backend."""
     # Processes would get large arrays read-only, and numba would compile anew for those.
-    return Parallel(_jobs_wanted(n_jobs), prefer="threads", mmap_mode="c", **options)
+    return _Parallel(_jobs_wanted(n_jobs), prefer="threads", mmap_mode="c", **options)
 
 
 def _jobs_wanted(n_jobs: int | None) -> int | None:
