@@ -66,6 +66,14 @@ def test_copies_of_rows_bring_no_components(copies):
     assert PolytreeMixture().fit(X.repeat(weights, axis=0)).n_components_ == 2
 
 
+def test_copies_of_rows_of_labels_leave_the_size_alone():
+    random = np.random.default_rng(0)
+    centres = random.random((2, 25)) < 0.5
+    X = centres[random.integers(2, size=300)] ^ (random.random((300, 25)) < 0.2)
+    mixture = PolytreeMixture(max_iter=1)
+    assert mixture.fit(X).n_components_ == mixture.fit(X.repeat(5, axis=0)).n_components_ == 2
+
+
 @pytest.mark.parametrize("copies", [1, 5])
 def test_rows_that_are_equal_by_nature_count_as_separate_observations(copies, monkeypatch):
     random = np.random.default_rng(0)

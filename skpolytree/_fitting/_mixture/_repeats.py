@@ -18,6 +18,7 @@ from ._em import Problem, Run, count_units
 
 _LEAST_SURPRISE = 20.0  # a rare row's share of the weight, divided by its probability
 _FEWEST_WITNESSES = 10  # rows, to tell the weight of one observation
+_HARMLESS_SHARE = 0.01  # of copies, whose scores the comparison of sizes clips as extremes
 _FINEST_STEPS = 0.01  # the quantile of the steps between a column's values that is its resolution
 
 
@@ -40,6 +41,9 @@ def count_observations(problem: Problem, seed: int, runtime: Runtime) -> Floats:
         weight_of_one = max(weight_of_one, float(np.median(weights[is_rare])))
     n_observations = count_units(np.maximum(np.rint(weights / weight_of_one), 1))
     n_observations[is_rare & ~_has_near_twin(problem.rows)] = 1
+    weight_of_copies = np.maximum(weights - n_observations, 0).sum()
+    if weight_of_copies < _HARMLESS_SHARE * weights.sum():
+        return count_units(weights)
     return n_observations
 
 

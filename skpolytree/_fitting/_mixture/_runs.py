@@ -272,8 +272,8 @@ def _choose_size(problem: Problem, seed: int, runtime: Runtime) -> tuple[int, bo
     table has too few rows, or if holding rows out leaves a column without a known value.
     """
     n_observations = count_observations(problem, seed, runtime)
-    n_rows = float(np.minimum(problem.weights, n_observations).sum())  # without the copies
-    training, held_out = _hold_out(problem, n_observations, n_rows, seed)
+    n_rows = np.minimum(problem.weights, n_observations).sum()  # without the copies
+    training, held_out = _hold_out(problem, n_observations, seed)
     affordable = max(_MOST_TRIPLES / problem.search.n_variables**3, _SIZE_ALWAYS_AFFORDED)
     largest = min(n_rows / _FEWEST_ROWS, training.rows.n_rows, affordable)
     sizes = [size for size in _SIZES if size <= largest]
@@ -302,16 +302,16 @@ def _choose_size(problem: Problem, seed: int, runtime: Runtime) -> tuple[int, bo
     return best_size, runtime.clock.expired()
 
 
-def _hold_out(
-    problem: Problem, n_observations: Floats, n_rows: float, seed: int
-) -> tuple[Problem, _HeldOut]:
+def _hold_out(problem: Problem, n_observations: Floats, seed: int) -> tuple[Problem, _HeldOut]:
     """Split the rows at random, into a problem for trial runs and held-out rows.
 
     Each of a row's ``n_observations`` is drawn by itself, together with its copies. So only a row
-    that repeats by nature may be on both sides. ``n_rows`` is the table's size without the copies.
+    that repeats by nature may be on both sides. The trials learn without the copies, which would
+    bring spurious arcs. The held-out rows keep their weights.
     """
     weights = problem.weights
-    share = min(_HELD_OUT_SHARE, max(_ENOUGH_HELD_OUT / n_rows, _HELD_OUT_SHARE / 2))
+    without_copies = np.minimum(weights, n_observations)
+    share = min(_HELD_OUT_SHARE, max(_ENOUGH_HELD_OUT / without_copies.sum(), _HELD_OUT_SHARE / 2))
     random = np.random.default_rng(seed)
     held_fraction = random.binomial(n_observations.astype(np.int64), share) / n_observations
     training_rows = np.flatnonzero(held_fraction < 1)
@@ -324,7 +324,7 @@ def _hold_out(
         problem,
         search=search,
         rows=problem.rows.take(training_rows),
-        weights=(weights * (1 - held_fraction))[training_rows],
+        weights=(without_copies * (1 - held_fraction))[training_rows],
     )
     held_out = _HeldOut(
         Evidence(problem.rows.take(held_out_rows)),
