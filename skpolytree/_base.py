@@ -33,10 +33,11 @@ from ._fitting import (
 from ._mixins import QuestionsMixin
 from ._questions import Fitted
 from ._storage import VERSION, check_version, model_from_state, pack, state_of_model, write_state
+from ._subclasses import check_can_be_saved, find_public_class
 from ._utils._compile import announcing_compilation
 from ._utils._files import FilePath
 from ._utils._rows import Rows
-from ._utils._runtime import Runtime
+from ._utils._runtime import Clock, Runtime
 from ._utils._warn import one_call
 
 
@@ -91,7 +92,7 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         """Encode the table, learn the model, set the fitted attributes, and warn of faults."""
         parameters = self._checked_parameters()
         runtime = Runtime.start(parameters.time_limit, parameters.n_jobs, parameters.verbose)
-        encoded = self._encode(X, y, sample_weight, parameters)
+        encoded = self._encode(X, y, sample_weight, parameters, runtime.clock)
         self._warn_of_training_table(encoded)
         with announcing_compilation(parameters.verbose):
             self._adopt(self._learn(encoded, parameters, runtime))
@@ -103,10 +104,14 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         names = [field.name for field in fields(Parameters)]
         return Parameters(**{name: getattr(self, name) for name in names if hasattr(self, name)})
 
-    def _encode(self, X: Any, y: Any, sample_weight: Any, parameters: Parameters) -> Encoded:
+    def _encode(
+        self, X: Any, y: Any, sample_weight: Any, parameters: Parameters, clock: Clock | None = None
+    ) -> Encoded:
         """Choose the states, bins and scales of a training table, and encode its cells."""
         has_target = is_classifier(self)
-        return encode_training_table(X, sample_weight, parameters, y=y, has_target=has_target)
+        return encode_training_table(
+            X, sample_weight, parameters, y=y, has_target=has_target, clock=clock
+        )
 
     def _warn_of_training_table(self, encoded: Encoded) -> None:
         """Warn of what is wrong with the training table for this estimator's purpose.
@@ -159,11 +164,17 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         }
 
     def _read(self, X: Any) -> tuple[Table, Rows]:
-        """Check that a table has the columns that `fit` saw, and return it and its encoded rows."""
+        """Check that a table has the columns that `fit` saw, and return it and its encoded rows.
+
+        A target that `fit` took from among the columns is left out, if the table holds it.
+        """
         check_is_fitted(self)
         labels = self._model.encoder.labels
-        check_not_one_row(X, labels)
+        check_not_one_row(self, X, labels)
         table = read_table(X)
+        target = self._model.target
+        if target is not None and target.is_column:
+            table = table.without(target.label)
         check_columns(self, labels, self._model.has_labels, table)
         return table, self._fitted.encode(table)
 
@@ -176,9 +187,16 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         ----------
         path : str or path
             The file to write.
+
+        Raises
+        ------
+        TypeError
+            If a subclass has fitted state of its own, which only a pickle can hold.
         """
         check_is_fitted(self)
-        public_class = _public_class(self)  # a user's subclass is saved as ours
+        if type(self).save is BasePolytree.save:  # a subclass's own `save` sees to its state
+            check_can_be_saved(self)
+        public_class = find_public_class(self)  # a user's subclass is saved as ours
         record = {
             "version": VERSION,
             "estimator": public_class.__name__,
@@ -206,7 +224,7 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
     def __setstate__(self, record: dict[str, Any]) -> None:
         """Restore a pickle. Parameters that its release lacked get their defaults."""
         check_version(record["version"], "The pickle")
-        defaults = _public_class(self)().get_params(deep=False)
+        defaults = find_public_class(self)().get_params(deep=False)
         for name, value in (defaults | record["attributes"]).items():
             setattr(self, name, value)
         if record["model"] is not None:
@@ -252,10 +270,3 @@ def _make_storable(name: str, value: Any) -> Any:
     if name == "class_prior" and isinstance(value, pd.Series):
         return value.to_dict()
     return value
-
-
-def _public_class(estimator: BasePolytree) -> type[BasePolytree]:
-    """Find the estimator's class, or for a user's subclass its nearest base in this package."""
-    return next(
-        base for base in type(estimator).__mro__ if base.__module__.startswith("skpolytree.")
-    )

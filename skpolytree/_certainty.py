@@ -15,7 +15,7 @@ from sklearn.utils import check_random_state
 from ._base import BasePolytree
 from ._classifier import PolytreeClassifier
 from ._docstrings import inherits_docs
-from ._encoding import Encoded, collected
+from ._encoding import Encoded
 from ._estimator import PolytreeEstimator
 from ._fitting import Parameters, Rivals, check_parameters, explain_gap, fit_model
 from ._questions import table_of_arcs
@@ -41,8 +41,8 @@ def best_polytrees(
     ----------
     estimator : PolytreeEstimator or PolytreeClassifier
         Only its parameters are used, and it is not changed. Its ``time_limit`` covers the call.
-    y : array of shape (n_samples,), default=None
-        The classes, for a classifier.
+    y : array of shape (n_samples,) or str, default=None
+        The classes, for a classifier, or the name of the column of ``X`` that holds them.
     n_best : int, default=5
         The most polytrees to return.
 
@@ -152,7 +152,8 @@ def _rivals_of(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Rivals:
     """Encode the table and find its optimum, with the estimator's parameters."""
     parameters = estimator._checked_parameters()
     runtime = Runtime.start(parameters.time_limit, parameters.n_jobs, parameters.verbose)
-    return Rivals(estimator._encode(X, y, sample_weight, parameters), parameters, runtime)
+    encoded = estimator._encode(X, y, sample_weight, parameters, runtime.clock)
+    return Rivals(encoded, parameters, runtime)
 
 
 @inherits_docs(best_polytrees)
@@ -223,7 +224,7 @@ def edge_confidence(
         )
     check_parameters(n_resamples=n_resamples, n_jobs=n_jobs, random_state=random_state)
     parameters = estimator._checked_parameters()
-    encoded = estimator._encode(collected(X), y, sample_weight=None, parameters=parameters)
+    encoded = estimator._encode(X, y, sample_weight=None, parameters=parameters)
     seeds = check_random_state(random_state).randint(2**31 - 1, size=n_resamples)
     fits = make_parallel(n_jobs)(
         delayed(_fit_resample)(encoded, parameters, seed) for seed in seeds
@@ -249,8 +250,13 @@ class _ResampleFit(NamedTuple):
 @one_call()
 def _fit_resample(encoded: Encoded, parameters: Parameters, seed: int) -> _ResampleFit:
     """Draw as many rows as there are, with replacement, and fit a polytree to them."""
-    n_rows = encoded.rows.n_rows
-    times_drawn = np.bincount(np.random.default_rng(seed).integers(n_rows, size=n_rows))
+    random = np.random.default_rng(seed)
+    if encoded.weights is None:
+        n_rows = encoded.rows.n_rows
+        times_drawn = np.bincount(random.integers(n_rows, size=n_rows))
+    else:  # the equal rows of a long frame were merged, and the weights count them
+        n_rows = round(encoded.weights.sum())
+        times_drawn = random.multinomial(n_rows, encoded.weights / n_rows)
     drawn = np.flatnonzero(times_drawn)
     resample = encoded.take(drawn, times_drawn[drawn].astype(np.float64))
     # A class prior does not affect the arcs, and may name a class that was not drawn.

@@ -4,11 +4,13 @@ from collections.abc import Hashable, Iterable
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import ClassifierMixin
 
 from ._base import BasePolytree
 from ._docstrings import inherits_docs
+from ._encoding import collected, read_table, split_off_target, warn_of_pairing
 from ._estimator import COLUMN_ATTRIBUTES, PolytreeEstimator
 from ._mixins import NetworkMixin
 from ._questions import log_posterior_of_parts
@@ -108,8 +110,10 @@ class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
 
         Parameters
         ----------
-        y : array of shape (n_samples,)
-            The class of each row.
+        y : array of shape (n_samples,) or str
+            The class of each row, or the name of the column of ``X`` that holds it. That column
+            is no feature, and later tables may hold it or not. Name it if ``X`` is a lazy frame,
+            whose rows may come in any order.
 
         Returns
         -------
@@ -162,3 +166,27 @@ class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
         """
         most_probable = self.predict_log_proba(X).argmax(axis=1)
         return self.classes_[most_probable]
+
+    @one_call()
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Compute the accuracy: the share of the rows whose class :meth:`predict` gets right.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_samples, n_features)
+            Rows with the columns of ``fit``.
+        y : array of shape (n_samples,) or str
+            The true class of each row, or the name of the column of ``X`` that holds it.
+        sample_weight : array of shape (n_samples,), default=None
+            The weight of each row in the share.
+
+        Returns
+        -------
+        float
+        """
+        warn_of_pairing(X, y, sample_weight)
+        if isinstance(y, str):
+            features, column = split_off_target(read_table(X), y)
+            X = features.to_frame()
+            y = pd.Series(column.to_numpy(object)).infer_objects()  # as plain as ``classes_``
+        return super().score(X, collected(y), sample_weight=sample_weight)

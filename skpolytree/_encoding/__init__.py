@@ -33,15 +33,8 @@ from ._evidence._case import (
     warn_of_unseen,
 )
 from ._input._factorize import weight_by_code
-from ._input._frames import collected
-from ._input._schema import (
-    Target,
-    check_columns,
-    check_not_one_row,
-    read_class_prior,
-    read_target,
-    spell_labels,
-)
+from ._input._frames import collected, is_lazy, warn_of_pairing
+from ._input._schema import Target, check_columns, check_not_one_row, spell_labels
 from ._input._table import (
     Table,
     as_row_counts,
@@ -51,6 +44,7 @@ from ._input._table import (
     read_training_table,
     read_weights,
 )
+from ._input._target import read_class_prior, read_target, split_off_target
 from ._output._dtypes import in_the_form_of
 from ._output._filling import Fills, filled, in_container
 from ._training._fit_encoder import Encoded, fit_encoder
@@ -92,6 +86,7 @@ __all__ = [
     "in_container",
     "in_the_form_of",
     "is_identifier",
+    "is_lazy",
     "is_single",
     "locate",
     "plain_label",
@@ -102,6 +97,8 @@ __all__ = [
     "read_training_table",
     "read_weights",
     "spell_labels",
+    "split_off_target",
+    "warn_of_pairing",
     "warn_of_unseen",
     "weight_by_code",
 ]

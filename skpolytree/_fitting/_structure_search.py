@@ -5,16 +5,20 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
 from .._encoding import (
     Encoded,
     as_row_counts,
     find_used_rows,
     fit_encoder,
+    is_lazy,
     read_options,
     read_target,
     read_training_table,
     read_weights,
+    split_off_target,
+    warn_of_pairing,
 )
 from .._network import MOST_CELLS, Network, canonical, count_cells, count_network
 from .._scores import (
@@ -30,23 +34,42 @@ from .._scores import (
 )
 from .._solvers import Result, find_polytree, solver_for_trials
 from .._utils._rows import Rows
-from .._utils._runtime import Progress, Runtime
+from .._utils._runtime import Clock, Progress, Runtime
 from .._utils._statistics import count_family
 from .._utils._typing import Floats, Ints
-from .._utils._warn import warn_once
+from .._utils._warn import warn, warn_once
 from ._parameters import Parameters
 
 MOST_COLUMNS = 20_000  # the gains of all arcs then take 3.2 GB
 
 
 def encode_training_table(
-    X: Any, sample_weight: Any, parameters: Parameters, *, y: Any = None, has_target: bool = False
+    X: Any,
+    sample_weight: Any,
+    parameters: Parameters,
+    *,
+    y: Any = None,
+    has_target: bool = False,
+    clock: Clock | None = None,
 ) -> Encoded:
     """Encode a table as the parameters say, or refuse it before any work if it is too wide.
 
-    ``y`` is read as the class if ``has_target``, and is ignored otherwise.
+    ``y`` is read as the class if ``has_target``, and is ignored otherwise. A string names the
+    class among the columns of ``X``. ``clock`` is that of the call, if reading counts towards its
+    time limit.
     """
+    warn_of_pairing(X, y if has_target else None, sample_weight)
     table = read_training_table(X)
+    if clock is not None and clock.expired() and is_lazy(X):
+        warn(
+            f"Reading the lazy frame took up all of time_limit={parameters.time_limit:g} and "
+            f"{-clock.seconds_left:.1f} s more. Reading cannot be cut short, and it has left no "
+            "time for the search. Raise time_limit, or collect the frame before the fit.",
+            ConvergenceWarning,
+        )
+    is_column = has_target and isinstance(y, str)
+    if is_column:
+        table, y = split_off_target(table, str(y))
     if len(table.labels) > MOST_COLUMNS:
         raise ValueError(
             f"The table has {len(table.labels):,} columns, and the limit is {MOST_COLUMNS:,}. "
@@ -55,7 +78,9 @@ def encode_training_table(
     options = read_options(table.labels, parameters.n_bins, parameters.continuous)
     weights = as_row_counts(read_weights(sample_weight, len(table.index)))
     used_rows = find_used_rows(table, weights)
-    target, strata = read_target(y, table.labels, used_rows) if has_target else (None, None)
+    target = strata = None
+    if has_target:
+        target, strata = read_target(y, table.labels, used_rows, is_column=is_column)
     return fit_encoder(
         table,
         used_rows,

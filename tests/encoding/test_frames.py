@@ -20,6 +20,7 @@ pa, pl = pytest.importorskip("pyarrow"), pytest.importorskip("polars")
 
 DATA = {"sky": ["clear", "grey"] * 20, "wet": [0, 1] * 20}
 WIDEST_INTEGER = getattr(pl, "Int128", pl.Int64)
+PAIRED_BY_POSITION = pytest.mark.filterwarnings("ignore:The rows of X are paired by position")
 
 
 class OwnPolars(pl.DataFrame):
@@ -233,6 +234,7 @@ def test_a_fill_that_does_not_fit_widens_its_column(make, column, fill, cells):
     assert nw.from_native(found)["x"].to_list() == cells
 
 
+@PAIRED_BY_POSITION
 @pytest.mark.parametrize("name", ["rain", "name"])
 @pytest.mark.parametrize(
     "make", [pd.DataFrame, pl.DataFrame, pl.LazyFrame, pa.table, pa.record_batch, dask_frame]
@@ -276,13 +278,14 @@ def lazily(library, df):
         return lazy, lazy.compute()
     if library == "duckdb":
         lazy = pytest.importorskip("duckdb").from_arrow(pa.Table.from_pandas(df))
-        return lazy, pa.table(lazy)
+        return lazy, pa.table(lazy.arrow())
     eager = pl.from_pandas(df)
     return eager.lazy() if library == "polars" else eager, eager.to_arrow().to_pandas().assign(
         count=df["count"], level=df["level"]
     )
 
 
+@PAIRED_BY_POSITION
 @pytest.mark.parametrize(
     ("library", "continuous"),
     [
@@ -307,6 +310,7 @@ def test_pieces_give_the_model_of_the_collected_frame(library, continuous, monke
     assert found.sample(50, random_state=0).equals(expected.sample(50, random_state=0))
 
 
+@PAIRED_BY_POSITION
 @pytest.mark.parametrize("multiplier", [_fit_encoder._HASH_MULTIPLIER, np.uint64(0)])
 def test_repeated_rows_of_a_long_frame_are_counted_once(multiplier, monkeypatch):
     df = long_table()[["size", "rare", "flag", "count"]]

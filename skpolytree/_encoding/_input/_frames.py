@@ -11,6 +11,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
+from ..._utils._warn import warn_once
 from ._arrow import from_arrow, is_arrow
 from ._clock_times import clock_times
 from ._factorize import CodedColumn, smallest_codes
@@ -18,14 +19,44 @@ from ._factorize import CodedColumn, smallest_codes
 _FIRST_LOOK = 2048  # cells in which the distinct texts of a column are sought first
 
 
+def is_lazy(X: Any) -> bool:
+    """Whether this is a frame or a column that is computed anew each time that it is read."""
+    if X is None or isinstance(X, pd.DataFrame | pd.Series | np.ndarray):
+        return False
+    if hasattr(X, "__dask_graph__"):  # narwhals leaves Dask to a plugin
+        return True
+    return isinstance(nw.from_native(X, pass_through=True), nw.LazyFrame)
+
+
 def collected(X: Any) -> Any:
     """Compute a lazy frame. Anything else is returned as it is."""
-    if isinstance(X, pd.DataFrame | np.ndarray) or is_arrow(X):
+    if not is_lazy(X):
         return X
-    if hasattr(X, "__dask_graph__"):  # narwhals leaves Dask to a plugin
+    if hasattr(X, "__dask_graph__"):
         return X.compute()
-    frame = nw.from_native(X, pass_through=True)
-    return frame.collect().to_native() if isinstance(frame, nw.LazyFrame) else X
+    return nw.from_native(X).collect().to_native()
+
+
+def warn_of_pairing(X: Any, y: Any = None, sample_weight: Any = None) -> None:
+    """Warn if ``y`` or ``sample_weight`` meets the rows of ``X`` by position, and a side is lazy.
+
+    A column's name as ``y``, and one weight for all rows, have no positions.
+    """
+    paired = [
+        name
+        for name, values in {"y": y, "sample_weight": sample_weight}.items()
+        if is_lazy(values) or (is_lazy(X) and values is not None and not np.isscalar(values))
+    ]
+    if not paired:
+        return
+    remedy = "Collect the frame once, and take all the columns from the result."
+    if paired == ["y"]:
+        remedy = 'Keep the class in X and name its column, as in y="churn", or collect the frame.'
+    warn_once(
+        f"The rows of X are paired by position with {' and '.join(paired)}, but a lazy frame may "
+        "give its rows in another order each time, as after a join, a group_by or a unique. "
+        f"{remedy}"
+    )
 
 
 def as_pandas_or_numpy(X: Any) -> Any:

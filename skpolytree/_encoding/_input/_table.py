@@ -5,26 +5,33 @@ are read a *piece* of rows at a time, and kept only as codes. They are read once
 which gives other rows each time still gives one consistent table.
 """
 
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
-from narwhals.dependencies import get_pyarrow, is_polars_dataframe, is_polars_lazyframe
-from pandas.api.types import union_categoricals
+from narwhals.dependencies import (
+    get_pyarrow,
+    is_duckdb_relation,
+    is_polars_dataframe,
+    is_polars_lazyframe,
+)
 from scipy.sparse import issparse
 
 from ..._utils._typing import Bools, Floats, Ints
 from ._arrow import from_arrow, in_readable_dtype
 from ._factorize import CodedColumn, look_up, read_cells, smallest_codes
-from ._frames import as_pandas_or_numpy, code_text, from_series
+from ._frames import as_pandas_or_numpy, code_text, from_series, is_lazy
 
 _ROWS_PER_PIECE = 1 << 16
 _CELLS_SAMPLED = 4096  # of a piece's column, to see whether its values repeat
+# Before this version, polars' `collect_batches` is absent, or ends in silence at a read error.
+_FIRST_POLARS_TO_STREAM = (1, 37, 1)
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,22 @@ class Table:
     index: pd.Index
     has_labels: bool  # false for an array, whose columns go by position
     is_copy: bool = False  # if so, only this table holds the columns, so fitting may drop them
+
+    def without(self, label: Hashable) -> "Table":
+        """Make a table of all the other columns."""
+        others = [position for position, other in enumerate(self.labels) if other != label]
+        return replace(
+            self,
+            labels=[self.labels[position] for position in others],
+            columns=[self.columns[position] for position in others],
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Put the columns, none of which may be coded, into a frame without copying them."""
+        series = [pd.Series(column, dtype=column.dtype, copy=False) for column in self.columns]
+        frame = pd.DataFrame(dict(enumerate(series)), copy=False)
+        frame.columns = pd.Index(self.labels, dtype=object, tupleize_cols=False)
+        return frame
 
 
 def read_table(X: Any, *, may_lack_columns: bool = False) -> Table:
@@ -220,8 +243,7 @@ def _read_pieces(X: Any) -> Iterable[_Piece]:
         return _pieces_of_dask(X) if hasattr(X, "columns") else ()
     if is_polars_lazyframe(X) or (is_polars_dataframe(X) and len(X) > _ROWS_PER_PIECE):
         return map(_piece_of_polars, _batches_of_polars(X.lazy()))
-    is_lazy = isinstance(nw.from_native(X, pass_through=True), nw.LazyFrame)
-    if is_lazy and hasattr(X, "__arrow_c_stream__"):
+    if is_duckdb_relation(X) or (is_lazy(X) and hasattr(X, "__arrow_c_stream__")):
         return (_piece_of_pandas(from_arrow(batch)) for batch in _batches_of_arrow(X))
     return ()
 
@@ -235,19 +257,32 @@ def _pieces_of_dask(X: Any) -> Iterable[_Piece]:
 
 
 def _batches_of_polars(frame: Any) -> Iterable[Any]:
-    """Compute a lazy polars frame as a stream of short frames."""
-    if hasattr(frame, "collect_batches"):  # which old versions lack
+    """Compute a lazy polars frame as a stream of short frames. Old versions compute it whole."""
+    import polars as pl
+
+    version = tuple(map(int, re.findall(r"\d+", pl.__version__)[:3]))
+    if version >= _FIRST_POLARS_TO_STREAM and hasattr(frame, "collect_batches"):  # it is unstable
         return frame.collect_batches(chunk_size=_ROWS_PER_PIECE)
     return frame.collect().iter_slices(_ROWS_PER_PIECE)
 
 
 def _batches_of_arrow(X: Any) -> Iterator[Any]:
     """Read an Arrow stream as record batches that are no longer than a piece."""
-    import pyarrow as pa
-
-    for batch in pa.RecordBatchReader.from_stream(X):
+    for batch in _open_stream(X):
         for first in range(0, len(batch), _ROWS_PER_PIECE):
             yield batch.slice(first, _ROWS_PER_PIECE)
+
+
+def _open_stream(X: Any) -> Any:
+    """Start to compute a lazy frame, and return Arrow's reader of its record batches."""
+    import pyarrow as pa
+
+    if not is_duckdb_relation(X):
+        return pa.RecordBatchReader.from_stream(X)
+    # Before DuckDB 1.5, a relation's `__arrow_c_stream__` computes the whole result at once.
+    if hasattr(type(X), "to_arrow_reader"):  # a relation's own attributes include its columns
+        return X.to_arrow_reader(_ROWS_PER_PIECE)
+    return X.fetch_arrow_reader(_ROWS_PER_PIECE)
 
 
 def _piece_of_pandas(frame: pd.DataFrame) -> _Piece:
@@ -290,14 +325,28 @@ def _join_parts(parts: list[Any], sort_categories: bool) -> Any:
     If the parts are categories with different levels, ``sort_categories`` sorts their union.
     """
     if all(isinstance(part, pd.Categorical) for part in parts):
-        levels_differ = any(part.dtype != parts[0].dtype for part in parts)
-        return union_categoricals(
-            parts, sort_categories=sort_categories and levels_differ, ignore_order=levels_differ
-        )
+        return _join_categories(parts, sort_categories)
     if all(isinstance(part, CodedColumn) for part in parts):
         return _join_coded(parts)
     arrays = [part.expanded() if isinstance(part, CodedColumn) else part for part in parts]
     return _concatenate(arrays)
+
+
+def _join_categories(parts: list[pd.Categorical], sort_categories: bool) -> pd.Categorical:
+    """Join categories, whose levels may differ in their values and in their dtype.
+
+    A part that holds only gaps may have no levels, and then has no say in the dtype or the order.
+    """
+    dtypes = [part.dtype for part in parts if len(part.categories)] or [parts[0].dtype]
+    levels = dtypes[0].categories
+    levels_differ = any(dtype != dtypes[0] for dtype in dtypes)
+    if levels_differ:
+        levels = levels.append([dtype.categories for dtype in dtypes[1:]]).unique()
+        if sort_categories:
+            levels = levels.sort_values()
+    is_ordered = dtypes[0].ordered and not levels_differ
+    codes = [part.set_categories(levels).codes for part in parts]
+    return pd.Categorical.from_codes(np.concatenate(codes), levels, is_ordered)
 
 
 def _join_coded(parts: list[CodedColumn]) -> CodedColumn:

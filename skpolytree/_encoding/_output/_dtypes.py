@@ -11,6 +11,7 @@ which are whole units such as microseconds.
 """
 
 import datetime
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from decimal import Context, Decimal
@@ -31,6 +32,12 @@ _MOST_DECIMAL_PLACES = 15  # that are taken from a float
 _WIDEST_DECIMAL = Context(prec=76)
 _NANOSECONDS_IN = {"D": 86_400 * 10**9, "s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
+# Names of dtypes that pandas cannot read.
+_SIZED_ARROW_NAME = re.compile(
+    r"(?P<kind>decimal128|decimal256|fixed_size_binary)[(\[](?P<sizes>[-\d, ]+).\[pyarrow]"
+)
+_STR_NAME = re.compile(r"str\[(?P<storage>python|pyarrow)]")
+
 
 # The dtype that a column had in `fit`.
 
@@ -41,12 +48,34 @@ def name_of_dtype(column: Any) -> str | None:
     numpy's strings get None, which leaves values as they are.
     """
     dtype = column.dtype.categories.dtype if isinstance(column, pd.Categorical) else column.dtype
-    return _name_of_numpy_dtype(dtype) if isinstance(dtype, np.dtype) else str(dtype)
+    if isinstance(dtype, np.dtype):
+        return _name_of_numpy_dtype(dtype)
+    name = str(dtype)
+    if isinstance(dtype, pd.StringDtype):  # whose own name leaves the storage open
+        return f"{name}[{dtype.storage}]"
+    if name == "string[pyarrow]":  # Arrow's string, which pandas would take for its own
+        return "utf8[pyarrow]"
+    return name
 
 
 @cache  # numpy is slow to spell it
 def _name_of_numpy_dtype(dtype: np.dtype[Any]) -> str | None:
     return None if dtype.kind in "SUT" else str(dtype)
+
+
+def _dtype_named(name: str) -> Any:
+    """Find the dtype that `name_of_dtype` gave this name, or raise if it does not exist here."""
+    sized = _SIZED_ARROW_NAME.fullmatch(name)
+    if sized:
+        import pyarrow as pa
+
+        makers = {"decimal128": pa.decimal128, "decimal256": pa.decimal256}
+        make_type = makers.get(sized["kind"], pa.binary)
+        return pd.ArrowDtype(make_type(*map(int, sized["sizes"].split(","))))
+    text = _STR_NAME.fullmatch(name)
+    if text:
+        return pd.StringDtype(text["storage"], na_value=np.nan)
+    return pd.api.types.pandas_dtype(name)
 
 
 def in_dtype(array: Any, name: str | None) -> Any:
@@ -57,7 +86,7 @@ def in_dtype(array: Any, name: str | None) -> Any:
     if name is None:
         return array
     with suppress(ArithmeticError, ImportError, NotImplementedError, TypeError, ValueError):
-        dtype = pd.api.types.pandas_dtype(name)
+        dtype = _dtype_named(name)
         is_numpy_string = isinstance(dtype, np.dtype) and dtype.kind == "U"
         if dtype == array.dtype or is_numpy_string:
             return array
