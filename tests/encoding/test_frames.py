@@ -280,9 +280,8 @@ def lazily(library, df):
         lazy = pytest.importorskip("duckdb").from_arrow(pa.Table.from_pandas(df))
         return lazy, pa.table(lazy.arrow())
     eager = pl.from_pandas(df)
-    return eager.lazy() if library == "polars" else eager, eager.to_arrow().to_pandas().assign(
-        count=df["count"], level=df["level"]
-    )
+    whole = eager.drop("level").to_arrow().to_pandas().assign(count=df["count"], level=df["level"])
+    return eager.lazy() if library == "polars" else eager, whole
 
 
 @PAIRED_BY_POSITION

@@ -134,8 +134,9 @@ def test_a_polars_that_hides_errors_is_not_asked_to_stream(monkeypatch):
 
 
 def test_duckdb_streams():
-    endless = duckdb.connect().sql("select range % 2 as a from range(1000000000000)")
-    assert next(iter(_table._read_pieces(endless))).n_rows == _table._ROWS_PER_PIECE
+    with duckdb.connect() as connection:
+        endless = connection.sql("select range % 2 as a from range(1000000000000)")
+        assert next(iter(_table._read_pieces(endless))).n_rows == _table._ROWS_PER_PIECE
 
 
 def test_reading_that_takes_up_the_time_is_named():

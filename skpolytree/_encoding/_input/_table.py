@@ -279,10 +279,11 @@ def _open_stream(X: Any) -> Any:
 
     if not is_duckdb_relation(X):
         return pa.RecordBatchReader.from_stream(X)
+    relation = X.set_alias(X.alias)  # a copy, since old versions cannot reuse one that has streamed
     # Before DuckDB 1.5, a relation's `__arrow_c_stream__` computes the whole result at once.
     if hasattr(type(X), "to_arrow_reader"):  # a relation's own attributes include its columns
-        return X.to_arrow_reader(_ROWS_PER_PIECE)
-    return X.fetch_arrow_reader(_ROWS_PER_PIECE)
+        return relation.to_arrow_reader(_ROWS_PER_PIECE)
+    return relation.fetch_arrow_reader(_ROWS_PER_PIECE)
 
 
 def _piece_of_pandas(frame: pd.DataFrame) -> _Piece:
