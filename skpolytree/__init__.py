@@ -25,7 +25,7 @@ from ._problem import Solution, kernelize, local_scores, solve
 from ._scores import LocalScores
 from ._warm_up import warm_up
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "LocalScores",

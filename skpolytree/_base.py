@@ -163,7 +163,7 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
             "solver_": model.result.solver,
         }
 
-    def _read(self, X: Any) -> tuple[Table, Rows]:
+    def _read(self, X: Any, *, keep_strays: bool = False) -> tuple[Table, Rows]:
         """Check that a table has the columns that `fit` saw, and return it and its encoded rows.
 
         A target that `fit` took from among the columns is left out, if the table holds it.
@@ -176,7 +176,7 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         if target is not None and target.is_column:
             table = table.without(target.label)
         check_columns(self, labels, self._model.has_labels, table)
-        return table, self._fitted.encode(table)
+        return table, self._fitted.encode(table, keep_strays=keep_strays)
 
     def save(self, path: FilePath) -> None:
         """Write the fitted estimator as versioned JSON, which :func:`load` opens.

@@ -7,6 +7,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from ._base import BasePolytree
+from ._encoding import warn_of_pairing
 from ._mixins import NetworkMixin, RowDensityMixin, weighted_mean
 from ._utils._typing import Binning, Continuous, Edge
 
@@ -60,7 +61,8 @@ class PolytreeEstimator(RowDensityMixin, NetworkMixin, BasePolytree):
         The pseudo-count in each cell of the probability tables; 0 is maximum likelihood.
     continuous : {"adaptive", "auto", "all"}, dict, list of column labels or None, default=None
         The columns to model as numbers, without bins. ``"adaptive"`` gives each number or time
-        column with more than 20 distinct values the scale that suits it, or bins if none does. A
+        column with more than 20 distinct values the scale that suits it, or bins if none does,
+        and sets stray cells aside with a warning. A
         dict gives columns their scales: ``"linear"``, ``"sqrt"``, ``"log"``, ``"logit"`` or
         ``"asinh"``. The others make plain Gaussians of number columns: ``"auto"`` of those with
         more than 20 distinct values, and ``"all"`` of every one that is not constant. Booleans and
@@ -216,6 +218,7 @@ def value_score(estimator: Any, X: Any, y: Any = None, sample_weight: Any = None
     >>> search = GridSearchCV(PolytreeEstimator(), {"n_bins": [2, 3, 5]}, scoring=value_score)
     >>> search = search.fit(load_wine().data)
     """
+    warn_of_pairing(X, sample_weight=sample_weight)
     while isinstance(estimator, Pipeline):
         if len(estimator) > 1:
             X = estimator[:-1].transform(X)

@@ -9,7 +9,7 @@ from sklearn.base import DensityMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .._encoding import Table, read_weights
+from .._encoding import Table, read_weights, warn_of_pairing
 from .._fitting import check_parameters
 from .._questions import Fitted, draw_sample, log_probability_of_states, log_probability_of_values
 from .._utils._rows import Rows
@@ -22,7 +22,7 @@ class RowDensityMixin(DensityMixin):
     """The scores and draws of whole rows, which one polytree and a mixture share."""
 
     _fitted: Fitted
-    _read: Callable[[Any], tuple[Table, Rows]]
+    _read: Callable[..., tuple[Table, Rows]]
 
     def __sklearn_clone__(self) -> Any:
         """Clone as usual. This is the one moment at which a search shows all its candidates."""
@@ -48,7 +48,7 @@ class RowDensityMixin(DensityMixin):
         ndarray of shape (n_samples,)
             Finite whenever ``alpha > 0``.
         """
-        _, rows = self._read(X)
+        _, rows = self._read(X, keep_strays=True)
         return log_probability_of_states(self._fitted, rows)
 
     @one_call()
@@ -71,7 +71,7 @@ class RowDensityMixin(DensityMixin):
         ndarray of shape (n_samples,)
             Finite whenever ``alpha > 0``.
         """
-        table, rows = self._read(X)
+        table, rows = self._read(X, keep_strays=True)
         return log_probability_of_values(self._fitted, table, rows)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -95,6 +95,7 @@ class RowDensityMixin(DensityMixin):
         -------
         float
         """
+        warn_of_pairing(X, sample_weight=sample_weight)
         return weighted_mean(self.score_samples(X), sample_weight)
 
     @one_call()
