@@ -231,6 +231,7 @@ def odd_tables():
         *((name, {"n_components": 30}) for name in ("one row", "two distinct rows", "ten rows")),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Stray cells")
 def test_odd_tables_give_a_smaller_mixture_and_finite_answers(name, options):
     df = pd.DataFrame(odd_tables()[name])
     mixture = PolytreeMixture(**options, max_iter=4, missing="em").fit(df)

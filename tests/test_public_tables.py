@@ -54,7 +54,9 @@ NUMERIC = [
 MIXED = sorted(ROOT.glob("data/mixed/*.csv.gz"))
 
 
-@pytest.mark.filterwarnings("ignore:Column", "ignore:The answer is approximate")
+@pytest.mark.filterwarnings(
+    "ignore:Column", "ignore:Stray cells", "ignore:The answer is approximate"
+)
 @pytest.mark.parametrize(
     ("path", "continuous"),
     [*((path, "auto") for path in NUMERIC[::2]), *((path, "adaptive") for path in NUMERIC + MIXED)],

@@ -73,5 +73,6 @@ def _log_densities(network: Network, rows: Rows) -> Floats:
         residuals = rows.encoded(child) - _look_up(intercept, cells)
         for position, parent in enumerate(network.continuous_parents(child)):
             residuals -= _look_up(slopes[..., position], cells) * rows.encoded(parent)
-        total += residuals**2 / _look_up(variance, cells) + _look_up(np.log(variance), cells)
+        with np.errstate(over="ignore"):  # a row of almost no weight may lie infinitely far out
+            total += residuals**2 / _look_up(variance, cells) + _look_up(np.log(variance), cells)
     return -total / 2

@@ -54,9 +54,13 @@ def test_means_spreads_and_quantiles(scale, n_known):
     expected = integrated(estimator, evidence.reindex(columns=df.columns), "c0", grid, limits)
     given = {column: evidence[column].iloc[0] for column in evidence}
     found = [*estimator.query("c0", given), *estimator.quantile("c0", LEVELS, given)]
+    expected = [*expected[:2], *np.clip(expected[2:], df["c0"].min(), df["c0"].max())]
     assert found == pytest.approx(expected, rel=1e-3, abs=1e-3)
     drawn = estimator.sample(20_000, evidence=given, random_state=0)["c0"]
-    assert drawn.mean() == pytest.approx(expected[0], abs=expected[1] / 25)
+    # Draws beyond the range are mirrored back. On the linear scale these skewed numbers have many.
+    assert drawn.mean() == pytest.approx(
+        expected[0], abs=expected[1] / (10 if scale == "linear" else 25)
+    )
 
 
 @pytest.mark.parametrize("scale", ["linear", "sqrt", "log", "logit", "asinh"])
