@@ -26,6 +26,7 @@ from ._scores import LocalScores
 from ._warm_up import warm_up
 
 __version__ = "0.4.0"
+from ._regressor import PolytreeRegressor
 
 __all__ = [
     "LocalScores",
@@ -33,6 +34,7 @@ __all__ = [
     "PolytreeEstimator",
     "PolytreeImputer",
     "PolytreeMixture",
+    "PolytreeRegressor",
     "Solution",
     "UnseenValueWarning",
     "best_polytrees",

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sklearn.base import BaseEstimator, is_classifier
+from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -108,7 +108,7 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         self, X: Any, y: Any, sample_weight: Any, parameters: Parameters, clock: Clock | None = None
     ) -> Encoded:
         """Choose the states, bins and scales of a training table, and encode its cells."""
-        has_target = is_classifier(self)
+        has_target = self.__sklearn_tags__().target_tags.required
         return encode_training_table(
             X, sample_weight, parameters, y=y, has_target=has_target, clock=clock
         )
@@ -128,6 +128,10 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         """Fit one polytree, and warn if it has no proof."""
         model = fit_model(encoded, parameters, runtime)
         warn_unless_optimal(model.result, parameters.time_limit)
+        return self._complete(model, encoded)
+
+    def _complete(self, model: Model, encoded: Encoded) -> Model:
+        """Add what this estimator learns beyond the network. Only the predictors learn more."""
         return model
 
     def _adopt(self, model: Model | Mixture) -> None:

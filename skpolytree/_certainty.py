@@ -72,7 +72,8 @@ def best_polytrees(
     check_parameters(n_best=n_best)
     _check_is_one_network(estimator, "best_polytrees")
     with announcing_compilation(estimator._checked_parameters().verbose):
-        models = _rivals_of(estimator, X, y, sample_weight).ranked(int(n_best))
+        rivals, encoded = _rivals_of(estimator, X, y, sample_weight)
+        models = [estimator._complete(model, encoded) for model in rivals.ranked(int(n_best))]
     ranked = [clone(estimator) for _ in models]
     for rival, model in zip(ranked, models, strict=True):
         rival._adopt(model)
@@ -121,7 +122,7 @@ def edge_margins(
     """
     _check_is_one_network(estimator, "edge_margins")
     with announcing_compilation(estimator._checked_parameters().verbose):
-        rivals = _rivals_of(estimator, X, y, sample_weight)
+        rivals, _ = _rivals_of(estimator, X, y, sample_weight)
         margins = rivals.margins()
 
     def labelled(arcs: list[tuple[int, int]]) -> list[Any]:
@@ -148,12 +149,12 @@ def _check_is_one_network(estimator: Any, function: str) -> None:
         )
 
 
-def _rivals_of(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Rivals:
+def _rivals_of(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Rivals, Encoded]:
     """Encode the table and find its optimum, with the estimator's parameters."""
     parameters = estimator._checked_parameters()
     runtime = Runtime.start(parameters.time_limit, parameters.n_jobs, parameters.verbose)
     encoded = estimator._encode(X, y, sample_weight, parameters, runtime.clock)
-    return Rivals(encoded, parameters, runtime)
+    return Rivals(encoded, parameters, runtime), encoded
 
 
 @inherits_docs(best_polytrees)

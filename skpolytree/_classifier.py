@@ -10,16 +10,17 @@ from sklearn.base import ClassifierMixin
 
 from ._base import BasePolytree
 from ._docstrings import inherits_docs
-from ._encoding import collected, read_table, split_off_target, warn_of_pairing
+from ._encoding import Encoded
 from ._estimator import COLUMN_ATTRIBUTES, PolytreeEstimator
-from ._mixins import NetworkMixin
-from ._questions import log_posterior_of_parts
+from ._fitting import Model, add_predictor
+from ._mixins import ImportancesMixin, NetworkMixin, pair_with_target
+from ._questions import explain, log_posterior_of_target
 from ._utils._typing import Binning, Continuous, Edge, Floats
 from ._utils._warn import one_call
 
 
 @inherits_docs(PolytreeEstimator, attributes=("optimal_", "solver_", "n_iter_", *COLUMN_ATTRIBUTES))
-class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
+class PolytreeClassifier(ClassifierMixin, ImportancesMixin, NetworkMixin, BasePolytree):
     """Naive Bayes, augmented with the best polytree among the features.
 
     The class is a parent of every feature, and given the class the features form the polytree
@@ -34,11 +35,18 @@ class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
     class_prior : "uniform", dict, array of shape (n_classes,) or None, default=None
         The share of each class, by default that in the training rows. It changes neither the
         search nor the features' tables, so it is the way to balance rare classes.
+    calibrate : bool, default=False
+        Weight each feature's evidence by held-out rows, since the network counts related features
+        twice and is too sure. This serves ``predict``, ``predict_proba``, ``predict_log_proba``,
+        ``score`` and ``explain``. The questions and the export stay those of the network.
 
     Attributes
     ----------
     classes_ : ndarray of shape (n_classes,)
         Every label of ``y``. One whose rows have no weight gets the probability 0.
+    feature_importances_ : ndarray of shape (n_features,)
+        Each feature's share of the mean absolute contribution in :meth:`explain`, on the training
+        rows. The shares add up to 1.
     edges_ : list of (parent, child)
         The arcs between features.
     parents_ : dict
@@ -50,12 +58,16 @@ class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
 
     See Also
     --------
+    PolytreeRegressor : The same for a target that is a number.
     PolytreeEstimator : The best polytree of all columns, without a class.
     sklearn.naive_bayes.CategoricalNB : The same without arcs between features.
 
     References
     ----------
     N. Friedman, D. Geiger and M. Goldszmidt. Bayesian Network Classifiers. Machine Learning, 1997.
+
+    N. Zaidi, M. Carman, J. Cerquides and G. Webb. Naive-Bayes Inspired Effective Pre-Conditioner
+    for Speeding-up Logistic Regression. ICDM 2014.
 
     Examples
     --------
@@ -67,6 +79,7 @@ class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
     ([('a', 'b')], [0, 1, 1, 0])
     """
 
+    calibrate: bool
     classes_: NDArray[Any]
     edges_: list[Edge]
     parents_: dict[Hashable, tuple[Hashable, ...]]
@@ -88,6 +101,7 @@ class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
         forbidden_edges: Iterable[Edge] | None = None,
         alpha: float = 1.0,
         class_prior: Any = None,
+        calibrate: bool = False,
         continuous: Continuous = None,
         n_bins: Binning = 5,
         max_states: int = 100,
@@ -100,6 +114,9 @@ class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
         verbose: bool = False,
     ) -> None:
         self._keep_parameters(locals())
+
+    def _complete(self, model: Model, encoded: Encoded) -> Model:
+        return add_predictor(model, encoded, calibrate=bool(self.calibrate))
 
     def _describe_structure(self, model: Any) -> dict[str, Any]:
         return {**super()._describe_structure(model), "classes_": model.target.classes}
@@ -136,7 +153,7 @@ class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
         ndarray of shape (n_samples, n_classes)
         """
         table, rows = self._read(X)
-        return log_posterior_of_parts(self._fitted, table, rows)
+        return log_posterior_of_target(self._fitted, table, rows)
 
     def predict_proba(self, X: Any) -> Floats:
         """Compute the posterior of each class, in the order of ``classes_``.
@@ -168,6 +185,30 @@ class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
         return self.classes_[most_probable]
 
     @one_call()
+    def explain(self, X: Any, *, classes: Any = None) -> pd.DataFrame:
+        """Tell what each feature adds to the log-odds of each row's class, exactly.
+
+        A contribution is the feature's evidence less its mean on the training rows. An unknown cell
+        contributes 0. A contribution says what the model does, and is no cause.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_samples, n_features)
+            Rows with the columns of ``fit``.
+        classes : pair of classes or None, default=None
+            ``(a, b)`` explains the log-odds of ``a`` against ``b`` in every row. By default, each
+            row's predicted class stands against its runner-up.
+
+        Returns
+        -------
+        DataFrame
+            Under the index of ``X``, the columns ``"baseline"`` and the features. A row adds up to
+            its log-odds.
+        """
+        table, rows = self._read(X)
+        return explain(self._fitted, table, rows, classes)
+
+    @one_call()
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Compute the accuracy: the share of the rows whose class :meth:`predict` gets right.
 
@@ -184,9 +225,5 @@ class PolytreeClassifier(ClassifierMixin, NetworkMixin, BasePolytree):
         -------
         float
         """
-        warn_of_pairing(X, y, sample_weight)
-        if isinstance(y, str):
-            features, column = split_off_target(read_table(X), y)
-            X = features.to_frame()
-            y = pd.Series(column.to_numpy(object)).infer_objects()  # as plain as ``classes_``
-        return super().score(X, collected(y), sample_weight=sample_weight)
+        X, y = pair_with_target(X, y, sample_weight)
+        return super().score(X, y, sample_weight=sample_weight)

@@ -7,10 +7,13 @@ from ._classifier import PolytreeClassifier
 from ._estimator import PolytreeEstimator
 from ._imputer import PolytreeImputer
 from ._mixture import PolytreeMixture
+from ._regressor import PolytreeRegressor
 from ._storage import model_from_state, read_state, unpack
 from ._utils._files import FilePath
 
-Estimator = PolytreeEstimator | PolytreeClassifier | PolytreeImputer | PolytreeMixture
+Estimator = (
+    PolytreeEstimator | PolytreeClassifier | PolytreeImputer | PolytreeMixture | PolytreeRegressor
+)
 
 _CLASS_BY_NAME: dict[str, type[Estimator]] = {cls.__name__: cls for cls in get_args(Estimator)}
 
@@ -27,7 +30,7 @@ def load(path: FilePath) -> Estimator:
 
     Returns
     -------
-    PolytreeEstimator, PolytreeClassifier, PolytreeImputer or PolytreeMixture
+    PolytreeEstimator, PolytreeClassifier, PolytreeRegressor, PolytreeImputer or PolytreeMixture
 
     Raises
     ------

@@ -16,6 +16,7 @@ from skpolytree import (
     PolytreeEstimator,
     PolytreeImputer,
     PolytreeMixture,
+    PolytreeRegressor,
 )
 from skpolytree._storage import VERSION
 
@@ -61,6 +62,9 @@ def answers(estimator):
         }
     if isinstance(estimator, PolytreeClassifier):
         numbers, text = estimator.predict_proba(df)[:12, 0], estimator.predict(df)[:12].tolist()
+    elif isinstance(estimator, PolytreeRegressor):
+        quantiles = estimator.predict_quantiles(df[:3], [0.1, 0.9])
+        numbers, text = [*quantiles.flat, *estimator.explain(df[:2]).to_numpy().flat], []
     elif isinstance(estimator, PolytreeImputer):
         numbers, text = [], estimator.transform(df)["both", 1].tolist()
     else:
@@ -78,12 +82,20 @@ def write():
     folder = FIXTURES / f"v{VERSION}"
     folder.mkdir()
     classes = pd.Series(["early"] * 40 + ["late"] * 56, name="phase")
-    for kind in (PolytreeEstimator, PolytreeClassifier, PolytreeImputer, PolytreeMixture):
+    for kind in (
+        PolytreeEstimator,
+        PolytreeClassifier,
+        PolytreeImputer,
+        PolytreeMixture,
+        PolytreeRegressor,
+    ):
         scales = {"größe": "sqrt", "day": "linear"}
         estimator = kind(continuous=scales, max_states=4, forbidden_edges=[("flag", 7)])
-        estimator.set_params(**{"class_prior": "uniform"} if kind is PolytreeClassifier else {})
+        estimator.set_params(
+            **{"class_prior": "uniform", "calibrate": True} if kind is PolytreeClassifier else {}
+        )
         estimator.set_params(**{"n_components": 2} if kind is PolytreeMixture else {})
-        estimator.fit(table(), classes)
+        estimator.fit(table(), np.arange(96) ** 0.5 if kind is PolytreeRegressor else classes)
         estimator.save(folder / f"{kind.__name__}.json")
         (folder / f"{kind.__name__}.pickle").write_bytes(pickle.dumps(estimator))
         (folder / f"{kind.__name__}.answers").write_text(json.dumps(answers(estimator)) + "\n")

@@ -16,7 +16,13 @@ from sklearn.utils.estimator_checks import (
     parametrize_with_checks,
 )
 
-from skpolytree import PolytreeClassifier, PolytreeEstimator, PolytreeImputer, PolytreeMixture
+from skpolytree import (
+    PolytreeClassifier,
+    PolytreeEstimator,
+    PolytreeImputer,
+    PolytreeMixture,
+    PolytreeRegressor,
+)
 
 from .generators import dependent_table
 from .public_data import ROOT, needs_data
@@ -27,6 +33,8 @@ ESTIMATORS = [
     PolytreeEstimator(continuous="all"),
     PolytreeClassifier(),
     PolytreeClassifier(continuous="adaptive"),
+    PolytreeClassifier(continuous="adaptive", calibrate=True),
+    PolytreeRegressor(),
     PolytreeImputer(),
     PolytreeImputer(continuous="adaptive", n_components=2),
     PolytreeMixture(),

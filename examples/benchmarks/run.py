@@ -21,6 +21,7 @@ SECTIONS = [
     "rivals",
     "inference",
     "prediction",
+    "one_column",
     "continuous",
     "real_numbers",
     "strays",

@@ -22,6 +22,7 @@ from ._columns import (
     Scale,
     as_objects,
 )
+from ._columns._column import locate_level
 from ._encoder import Encoder
 from ._evidence._case import (
     Case,
@@ -34,7 +35,7 @@ from ._evidence._case import (
 )
 from ._input._factorize import weight_by_code
 from ._input._frames import collected, is_lazy, warn_of_pairing
-from ._input._schema import Target, check_columns, check_not_one_row, spell_labels
+from ._input._schema import Slices, Target, check_columns, check_not_one_row, spell_labels
 from ._input._table import (
     Table,
     as_row_counts,
@@ -49,6 +50,7 @@ from ._output._dtypes import in_the_form_of
 from ._output._filling import Fills, filled, in_container
 from ._training._fit_encoder import Encoded, fit_encoder
 from ._training._options import ADAPTIVE, MOST_UNBINNED, read_options
+from ._training._slices import read_sliced_target
 from ._training._warnings import is_identifier
 
 __all__ = [
@@ -70,6 +72,7 @@ __all__ = [
     "LabelColumn",
     "NumberLine",
     "Scale",
+    "Slices",
     "Table",
     "Target",
     "UnseenValueWarning",
@@ -89,9 +92,11 @@ __all__ = [
     "is_lazy",
     "is_single",
     "locate",
+    "locate_level",
     "plain_label",
     "read_class_prior",
     "read_options",
+    "read_sliced_target",
     "read_table",
     "read_target",
     "read_training_table",

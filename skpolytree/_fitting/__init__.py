@@ -6,13 +6,16 @@ Read `_model` first: `fit_model` is the whole fit of one network. It builds on t
 - `_structure_search` turns a table into a problem for the solvers, and runs one search.
 - `_completion` fills a table's gaps with draws, so that EM can repeat that search.
 
+`_calibration` weights a classifier's terms, from which `_predictor` predicts and explains.
 `_mixture` fits several polytrees at once, `_rivals` finds the polytrees that come after the best,
 and `_warnings` says what is wrong with a finished fit.
 """
 
+from ._calibration import add_predictor
 from ._mixture import Mixture, fit_mixture
 from ._model import Model, fit_model
 from ._parameters import Parameters, check_parameters
+from ._predictor import Calibration, Predictor, TrainingSummary
 from ._rivals import Rivals
 from ._structure_search import constraints_for, encode_training_table, score_for, smoothing_for
 from ._warnings import (
@@ -24,10 +27,14 @@ from ._warnings import (
 )
 
 __all__ = [
+    "Calibration",
     "Mixture",
     "Model",
     "Parameters",
+    "Predictor",
     "Rivals",
+    "TrainingSummary",
+    "add_predictor",
     "check_parameters",
     "constraints_for",
     "encode_training_table",

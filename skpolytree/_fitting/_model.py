@@ -18,6 +18,7 @@ from .._utils._warn import warn
 from ._agreement import Disagreement, count_disagreement
 from ._completion import Completion, distinct_rows
 from ._parameters import Parameters
+from ._predictor import Calibration, TrainingSummary
 from ._resampling import Origin
 from ._structure_search import Round, StructureSearch
 
@@ -47,6 +48,8 @@ class Model:
     # Between a classifier and `binned_network`, on training rows; None if it was not counted.
     disagreement: Disagreement | None = None
     origin: Origin | None = None  # only an imputer's models have one
+    calibration: Calibration | None = None  # of a regressor, and of a calibrated classifier
+    summary: TrainingSummary | None = None  # of a model with a target; formats 1 to 3 lack it
 
     @property
     def networks(self) -> list[Network]:
@@ -99,7 +102,7 @@ def fit_model(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Mod
         seed = check_random_state(parameters.random_state).randint(2**31 - 1)
         last_round, n_rounds = _structural_em(rows, encoded.weights, search, seed)
     model = as_model(encoded, search, prior, last_round, n_rounds)
-    if model.target and model.binned_counts:
+    if model.target and model.target.slices is None and model.binned_counts:
         return replace(model, disagreement=_compare_with_stand_in(model, encoded.rows))
     return model
 

@@ -100,6 +100,13 @@ _RULES: dict[str, Rule] = {
         Rule("an integer other than 0", lambda value: _is_number(value, Integral) and value != 0)
     ),
     "n_components": Rule("an integer of at least 1, or 'auto'", _is_valid_n_components),
+    "n_slices": Rule(
+        "an integer from 2 to 1,000, or 'auto'",
+        lambda value: (
+            value in (None, "auto") or (isinstance(value, Integral) and 2 <= int(value) <= 1000)
+        ),
+    ),
+    "calibrate": _FLAG,
     "n_best": _integer(1),
     "n_runs": _integer(1),
     "n_shown": _integer(1),
@@ -160,6 +167,8 @@ class Parameters:
     sample_posterior: bool = False
     n_components: int | str = 1
     n_runs: int = 1
+    calibrate: bool = False
+    n_slices: int | str | None = None  # only a regressor has them
 
     def __post_init__(self) -> None:
         check_parameters(**vars(self))

@@ -14,6 +14,7 @@ from .._encoding import (
     fit_encoder,
     is_lazy,
     read_options,
+    read_sliced_target,
     read_target,
     read_training_table,
     read_weights,
@@ -79,7 +80,11 @@ def encode_training_table(
     weights = as_row_counts(read_weights(sample_weight, len(table.index)))
     used_rows = find_used_rows(table, weights)
     target = strata = None
-    if has_target:
+    if has_target and parameters.n_slices is not None:
+        target, strata = read_sliced_target(
+            y, table.labels, used_rows, n_slices=parameters.n_slices, is_column=is_column
+        )
+    elif has_target:
         target, strata = read_target(y, table.labels, used_rows, is_column=is_column)
     return fit_encoder(
         table,

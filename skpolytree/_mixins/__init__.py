@@ -2,6 +2,14 @@
 
 from ._density import RowDensityMixin, weighted_mean
 from ._network import NetworkMixin
+from ._predicting import ImportancesMixin, pair_with_target
 from ._questions import QuestionsMixin
 
-__all__ = ["NetworkMixin", "QuestionsMixin", "RowDensityMixin", "weighted_mean"]
+__all__ = [
+    "ImportancesMixin",
+    "NetworkMixin",
+    "QuestionsMixin",
+    "RowDensityMixin",
+    "pair_with_target",
+    "weighted_mean",
+]

@@ -1,7 +1,7 @@
 """A fitted polytree: its distributions, inference on it, and its export.
 
 Read `_network` first. It counts and normalises its tables in the flat form of `_tables`, on which
-`_inference` passes messages.
+`_inference` passes messages. `_terms` splits a classifier's evidence by feature.
 """
 
 from ._equivalence import canonical, find_compelled
@@ -17,21 +17,25 @@ from ._network import (
     regression_of,
 )
 from ._tables import Layout, Tables, count_tables, find_cells
+from ._terms import ExactTerms, RobustTerms, count_known_cells
 
 __all__ = [
     "MOST_CELLS",
     "MOST_COMPONENTS",
     "Evidence",
+    "ExactTerms",
     "Inference",
     "InferenceWithClass",
     "Layout",
     "MixtureInference",
     "Network",
     "Regression",
+    "RobustTerms",
     "Tables",
     "canonical",
     "check_table_sizes",
     "count_cells",
+    "count_known_cells",
     "count_network",
     "count_tables",
     "find_cells",

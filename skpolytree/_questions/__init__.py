@@ -5,6 +5,7 @@ is a function that takes a `Fitted`, and stands in the module for its kind of an
 
 - `_posteriors`: the distribution of some columns (`query`, `expectation`, `quantile`).
 - `_whole_rows`: rows with every cell filled in (`most_probable`, the imputer's).
+- `_predicting`: a classifier's or regressor's target, and `explain`.
 - `_sampling`: drawn rows (`draw_sample`).
 - `_likelihood`: the probability of each row, and of its class or component.
 - `_tables`: the network itself, as frames or for pgmpy (`cpd`, `discretize`, `export`).
@@ -36,6 +37,7 @@ from ._likelihood import (
 )
 from ._picture import plot
 from ._posteriors import expectation, quantile, query
+from ._predicting import explain, log_posterior_of_target, mean_and_std, quantiles_of
 from ._sampling import draw_sample
 from ._tables import cpd, discretize, export, table_of_arcs, weigh_links
 from ._whole_rows import draw_fills, find_fills, most_probable, warn_of_sparse_columns
@@ -48,14 +50,18 @@ __all__ = [
     "draw_fills",
     "draw_sample",
     "expectation",
+    "explain",
     "export",
     "find_fills",
     "log_posterior_of_parts",
+    "log_posterior_of_target",
     "log_probability_of_states",
     "log_probability_of_values",
+    "mean_and_std",
     "most_probable",
     "plot",
     "quantile",
+    "quantiles_of",
     "query",
     "table_of_arcs",
     "warn_of_sparse_columns",

@@ -24,7 +24,7 @@ from .._encoding import (
     read_table,
     warn_of_unseen,
 )
-from .._fitting import Mixture, Model, check_parameters
+from .._fitting import Mixture, Model, Predictor, TrainingSummary, check_parameters
 from .._network import (
     MOST_COMPONENTS,
     Evidence,
@@ -42,6 +42,7 @@ _STRAY_EVIDENCE = (
     "[holds|hold] evidence as far out as the stray cells that fit left out, so it counts as "
     "unknown. Check its unit, or fit with a scale for the [column|columns] in a dict as continuous."
 )
+_STAND_IN_ROWS = 2000
 _CELLS_PER_BATCH = 4_000_000
 
 #: Turns a variable's posteriors in some rows into an array with one entry for each row.
@@ -114,6 +115,24 @@ class Fitted:
             {variable: network.regression(variable) for variable in network.moments}
             for network in self.model.networks
         ]
+
+    @cached_property
+    def predictor(self) -> Predictor:
+        """What predicts and explains the target of a classifier or a regressor."""
+        model = self.single_model("predict")
+        assert model.target is not None
+        return Predictor(self.parts[0], model.target, model.prior, model.calibration)
+
+    @cached_property
+    def training_summary(self) -> TrainingSummary:
+        """What explanations know of the training rows. For an old file, seeded draws stand in."""
+        summary = self.single_model("explain").summary
+        if summary is not None:
+            return summary
+        nothing = Evidence(self.encoder.unknown_rows(1))
+        drawn, _ = self.inference.draw(nothing, _STAND_IN_ROWS, np.random.RandomState(0))
+        features = drawn.of_variables(list(range(len(self.model.encoder.labels))))
+        return self.predictor.summarise(features, weights=None)
 
     def encode(self, table: Table, *, keep_strays: bool = False) -> Rows:
         """Encode a table that has the columns of `fit`, and warn of unseen values.

@@ -9,7 +9,8 @@ that the record goes into a pickle, which can also hold labels of types that JSO
 Format 2 only adds keys to format 1: for continuous columns, and for the values inside a bin or
 a *pool*, the state that a column's rarest labels share. Format 3 has a new form for a continuous
 column, and adds the smoothing and mixtures. Format 4 only adds keys: a continuous column's habits,
-the sums among columns, how far a classifier's export disagrees with it, and a checksum of the table
+the sums among columns, a predictor's slices, weights and summary,
+ how far a classifier's export disagrees with it, and a checksum of the table
 that an imputer has resampled.
 
 Released formats must stay readable. To change the format, raise `VERSION`, convert older records in
@@ -26,11 +27,12 @@ import numpy as np
 
 from .._encoding import (
     Encoder,
+    Slices,
     Target,
     plain_label,
 )
 from .._encoding._encoder import Sum
-from .._fitting import Mixture, Model
+from .._fitting import Calibration, Mixture, Model, TrainingSummary
 from .._fitting._agreement import Disagreement
 from .._fitting._resampling import Origin
 from .._network import Network
@@ -161,7 +163,12 @@ def _record_of_network(model: Model, for_pickle: bool) -> Record:
     return {
         "columns": families,
         "has_labels": model.has_labels,
-        "target": pack(None if model.target is None else list(model.target), for_pickle=for_pickle),
+        "target": pack(
+            None if model.target is None else list(model.target[:3]), for_pickle=for_pickle
+        ),
+        "slices": _record_of_arrays(model.target and model.target.slices),
+        "calibration": _record_of_arrays(model.calibration),
+        "summary": _record_of_arrays(model.summary),
         "class_prior": model.prior.tolist(),
         "alpha": network.alpha,
         "smoothing": pack(list(network.smoothing)),
@@ -174,6 +181,11 @@ def _record_of_network(model: Model, for_pickle: bool) -> Record:
         "disagreement": None if model.disagreement is None else list(model.disagreement),
         "origin": None if model.origin is None else list(model.origin),
     }
+
+
+def _record_of_arrays(arrays: Any) -> list[list[float]] | None:
+    """Store a tuple of arrays as flat lists. None stays None."""
+    return None if arrays is None else [array.ravel().tolist() for array in arrays]
 
 
 # Restoring a model.
@@ -214,6 +226,16 @@ def _single_model_from_record(record: Record, encoder: Encoder) -> Model:
     target = None if record["target"] is None else Target(*unpack(record["target"]))
     n_strata = 1 if target is None else len(target.classes)
     network = _network_from_record(record, encoder, n_strata)
+    n_features = len(families)
+    if target is not None:
+        slices = _arrays_from_record(Slices, record.get("slices"), (n_strata,), (n_strata, -1))
+        target = target._replace(slices=slices)
+    calibration = _arrays_from_record(
+        Calibration, record.get("calibration"), (2, n_features), (n_strata,)
+    )
+    summary = _arrays_from_record(
+        TrainingSummary, record.get("summary"), (n_features, n_strata), (n_features,)
+    )
     n_binned_states = encoder.n_binned_states
     binned_counts = {}
     for child, family in enumerate(families):
@@ -243,7 +265,18 @@ def _single_model_from_record(record: Record, encoder: Encoder) -> Model:
         prior=read_table(class_prior, (n_strata,), least=0),
         disagreement=_disagreement_from_record(record.get("disagreement")),
         origin=_origin_from_record(record.get("origin")),
+        calibration=calibration,
+        summary=summary,
     )
+
+
+def _arrays_from_record(
+    kind: Any, lists: list[list[float]] | None, *shapes: tuple[int, ...]
+) -> Any:
+    """Rebuild a named tuple of arrays with these shapes. None, as in formats 1 to 3, stays None."""
+    if lists is None:
+        return None
+    return kind(*(read_table(flat, shape) for flat, shape in zip(lists, shapes, strict=True)))
 
 
 def _disagreement_from_record(counts: list[float] | None) -> Disagreement | None:

@@ -46,7 +46,7 @@ def test_what_earlier_releases_stored_opens_whole(stored, form):
 
 
 def test_the_current_format_has_fixtures():
-    assert len(list((FIXTURES / f"v{VERSION}").glob("*.answers"))) == 4
+    assert len(list((FIXTURES / f"v{VERSION}").glob("*.answers"))) == 5
     for file in FIXTURES.glob("*/LocalScores.pickle"):
         assert pickle.loads(file.read_bytes()).to_dict() == SCORES
 

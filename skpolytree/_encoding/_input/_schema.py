@@ -9,17 +9,26 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
+from ..._utils._typing import Floats
 from ._table import Table
 
 _MOST_SHOWN = 20  # labels in a message
 
 
+class Slices(NamedTuple):
+    """How a regressor's target is spread within each of its slices."""
+
+    stds: Floats  # (n_slices,)
+    quantiles: Floats  # (n_slices, n_levels): at evenly spaced levels from 0 to 1
+
+
 class Target(NamedTuple):
-    """A classifier's class variable."""
+    """A classifier's class variable. A regressor's classes are the means of its target's slices."""
 
     label: Hashable
     classes: NDArray[Any]  # (n_classes,), ascending
     is_column: bool = False  # whether ``y`` named a column, which later tables may then hold too
+    slices: Slices | None = None  # of a regressor
 
 
 def spell_labels(labels: Sequence[Hashable]) -> str:

@@ -68,11 +68,7 @@ def read_target(
     if y is None:
         raise ValueError("PolytreeClassifier requires y to be passed, but the target y is None.")
     y = collected(y)
-    label, column = _find_name_and_column(y)
-    if not is_column and (label in (None, "") or label in labels):
-        label = "class"
-    while label in labels:
-        label += "_"
+    label, column = name_target(y, labels, is_column=is_column, default="class")
 
     dtype = getattr(column, "dtype", None)
     has_pandas_dtype = isinstance(column, pd.Series) and not isinstance(dtype, np.dtype)
@@ -80,13 +76,25 @@ def read_target(
         y = np.asarray(y, dtype=object)  # or a gap would change the type of the classes
     row_classes = column_or_1d(y, warn=True)
     has_class = ~pd.isna(row_classes)
-    _check_rows_with_class(has_class, used)
+    check_rows_with_target(has_class, used, noun="class")
     # Unused rows count here, since ensembles rely on a class without weight keeping its place.
     classes, strata = _number_classes(
         row_classes[has_class], is_category=isinstance(dtype, pd.CategoricalDtype)
     )
     # `strata` covers the rows that have a class. Keep the used rows among those.
     return Target(label, classes, is_column), strata[used.is_used[has_class]]
+
+
+def name_target(
+    y: Any, labels: list[Hashable], *, is_column: bool, default: str
+) -> tuple[Hashable, Any]:
+    """Find a label for ``y`` that none of the features has, and unwrap ``y`` if it is a frame."""
+    label, column = _find_name_and_column(y)
+    if not is_column and (label in (None, "") or label in labels):
+        label = default
+    while label in labels:
+        label += "_"
+    return label, column
 
 
 def _find_name_and_column(y: Any) -> tuple[Any, Any]:
@@ -103,10 +111,11 @@ def _find_name_and_column(y: Any) -> tuple[Any, Any]:
     return getattr(y, "name", None), y
 
 
-def _check_rows_with_class(has_class: Bools, used: UsedRows) -> None:
+def check_rows_with_target(has_class: Bools, used: UsedRows, *, noun: str) -> None:
     """Raise unless every used row has a class, and warn of empty rows that have a class.
 
-    ``has_class`` has an entry for each value of ``y``, and must be as long as the table.
+    ``has_class`` has an entry for each value of ``y``, and must be as long as the table. The
+    messages call such a value a ``noun``.
     """
     if len(has_class) != len(used.is_used):
         raise ValueError(f"y has {len(has_class)} values, but X has {len(used.is_used)} rows.")
@@ -114,12 +123,12 @@ def _check_rows_with_class(has_class: Bools, used: UsedRows) -> None:
     if lacks_class.any():
         raise ValueError(
             f"Input y contains NaN, first at position {lacks_class.argmax()}. "
-            "Drop the rows without a class."
+            f"Drop the rows without a {noun}."
         )
     n_left_out = np.count_nonzero(used.is_empty & has_class)
     if n_left_out:
         warn(
-            f"{n_left_out:,} rows have a class but no feature, and are left out of the fit. "
+            f"{n_left_out:,} rows have a {noun} but no feature, and are left out of the fit. "
             "To count them, fill their missing cells with a label."
         )
 
@@ -152,9 +161,9 @@ def _number_classes(row_classes: NDArray[Any], is_category: bool) -> tuple[NDArr
         warn(
             f"The target y looks like a quantity, as in a regression: it has {len(classes):,} "
             f"distinct numbers from {int(classes[0]):,} to {int(classes[-1]):,}. Each becomes a "
-            "class of its own, and their order is ignored. Group them, as with pd.qcut(y, 5, "
-            'labels=False), or fit PolytreeEstimator(continuous="adaptive") on all columns and ask '
-            'for the expectation. If they are classes, say so with astype("category").'
+            "class of its own, and their order is ignored. Predict it with PolytreeRegressor, or "
+            "group it, as with pd.qcut(y, 5, labels=False). If they are classes, say so with "
+            'astype("category").'
         )
     return classes, strata
 
