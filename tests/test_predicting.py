@@ -138,6 +138,16 @@ def test_importances_are_the_shares_of_the_contributions(kind):
     assert importances["noise"] < (0.04 if kind == "plain" else 0.02) < importances["town"]
 
 
+def test_a_row_without_any_feature_gets_the_prior():
+    X, price = houses()
+    skewed = np.exp(price / 20)
+    nothing = X[:1].mask(np.ones((1, X.shape[1]), bool))
+    assert PolytreeRegressor().fit(X, skewed).predict(nothing)[0] == pytest.approx(skewed.mean())
+    classifier, y = make("calibrated", price)
+    shares = np.bincount(y) / len(y)
+    np.testing.assert_allclose(classifier.fit(X, y).predict_proba(nothing)[0], shares)
+
+
 def test_the_gradient_of_the_weights():
     random = np.random.default_rng(0)
     problem = HeldOutTerms(

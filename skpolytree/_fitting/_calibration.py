@@ -88,8 +88,8 @@ class HeldOutTerms(NamedTuple):
         ]
         return float(loss), np.concatenate(gradient)
 
-    def minimise(self) -> Calibration:
-        """Find the best weights, none of which is negative, and the best biases."""
+    def minimise(self) -> tuple[Floats, Floats]:
+        """Find the best weights, as ``[kind of term, feature]``, and each class's bias."""
         n_terms, _, n_classes = self.terms.shape
         start = np.concatenate([np.full(n_terms, 0.1), np.zeros(n_classes), np.full(2, 0.1)])
         # Steps in units of each parameter's own curvature converge several times faster.
@@ -114,7 +114,7 @@ class HeldOutTerms(NamedTuple):
             mean_loss, start / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
         best = result.x * unit
-        return Calibration(best[:n_terms].reshape(2, -1), best[n_terms : n_terms + n_classes])
+        return best[:n_terms].reshape(2, -1), best[n_terms : n_terms + n_classes]
 
 
 def _calibrate(model: Model, encoded: Encoded) -> Calibration:
@@ -149,7 +149,26 @@ def _calibrate(model: Model, encoded: Encoded) -> Calibration:
         log_prior,
         _PULL_TO_SHARED if model.target.slices is None else _PULL_TO_SHARED_FOR_SLICES,
     )
-    return problem.minimise()
+    term_weights, bias = problem.minimise()
+    known_share = np.average(rows.codes[:n_features] >= 0, axis=1, weights=part_weights)
+    strengths = [
+        np.sqrt(problem.weights @ (np.tensordot(pair, terms[:, feature], 1) ** 2).sum(axis=1))
+        for feature, pair in enumerate(term_weights.T)
+    ]
+    return Calibration(term_weights, _share_bias(bias, np.array(strengths), known_share))
+
+
+def _share_bias(bias: Floats, strengths: Floats, known_share: Floats) -> Floats:
+    """Split the classes' bias among the features, by the strength of their weighted terms.
+
+    The bias makes up for a tilt in the terms. So a feature that is unknown must take its part
+    along, and a row without any known feature then gets the prior. A training row with the usual
+    ``known_share`` of each feature gets the whole bias.
+    """
+    usual_strength = strengths @ known_share
+    if usual_strength == 0:
+        return np.zeros((len(strengths), len(bias)))
+    return np.outer(strengths / usual_strength, bias)
 
 
 def _assign_folds(rows: Rows, weights: Floats, model: Model) -> tuple[Ints, Floats, Ints]:

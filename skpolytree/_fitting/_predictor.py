@@ -1,8 +1,9 @@
 """Predicting the target from a network's terms, and sharing a prediction out among the features.
 
 One mechanism serves the classifier and the regressor, whose classes are *slices* of its target. A
-row's *logit* for a class is a bias, plus one *evidence* for each feature: the feature's terms (see
-`_network/_terms.py`), each times its weight. The probabilities are the softmax of the logits.
+row's *logit* for a class is its log-prior, plus an *evidence* for each known feature: the feature's
+terms (see `_network/_terms.py`), each times its weight, and a bias. The probabilities are the
+softmax of the logits.
 """
 
 from typing import NamedTuple
@@ -26,7 +27,7 @@ class Calibration(NamedTuple):
     """The weights of the terms, as held-out rows have set them."""
 
     weights: Floats  # (2, n_features): of the family terms, and of the marginal terms
-    bias: Floats  # (n_classes,): beside the logarithm of the prior
+    biases: Floats  # (n_features, n_classes): what a feature adds whenever it is known
 
 
 class TrainingSummary(NamedTuple):
@@ -60,17 +61,16 @@ class Predictor:
         self._calibration = calibration
         self._n_features = len(inference.network.parents)
         with np.errstate(divide="ignore"):
-            self._bias = np.log(prior)
+            self._log_prior = np.log(prior)
         self._terms: ExactTerms | RobustTerms
         if calibration is None:
             self._terms = ExactTerms(inference)
         else:
             self._terms = RobustTerms(inference.network)
-            self._bias += calibration.bias
 
     def _batches(self, rows: Rows) -> list[slice]:
         """Split the rows into spans whose terms fit in memory."""
-        cells_per_row = self._n_features * len(self._bias)
+        cells_per_row = self._n_features * len(self._log_prior)
         return list(gen_batches(rows.n_rows, 1 + _CELLS_PER_BATCH // cells_per_row))
 
     def _evidence(self, rows: Rows) -> Floats:
@@ -79,12 +79,14 @@ class Predictor:
         if self._calibration is None:
             return terms
         evidence = np.einsum("kf,kfrc->frc", self._calibration.weights, terms)
-        return evidence if self._target.slices is None else blend_slices(evidence)
+        if self._target.slices is not None:
+            evidence = blend_slices(evidence)
+        return evidence + (rows.codes >= 0)[:, :, None] * self._calibration.biases[:, None, :]
 
     def log_posterior(self, rows: Rows) -> Floats:
         """Compute the log-probability of each class, as ``[row, class]``."""
         logits = [self._evidence(rows.take(span)).sum(axis=0) for span in self._batches(rows)]
-        return log_softmax(self._bias + np.concatenate(logits), axis=1)
+        return log_softmax(self._log_prior + np.concatenate(logits), axis=1)
 
     def explain(
         self, rows: Rows, mean_evidence: Floats, classes: tuple[int, int] | None = None
@@ -107,14 +109,14 @@ class Predictor:
     ) -> Floats:
         """Do the work of `explain` for one batch, whose ``evidence`` is at hand."""
         is_known = (rows.codes >= 0).astype(np.float64)
-        baseline_logits = self._bias + is_known.T @ mean_evidence
+        baseline_logits = self._log_prior + is_known.T @ mean_evidence
         departures = evidence - is_known[:, :, None] * mean_evidence[:, None, :]
         if self._target.slices is not None:
             return _share_out_mean(baseline_logits, departures, self._target.classes)
         if classes is None:
-            ranking = np.argsort(-(self._bias + evidence.sum(axis=0)), axis=1, kind="stable")
+            ranking = np.argsort(-(self._log_prior + evidence.sum(axis=0)), axis=1, kind="stable")
             first = ranking[:, 0]
-            second = ranking[:, min(1, len(self._bias) - 1)]  # a single class meets itself
+            second = ranking[:, min(1, len(self._log_prior) - 1)]  # a single class meets itself
         else:
             first, second = np.repeat(np.array(classes)[:, None], rows.n_rows, axis=1)
         return _share_out_log_odds(baseline_logits, departures, first, second)
@@ -125,7 +127,7 @@ class Predictor:
         spans = self._batches(rows)
         batches = [rows.take(span) for span in spans]
         evidences = [self._evidence(batch) for batch in batches]
-        total_evidence = np.zeros((self._n_features, len(self._bias)))
+        total_evidence = np.zeros((self._n_features, len(self._log_prior)))
         for span, evidence in zip(spans, evidences, strict=True):
             total_evidence += weights[span] @ evidence.clip(-_MOST_EVIDENCE, _MOST_EVIDENCE)
         known_weight = (rows.codes >= 0) @ weights

@@ -231,7 +231,7 @@ def _single_model_from_record(record: Record, encoder: Encoder) -> Model:
         slices = _arrays_from_record(Slices, record.get("slices"), (n_strata,), (n_strata, -1))
         target = target._replace(slices=slices)
     calibration = _arrays_from_record(
-        Calibration, record.get("calibration"), (2, n_features), (n_strata,)
+        Calibration, record.get("calibration"), (2, n_features), (n_features, n_strata)
     )
     summary = _arrays_from_record(
         TrainingSummary, record.get("summary"), (n_features, n_strata), (n_features,)
