@@ -109,6 +109,7 @@ class PolytreeRegressor(RegressorMixin, ImportancesMixin, NetworkMixin, BasePoly
         self._keep_parameters(locals())
 
     def _checked_parameters(self) -> Parameters:
+        """Collect and check the parameters, among which a regressor must have its slices."""
         parameters = super()._checked_parameters()
         if parameters.n_slices is None:  # which stands for "no regressor"
             raise ValueError("n_slices must be an integer from 2 to 1,000, or 'auto', not None.")

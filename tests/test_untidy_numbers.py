@@ -233,7 +233,9 @@ def test_a_weight_of_two_makes_the_heaps_of_a_repeated_row():
     np.testing.assert_allclose(weighted.score_values(fares(1)), repeated.score_values(fares(1)))
 
 
-@pytest.mark.parametrize("weights", [None, np.full(1000, 3), np.linspace(1, 9, 1000)])
+@pytest.mark.parametrize(
+    "weights", [None, np.full(1000, 3), np.linspace(1, 9, 1000), np.arange(2000, 3000)]
+)
 def test_smooth_columns_have_no_heaps(weights):
     df = line(1000).assign(whole=lambda df: df["x"].round(), cents=lambda df: df["y"].round(2))
     estimator = PolytreeEstimator(continuous="adaptive").fit(df, sample_weight=weights)

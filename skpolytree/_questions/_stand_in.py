@@ -227,10 +227,10 @@ def _warn_of_weaker_arcs(
             shape = list(binned.counts[child].shape[1:])
             counts[child] = count_family(codes, [*network.parents[child], child], shape, None)[None]
     explained = {child: _explained_by_regression(network, child) for child in children}
-    kept = {
+    in_export = {
         child: _explained_by_table(counts[child], binned.probabilities(child)) for child in children
     }
-    lost = {child: explained[child] - kept[child] for child in children}
+    lost = {child: explained[child] - in_export[child] for child in children}
     weakened = [child for child in children if lost[child] > _MOST_LOST_SHARE]
     if weakened:
         worst = max(weakened, key=lambda child: lost[child])
@@ -239,7 +239,7 @@ def _warn_of_weaker_arcs(
             [encoder.labels[child] for child in weakened],
             rows="the training rows" if is_counted else "rows drawn from the model",
             worst=encoder.labels[worst],
-            kept=kept[worst],
+            kept=in_export[worst],
             explained=explained[worst],
         )
 

@@ -169,6 +169,8 @@ _LEAST_TALL_SHARE = 0.004
 _LEAST_TALL_FACTOR = 2.0  # over the neighbours, and then three standard errors more
 
 _MOST_REPEATED_VALUES = 4096
+# Real repeats thin out to single rows. If no value is that rare, the counts are a survey's weights.
+_MOST_ROWS_OF_RAREST = 4
 _N_STRETCHES = 8  # of equal weight; the repeated values of a stretch have one pull
 _PULLS = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98])
 _LEAST_STRETCH_GAIN = 4.0  # in log-likelihood, which chance seldom reaches
@@ -210,7 +212,7 @@ def find_heaps(
     repeated = _find_repeated_values(positions, counts_left, borders, resolution)
     return (
         tall_heaps if len(tall_heaps.value) else None,
-        repeated if len(repeated.value) else None,
+        repeated if len(repeated.value) and counts.min() <= _MOST_ROWS_OF_RAREST else None,
     )
 
 

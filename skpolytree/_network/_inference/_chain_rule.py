@@ -170,12 +170,12 @@ def _predict_child(
             slope = -coefficient_of(regression, entry, numbers)
             mean += slope * numbers.mean[parent]
             if numbers.role[parent] == OPEN:
-                own = blocks.place[parent]
+                parent_place = blocks.place[parent]
                 # The variance of a sum gains that of the new term, and twice their covariance.
-                inherited_variance += slope * slope * blocks.covariance[own, own]
-                inherited_variance += 2 * slope * blocks.with_child[own]
+                inherited_variance += slope * slope * blocks.covariance[parent_place, parent_place]
+                inherited_variance += 2 * slope * blocks.with_child[parent_place]
                 for place in range(n_open):
-                    blocks.with_child[place] += slope * blocks.covariance[own, place]
+                    blocks.with_child[place] += slope * blocks.covariance[parent_place, place]
     return mean, regressions.coefficients[regression, VARIANCE] + max(inherited_variance, 0.0)
 
 
