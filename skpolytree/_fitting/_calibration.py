@@ -1,4 +1,4 @@
-"""Weighting a network's terms by held-out rows, and summarising the training rows for explanations.
+"""Weighting a network's terms by held-out rows.
 
 The network counts related features twice, and so is too sure. The weights maximise the likelihood
 of the classes given the features, which is convex. This carries WANBIA-C (Zaidi and others, 2014)
@@ -18,7 +18,7 @@ from .._utils._rows import Rows
 from .._utils._typing import Floats, Ints
 from ._completion import distinct_rows
 from ._model import Model, rows_with_class
-from ._predictor import Calibration, Predictor, blend_slices
+from ._predictor import Calibration, blend_slices
 
 _N_FOLDS = 5
 _MOST_TERMS = 30_000_000  # held at once; of a longer table, evenly spaced rows serve
@@ -35,14 +35,12 @@ _MOST_ITERATIONS = 300
 
 
 def add_predictor(model: Model, encoded: Encoded, *, calibrate: bool) -> Model:
-    """Give a model with a target the summary of its training rows, and if asked, its weights."""
+    """Give a model with a target the rows that explanations need, and if asked, its weights."""
     if calibrate:
         model = replace(model, calibration=_calibrate(model, encoded))
-    assert model.target is not None
-    predictor = Predictor(Inference(model.network), model.target, model.prior, model.calibration)
     spaced = _spread_evenly(encoded.rows.n_rows, model.network, _MOST_TERMS_SUMMARISED)
     weights = None if encoded.weights is None else encoded.weights[spaced]
-    return replace(model, summary=predictor.summarise(encoded.rows.take(spaced), weights))
+    return replace(model, rows_to_summarise=(encoded.rows.take(spaced), weights))
 
 
 def _spread_evenly(n_rows: int, network: Network, most_terms: int) -> Ints:

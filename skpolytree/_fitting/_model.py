@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
 from .._encoding import Encoded, Encoder, Target, read_class_prior
-from .._network import Network, find_compelled
+from .._network import Inference, Network, find_compelled
 from .._scores import Score, family_score
 from .._solvers import Result
 from .._utils._rows import Rows
@@ -18,7 +19,7 @@ from .._utils._warn import warn
 from ._agreement import Disagreement, count_disagreement
 from ._completion import Completion, distinct_rows
 from ._parameters import Parameters
-from ._predictor import Calibration, TrainingSummary
+from ._predictor import Calibration, Predictor, TrainingSummary
 from ._resampling import Origin
 from ._structure_search import Round, StructureSearch
 
@@ -49,7 +50,17 @@ class Model:
     disagreement: Disagreement | None = None
     origin: Origin | None = None  # only an imputer's models have one
     calibration: Calibration | None = None  # of a regressor, and of a calibrated classifier
-    summary: TrainingSummary | None = None  # of a model with a target; formats 1 to 3 lack it
+    # A model with a target has one of these two, unless it comes from a file of format 1 to 3.
+    stored_summary: TrainingSummary | None = None
+    rows_to_summarise: tuple[Rows, Floats | None] | None = None  # with weights; never stored
+
+    @cached_property
+    def summary(self) -> TrainingSummary | None:
+        """What explanations know of the training rows. It is computed once it is needed."""
+        if self.rows_to_summarise is None or self.target is None:
+            return self.stored_summary
+        predictor = Predictor(Inference(self.network), self.target, self.prior, self.calibration)
+        return predictor.summarise(*self.rows_to_summarise)
 
     @property
     def networks(self) -> list[Network]:

@@ -266,7 +266,7 @@ def _single_model_from_record(record: Record, encoder: Encoder) -> Model:
         disagreement=_disagreement_from_record(record.get("disagreement")),
         origin=_origin_from_record(record.get("origin")),
         calibration=calibration,
-        summary=summary,
+        stored_summary=summary,
     )
 
 

@@ -288,7 +288,8 @@ class _TableFitter:
         if len(values.positions) <= most_discrete_values:
             return None
         has_infinity = math.isinf(values.lowest) or math.isinf(values.highest)
-        gap_share = float(np.average(np.isnan(positions), weights=self._used.weights))
+        is_gap = np.isnan(positions)
+        gap_share = float(np.average(is_gap, weights=self._used.weights)) if is_gap.any() else 0.0
         strays = find_strays(values) if options.scale == ADAPTIVE and not has_infinity else None
         if strays is not None:
             positions = self._without_strays(variable, positions, strays, number_line)

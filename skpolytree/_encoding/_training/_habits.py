@@ -80,7 +80,7 @@ def _count_far_values(ascending: Floats, weights: Floats) -> int:
     n_upper = min(len(ascending) // 2, _MOST_STRAY_VALUES + _TAIL_ROWS + 1)
     top_down = slice(None, -n_upper - 1, -1)
     log_distances = np.log(ascending[top_down] / 2 - ascending[len(ascending) // 4] / 2)
-    jumps = -np.diff(log_distances)
+    jumps = log_distances[:-1] - log_distances[1:]
     # A jump needs more values below it than above, to be judged by.
     n_tested = min(_MOST_STRAY_VALUES, len(jumps) // 2)
     wide_jumps = np.flatnonzero(jumps[:n_tested] >= math.log(_LEAST_JUMP))
@@ -209,14 +209,12 @@ def find_heaps(
     inner_borders = positions[:-1] + resolution * ((n_steps - 1) // 2 + 0.5)
     borders = np.concatenate([[-np.inf], inner_borders, [np.inf]])
     tall_heaps, counts_left = _find_tall_heaps(positions, counts, borders)
-    repeated = _find_repeated_values(positions, counts_left, borders, resolution)
-    return (
-        tall_heaps if len(tall_heaps.value) else None,
-        repeated if len(repeated.value) and counts.min() <= _MOST_ROWS_OF_RAREST else None,
-    )
+    return tall_heaps, _find_repeated_values(positions, counts_left, borders, resolution)
 
 
-def _find_tall_heaps(positions: Floats, counts: Floats, borders: Floats) -> tuple[Heaps, Floats]:
+def _find_tall_heaps(
+    positions: Floats, counts: Floats, borders: Floats
+) -> tuple[Heaps | None, Floats]:
     """Find the values with far more rows than their neighbours have.
 
     A basin holds about as many other rows as its heap has, unless the next heap is nearer. Also
@@ -228,6 +226,8 @@ def _find_tall_heaps(positions: Floats, counts: Floats, borders: Floats) -> tupl
     end = np.minimum(tall + _NEIGHBOURS + 1, len(counts))
     usual = (rows_before[end] - rows_before[first] - counts[tall]) / (end - first - 1)
     is_tall = counts[tall] > _LEAST_TALL_FACTOR * usual + 3 * np.sqrt(usual) + 1
+    if not is_tall.any():
+        return None, counts
     tall = tall[is_tall]
     excess = counts[tall] - usual[is_tall]
 
@@ -246,30 +246,36 @@ def _find_tall_heaps(positions: Floats, counts: Floats, borders: Floats) -> tupl
 
 def _find_repeated_values(
     positions: Floats, counts: Floats, borders: Floats, resolution: float
-) -> Heaps:
+) -> Heaps | None:
     """Make heaps of all values in the stretches of a column where new rows repeat known values.
 
     A stretch's pull is the one under which each of its rows is likeliest, given the other rows. A
     row that no other repeats then loses by the pull. A repeated row gains, the more so the more
     steps its basin spans. Where every step is taken, or repeats are mere chance, no pull pays.
     """
-    steps_in_basin = np.diff(borders[1:-1], prepend=positions[0], append=positions[-1]) / resolution
-    is_repeated = counts >= 2
-    rows_before = np.cumsum(counts) - counts
-    stretch = (_N_STRETCHES * rows_before / counts.sum()).astype(np.int64)
-    repeated = np.flatnonzero(is_repeated)
-    single_rows = np.bincount(stretch, counts * ~is_repeated, _N_STRETCHES)
-    gains = np.empty((len(_PULLS), _N_STRETCHES))
-    for index, pull in enumerate(_PULLS):
-        repeat_gains = counts[repeated] * np.log1p(pull * (steps_in_basin[repeated] - 1))
-        gains[index] = np.bincount(stretch[repeated], repeat_gains, _N_STRETCHES)
-        gains[index] += single_rows * math.log1p(-pull)
-    pulls = np.where(gains.max(axis=0) > _LEAST_STRETCH_GAIN, _PULLS[gains.argmax(axis=0)], 0.0)
+    if counts.min() > _MOST_ROWS_OF_RAREST:
+        return None
+    ends = borders.clip(positions[0], positions[-1])
+    spare_steps = (ends[1:] - ends[:-1]) / resolution - 1  # in a basin, beside the value's own
+    # What a row's probability gains at a pull of 1, as a share of what it has without a pull.
+    full_gain = np.where(counts >= 2, spare_steps, -1.0)
+    rows_before = counts.cumsum() - counts
+    stretch = (rows_before * (_N_STRETCHES / counts.sum())).astype(np.int64)
+    # The log-likelihood is concave in the pull, so its slope at 0 rules most stretches out.
+    slopes = np.bincount(stretch, counts * full_gain)
+    pull = np.zeros(len(counts))
+    for number in np.flatnonzero(slopes > _LEAST_STRETCH_GAIN).tolist():
+        span = slice(*stretch.searchsorted([number, number + 1]))
+        gains = np.log1p(_PULLS[:, None] * full_gain[span]) @ counts[span]
+        if gains.max() > _LEAST_STRETCH_GAIN:
+            pull[span] = _PULLS[gains.argmax()]
 
-    heaps = np.flatnonzero(pulls[stretch] > 0)
+    heaps = np.flatnonzero(pull)
+    if len(heaps) == 0:
+        return None
     commonest_first = np.argsort(-counts[heaps], kind="stable")
     heaps = np.sort(heaps[commonest_first[:_MOST_REPEATED_VALUES]])
-    return Heaps(positions[heaps], borders[heaps], borders[heaps + 1], pulls[stretch[heaps]])
+    return Heaps(positions[heaps], borders[heaps], borders[heaps + 1], pull[heaps])
 
 
 def count_rows_by_value(values: Distribution, row_positions: Floats) -> Floats:
