@@ -11,8 +11,7 @@ import pandas as pd
 from .._utils._rows import Rows
 from .._utils._typing import Bools, Floats, Ints
 from ._columns import MISSING, UNSEEN, Column, ContinuousColumn, DiscreteColumn, LabelColumn, Strays
-
-_RANGE_TOLERANCE = 1e-6  # in standard units; float32 and text move a value by less
+from ._columns._continuous import SAME_VALUE
 
 Kind = TypeVar("Kind", bound=Column)
 
@@ -171,7 +170,7 @@ class Encoder:
     def _standard_ranges(self) -> Floats:
         """The ends of each continuous column's range, with shape (2, n_continuous, 1)."""
         ranges = [column.standard_range for column in self.continuous.values()]
-        return (np.array(ranges) + np.array([-_RANGE_TOLERANCE, _RANGE_TOLERANCE])).T[:, :, None]
+        return (np.array(ranges) + np.array([-SAME_VALUE, SAME_VALUE])).T[:, :, None]
 
     def log_jacobian(self, rows: Rows) -> Floats:
         """Compute the term that converts each row's log-density from standard to the user's units.

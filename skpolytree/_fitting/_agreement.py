@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._encoding import MISSING, Encoder
-from .._network import Evidence, Inference, InferenceWithClass, Network
+from .._network import Evidence, FamilyTerms, Inference, InferenceWithClass, Network
 from .._utils._rows import Rows
-from .._utils._typing import Floats, Ints
+from .._utils._typing import Floats
 
 
 class Disagreement(NamedTuple):
@@ -32,47 +32,23 @@ def count_disagreement(
     else:
         # Complete rows need only look-ups, which spares a fit the set-up of inference.
         with np.errstate(divide="ignore"):
-            shared = np.log(prior)[:, None] + _log_tables(network, list(encoder.discrete), codes)
-            exact = shared + _log_densities(network, rows)
-            coarse = shared + _log_tables(binned, list(encoder.continuous), codes)
-    n_different = np.count_nonzero(exact.argmax(axis=0) != coarse.argmax(axis=0))
+            shared = np.log(prior) + _add_up_terms(network, list(encoder.discrete), rows)
+        exact = shared + _add_up_terms(network, list(encoder.continuous), rows)
+        coarse = shared + _add_up_terms(binned, list(encoder.continuous), binned_rows)
+    n_different = np.count_nonzero(exact.argmax(axis=1) != coarse.argmax(axis=1))
     return Disagreement(int(n_different), rows.n_rows)
 
 
 def _infer_log_joint(network: Network, prior: Floats, rows: Rows) -> Floats:
-    """Compute the log-probability of each class and each row's known cells, as ``[class, row]``."""
+    """Compute the log-probability of each class and each row's known cells, as ``[row, class]``."""
     with_class = rows.with_variable(np.full(rows.n_rows, MISSING))
-    return InferenceWithClass(Inference(network), prior).log_joint(Evidence(with_class)).T
+    return InferenceWithClass(Inference(network), prior).log_joint(Evidence(with_class))
 
 
-def _find_cells(network: Network, child: int, codes: Ints) -> Ints:
-    """Find each complete row's cell in one stratum of a child's flattened table."""
-    family_codes = tuple(codes[member] for member in (*network.parents[child], child))
-    return np.ravel_multi_index(family_codes, network.counts[child].shape[1:])
-
-
-def _look_up(table: Floats, cells: Ints) -> Floats:
-    """Take these cells from each stratum of a table, as ``[class, row]``."""
-    return table.reshape(len(table), -1).take(cells, axis=1)
-
-
-def _log_tables(network: Network, children: list[int], codes: Ints) -> Floats:
-    """Add up the log-probabilities of discrete children given their parents: ``[class, row]``."""
-    total = np.zeros((network.n_strata, codes.shape[1]))
+def _add_up_terms(network: Network, children: list[int], rows: Rows) -> Floats:
+    """Add up some children's log-probabilities given their parents, as ``[row, class]``."""
+    families = FamilyTerms(network, is_robust=False)
+    total = np.zeros((rows.n_rows, network.n_strata))
     for child in children:
-        total += np.log(_look_up(network.probabilities(child), _find_cells(network, child, codes)))
+        total += families.terms(child, rows)
     return total
-
-
-def _log_densities(network: Network, rows: Rows) -> Floats:
-    """Add up the continuous variables' log-densities, but for a constant: ``[class, row]``."""
-    total = np.zeros((network.n_strata, rows.n_rows))
-    for child in network.moments:
-        intercept, slopes, variance = network.regression(child)
-        cells = _find_cells(network, child, rows.codes)
-        residuals = rows.encoded(child) - _look_up(intercept, cells)
-        for position, parent in enumerate(network.continuous_parents(child)):
-            residuals -= _look_up(slopes[..., position], cells) * rows.encoded(parent)
-        with np.errstate(over="ignore"):  # a row of almost no weight may lie infinitely far out
-            total += residuals**2 / _look_up(variance, cells) + _look_up(np.log(variance), cells)
-    return -total / 2

@@ -17,13 +17,14 @@ from ._network import (
     regression_of,
 )
 from ._tables import Layout, Tables, count_tables, find_cells
-from ._terms import ExactTerms, RobustTerms, count_known_cells
+from ._terms import ExactTerms, FamilyTerms, RobustTerms, count_known_cells
 
 __all__ = [
     "MOST_CELLS",
     "MOST_COMPONENTS",
     "Evidence",
     "ExactTerms",
+    "FamilyTerms",
     "Inference",
     "InferenceWithClass",
     "Layout",

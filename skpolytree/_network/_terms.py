@@ -16,7 +16,7 @@ from .._utils._rows import Rows
 from .._utils._statistics import Moments, count_family
 from .._utils._typing import Bools, Floats, Ints
 from ._inference import Evidence, Inference
-from ._network import Network
+from ._network import Network, Regression
 
 _LEAST_ALPHA = 0.01  # of a robust term, so that no state rules a class out
 _WIDE_SHARE = 1e-3  # of a robust density, so that one far number cannot decide
@@ -70,15 +70,15 @@ def _without_arcs(network: Network) -> Network:
     return Network([()] * len(counts), counts, network.alpha, moments, network.smoothing)
 
 
-class _Lookup:
+class FamilyTerms:
     """Looks up the log-probabilities of one network's families, robustly or as they are."""
 
-    def __init__(self, network: Network, is_robust: bool) -> None:
+    def __init__(self, network: Network, *, is_robust: bool) -> None:
         if is_robust and network.alpha < _LEAST_ALPHA:
             network = replace(network, alpha=_LEAST_ALPHA)
         self._network = network
         self._is_robust = is_robust
-        self._regressions = {child: network.regression(child) for child in network.moments}
+        self._regressions: dict[int, Regression] = {}  # each is fitted when it is first needed
 
     def terms(self, child: int, rows: Rows) -> Floats:
         """Compute one feature's terms as ``[row, class]``, where its whole family is known.
@@ -91,7 +91,7 @@ class _Lookup:
         for member, n_states in zip(members, network.counts[child].shape[1:], strict=True):
             if n_states > 1:
                 cell = cell * n_states + np.maximum(rows.codes[member], 0)
-        if child in self._regressions:
+        if network.is_continuous[child]:
             return self._log_densities(child, rows, cell)
         with np.errstate(divide="ignore"):
             log_table = np.log(network.probabilities(child))
@@ -100,6 +100,8 @@ class _Lookup:
     def _log_densities(self, child: int, rows: Rows, cell: Ints) -> Floats:
         """Compute the terms of a continuous feature, given each row's cell of its table."""
         farthest = _FARTHEST if self._is_robust else math.inf
+        if child not in self._regressions:
+            self._regressions[child] = self._network.regression(child)
         intercept, slopes, variance = self._regressions[child]
         numbers = rows.encoded(child).clip(-farthest, farthest)[:, None]
         residuals = numbers - _by_cell(intercept, cell)
@@ -129,8 +131,8 @@ class RobustTerms:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._families = _Lookup(network, is_robust=True)
-        self._marginals = _Lookup(_without_arcs(network), is_robust=True)
+        self._families = FamilyTerms(network, is_robust=True)
+        self._marginals = FamilyTerms(_without_arcs(network), is_robust=True)
 
     def of(self, rows: Rows) -> Floats:
         """Compute the family terms and the marginal terms, stacked along a new first axis.
@@ -160,7 +162,7 @@ class ExactTerms:
 
     def __init__(self, inference: Inference) -> None:
         self._inference = inference
-        self._families = _Lookup(inference.network, is_robust=False)
+        self._families = FamilyTerms(inference.network, is_robust=False)
 
     def of(self, rows: Rows) -> Floats:
         """Compute one term for each feature."""

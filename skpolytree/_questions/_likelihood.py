@@ -47,9 +47,6 @@ def log_probability_of_values(fitted: Fitted, table: Table, rows: Rows) -> Float
     log_shares = fitted.encoder.set_placeholders_aside(rows)
     for variable, column in enumerate(fitted.encoder.columns):
         log_shares += column.log_shares(table.columns[variable], rows.codes[variable], log_unseen)
-    for variable, column in fitted.encoder.continuous.items():
-        # The share of a number holds its interval's width, and so does its mass.
-        log_shares -= math.log(column.resolution) * (rows.codes[variable] >= 0)
 
     log_total = np.full(rows.n_rows, -np.inf)  # summed over the components of a mixture
     components = zip(fitted.parts, fitted.regressions, fitted.model.prior, strict=True)

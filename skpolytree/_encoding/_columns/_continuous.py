@@ -44,7 +44,7 @@ _LOG_SHARE_BEYOND_LIMITS = math.log(1e-9)  # what a value there keeps of its pro
 # In deviations. For an interval that is narrower or farther out, density times width serves.
 _NARROWEST_INTERVAL = 2e-4
 _FARTHEST_INTERVAL = 1e6
-_SAME_VALUE = 1e-6  # in standard units; float32 and text move a value by less
+SAME_VALUE = 1e-6  # in standard units; float32 and text move a value by less
 _FLOAT_ERROR = 1e-14
 _LARGEST = float(np.finfo(np.float64).max)
 _MOST_LOG_SLOPE = 700  # whose exponential is still finite
@@ -320,7 +320,7 @@ class ContinuousColumn(Column):
 
     def _are_same(self, positions: Any, standard: Floats) -> Bools:
         """Tell where a standard number stands for this position, but for a rounding error."""
-        tolerance = np.minimum(self.resolution / self.unit / 8, _SAME_VALUE) + _FLOAT_ERROR
+        tolerance = np.minimum(self.resolution / self.unit / 8, SAME_VALUE) + _FLOAT_ERROR
         return np.abs(self.standardise(np.atleast_1d(positions)) - standard) <= tolerance
 
     def are_stray(self, standard: Floats) -> Bools:
@@ -394,13 +394,11 @@ class ContinuousColumn(Column):
         )
 
     def log_shares(self, array: Any, codes: Ints, unseen_log_share: float) -> Floats:
-        """Compute what turns each cell's log-density, in the column's unit, into a log-probability.
+        """Compute what each cell adds to its `log_mass`: a penalty if it lies beyond the limits.
 
-        That is the logarithm of the resolution, plus a penalty if the value is beyond the limits.
-        A gap adds 0, and a cell that cannot be read adds ``unseen_log_share``.
+        Any other value adds 0, as does a gap. A cell that cannot be read adds ``unseen_log_share``.
         """
-        log_shares = np.where(codes < 0, 0.0, math.log(self.resolution))
-        log_shares[codes == UNSEEN] = unseen_log_share
+        log_shares = np.where(codes == UNSEEN, unseen_log_share, 0.0)
         if self.limits != NO_LIMITS:
             _, positions = self._read_positions(array, None)
             low, high = self.limits
