@@ -1,4 +1,4 @@
-"""What a model of whole rows offers: their scores, and new ones."""
+"""What a model of whole rows offers: the scores of rows and of their cells, and new rows."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._encoding import Table, read_weights, warn_of_pairing
 from .._fitting import check_parameters
 from .._questions import Fitted, draw_sample, log_probability_of_states, log_probability_of_values
+from .._questions._cells import odd_cells, score_cells
 from .._utils._rows import Rows
 from .._utils._typing import Floats
 from .._utils._warn import one_call
@@ -73,6 +74,57 @@ class RowDensityMixin(DensityMixin):
         """
         table, rows = self._read(X, keep_strays=True)
         return log_probability_of_values(self._fitted, table, rows)
+
+    @one_call()
+    def score_cells(self, X: Any) -> pd.DataFrame:
+        """Compute how much the rest of its row changes the log-probability of each cell.
+
+        A cell's score is ``log P(cell | the rest of its row) - log P(cell)``, for the same states
+        and densities as in :meth:`score_samples`. Low is odd: at -3, the row makes the value twenty
+        times less probable than it is in general. To look for errors, use :meth:`odd_cells`, since
+        a value that is absurd in every row may score 0 here, and a wrong cell lowers the scores of
+        its neighbours.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_samples, n_features)
+            Rows with the columns of ``fit``.
+
+        Returns
+        -------
+        DataFrame
+            With the index and the columns of ``X``. A gap gets NaN, and a value that ``fit`` never
+            saw gets 0. The other scores are finite whenever ``alpha > 0``.
+        """
+        table, rows = self._read(X, keep_strays=True)
+        return score_cells(self._fitted, table, rows)
+
+    @one_call()
+    def odd_cells(self, X: Any, n: int = 20) -> pd.DataFrame:
+        """List the cells that are likeliest to be errors, oddest first.
+
+        It finds the value that does not fit its row, and the value that is absurd on its own: a
+        number far from all others, or a label that ``fit`` never saw. In each row it blames the
+        cell whose removal mends the row best, and scores the other cells without that one.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_samples, n_features)
+            Rows with the columns of ``fit``. They may be the training rows.
+        n : int, default=20
+            The most cells to list. Gaps are never listed.
+
+        Returns
+        -------
+        DataFrame
+            ``row`` is the cell's label in the index of ``X``, ``column`` its column, and ``value``
+            what it holds. ``expected`` is the likeliest label, or the median number, given the rest
+            of the row without its blamed cells. ``score`` compares the probability of the value if
+            it is right with that if it is wrong, as a logarithm. Right cells seldom score below -7.
+        """
+        check_parameters(n=n)
+        table, rows = self._read(X, keep_strays=True)
+        return odd_cells(self._fitted, table, rows, n)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Compute the mean of :meth:`score_samples`.

@@ -264,40 +264,42 @@ def _write_terms(
 
 
 @subroutine
-def _send_mixture(
-    schedule: Schedule, factor: int, table_start: int, free: int, beliefs: Beliefs, numbers: Numbers
+def multiply_belief(
+    variable: int,
+    message_first: int,
+    message_end: int,
+    is_density: bool,
+    free: int,
+    beliefs: Beliefs,
+    numbers: Numbers,
 ) -> int:
-    """Multiply the open inner member's belief by the mixture of the factor's terms.
+    """Multiply an open variable's belief by the mixture ``components[message_first:message_end]``.
 
-    If the product would be too large, the message and the belief are each merged down first, which
-    sets ``numbers.was_merged``. Returns the next ``free``.
+    ``is_density`` says whether that mixture holds the message of the variable's own family. If the
+    product would be too large, the mixture and the belief are each merged down first, which sets
+    ``numbers.was_merged``. Returns the next ``free``.
     """
-    inner = inner_member(schedule, factor)
-    is_density = not schedule.points_outwards[factor]  # the inner member is the child
-    message_first = free
-    message_end = _write_terms(schedule, factor, table_start, free, beliefs, numbers)
-
-    belief_size = beliefs.end_state[inner] - beliefs.first_state[inner]
+    belief_size = beliefs.end_state[variable] - beliefs.first_state[variable]
     n_kept = room_beside(message_end - message_first, belief_size)
     if n_kept < message_end - message_first:
         numbers.was_merged[0] = True
-        free = message_end
         message_end = merge(
             numbers.components, message_first, message_end, n_kept, is_density, free
         )
         message_first = free
+        free = message_end
     n_kept = MOST_COMPONENTS // (message_end - message_first)
-    free = _merge_belief(inner, n_kept, message_end, beliefs, numbers)
+    free = _merge_belief(variable, n_kept, free, beliefs, numbers)
 
-    belief_first = beliefs.first_state[inner]
-    belief_end = beliefs.end_state[inner]
-    beliefs.first_state[inner] = beliefs.state[inner] = free
-    beliefs.end_state[inner] = multiply(
+    belief_first = beliefs.first_state[variable]
+    belief_end = beliefs.end_state[variable]
+    beliefs.first_state[variable] = beliefs.state[variable] = free
+    beliefs.end_state[variable] = multiply(
         numbers.components, belief_first, belief_end, message_first, message_end, free
     )
     if is_density:
-        numbers.is_density[inner] = True
-    return beliefs.end_state[inner]
+        numbers.is_density[variable] = True
+    return beliefs.end_state[variable]
 
 
 @inlined
@@ -333,7 +335,9 @@ def send_through_regression(
     free = _limit_terms(schedule, factor, most_terms, free, beliefs, numbers)
     numbers.first_sent[factor] = free
     if is_open:
-        return _send_mixture(schedule, factor, table_start, free, beliefs, numbers)
+        terms_end = _write_terms(schedule, factor, table_start, free, beliefs, numbers)
+        is_density = not schedule.points_outwards[factor]  # the inner member is the child
+        return multiply_belief(inner, free, terms_end, is_density, terms_end, beliefs, numbers)
     beliefs.is_flat[inner] = False
     for state in range(beliefs.first_state[inner], beliefs.end_state[inner]):
         beliefs.state[inner] = state

@@ -102,6 +102,35 @@ def _log_term(schedule: Schedule, factor: int, table_start: int, beliefs: Belief
 
 
 @inlined
+def _send_if_outer_known(
+    schedule: Schedule, factor: int, table_start: int, beliefs: Beliefs
+) -> bool:
+    """Send a factor's message if each outer member has one state left, and tell whether it did.
+
+    The message is then one line of the table, times the outer members' beliefs.
+    """
+    first_outer, end_outer = outer_entries(schedule, factor)
+    cell = table_start
+    log_beyond = 0.0
+    for entry in range(first_outer, end_outer):
+        outer = schedule.member[entry]
+        state = beliefs.first_state[outer]
+        if beliefs.end_state[outer] - state > 1:
+            return False
+        cell += schedule.stride[entry] * state
+        log_beyond += beliefs.log_belief[schedule.first_slot[outer] + state]
+    inner = inner_member(schedule, factor)
+    stride = schedule.stride[first_outer - 1]
+    inner_slot = schedule.first_slot[inner]
+    first_message = schedule.first_message[factor]
+    for state in range(beliefs.first_state[inner], beliefs.end_state[inner]):
+        log_message = log_beyond + schedule.log_tables[cell + stride * state]
+        beliefs.log_message[first_message + state] = log_message
+        beliefs.log_belief[inner_slot + state] += log_message
+    return True
+
+
+@inlined
 def send_through_table(
     schedule: Schedule, factor: int, table_start: int, maximise: bool, beliefs: Beliefs
 ) -> None:
@@ -125,6 +154,8 @@ def send_through_table(
             beliefs.log_belief[inner_slot + state] += log_constant
         return
     beliefs.is_flat[inner] = False
+    if _send_if_outer_known(schedule, factor, table_start, beliefs):
+        return
     for state in range(beliefs.first_state[inner], beliefs.end_state[inner]):
         beliefs.state[inner] = state
         log_largest = -np.inf

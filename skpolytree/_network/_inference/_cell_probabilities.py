@@ -1,0 +1,139 @@
+"""How probable each cell is, given the rest of its row and on its own, in one network or a mixture.
+
+The probabilities of continuous variables are densities in standard units.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+from scipy.special import logsumexp
+from sklearn.utils import gen_batches
+
+from ..._utils._posteriors import Gaussians, Posterior, mix, normalise
+from ..._utils._rows import Rows
+from ..._utils._typing import Floats, Ints
+from .._network import Network
+from ._inference import Evidence, Inference
+from ._leave_one_out import LOG_ZERO, LeaveOneOut
+from ._potentials import LOG_2PI
+
+_CELLS_PER_BATCH = 500_000
+_TERMS_AT_ONCE = 200_000  # pairs of a value and a Gaussian
+_N_KNOTS = 1024
+_FEWEST_INTERPOLATED = 8  # Gaussians in a mixture; fewer are as quick to add up
+_SPLINE_TOLERANCE = 1e-9  # in nats
+
+
+class CellProbabilities:
+    """Scores single cells under a weighted sum of networks, each of which has one stratum."""
+
+    def __init__(self, parts: Sequence[LeaveOneOut], weights: Floats) -> None:
+        self._parts = parts
+        self._weights = weights
+
+    @classmethod
+    def of(cls, networks: Sequence[Network], weights: Floats) -> "CellProbabilities":
+        return cls([LeaveOneOut(network) for network in networks], weights)
+
+    def of_components(self, components: Ints) -> "CellProbabilities":
+        """Make the mixture of some of the components."""
+        weights = self._weights[components]
+        parts = [self._parts[component] for component in components]
+        return CellProbabilities(parts, weights / weights.sum())
+
+    @staticmethod
+    def batches(rows: Rows) -> Iterator[slice]:
+        """Split the rows into spans short enough to hold several floats for each cell."""
+        return gen_batches(rows.n_rows, 1 + _CELLS_PER_BATCH // len(rows.codes))
+
+    def log_ratios(self, rows: Rows, log_baselines: Floats) -> Floats:
+        """Compute log P(cell | the row's other known cells), less a baseline for each cell.
+
+        The baselines and the result are ``[variable, row]``. An unknown cell gets NaN, and a state
+        that its row rules out gets minus infinity.
+        """
+        log_conditionals = self._log_conditionals(rows)
+        log_ratios = log_conditionals - log_baselines
+        if self._parts[0].network.alpha == 0:
+            is_ruled_out = ~rows.is_continuous[:, None] & (log_conditionals < LOG_ZERO / 2)
+            log_ratios[is_ruled_out] = -np.inf
+        return log_ratios
+
+    def _log_conditionals(self, rows: Rows) -> Floats:
+        """Compute log P(cell | the row's other known cells) as ``[variable, row]``; NaN if unknown.
+
+        In a mixture, the reciprocal of that probability is the mean of the components' reciprocals,
+        weighted by the components' posteriors given the whole row.
+        """
+        if len(self._parts) == 1:
+            return self._parts[0].log_conditionals(rows)
+        log_joint = np.array([part.log_evidence(Evidence(rows)) for part in self._inferences])
+        log_joint += np.log(self._weights)[:, None]
+        log_joint -= log_joint.max(axis=0)  # or a far row would lose its digits in the next line
+        log_shares = log_joint - logsumexp(log_joint, axis=0)
+        log_reciprocal = np.full(rows.codes.shape, -np.inf)
+        with np.errstate(invalid="ignore"):  # unknown cells stay NaN
+            for part, log_share in zip(self._parts, log_shares, strict=True):
+                log_reciprocal = np.logaddexp(
+                    log_reciprocal, log_share - part.log_conditionals(rows)
+                )
+        return -log_reciprocal
+
+    def log_marginals(self, rows: Rows) -> Floats:
+        """Compute log P(cell) as ``[variable, row]``. The entry of an unknown cell means nothing."""
+        log_marginals = np.empty(rows.codes.shape)
+        for variable, marginal in enumerate(self.marginals):
+            cells = rows.encoded(variable)
+            if isinstance(marginal, Gaussians):
+                log_marginals[variable] = _log_densities(marginal, cells)
+            else:
+                with np.errstate(divide="ignore"):
+                    log_marginals[variable] = np.log(marginal[0]).take(cells, mode="clip")
+        return log_marginals
+
+    @cached_property
+    def marginals(self) -> list[Posterior]:
+        """The distribution of each variable, as a posterior of one row."""
+        by_part = [part.marginals for part in self._parts]
+        return [mix(unmixed, self._weights[None]) for unmixed in zip(*by_part, strict=True)]
+
+    @cached_property
+    def _inferences(self) -> list[Inference]:
+        return [Inference(part.network, part.tables) for part in self._parts]
+
+
+def _log_densities(mixture: Gaussians, values: Floats) -> Floats:
+    """Compute the log-density of values under the mixture of one row.
+
+    Many values under many Gaussians are read off a spline. Each piece of the spline is checked at
+    its middle, where its error peaks, and the values in a piece that fails are added up in full.
+    """
+    if len(mixture.row) < _FEWEST_INTERPOLATED or len(values) < 2 * _N_KNOTS:
+        return _add_up(mixture, values)[0]
+    knots = np.linspace(-4.0, 4.0, _N_KNOTS)  # standard numbers beyond these are few
+    spline = CubicHermiteSpline(knots, *_add_up(mixture, knots))
+    middles = (knots[:-1] + knots[1:]) / 2
+    is_accurate = np.abs(spline(middles) - _add_up(mixture, middles)[0]) < _SPLINE_TOLERANCE
+    # The padding stands for the values before the first knot and after the last.
+    is_interpolated = np.pad(is_accurate, 1)[knots.searchsorted(values)]
+    log_densities = np.empty(len(values))
+    log_densities[is_interpolated] = spline(values[is_interpolated])
+    log_densities[~is_interpolated] = _add_up(mixture, values[~is_interpolated])[0]
+    return log_densities
+
+
+def _add_up(mixture: Gaussians, values: Floats) -> tuple[Floats, Floats]:
+    """Compute the log-density of values under the mixture of one row, and its slope at them."""
+    distinct, position = np.unique(values, return_inverse=True)
+    log_heights = np.log(mixture.weight) - (LOG_2PI + np.log(mixture.variance)) / 2
+    log_densities, slopes = np.empty((2, len(distinct)))
+    batch_size = 1 + _TERMS_AT_ONCE // len(log_heights)
+    for first in range(0, len(distinct), batch_size):
+        batch = slice(first, first + batch_size)
+        offsets = mixture.mean[:, None] - distinct[batch]  # [Gaussian, value]
+        pulls = offsets / mixture.variance[:, None]
+        shares, log_densities[batch] = normalise(log_heights[:, None] - offsets * pulls / 2, axis=0)
+        slopes[batch] = (shares * pulls).sum(axis=0)
+    return log_densities[position], slopes[position]
