@@ -6,7 +6,15 @@ Read `_network` first. It counts and normalises its tables in the flat form of `
 
 from ._equivalence import canonical, find_compelled
 from ._export import to_linear_gaussian, to_networkx, to_pgmpy
-from ._inference import MOST_COMPONENTS, Evidence, Inference, InferenceWithClass, MixtureInference
+from ._inference import (
+    MOST_COMPONENTS,
+    STATED_ERROR,
+    Evidence,
+    Inference,
+    InferenceWithClass,
+    MixtureInference,
+    within_ranges,
+)
 from ._network import (
     MOST_CELLS,
     Network,
@@ -22,6 +30,7 @@ from ._terms import ExactTerms, FamilyTerms, RobustTerms, count_known_cells
 __all__ = [
     "MOST_CELLS",
     "MOST_COMPONENTS",
+    "STATED_ERROR",
     "Evidence",
     "ExactTerms",
     "FamilyTerms",
@@ -45,4 +54,5 @@ __all__ = [
     "to_linear_gaussian",
     "to_networkx",
     "to_pgmpy",
+    "within_ranges",
 ]

@@ -27,11 +27,13 @@ from .._encoding import (
 from .._fitting import Mixture, Model, Predictor, TrainingSummary, check_parameters
 from .._network import (
     MOST_COMPONENTS,
+    STATED_ERROR,
     Evidence,
     Inference,
     InferenceWithClass,
     MixtureInference,
     Regression,
+    within_ranges,
 )
 from .._utils._posteriors import Gaussians
 from .._utils._rows import Rows
@@ -41,6 +43,11 @@ from .._utils._warn import warn_of_columns
 _STRAY_EVIDENCE = (
     "[holds|hold] evidence as far out as the stray cells that fit left out, so it counts as "
     "unknown. Check its unit, or fit with a scale for the [column|columns] in a dict as continuous."
+)
+_ROUGH_RANGES = (
+    "The ranges on {columns} are hard to integrate over together: a probability may be off by "
+    "{error:.2g} or more, and a mean by twice as many deviations. Check that the ranges do not "
+    "contradict each other, or give fewer of them, since one range is exact."
 )
 _STAND_IN_ROWS = 2000
 _CELLS_PER_BATCH = 4_000_000
@@ -59,7 +66,12 @@ class Asked:
 
     @property
     def evidence(self) -> Evidence:
-        return Evidence(self.case.rows, strata=0, likelihoods=self.case.likelihoods)
+        return evidence_of(self.case)
+
+
+def evidence_of(case: Case) -> Evidence:
+    """Gather what inference needs of a case."""
+    return Evidence(case.rows, strata=0, likelihoods=case.likelihoods, ranges=case.ranges)
 
 
 class NotOneNetworkError(ValueError, AttributeError):
@@ -171,6 +183,24 @@ class Fitted:
         warn_of_columns(_STRAY_EVIDENCE, self.encoder.set_strays_aside(rows))
         return Asked(Case(rows, given={}, conditions={}), columns, table.index)
 
+    def inference_for(self, evidence: Evidence) -> Inference | MixtureInference:
+        """Get the inference that heeds all of some evidence, its ranges of numbers included.
+
+        Warns if the answers given several ranges may miss the stated error.
+        """
+        if not evidence.ranges:
+            return self.inference
+        inference, error = within_ranges(self.inference, evidence)
+        if error > STATED_ERROR:
+            labels = [self.encoder.labels[variable] for variable in evidence.ranges]
+            warn_of_columns(_ROUGH_RANGES, labels, error=error)
+        return inference
+
+    def are_extrapolated(self, evidence: Evidence) -> Bools:
+        """Tell in which rows a number or a range lies outside its training range."""
+        has_far_range = any(allowed.is_extrapolated for allowed in evidence.ranges.values())
+        return self.encoder.are_outside_range(evidence.rows) | has_far_range
+
     def batches(self, n_rows: int, variables: Collection[int]) -> Iterator[slice]:
         """Split the rows into spans short enough to hold these variables' posteriors at once."""
         n_posterior_cells = int(self.encoder.n_states[list(variables)].sum())
@@ -206,12 +236,13 @@ class Fitted:
         """
         if not summaries:
             return {}
+        inference = self.inference_for(evidence)
         batch_answers: dict[int, list[NDArray[Any]]] = {variable: [] for variable in summaries}
         for span in self.batches(evidence.rows.n_rows, summaries):
             batch = evidence.take(span)
-            posteriors, log_evidence = self.inference.posteriors(batch, list(summaries))
+            posteriors, log_evidence = inference.posteriors(batch, list(summaries))
             check_possible(log_evidence, None if index is None else index[span])
-            is_outside = self.encoder.are_outside_range(batch.rows)
+            is_outside = self.are_extrapolated(batch)
             for (variable, summary), posterior in zip(summaries.items(), posteriors, strict=True):
                 is_extrapolated = is_outside
                 if only_missing:
@@ -223,14 +254,17 @@ class Fitted:
                 batch_answers[variable].append(summary(posterior))
         answers = {variable: np.concatenate(arrays) for variable, arrays in batch_answers.items()}
         for variable in summaries.keys() & self.encoder.continuous.keys():
-            if needs_shape or self.encoder.columns[variable].needs_shape:
+            column = self.encoder.columns[variable]
+            if needs_shape or column.needs_shape or variable in evidence.ranges:
+                summary = summaries[variable]
                 self._summarise_mixtures(
-                    evidence, variable, summaries[variable], answers[variable], only_missing
+                    inference, evidence, variable, summary, answers[variable], only_missing
                 )
         return answers
 
     def _summarise_mixtures(
         self,
+        inference: Inference | MixtureInference,
         evidence: Evidence,
         variable: int,
         summary: Summary,
@@ -248,13 +282,11 @@ class Fitted:
             has_answer = np.ones(evidence.rows.n_rows, dtype=bool)
         # For each row that has an answer: the index of that answer in `answers`.
         answer_of_row = np.cumsum(has_answer) - 1
-        to_redo = np.flatnonzero(
-            self.inference.may_be_mixture(evidence.rows, variable) & has_answer
-        )
+        to_redo = np.flatnonzero(inference.may_be_mixture(evidence.rows, variable) & has_answer)
         for batch in in_small_batches(to_redo, self.model.prior.size):
             batch_evidence = evidence.take(batch)
-            posterior, _ = self.inference.components(batch_evidence, variable)
-            is_extrapolated = self.encoder.are_outside_range(batch_evidence.rows)
+            posterior, _ = inference.components(batch_evidence, variable)
+            is_extrapolated = self.are_extrapolated(batch_evidence)
             posterior = replace(posterior, is_extrapolated=is_extrapolated)
             answers[answer_of_row[batch]] = summary(posterior)
 

@@ -7,6 +7,7 @@ Read `_column` first: it defines all that the rest of the package knows of a col
         LabelColumn         `_labels`       each value is a state
         BinnedColumn        `_bins`         each range of numbers or times is a state
       ContinuousColumn      `_continuous`   Gaussian on a scale; it says how to add a scale
+        RangedColumn        `_ranged`       the same, within a range that the evidence gives
 
 `_habits` holds what real numbers do and a Gaussian does not: a range, steps, heaps and strays.
 `_number_line` turns numbers and times into floats for all three kinds. `_recognition` finds the
@@ -19,6 +20,7 @@ from ._continuous import CURVES, SCALES, ContinuousColumn, CurvedScale, Scale
 from ._habits import Habits, Heaps, Strays
 from ._labels import LabelColumn
 from ._number_line import NumberLine, count_decimals, least_step
+from ._ranged import RangedColumn
 
 __all__ = [
     "CURVES",
@@ -35,6 +37,7 @@ __all__ = [
     "Heaps",
     "LabelColumn",
     "NumberLine",
+    "RangedColumn",
     "Scale",
     "Strays",
     "as_objects",

@@ -386,11 +386,11 @@ class ContinuousColumn(Column):
         return read_as(self.line.quantity, value)
 
     def refuse(self, label: Hashable, value: Any) -> NoReturn:
-        """Raise for evidence that is no single number or time."""
+        """Raise for evidence that is neither a single number or time, nor a range."""
         raise ValueError(
-            f"Column {label!r} is continuous, and takes a single {self.line.quantity}, not "
-            f"{value!r}. For sets, ranges and likelihoods, bin it by leaving it out of continuous, "
-            "or by naming it in n_bins."
+            f"Column {label!r} is continuous, and takes a single {self.line.quantity} or a range "
+            f"such as slice(low, high), not {value!r}. For sets and likelihoods, bin it by leaving "
+            "it out of continuous, or by naming it in n_bins."
         )
 
     def log_shares(self, array: Any, codes: Ints, unseen_log_share: float) -> Floats:

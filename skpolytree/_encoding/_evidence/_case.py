@@ -4,10 +4,11 @@ A dict describes one *case*. It gives each of its columns a value, or a *conditi
 or a likelihood. The network sees a condition as a likelihood of the column's states. A condition
 may also rule out some of the values inside a bin or a *pool*, the state that a column's rarest
 labels share. So a condition comes with a copy of the column that holds only the remaining values,
-and the answers are decoded from that copy.
+and the answers are decoded from that copy. The only condition on a continuous column is a range,
+and the copy of the column tells the network of it.
 """
 
-from collections.abc import Callable, Hashable, Mapping, Set
+from collections.abc import Hashable, Mapping, Set
 from dataclasses import replace
 from numbers import Real
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..._utils._rows import Rows
+from ..._utils._truncated import StandardRange
 from ..._utils._typing import Bools, Floats, Ints
 from ..._utils._warn import warn
 from .._columns import (
@@ -24,24 +26,23 @@ from .._columns import (
     BinnedColumn,
     BinValues,
     Column,
-    DiscreteColumn,
     LabelColumn,
+    RangedColumn,
     as_objects,
 )
 from .._encoder import Encoder
-from .._input._factorize import plain_value, read_cells
+from .._input._factorize import read_cells
 from .._input._quantities import common_quantity, quantity_of, read_as
 from .._input._schema import spell_labels
 from .._input._table import Table, plain_label
-
-_GRAIN_TOLERANCE = 1e-9  # in grains; the end of a range that is so near a multiple lies on it
+from ._ranges import Ends, Range, narrow_column, read_ends
 
 
 class Condition(NamedTuple):
     """What a set, a range or a likelihood says of one column."""
 
     likelihood: Floats  # (n_states,): the likelihood of each state
-    column: DiscreteColumn  # with the values that then remain inside each state
+    column: Column  # with the values that then remain inside each state
 
 
 class Case(NamedTuple):
@@ -53,8 +54,21 @@ class Case(NamedTuple):
 
     @property
     def likelihoods(self) -> dict[int, Floats]:
-        """The likelihood of the states of each variable that has a condition."""
-        return {variable: condition.likelihood for variable, condition in self.conditions.items()}
+        """The likelihood of the states of each discrete variable that has a condition."""
+        return {
+            variable: condition.likelihood
+            for variable, condition in self.conditions.items()
+            if not condition.column.is_continuous
+        }
+
+    @property
+    def ranges(self) -> dict[int, StandardRange]:
+        """The range of each continuous variable whose condition rules some numbers out."""
+        return {
+            variable: condition.column.allowed
+            for variable, condition in sorted(self.conditions.items())
+            if isinstance(condition.column, RangedColumn)
+        }
 
     def columns(self, encoder: Encoder) -> list[Column]:
         """List the encoder's columns, with the values that the conditions leave in their states."""
@@ -112,9 +126,16 @@ def encode_case(encoder: Encoder, evidence: Any, missing_as: str = "state") -> C
     case = Case(encoder.unknown_rows(1), given={}, conditions={})
     if evidence is None:
         return case
+    ranges = {}  # of continuous variables
     for label, value in evidence.items():
         variable = locate(encoder, label)
         column = encoder.columns[variable]
+        if column.is_continuous and isinstance(value, slice | pd.Interval):
+            ends = read_ends(encoder.continuous[variable], label, value)
+            value = ends.placeholder(encoder.continuous[variable])
+            if value is None:
+                ranges[variable] = ends
+                continue
         code = UNSEEN  # until the value is found among the column's values
         # An interval or a tuple may be one of the column's values, and then that meaning wins.
         if not _is_condition(value) or _may_be_label(value):
@@ -129,7 +150,21 @@ def encode_case(encoder: Encoder, evidence: Any, missing_as: str = "state") -> C
             case.conditions[variable] = _read_condition(column, label, value)
         else:
             column.refuse(label, value)
+    if ranges:
+        _add_ranges(encoder, case, ranges)
     return case
+
+
+def _add_ranges(encoder: Encoder, case: Case, ranges: dict[int, Ends]) -> None:
+    """Add the conditions of continuous variables to a case that holds all its values already."""
+    rows = case.rows.take(slice(None))  # a copy
+    encoder.set_strays_aside(rows)
+    is_extrapolated = bool(encoder.are_outside_range(rows)[0]) or any(
+        ends.lie_outside(encoder.continuous[variable]) for variable, ends in ranges.items()
+    )
+    for variable, ends in ranges.items():
+        column = narrow_column(encoder.continuous[variable], ends, is_extrapolated)
+        case.conditions[variable] = Condition(np.ones(1), column)
 
 
 def _may_be_label(value: Any) -> bool:
@@ -297,52 +332,6 @@ def _condition_of_pieces(
 # Ranges.
 
 
-class Range(NamedTuple):
-    """The values between two ends. An end of None is no limit."""
-
-    low: Any
-    high: Any
-    includes_low: bool
-    includes_high: bool
-
-    @classmethod
-    def read(cls, value: slice | pd.Interval, label: Hashable) -> "Range":
-        """Read an interval, or a slice, which includes both of its ends."""
-        if isinstance(value, pd.Interval):
-            return cls(value.left, value.right, value.closed_left, value.closed_right)
-        if value.step is not None:
-            raise ValueError(f"A range on column {label!r} takes no step. Write slice(low, high).")
-        return cls(value.start, value.stop, includes_low=True, includes_high=True)
-
-    def converted(self, convert: Callable[[Any], Any]) -> "Range":
-        """Apply a function to each end that is not None."""
-        low = None if self.low is None else convert(self.low)
-        high = None if self.high is None else convert(self.high)
-        return self._replace(low=low, high=high)
-
-    def in_quantity(self, quantity: str, label: Hashable) -> "Range":
-        """Read the ends as numbers or times of this quantity, or raise."""
-
-        def read_end(end: Any) -> Any:
-            reading = read_as(quantity, plain_value(end))
-            if reading is None or reading != reading:  # NaN and NaT differ from themselves
-                raise ValueError(
-                    f"A range on column {label!r} ends in a {quantity} or None, not in {end!r}."
-                )
-            return reading
-
-        return self.converted(read_end)
-
-    def holds(self, values: Any) -> Any:
-        """Tell whether a value lies in the range, or which of an array of values do."""
-        is_inside = np.ones(np.shape(values), dtype=bool)
-        if self.low is not None:
-            is_inside &= values >= self.low if self.includes_low else values > self.low
-        if self.high is not None:
-            is_inside &= values <= self.high if self.includes_high else values < self.high
-        return is_inside
-
-
 def _condition_of_range(
     column: BinnedColumn | LabelColumn, label: Hashable, allowed: Range
 ) -> Condition:
@@ -420,28 +409,7 @@ def _range_of_positions(column: BinnedColumn, label: Hashable, allowed: Range) -
             high=column.edges[bin_names.index(allowed.high) + 1],
             includes_high=allowed.includes_high and is_last_bin,
         )
-    allowed = allowed.in_quantity(column.line.quantity, label)
-    allowed = allowed.converted(lambda end: float(column.line.positions(as_objects([end]))[0]))
-    if "float32" in str(column.dtype).lower():  # round the ends as the values were rounded
-        with np.errstate(over="ignore"):
-            allowed = allowed.converted(lambda end: float(np.float32(end)))
-    return allowed._replace(
-        low=-np.inf if allowed.low is None else allowed.low,
-        high=np.inf if allowed.high is None else allowed.high,
-    )
-
-
-def _outermost_multiples(allowed: Range, grain: float) -> tuple[float, float]:
-    """Find the lowest and the highest multiple of ``grain`` in a range of positions."""
-    if allowed.includes_low:
-        lowest = np.ceil(allowed.low / grain - _GRAIN_TOLERANCE)
-    else:
-        lowest = np.floor(allowed.low / grain + _GRAIN_TOLERANCE) + 1
-    if allowed.includes_high:
-        highest = np.floor(allowed.high / grain + _GRAIN_TOLERANCE)
-    else:
-        highest = np.ceil(allowed.high / grain - _GRAIN_TOLERANCE) - 1
-    return grain * lowest, grain * highest
+    return allowed.in_positions(column.line, column.dtype, label)
 
 
 def _pieces_within(pieces: BinValues, allowed: Range) -> BinValues:
@@ -450,7 +418,7 @@ def _pieces_within(pieces: BinValues, allowed: Range) -> BinValues:
     Neither end of ``allowed`` may be None. A piece that an end cuts counts as evenly filled.
     """
     grain = pieces.line.grain
-    lowest, highest = _outermost_multiples(allowed, grain) if grain else (allowed.low, allowed.high)
+    lowest, highest = allowed.outermost_multiples(grain) if grain else (allowed.low, allowed.high)
     overlap_low = np.maximum(pieces.low, lowest)
     overlap_high = np.minimum(pieces.high, highest)
     is_whole = allowed.holds(pieces.low) & allowed.holds(pieces.high)

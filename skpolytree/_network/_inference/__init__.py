@@ -4,10 +4,21 @@ Read `_inference` first, and then `_schedule`, which orders the families and def
 here. The compiled `_propagation` sweeps over that order. The messages of a discrete family
 are in `_table_messages`, and the messages of a continuous family in `_regression_messages`. A
 message to a continuous variable whose value is unknown is a mixture of `_potentials`.
-`_chain_rule` scores rows with gaps where numbers have masses, and not densities.
+`_chain_rule` scores rows with gaps where numbers have masses, and not densities. `_ranges` answers
+given ranges of continuous variables, by asking about the rows of known numbers from `_nodes`.
 """
 
 from ._inference import Evidence, Inference, InferenceWithClass, MixtureInference
+from ._nodes import STATED_ERROR
 from ._potentials import MOST_COMPONENTS
+from ._ranges import within_ranges
 
-__all__ = ["MOST_COMPONENTS", "Evidence", "Inference", "InferenceWithClass", "MixtureInference"]
+__all__ = [
+    "MOST_COMPONENTS",
+    "STATED_ERROR",
+    "Evidence",
+    "Inference",
+    "InferenceWithClass",
+    "MixtureInference",
+    "within_ranges",
+]

@@ -7,6 +7,7 @@ the answers are mixed by the parts' posteriors.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from types import MappingProxyType
 from typing import NamedTuple
@@ -15,6 +16,7 @@ import numpy as np
 
 from ..._utils._posteriors import Gaussians, Posterior, mix, normalise
 from ..._utils._rows import Rows
+from ..._utils._truncated import StandardRange
 from ..._utils._typing import Bools, Floats, Ints
 from ..._utils._warn import warn_once
 from .._network import Network
@@ -43,11 +45,13 @@ class Evidence(NamedTuple):
     strata: Ints | int = 0  # the stratum of each row, or one stratum for all rows
     # For some variables, a weight for each state. The same weights hold in all rows.
     likelihoods: Mapping[int, Floats] = MappingProxyType({})
+    # For some continuous variables, a range. Only the result of `within_ranges` heeds these.
+    ranges: Mapping[int, StandardRange] = MappingProxyType({})
 
     def take(self, rows: Ints | slice) -> "Evidence":
         """Copy some rows."""
         strata = self.strata if isinstance(self.strata, int) else self.strata[rows]
-        return Evidence(self.rows.take(rows), strata, self.likelihoods)
+        return Evidence(self.rows.take(rows), strata, self.likelihoods, self.ranges)
 
 
 class Inference:
@@ -223,7 +227,7 @@ class Inference:
             reports_components=reports_components,
         )
         numbers = None if regressions is None else Numbers.for_schedule(schedule, regressions)
-        sweeps_per_call = max(1, _CELLS_PER_CALL // self._cells_per_sweep)
+        sweeps_per_call = max(1, _CELLS_PER_CALL // self.cells_per_sweep)
         answers = _propagate_in_batches(
             schedule, numbers, question, evidence, n_draws, random, sweeps_per_call
         )
@@ -267,7 +271,7 @@ class Inference:
         return by_cluster
 
     @cached_property
-    def _cells_per_sweep(self) -> int:
+    def cells_per_sweep(self) -> int:
         """An estimate of the work of one sweep over one row, in cells of a table."""
         network = self.network
         n_cells = len(self._tables.log_tables) // network.n_strata + len(network.counts)
@@ -366,7 +370,7 @@ def _propagate_in_batches(
     return Answers(log_evidence, slots, codes, values, components=np.concatenate(components))
 
 
-class _Part(NamedTuple):
+class Part(NamedTuple):
     """One part of a weighted sum, and the evidence to put to that part."""
 
     number: int
@@ -387,22 +391,28 @@ class MixtureInference:
         self._weights = weights
         self._selector = len(parts[0].network.parents)
 
-    def _find_possible_parts(self, evidence: Evidence) -> Iterator[_Part]:
+    def with_parts(self, replacements: Mapping[int, Inference]) -> "MixtureInference":
+        """Copy the sum, with other inferences for some parts, which are given by their numbers."""
+        mixture = copy(self)
+        mixture._parts = [replacements.get(number, part) for number, part in enumerate(self._parts)]
+        return mixture
+
+    def find_possible_parts(self, evidence: Evidence) -> Iterator[Part]:
         """Yield the parts that are worth asking. In a mixture, every part is."""
         for number, inference in enumerate(self._parts):
-            yield _Part(number, inference, evidence, np.log(self._weights[number]))
+            yield Part(number, inference, evidence, np.log(self._weights[number]))
 
     def log_joint(self, evidence: Evidence) -> Floats:
         """Compute the log-probability of the evidence and each part, as ``[row, part]``."""
         log_joint = np.full((evidence.rows.n_rows, len(self._parts)), -np.inf)
-        for part in self._find_possible_parts(evidence):
+        for part in self.find_possible_parts(evidence):
             log_joint[:, part.number] = part.log_weight + part.inference.log_evidence(part.evidence)
         return log_joint
 
     def log_evidence(self, evidence: Evidence) -> Floats:
         """Compute the log-probability of what is known of each row, summed over the parts."""
         log_evidence = np.full(evidence.rows.n_rows, -np.inf)
-        for part in self._find_possible_parts(evidence):
+        for part in self.find_possible_parts(evidence):
             log_joint = part.log_weight + part.inference.log_evidence(part.evidence)
             np.logaddexp(log_evidence, log_joint, out=log_evidence)
         return log_evidence
@@ -421,7 +431,7 @@ class MixtureInference:
             return [responsibilities], log_evidence
         log_joint = np.full((evidence.rows.n_rows, len(self._parts)), -np.inf)
         by_part: dict[int, list[Posterior]] = {}
-        for part in self._find_possible_parts(evidence):
+        for part in self.find_possible_parts(evidence):
             by_part[part.number], log_in_part = part.inference.posteriors(part.evidence, features)
             log_joint[:, part.number] = part.log_weight + log_in_part
         responsibilities, log_evidence = normalise(log_joint)
@@ -443,7 +453,7 @@ class MixtureInference:
         """Mix the parts' whole posteriors of a continuous variable that is unknown in all rows."""
         posteriors = []
         log_joint = []
-        for part in self._find_possible_parts(evidence):
+        for part in self.find_possible_parts(evidence):
             posterior, log_in_part = part.inference.components(part.evidence, variable)
             posteriors.append(posterior)
             log_joint.append(part.log_weight + log_in_part)
@@ -479,7 +489,7 @@ class InferenceWithClass(MixtureInference):
     def __init__(self, inference: Inference, prior: Floats) -> None:
         super().__init__([inference] * len(prior), prior)
 
-    def _find_possible_parts(self, evidence: Evidence) -> Iterator[_Part]:
+    def find_possible_parts(self, evidence: Evidence) -> Iterator[Part]:
         """Yield a part for each stratum that has a positive weight and that some row allows.
 
         What is known of the class is taken out of the evidence, and goes into the part's weight.
@@ -493,7 +503,7 @@ class InferenceWithClass(MixtureInference):
             if is_possible.any():
                 log_weight = np.where(is_possible, np.log(weights[stratum]), -np.inf)
                 in_stratum = Evidence(features, stratum, likelihoods)
-                yield _Part(stratum, self._parts[stratum], in_stratum, log_weight)
+                yield Part(stratum, self._parts[stratum], in_stratum, log_weight)
 
     def most_probable(self, evidence: Evidence) -> tuple[Rows, Floats]:
         """Fill each row's unknown cells, the class included, with the jointly most probable states.
@@ -502,7 +512,7 @@ class InferenceWithClass(MixtureInference):
         """
         best_rows = evidence.rows.take(slice(None))  # a copy of all rows
         best_log_joint = np.full(evidence.rows.n_rows, -np.inf)
-        for part in self._find_possible_parts(evidence):
+        for part in self.find_possible_parts(evidence):
             completed, log_in_part = part.inference.most_probable(part.evidence)
             log_joint = part.log_weight + log_in_part
             is_better = log_joint > best_log_joint
