@@ -48,9 +48,10 @@ def posteriors_of(fitted: Fitted, asked: Asked, variables: list[int]) -> list[Fl
 
     The headings are a discrete column's states, or a continuous column's mean and deviation.
     """
+    columns = asked.case.columns(fitted.encoder)
     summaries = {}
     for variable in variables:
-        column = fitted.encoder.columns[variable]
+        column = columns[variable]
         summaries[variable] = partial(column.summarise, given=asked.case.given.get(variable))
     return list(fitted.summarise(asked.evidence, asked.index, summaries).values())
 
@@ -106,6 +107,7 @@ def _joint_posterior(fitted: Fitted, asked: Asked, variables: list[int]) -> Floa
     trial_shape = [rows.n_rows, *n_states[:free_axis], *n_states[free_axis + 1 :]]
     n_trials = math.prod(trial_shape)
 
+    inference = fitted.inference_for(asked.evidence)
     joint = np.empty((n_trials, n_states[free_axis]))
     log_trial_weights = np.empty(n_trials)
     for span in fitted.batches(n_trials, [free_variable]):
@@ -118,7 +120,7 @@ def _joint_posterior(fitted: Fitted, asked: Asked, variables: list[int]) -> Floa
             )
             trials.codes[variable] = codes
         evidence = asked.evidence._replace(rows=trials)
-        posteriors, log_evidence = fitted.inference.posteriors(evidence, [free_variable])
+        posteriors, log_evidence = inference.posteriors(evidence, [free_variable])
         # A mixture may return no posteriors if every trial of the batch is impossible.
         joint[span] = posteriors[0] if posteriors else 0.0
         log_trial_weights[span] = np.where(contradicts_evidence, -np.inf, log_evidence)
