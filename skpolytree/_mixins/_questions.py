@@ -30,12 +30,14 @@ class QuestionsMixin:
         evidence : dict, DataFrame or None, default=None
             Values of any of the columns. In a frame, a value that ``fit`` never saw is summed out,
             and so are the columns that are asked for. In a dict such a value raises, and a
-            discrete column also takes:
+            column also takes:
 
-            - a list or set: any of these values;
             - ``slice(low, high)``, with both ends included and None for no end, or a
-              ``pd.Interval``: a range;
-            - a dict of values to numbers: a likelihood, which is 0 for the others.
+              ``pd.Interval``: a range. Given ranges on several continuous columns, a probability
+              is right to within 0.005 and a mean to within 0.01 deviations, or a warning says so;
+            - if it is discrete, a list or set: any of these values;
+            - if it is discrete, a dict of values to numbers: a likelihood, which is 0 for the
+              others.
         missing_as : {"state", "unknown"}, default="state"
             With ``"unknown"``, a missing cell is summed out even if its column has a state for it.
 

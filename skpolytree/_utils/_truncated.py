@@ -10,6 +10,7 @@ from ._posteriors import Gaussians, log_normal_mass, log_sum_by_row
 from ._typing import Floats, Ints
 
 _REACH = 7.5  # deviations, beyond which a whole Gaussian has no mass to speak of
+_LEAST_WEIGHT = 1e-300  # keeps a weight's logarithm finite
 
 
 class StandardRange(NamedTuple):
@@ -28,8 +29,8 @@ class StandardRange(NamedTuple):
 class Truncated(NamedTuple):
     """A mixture of truncated Gaussians for each row.
 
-    The components of all rows stand in one list, ordered by row. Each array but the last has shape
-    (n_components,).
+    The components of all rows stand in one list, ordered by row and then by mode, so that close
+    uniform numbers give close draws. Each array but the last has shape (n_components,).
     """
 
     row: Ints
@@ -42,7 +43,7 @@ class Truncated(NamedTuple):
 
     @classmethod
     def cut(cls, whole: Gaussians, allowed: StandardRange) -> "Truncated":
-        """Condition mixtures on a range. Their components must be ordered by row."""
+        """Condition mixtures on a range."""
         std = np.sqrt(whole.variance)
         # These arrays have shape (n_components, n_spans).
         low = (allowed.low - whole.mean[:, None]) / std[:, None]
@@ -54,10 +55,14 @@ class Truncated(NamedTuple):
             log_masses = np.fmax(log_normal_mass(low, high), log_least)
             log_masses += np.log(whole.weight)[:, None] + np.log(allowed.likelihood)
         component, span = np.nonzero(log_masses > -np.inf)
+        modes = whole.mean[component].clip(allowed.low[span], allowed.high[span])
+        order = np.lexsort((modes, whole.row[component]))
+        component = component[order]
+        span = span[order]
         log_masses = log_masses[component, span]
         row = whole.row[component]
         log_mass = log_sum_by_row(log_masses, row, whole.n_rows)
-        weight = np.exp(log_masses - log_mass[row])
+        weight = np.maximum(np.exp(log_masses - log_mass[row]), _LEAST_WEIGHT)
         return cls(
             row=row,
             weight=weight / np.bincount(row, weight)[row],  # huge logarithms have lost digits
@@ -77,16 +82,22 @@ class Truncated(NamedTuple):
         reach = np.maximum(reach, 64 * np.spacing(np.abs(mode)))
         return np.maximum(self.low, mode - reach), np.minimum(self.high, mode + reach)
 
-    def numbers_at(self, rows: Ints, uniforms: Floats, normals: Floats) -> Floats:
-        """Turn uniform and standard normal numbers into draws from the mixtures of some rows.
+    def pick(self, rows: Ints, uniforms: Floats, even_share: float) -> tuple[Ints, Floats]:
+        """Pick a component for each uniform number, from the mixture of its row.
 
-        A uniform number picks the component, and a normal one the quantile within it. All arrays
+        The share ``even_share`` of the chances is spread evenly, and the rest goes by the weights.
+        Returns the components, and the logarithm of each one's weight over its chance. All arrays
         have shape (n_draws,).
         """
+        chance = (1 - even_share) * self.weight + even_share / np.bincount(self.row)[self.row]
         first = self.row.searchsorted(rows)
         last = self.row.searchsorted(rows, side="right") - 1
-        # Each row's weights sum to 1, so those before a row sum to its number.
-        picked = self.weight.cumsum().searchsorted(rows + uniforms).clip(first, last)
+        # Each row's chances sum to 1, so those before a row sum to its number.
+        picked = chance.cumsum().searchsorted(rows + uniforms).clip(first, last)
+        return picked, np.log(self.weight[picked] / chance[picked])
+
+    def numbers_at(self, picked: Ints, normals: Floats) -> Floats:
+        """Turn standard normal numbers into the same quantiles of some components: (n_draws,)."""
         mean = self.mean[picked]
         std = self.std[picked]
         low = (self.low[picked] - mean) / std

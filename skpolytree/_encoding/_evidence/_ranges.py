@@ -132,13 +132,13 @@ def read_ends(column: ContinuousColumn, label: Hashable, value: slice | pd.Inter
     lowest, highest = _outermost_values(column, allowed)
     if lowest > highest or lowest == np.inf or highest == -np.inf:
         _refuse(column, label, value, "holds no value that the column can take. Widen it")
-    ends = Ends(max(lowest, column.limits[0]), min(highest, column.limits[1]))
+    ends = Ends(lowest, highest)
     if ends.placeholder(column) is not None:
         return ends
     fence = column.habits.strays.fence
     low, high = column.standardise(np.array(ends))
     is_far = ends.lowest > fence[1] or ends.highest < fence[0] or max(low, -high) > _FARTHEST
-    if ends.lowest > ends.highest or is_far:
+    if is_far or lowest > column.limits[1] or highest < column.limits[0]:
         _refuse(column, label, value, "holds no probability. Check its unit")
     return ends
 
@@ -188,9 +188,13 @@ def _outermost_values(column: ContinuousColumn, allowed: Range) -> tuple[float, 
 def narrow_column(column: ContinuousColumn, ends: Ends, is_extrapolated: bool) -> ContinuousColumn:
     """Copy a column for the values between two ends, among which are no gaps and no placeholders.
 
-    The copy is a `RangedColumn`, unless the ends allow every value. ``is_extrapolated`` tells
-    whether any of the evidence lies outside its training range, so that answers may leave theirs.
+    The copy is a `RangedColumn`, unless the ends allow every value. Without any end, the column
+    stays as it is. ``is_extrapolated`` tells whether any of the evidence lies outside its training
+    range, so that answers may leave theirs.
     """
+    if ends == (-np.inf, np.inf):
+        return column
+    ends = Ends(*np.clip(ends, *column.limits).tolist())
     habits = replace(column.habits, strays=Strays(), gap_share=0.0)
     half_step = _step_of(column) / 2
     floor, ceiling = column.limits if is_extrapolated else np.clip(habits.range, *column.limits)
@@ -201,7 +205,7 @@ def narrow_column(column: ContinuousColumn, ends: Ends, is_extrapolated: bool) -
         ]
     )
     if np.isinf(edges).all():
-        return replace(column, limits=ends, habits=habits) if any(np.isfinite(ends)) else column
+        return replace(column, limits=ends, habits=habits)
     likelihood = np.ones(1)
     if habits.layers and not is_extrapolated:
         edges, likelihood = _spread_by_heaps(column, ends, edges)

@@ -31,16 +31,18 @@ _NEGLIGIBLE_WEIGHT = 1e-13
 #: With several ranges, the error of a probability. That of a mean, in deviations, is twice as much.
 STATED_ERROR = 0.005
 _ERRORS_PER_STANDARD_ERROR = 3
-_WANTED_ERROR = STATED_ERROR / 2
+_WANTED_ERROR = 0.7 * STATED_ERROR
 _N_REPLICATES = 8  # independent sequences, whose disagreement measures the error
 _FEWEST_NODES = 4096  # in all parts together
 _MOST_NODES = 262_144
 _FEWEST_NODES_IN_PART = 128
-_MOST_WORK = 1e9  # in cells of a table
+_MOST_WORK = 6e8  # in cells of a table
 _CELLS_PER_COMPONENT = 40
 _N_PILOT_NODES = 512
 _MOST_PILOTS = 12
 _FEWEST_EFFECTIVE_NODES = 24  # from which a pilot takes its next shifts
+# A rare component may be the only one that suits the later ranges, so it must not go unseen.
+_EVEN_SHARE = 0.05
 _NEGLIGIBLE_SHARE = 1e-6  # of a part
 
 
@@ -79,23 +81,26 @@ def draw_within(
     allowed: StandardRange,
     uniforms: Floats,
     normals: Floats,
+    even_share: float = 0.0,
 ) -> tuple[Floats, Floats]:
     """Draw a variable within its range, given one row of evidence and each of the ``known`` nodes.
 
-    ``uniforms`` and ``normals`` are as in `Truncated.numbers_at`. Returns the numbers, and the
-    log-probability of the range given each node. All four have shape (n_nodes,).
+    ``uniforms`` and ``even_share`` are as in `Truncated.pick`, and ``normals`` give quantiles.
+    Returns the numbers, and their log-weights, which without an even share are the log-probability
+    of the range given each node. All four arrays have shape (n_nodes,).
     """
     if not known.variables:  # all nodes share one posterior
         cut = Truncated.cut(inference.components(case, variable)[0], allowed)
         rows = np.zeros(len(uniforms), np.int64)
-        return cut.numbers_at(rows, uniforms, normals), cut.log_mass[rows]
-    numbers, log_mass = np.empty((2, len(uniforms)))
+        picked, log_ratios = cut.pick(rows, uniforms, even_share)
+        return cut.numbers_at(picked, normals), cut.log_mass + log_ratios
+    numbers, log_weights = np.empty((2, len(uniforms)))
     for span, evidence in known.batches(case):
         cut = Truncated.cut(inference.components(evidence, variable)[0], allowed)
-        rows = np.arange(evidence.rows.n_rows)
-        numbers[span] = cut.numbers_at(rows, uniforms[span], normals[span])
-        log_mass[span] = cut.log_mass
-    return numbers, log_mass
+        picked, log_ratios = cut.pick(np.arange(evidence.rows.n_rows), uniforms[span], even_share)
+        numbers[span] = cut.numbers_at(picked, normals[span])
+        log_weights[span] = cut.log_mass + log_ratios
+    return numbers, log_weights
 
 
 # One range
@@ -153,7 +158,8 @@ class Panels(NamedTuple):
 class _Proposal:
     """Draws the nodes of one part, the least probable range first.
 
-    A node has two normal *scores* for each range, which pick a component and a quantile in it. If
+    A node has two normal *scores* for each range, which pick a component and a quantile in it. The
+    scores of the quantiles matter more, and so take the first dimensions of a Sobol sequence. If
     later ranges favour some scores, as they do far in a tail, the scores are shifted there.
 
     Attributes
@@ -193,16 +199,17 @@ class _Proposal:
         log_weights += self._log_start - np.log(n_nodes)
         numbers = np.empty((len(self._order), n_nodes))
         for step, variable in enumerate(self._order):
-            numbers[step], log_mass = draw_within(
+            numbers[step], log_factors = draw_within(
                 self.part.inference,
                 self.part.evidence,
                 Nodes(self._order[:step], numbers[:step], log_weights),
                 variable,
                 self._ranges[variable],
-                uniforms=ndtr(scores[2 * step]),
-                normals=scores[2 * step + 1],
+                uniforms=ndtr(scores[len(self._order) + step]),
+                normals=scores[step],
+                even_share=0.0 if variable == self._order[-1] else _EVEN_SHARE,
             )
-            log_weights += log_mass
+            log_weights += log_factors
         self.log_mass = float(logsumexp(log_weights))
         steps = [self._order.index(variable) for variable in self._ranges]
         return scores, numbers[steps], log_weights
@@ -220,7 +227,7 @@ class _Proposal:
             means = scores @ softmax(log_weights)
             noise = _count_effective(log_weights) ** -0.5
             is_off = np.abs(means - self._shifts[:, 0]) > 2 * noise
-            is_off[-2:] = False  # no weight depends on the scores of the last range
+            is_off.reshape(2, -1)[:, -1] = False  # no weight depends on the last range's scores
             if not is_off.any():
                 return
             self._shifts[is_off, 0] = means[is_off]
