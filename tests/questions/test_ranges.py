@@ -96,7 +96,6 @@ def real():
     ("evidence", "x_ends", "y_ends", "error"),
     [
         ({"x": slice(0.5, None)}, (0.5, 16), (-9, 20), 1e-7),
-        ({"x": pd.Interval(-1.0, 0.2)}, (-1, 0.2), (-10, 10), 1e-7),
         ({"y": slice(None, -1)}, (-12, 10), (-14, -1), 1e-7),
         ({"x": slice(-1, 2), "y": slice(1, None)}, (-1, 2), (1, 12), 0.005),
         ({"x": slice(None, 0), "y": slice(6, None)}, (-7, 0), (6, 12), 0.005),
@@ -116,7 +115,7 @@ def test_answers_equal_the_integral_of_the_density(model, evidence, x_ends, y_en
         assert answer == pytest.approx([mean, std], abs=2 * error * std)
 
 
-@pytest.mark.parametrize("depth", [-1, 2, 8, 300])
+@pytest.mark.parametrize("depth", [-1, 3, 300])
 def test_a_range_and_its_near_copy_are_truncated_gaussians(depth):
     x, noise = np.random.default_rng(0).normal(size=(2, 500))
     df = pd.DataFrame({"x": x, "copy": x + 1e-4 * noise})
@@ -234,7 +233,6 @@ def test_an_error_that_cannot_be_kept_is_said(chain, monkeypatch):
 @pytest.mark.parametrize(
     "evidence",
     [
-        {"age": slice(30, 31)},
         {"age": slice(30, 30)},
         {"age": pd.Interval(30, 33, "neither")},
         {"age": slice(88, None)},

@@ -38,25 +38,23 @@ class RangedColumn(ContinuousColumn):
     def _has_training_range(self) -> bool:
         return self.habits.range != NO_LIMITS and not self.allowed.is_extrapolated
 
-    def _fold(self, standard: Floats, is_beyond: Bools) -> Floats:
-        """Mirror some numbers into what the range and the training range share."""
-        ends = np.clip(self.limits, *self.habits.range)
-        half_step = self.habits.step / 2
-        low, high = self.standardise(np.add(ends, [-half_step, half_step])).tolist()
-        return np.where(is_beyond, fold_into(standard, low, high), standard)
+    def _fold(self, standard: Floats, at_ends: Bools) -> Floats:
+        """Mirror the numbers beyond the training range into the part of it that is allowed.
 
-    def _are_beyond_ends(self, standard: Floats) -> Bools:
-        """Tell which numbers lie below the training range and which above it: (2, n_numbers)."""
-        half_step = self.habits.step / 2
-        low, high = self.standardise(np.add(self.habits.range, [-half_step, half_step]))
-        return np.array([standard < low, standard > high])
+        ``at_ends`` tells whether to do so at the lower end, and whether at the upper end.
+        """
+        margins = np.array([-0.5, 0.5]) * self.habits.step
+        lowest, highest = self.standardise(self.habits.range + margins)
+        is_beyond = (at_ends[0] & (standard < lowest)) | (at_ends[1] & (standard > highest))
+        low, high = self.standardise(np.clip(self.limits, *self.habits.range) + margins).tolist()
+        return np.where(is_beyond, fold_into(standard, low, high), standard)
 
     def _draw(self, standard: Floats, random: np.random.RandomState) -> Floats:
         """Turn drawn standard numbers into positions that keep the habits, and lie in the range."""
         drawn = self._unstandardise(standard)
         if not self._has_training_range:
             return self.habits.on_step(drawn).clip(*self.limits)
-        folded = self._unstandardise(self._fold(standard, self._are_beyond_ends(standard).any(0)))
+        folded = self._unstandardise(self._fold(standard, at_ends=np.array([True, True])))
         positions = np.empty(len(standard))
         to_draw = np.arange(len(standard))
         for _ in range(_MOST_ATTEMPTS):
@@ -79,8 +77,7 @@ class RangedColumn(ContinuousColumn):
         heaps = self.habits.tall_heaps
         has_heap = np.isin(self.habits.range, [] if heaps is None else heaps.value)
         is_abrupt = np.abs(self.standard_range) < _ABRUPT_END
-        is_beyond = self._are_beyond_ends(standard)[is_abrupt & ~has_heap].any(axis=0)
-        positions = self._to_positions(self._fold(standard, is_beyond))
+        positions = self._to_positions(self._fold(standard, at_ends=is_abrupt & ~has_heap))
         return positions.clip(*np.where(is_abrupt | has_heap, self.habits.range, NO_LIMITS))
 
     def summarise(self, posterior: Gaussians, given: object = None) -> Floats:

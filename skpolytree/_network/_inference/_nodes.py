@@ -36,7 +36,7 @@ _N_REPLICATES = 8  # independent sequences, whose disagreement measures the erro
 _FEWEST_NODES = 4096  # in all parts together
 _MOST_NODES = 262_144
 _FEWEST_NODES_IN_PART = 128
-_MOST_WORK = 6e8  # in cells of a table
+_MOST_WORK = 2.5e9  # in cells of a table
 _CELLS_PER_COMPONENT = 40
 _N_PILOT_NODES = 512
 _MOST_PILOTS = 12
@@ -289,7 +289,7 @@ def place_nodes(
         room = min(_MOST_WORK / work, _MOST_NODES / n_nodes)
         if error <= _WANTED_ERROR or room < 2:
             break
-        n_nodes *= min(room, 2 * (error / _WANTED_ERROR) ** 1.5)
+        n_nodes *= min(room, max(2, (error / _WANTED_ERROR) ** 1.5))
     return {part.number: run.nodes for part, run in zip(parts, runs, strict=True)}, error
 
 

@@ -266,6 +266,6 @@ def _merge_alike(posterior: Gaussians) -> Gaussians:
     starts_group = (np.diff(level[order]) != 0) | (np.diff(cell[order]) != 0)
     group = np.empty(len(order), np.int64)
     group[order] = np.append(0, starts_group.cumsum())
-    totals = np.bincount(group, weight)
+    totals = np.bincount(group, weight).astype(np.float64)
     groups = Gaussians(len(totals), group, weight / totals[group], mean, variance)
     return Gaussians(1, np.zeros(len(totals), np.int64), totals, *groups.moments())
