@@ -247,7 +247,7 @@ def test_the_likeliest_rows_keep_their_known_cells(people):
         (lambda e: e.query("retired", {"town": ["Atlantis"]}), "'town' has no state 'Atlantis'"),
         (lambda e: e.query("age", {"retired": slice("no", "yes")}), "'retired' has no order.*list"),
         (
-            lambda e: e.query("age", {"income": slice(0, 1)}),
+            lambda e: e.query("age", {"income": (0, 1)}),
             "'income' is continuous.*single number",
         ),
         (lambda e: e.query("age", {"income": [1, 2]}), "'income' is continuous.*single number"),
