@@ -36,6 +36,7 @@ def warm_up() -> None:
     df, _ = make_polytree(300, 10, random_state=0)
     uneven_weights = np.random.default_rng(0).uniform(1, 2, len(df))
     PolytreeEstimator(time_limit=None).fit(df, sample_weight=uneven_weights).sample()
+    PolytreeEstimator(time_limit=None).fit(df).score_cells(df)
     PolytreeEstimator(time_limit=None, max_parents=3, required_edges=[("x0", "x1")]).fit(df)
     many_states = np.random.default_rng(0).integers(12, size=(1000, 40)).astype(str)
     PolytreeEstimator(time_limit=None, penalty=0.3).fit(many_states)
@@ -44,6 +45,7 @@ def warm_up() -> None:
     estimator = PolytreeEstimator(time_limit=None, continuous="auto", max_parents=None).fit(mixed)
     estimator.sample()
     estimator.score_values(mixed.mask(np.eye(*mixed.shape) > 0))
+    estimator.score_cells(mixed)
     PolytreeMixture(2, time_limit=None, max_iter=1).fit(mixed)
 
     # A ring of clashing sets needs cuts, and many sets for one child need a kernel.

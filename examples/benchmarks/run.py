@@ -27,6 +27,7 @@ SECTIONS = [
     "strays",
     "mixtures",
     "mixture_uses",
+    "cells",
 ]
 
 

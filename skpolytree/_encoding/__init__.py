@@ -20,6 +20,7 @@ from ._columns import (
     LabelColumn,
     NumberLine,
     Scale,
+    UsualValues,
     as_objects,
 )
 from ._columns._column import locate_level
@@ -76,6 +77,7 @@ __all__ = [
     "Table",
     "Target",
     "UnseenValueWarning",
+    "UsualValues",
     "as_objects",
     "as_row_counts",
     "check_columns",

@@ -119,6 +119,11 @@ class Encoder:
             self.encode_column(variable, array, rows, missing_as)
         return rows
 
+    def are_given(self, rows: Rows) -> Bools:
+        """Tell which cells are not gaps, as ``[variable, row]``."""
+        columns = zip(self.columns, rows.codes, strict=True)
+        return np.array([column.is_given(codes) for column, codes in columns])
+
     def set_strays_aside(self, rows: Rows) -> list[Hashable]:
         """Make the stray numbers in ``rows`` unknown, as they were in `fit`.
 

@@ -159,7 +159,9 @@ class RowDensityMixin(DensityMixin):
         *,
         spread: bool = False,
     ) -> pd.DataFrame:
-        """Draw rows from the model, exactly, also given evidence.
+        """Draw rows from the model, also given evidence.
+
+        The draws are exact, unless several continuous columns have ranges.
 
         Parameters
         ----------

@@ -9,6 +9,7 @@ from ._export import to_linear_gaussian, to_networkx, to_pgmpy
 from ._inference import (
     MOST_COMPONENTS,
     STATED_ERROR,
+    CellProbabilities,
     Evidence,
     Inference,
     InferenceWithClass,
@@ -31,6 +32,7 @@ __all__ = [
     "MOST_CELLS",
     "MOST_COMPONENTS",
     "STATED_ERROR",
+    "CellProbabilities",
     "Evidence",
     "ExactTerms",
     "FamilyTerms",

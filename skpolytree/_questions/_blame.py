@@ -18,9 +18,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._encoding import MISSING, UNSEEN, LabelColumn, Table
-from .._encoding._columns._far_values import UsualValues
-from .._network._inference._cell_probabilities import CellProbabilities
+from .._encoding import MISSING, UNSEEN, LabelColumn, Table, UsualValues
+from .._network import CellProbabilities
 from .._utils._rows import Rows
 from .._utils._typing import Floats
 from ._fitted import Fitted
@@ -46,7 +45,7 @@ class ErrorFinder:
     def __init__(self, fitted: Fitted) -> None:
         self._model = fitted.model
         self._encoder = fitted.encoder
-        self._cells = CellProbabilities.of(fitted.model.networks, fitted.model.prior)
+        self._cells = fitted.cells
 
     def score(self, table: Table, rows: Rows) -> Floats:
         """Score each cell, as ``[variable, row]``. The score of a gap means nothing.
@@ -71,12 +70,7 @@ class ErrorFinder:
         ``absurdity`` comes from `_score_absurd_cells`. Blamed cells become unknown in ``rows``.
         """
         log_if_wrong = self._log_probability_if_wrong(rows)
-        is_given = np.array(
-            [
-                column.is_given(codes)
-                for column, codes in zip(self._encoder.columns, rows.codes, strict=True)
-            ]
-        )
+        is_given = self._encoder.are_given(rows)
         scores = np.minimum(absurdity, 0.0)  # stays only for the cells that are unknown already
         unsettled = np.arange(rows.n_rows)
         while len(unsettled):
@@ -110,14 +104,13 @@ class ErrorFinder:
 
     @cached_property
     def _usual_values(self) -> dict[int, UsualValues]:
-        """The usual values of each variable that has bins or is continuous, and varies enough."""
+        """The usual values of each variable that holds quantities, and varies enough."""
         by_variable = {}
         for variable, column in enumerate(self._encoder.columns):
-            if not isinstance(column, LabelColumn):
-                label = self._encoder.labels[variable]
-                usual_values = UsualValues.of(column, label, self._cells.marginals[variable])
-                if usual_values is not None:
-                    by_variable[variable] = usual_values
+            label = self._encoder.labels[variable]
+            usual_values = UsualValues.of(column, label, self._cells.marginals[variable])
+            if usual_values is not None:
+                by_variable[variable] = usual_values
         return by_variable
 
     def _score_absurd_cells(self, rows: Rows, deviations: Floats) -> Floats:
@@ -132,9 +125,11 @@ class ErrorFinder:
             far_rows = rows.take(with_far)
             log_marginals = self._cells.log_marginals(far_rows)
             support[:, with_far] = np.nan_to_num(self._cells.log_ratios(far_rows, log_marginals))
-        deviations = deviations / (1 + 2 * (support.clip(_LEAST_SUPPORT, _MOST_SUPPORT) - _LEAST_SUPPORT))
+        extra_support = support.clip(_LEAST_SUPPORT, _MOST_SUPPORT) - _LEAST_SUPPORT
+        deviations = deviations / (1 + 2 * extra_support)
         with np.errstate(over="ignore"):
-            scores = np.where(deviations > _FAR_NUMBER, (_FAR_NUMBER**2 - deviations**2) / 2, np.inf)
+            scores = (_FAR_NUMBER**2 - deviations**2) / 2
+        scores[deviations <= _FAR_NUMBER] = np.inf
         is_unseen = rows.codes == UNSEEN
         for variable in np.flatnonzero(is_unseen.any(axis=1)).tolist():
             scores[variable, is_unseen[variable]] = math.log(self._chance_of_new_label(variable))

@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from .._encoding import MISSING, Column, ContinuousColumn, LabelColumn, Table, as_objects
 from .._network import Evidence
-from .._network._inference._cell_probabilities import CellProbabilities
 from .._utils._rows import Rows
-from .._utils._typing import Bools, Ints
+from .._utils._typing import Ints
 from ._blame import ErrorFinder
 from ._fitted import Fitted
 
@@ -22,10 +21,10 @@ def score_cells(fitted: Fitted, table: Table, rows: Rows) -> pd.DataFrame:
     ``rows`` is the encoded table, and loses its placeholders on the way. A gap gets NaN. A
     placeholder and a value that `fit` never saw get 0, as the model relates them to no other cell.
     """
-    is_given = _are_given(fitted, rows)
+    is_given = fitted.encoder.are_given(rows)
     fitted.encoder.set_placeholders_aside(rows)
     scores = np.empty(rows.codes.shape)
-    cells = CellProbabilities.of(fitted.model.networks, fitted.model.prior)
+    cells = fitted.cells
     for span in cells.batches(rows):
         batch = rows.take(span)
         scores[:, span] = cells.log_ratios(batch, cells.log_marginals(batch))
@@ -40,7 +39,7 @@ def odd_cells(fitted: Fitted, table: Table, rows: Rows, n: int) -> pd.DataFrame:
 
     ``rows`` is the encoded table, and loses its blamed cells on the way. Gaps are never listed.
     """
-    is_given = _are_given(fitted, rows)
+    is_given = fitted.encoder.are_given(rows)
     scores = ErrorFinder(fitted).score(table, rows)
 
     # Ties go to the earlier row, and then to the earlier column.
@@ -64,12 +63,6 @@ def odd_cells(fitted: Fitted, table: Table, rows: Rows, n: int) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _are_given(fitted: Fitted, rows: Rows) -> Bools:
-    """Tell which cells are not gaps, as ``[variable, row]``."""
-    columns = zip(fitted.encoder.columns, rows.codes, strict=True)
-    return np.array([column.is_given(codes) for column, codes in columns])
-
-
 def _expect(
     fitted: Fitted, variable: int, rows: Rows, row_numbers: Ints, index: pd.Index
 ) -> NDArray[Any]:
@@ -84,7 +77,7 @@ def _expect(
 
 
 def _guess(column: Column, label: Any, posterior: Any) -> NDArray[Any]:
-    """Choose the likeliest label, or the median, which the errors that a fit learned do not pull."""
+    """Choose the likeliest label, or else the median, which learned errors do not pull."""
     if isinstance(column, LabelColumn):
         return column.best_guesses(posterior)
     assert column.line is not None

@@ -28,6 +28,7 @@ from .._fitting import Mixture, Model, Predictor, TrainingSummary, check_paramet
 from .._network import (
     MOST_COMPONENTS,
     STATED_ERROR,
+    CellProbabilities,
     Evidence,
     Inference,
     InferenceWithClass,
@@ -127,6 +128,11 @@ class Fitted:
             {variable: network.regression(variable) for variable in network.moments}
             for network in self.model.networks
         ]
+
+    @cached_property
+    def cells(self) -> CellProbabilities:
+        """What scores single cells, in a model without a target."""
+        return CellProbabilities.of(self.model.networks, self.model.prior)
 
     @cached_property
     def predictor(self) -> Predictor:

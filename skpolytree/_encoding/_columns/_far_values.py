@@ -17,12 +17,14 @@ from ..._utils._typing import Floats
 from .._input._factorize import read_cells
 from .._input._quantities import read_values_as
 from ._column import Column
+from ._labels import LabelColumn
 from ._number_line import NumberLine
 
 _LEVELS = np.array([0.05, 0.5, 0.95])
 _HALF_RANGE = float(ndtri(_LEVELS[-1]))  # from the median to an outer quantile, in deviations
 _FINE_LEVELS = (np.arange(1000) + 0.5) / 1000
 _FEWEST_OTHER_QUANTILES = 10  # besides a dominant value, from which the others can be judged
+_MOST_CODES = 3  # numbers that are taken for labels, as 0 and 1 are
 _LOG_UNIT_SHARE = 1e-3  # of the median; below it, the logarithmic scale turns linear
 
 
@@ -51,9 +53,10 @@ class UsualValues:
     def of(cls, column: Column, label: Hashable, marginal: Posterior) -> "UsualValues | None":
         """Read them off a column's distribution, which is a posterior of one row.
 
-        Returns None if the column varies too little to be judged.
+        Returns None if the column holds no quantities, or varies too little to be judged.
         """
-        assert column.line is not None
+        if column.line is None or _holds_codes(column):
+            return None
         quantiles = column.quantiles(marginal, label, _LEVELS)[0]
         dominant = math.nan
         if quantiles[1] in (quantiles[0], quantiles[2]):
@@ -100,3 +103,11 @@ class UsualValues:
         """Measure how far the median lies off the middle of the outer quantiles, from 0 to 1."""
         low, median, high = self._scale(self.quantiles)
         return float(abs((high - median) - (median - low)) / (high - low))
+
+
+def _holds_codes(column: Column) -> bool:
+    """Whether a column's numbers only name things: they are categories, or are very few."""
+    if not isinstance(column, LabelColumn):
+        return False
+    is_category = column.is_ordered is not None
+    return is_category or len(column.labels) <= _MOST_CODES

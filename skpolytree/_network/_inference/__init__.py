@@ -6,8 +6,11 @@ are in `_table_messages`, and the messages of a continuous family in `_regressio
 message to a continuous variable whose value is unknown is a mixture of `_potentials`.
 `_chain_rule` scores rows with gaps where numbers have masses, and not densities. `_ranges` answers
 given ranges of continuous variables, by asking about the rows of known numbers from `_nodes`.
+`_leave_one_out` scores every cell given the rest of its row, and `_cell_probabilities` does so for
+a mixture.
 """
 
+from ._cell_probabilities import CellProbabilities
 from ._inference import Evidence, Inference, InferenceWithClass, MixtureInference
 from ._nodes import STATED_ERROR
 from ._potentials import MOST_COMPONENTS
@@ -16,6 +19,7 @@ from ._ranges import within_ranges
 __all__ = [
     "MOST_COMPONENTS",
     "STATED_ERROR",
+    "CellProbabilities",
     "Evidence",
     "Inference",
     "InferenceWithClass",

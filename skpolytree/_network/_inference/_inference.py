@@ -98,7 +98,7 @@ class Inference:
         """
         schedule, regressions = self._schedule(0)
         assert regressions is not None
-        question = _make_question(schedule, {})
+        question = make_question(schedule, {})
         most_open = int((rows.codes[rows.continuous] < 0).sum(axis=0).max(initial=0))
         scratch = (
             Beliefs.for_schedule(schedule),
@@ -107,13 +107,13 @@ class Inference:
         )
 
         def count(span: slice) -> Ints:
-            batch = _make_batch(schedule, Evidence(rows), span, 0, None)
+            batch = make_batch(schedule, Evidence(rows), span, 0, None)
             counts = np.zeros(batch.values.shape, np.int64)
             count_predictions(schedule, question, batch, *scratch, counts)
             return counts
 
         def score(selected: Ints, counts: Ints) -> Floats:
-            batch = _make_batch(schedule, Evidence(rows.take(selected)), slice(None), 0, None)
+            batch = make_batch(schedule, Evidence(rows.take(selected)), slice(None), 0, None)
             ends = counts.sum(axis=1).cumsum()
             starts = np.append(0, ends[:-1])
             predictions = Predictions(np.empty(ends[-1]), np.empty(ends[-1]))
@@ -220,7 +220,7 @@ class Inference:
         slots = (
             np.arange(first_slot[variable], first_slot[variable + 1]) for variable in variables
         )
-        question = _make_question(schedule, evidence.likelihoods)._replace(
+        question = make_question(schedule, evidence.likelihoods)._replace(
             maximise=random is None and n_draws > 0,
             wanted_slots=np.concatenate([np.empty(0, np.int64), *slots]),
             sweeps_back=sweeps_back,
@@ -231,12 +231,7 @@ class Inference:
         answers = _propagate_in_batches(
             schedule, numbers, question, evidence, n_draws, random, sweeps_per_call
         )
-        if numbers is not None and numbers.was_merged[0]:
-            warn_once(
-                "The answer is approximate. Unknown continuous columns lie below so many unknown "
-                f"discrete ones that a mixture had more than {MOST_COMPONENTS:,} components, and "
-                "similar ones were merged. With more of those columns known, it is exact."
-            )
+        warn_if_merged(numbers)
         return answers
 
     def _schedule(self, focus: int) -> tuple[Schedule, Regressions | None]:
@@ -281,7 +276,17 @@ class Inference:
         return n_cells
 
 
-def _make_question(schedule: Schedule, likelihoods: Mapping[int, Floats]) -> Question:
+def warn_if_merged(numbers: Numbers | None) -> None:
+    """Warn if the sweeps that used this scratch space had to merge components."""
+    if numbers is not None and numbers.was_merged[0]:
+        warn_once(
+            "The answer is approximate. Unknown continuous columns lie below so many unknown "
+            f"discrete ones that a mixture had more than {MOST_COMPONENTS:,} components, and "
+            "similar ones were merged. With more of those columns known, it is exact."
+        )
+
+
+def make_question(schedule: Schedule, likelihoods: Mapping[int, Floats]) -> Question:
     """Ask for no more than the probability of the evidence. ``likelihoods`` is as in `Evidence`."""
     first_slot = schedule.first_slot
     has_likelihood = np.zeros(len(first_slot) - 1, bool)
@@ -301,7 +306,7 @@ def _make_question(schedule: Schedule, likelihoods: Mapping[int, Floats]) -> Que
     )
 
 
-def _make_batch(
+def make_batch(
     schedule: Schedule, evidence: Evidence, rows: slice, n_draws: int, random: Random | None
 ) -> Batch:
     """Copy some rows into the arrays that `propagate` reads, and add the draws' random numbers.
@@ -354,7 +359,7 @@ def _propagate_in_batches(
         for first_draw in range(0, max(n_draws, 1), sweeps_per_call):  # once, if there are no draws
             draws = slice(first_draw, first_draw + sweeps_per_call)
             n_batch_rows, n_batch_draws = codes[0, rows, draws].shape
-            batch = _make_batch(schedule, evidence, rows, n_batch_draws, random)
+            batch = make_batch(schedule, evidence, rows, n_batch_draws, random)
             answers = Answers(
                 log_evidence=log_evidence[rows],
                 slots=slots[rows],

@@ -24,12 +24,7 @@ from ..._utils._posteriors import Gaussians, Posterior, normalise
 from ..._utils._rows import Rows
 from ..._utils._typing import Bools, Floats, Ints
 from .._network import Network
-from ._inference import _make_question as make_question
-
-
-def warn_if_merged(numbers): pass
-
-
+from ._inference import Evidence, make_batch, make_question, warn_if_merged
 from ._potentials import log_area, set_component
 from ._propagation import Batch, Question, is_dropped, observe_codes, observe_numbers
 from ._regression_messages import OPEN, Numbers, multiply_belief, send_through_regression
@@ -73,7 +68,10 @@ class LeaveOneOut:
 
     @cached_property
     def marginals(self) -> list[Posterior]:
-        """The whole distribution of each variable, as a posterior of one row."""
+        """The whole distribution of each variable, as a posterior of one row.
+
+        A mixture of more than `MOST_COMPONENTS` Gaussians is merged down, without a warning.
+        """
         n_variables = len(self.network.parents)
         continuous = np.flatnonzero(self.network.is_continuous)
         nothing = Rows(np.full((n_variables, 1), -1), np.zeros((len(continuous), 1)), continuous)
@@ -105,14 +103,7 @@ class LeaveOneOut:
         self, rows: Rows, beliefs: Beliefs, numbers: Numbers | None, *, only_downwards: bool = False
     ) -> Floats:
         """Call `_score_cells`, and return its result. The twins keep the last row's beliefs."""
-        no_draws = np.empty((0, 0, 0))
-        batch = Batch(
-            codes=np.array(rows.codes, np.int16, order="C"),
-            values=np.array(rows.numbers, np.float64, order="C"),
-            strata=np.zeros(rows.n_rows, np.int64),
-            uniforms=no_draws,
-            normals=no_draws,
-        )
+        batch = make_batch(self._schedule, Evidence(rows), slice(None), n_draws=0, random=None)
         saved = _Saved.for_schedule(self._schedule, self._n_families)
         question = make_question(self._schedule, likelihoods={})
         scores = np.empty(batch.codes.shape[::-1])
@@ -175,7 +166,7 @@ class _Saved(NamedTuple):
     """For each factor, its inner member's belief from just before the factor's message came in."""
 
     log_belief: Floats  # of a discrete member, laid out like `Beliefs.log_message`
-    # [factor]: of a continuous member, its components, and whether they hold its own family's message
+    # [factor]: of a continuous member, the range of its components, and its `Numbers.is_density`
     first_component: Ints
     end_component: Ints
     is_density: Bools
