@@ -15,6 +15,7 @@
 
 from . import datasets
 from ._certainty import best_polytrees, edge_confidence, edge_margins
+from ._checking import missing_links
 from ._classifier import PolytreeClassifier
 from ._encoding import UnseenValueWarning
 from ._estimator import PolytreeEstimator, value_score
@@ -22,6 +23,7 @@ from ._imputer import PolytreeImputer
 from ._load import load
 from ._mixture import PolytreeMixture
 from ._problem import Solution, kernelize, local_scores, solve
+from ._questions import MissingLinkWarning
 from ._scores import LocalScores
 from ._warm_up import warm_up
 
@@ -30,6 +32,7 @@ from ._regressor import PolytreeRegressor
 
 __all__ = [
     "LocalScores",
+    "MissingLinkWarning",
     "PolytreeClassifier",
     "PolytreeEstimator",
     "PolytreeImputer",
@@ -44,6 +47,7 @@ __all__ = [
     "kernelize",
     "load",
     "local_scores",
+    "missing_links",
     "solve",
     "value_score",
     "warm_up",

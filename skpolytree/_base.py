@@ -1,7 +1,7 @@
 """What all estimators share: fitting, the fitted attributes and storage."""
 
 from collections.abc import Hashable
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +21,7 @@ from ._encoding import (
     read_table,
 )
 from ._fitting import (
+    DependenceOfRows,
     Mixture,
     Model,
     Parameters,
@@ -95,7 +96,11 @@ class BasePolytree(QuestionsMixin, BaseEstimator):
         encoded = self._encode(X, y, sample_weight, parameters, runtime.clock)
         self._warn_of_training_table(encoded)
         with announcing_compilation(parameters.verbose):
-            self._adopt(self._learn(encoded, parameters, runtime))
+            model = self._learn(encoded, parameters, runtime)
+            if model.target is None:  # a predictor's target has an arc to every column
+                dependence = DependenceOfRows(encoded, model.networks, model.total_weight)
+                model = replace(model, dependence=dependence)
+            self._adopt(model)
         warn_of_pools(encoded.encoder, self._model.networks)
         warn_of_misfits(encoded, self._model.networks[0])
 

@@ -210,7 +210,13 @@ class PolytreeMixture(RowDensityMixin, BasePolytree):
         check_is_fitted(self)
         return weigh_links(cast(Mixture, self._model))
 
-    def plot(self, n_shown: int = 4, *, around: Hashable | None = None) -> "Figure":
+    def plot(
+        self,
+        n_shown: int = 4,
+        *,
+        around: Hashable | None = None,
+        missing_links: pd.DataFrame | None = None,
+    ) -> "Figure":
         """Draw the heaviest components side by side, with their weights.
 
         Parameters
@@ -219,6 +225,9 @@ class PolytreeMixture(RowDensityMixin, BasePolytree):
             The most components to draw.
         around : column label or None, default=None
             Draw only what lies within two arcs of this column.
+        missing_links : DataFrame or None, default=None
+            The result of :func:`missing_links`. A red bow then joins each of its pairs, and shows
+            the nats that the whole mixture lacks.
 
         Returns
         -------
@@ -231,5 +240,5 @@ class PolytreeMixture(RowDensityMixin, BasePolytree):
         panels = {}
         for position, component in enumerate(self.components_[:n_shown]):
             title = f"component {position}: {self.weights_[position]:.0%}"
-            panels[title] = partial(component.plot, around=around)
+            panels[title] = partial(component.plot, around=around, missing_links=missing_links)
         return side_by_side(panels)

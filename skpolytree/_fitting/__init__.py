@@ -8,10 +8,13 @@ Read `_model` first: `fit_model` is the whole fit of one network. It builds on t
 
 `_calibration` weights a classifier's terms, from which `_predictor` predicts and explains.
 `_mixture` fits several polytrees at once, `_rivals` finds the polytrees that come after the best,
-and `_warnings` says what is wrong with a finished fit.
+and `_warnings` says what is wrong with a finished fit. `_dependence` notes which columns go
+together in the training rows, by the measure in `_information`.
 """
 
 from ._calibration import add_predictor
+from ._dependence import N_DRAWS, Dependence, DependenceOfRows, Partners
+from ._information import Grouping, entropy_of, in_strips, measure_pairs, sample_rows
 from ._mixture import Mixture, fit_mixture
 from ._model import Model, fit_model
 from ._parameters import Parameters, check_parameters
@@ -27,10 +30,15 @@ from ._warnings import (
 )
 
 __all__ = [
+    "N_DRAWS",
     "Calibration",
+    "Dependence",
+    "DependenceOfRows",
+    "Grouping",
     "Mixture",
     "Model",
     "Parameters",
+    "Partners",
     "Predictor",
     "Rivals",
     "TrainingSummary",
@@ -38,9 +46,13 @@ __all__ = [
     "check_parameters",
     "constraints_for",
     "encode_training_table",
+    "entropy_of",
     "explain_gap",
     "fit_mixture",
     "fit_model",
+    "in_strips",
+    "measure_pairs",
+    "sample_rows",
     "score_for",
     "smoothing_for",
     "warn_of_misfits",

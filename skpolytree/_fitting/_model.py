@@ -18,6 +18,7 @@ from .._utils._typing import Floats
 from .._utils._warn import warn
 from ._agreement import Disagreement, count_disagreement
 from ._completion import Completion, distinct_rows
+from ._dependence import Dependence
 from ._parameters import Parameters
 from ._predictor import Calibration, Predictor, TrainingSummary
 from ._resampling import Origin
@@ -53,6 +54,8 @@ class Model:
     # A model with a target has one of these two, unless it comes from a file of format 1 to 3.
     stored_summary: TrainingSummary | None = None
     rows_to_summarise: tuple[Rows, Floats | None] | None = None  # with weights; never stored
+    # None for a predictor, a component of a mixture, and a model from a file without it.
+    dependence: Dependence | None = None
 
     @cached_property
     def summary(self) -> TrainingSummary | None:

@@ -132,6 +132,7 @@ class NetworkMixin:
         evidence: Any = None,
         around: Hashable | None = None,
         confidence: pd.DataFrame | None = None,
+        missing_links: pd.DataFrame | None = None,
     ) -> "Axes":
         """Draw the network in layers. A thicker arc adds more to the score.
 
@@ -150,10 +151,13 @@ class NetworkMixin:
             The result of :func:`edge_confidence`. Each arc then shows its strength, and dotted
             lines show the pairs of a strength of at least 0.3 that the polytree left out.
             With the result of :func:`edge_margins`, each arc shows its margin.
+        missing_links : DataFrame or None, default=None
+            The result of :func:`missing_links`. A red bow then joins each of its pairs, and shows
+            the nats that the model lacks.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
         check_is_fitted(self)
-        return _questions.plot(self._fitted, ax, evidence, around, confidence)
+        return _questions.plot(self._fitted, ax, evidence, around, confidence, missing_links)

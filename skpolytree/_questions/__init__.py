@@ -10,6 +10,8 @@ is a function that takes a `Fitted`, and stands in the module for its kind of an
 - `_likelihood`: the probability of each row, and of its class or component.
 - `_tables`: the network itself, as frames or for pgmpy (`cpd`, `discretize`, `export`).
 - `_stand_in`: the bins that continuous columns have in the export, and what they cost.
+- `_missing_links`: the pairs whose dependence the model lacks, as `_model_draws` show it.
+- `_link_warning`: the warning when such a pair misleads an answer.
 - `_picture`: what `plot` shows. `_network/_pictures/` draws it.
 
 A new question touches these files:
@@ -35,6 +37,8 @@ from ._likelihood import (
     log_probability_of_states,
     log_probability_of_values,
 )
+from ._link_warning import MissingLinkWarning
+from ._missing_links import find_missing_links
 from ._picture import plot
 from ._posteriors import expectation, quantile, query
 from ._predicting import explain, log_posterior_of_target, mean_and_std, quantiles_of
@@ -44,6 +48,7 @@ from ._whole_rows import draw_fills, find_fills, most_probable, warn_of_sparse_c
 
 __all__ = [
     "Fitted",
+    "MissingLinkWarning",
     "NotOneNetworkError",
     "cpd",
     "discretize",
@@ -53,6 +58,7 @@ __all__ = [
     "explain",
     "export",
     "find_fills",
+    "find_missing_links",
     "log_posterior_of_parts",
     "log_posterior_of_target",
     "log_probability_of_states",

@@ -29,7 +29,12 @@ _MOST_DIGITS = 17
 
 
 def plot(
-    fitted: Fitted, ax: "Axes | None", evidence: Any, around: Hashable | None, confidence: Any
+    fitted: Fitted,
+    ax: "Axes | None",
+    evidence: Any,
+    around: Hashable | None,
+    confidence: Any,
+    missing_links: Any,
 ) -> "Axes":
     """Draw the columns, and a classifier's class before them. See `NetworkMixin.plot`."""
     from .._network._pictures._drawing import draw  # matplotlib is optional
@@ -62,7 +67,32 @@ def plot(
         is_shown = first in node_of and second in node_of
         if is_shown and strength >= _LEAST_STRENGTH and (first, second) not in links:
             left_out.append((node_of[first], node_of[second], strength))
-    return draw(Picture(nodes, arcs, left_out, class_node, class_gains, link_notes.meaning), ax)
+    shown_links = [
+        (node_of[first], node_of[second], lacking)
+        for first, second, lacking in _read_missing_links(fitted.encoder, missing_links)
+        if first in node_of and second in node_of
+    ]
+    return draw(
+        Picture(nodes, arcs, left_out, class_node, class_gains, link_notes.meaning, shown_links), ax
+    )
+
+
+def _read_missing_links(encoder: Encoder, frame: Any) -> list[tuple[int, int, float]]:
+    """Read the frame of `missing_links` as two variables and the nats that the model lacks.
+
+    None gives no links, and anything else raises TypeError.
+    """
+    if frame is None:
+        return []
+    headings = set(frame) if isinstance(frame, pd.DataFrame) else set()
+    if not {"first", "second", "observed", "modelled"} <= headings:
+        raise TypeError(
+            "missing_links must be the frame that the function of that name returns, as in "
+            "plot(missing_links=missing_links(estimator, X))."
+        )
+    firsts = [locate(encoder, label) for label in frame["first"]]
+    seconds = [locate(encoder, label) for label in frame["second"]]
+    return list(zip(firsts, seconds, frame["observed"] - frame["modelled"], strict=True))
 
 
 def _link(first: int, second: int) -> tuple[int, int]:

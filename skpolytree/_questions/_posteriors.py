@@ -13,6 +13,7 @@ import pandas as pd
 from .._encoding import Column, as_objects, locate, spell_labels
 from .._utils._typing import Floats
 from ._fitted import Asked, Fitted, check_possible
+from ._link_warning import warn_of_missing_links
 
 MOST_JOINT_STATES = 1_000_000
 MOST_JOINT_CELLS = 100_000_000  # for all rows together
@@ -33,10 +34,12 @@ def query(fitted: Fitted, label: Any, evidence: Any, missing_as: str) -> pd.Seri
         name = None
     else:
         variable = locate(fitted.encoder, label)
-        asked = fitted.ask(evidence, missing_as, ignored=[variable])
-        posterior = columns[variable].readable(posteriors_of(fitted, asked, [variable])[0])
+        variables = [variable]
+        asked = fitted.ask(evidence, missing_as, ignored=variables)
+        posterior = columns[variable].readable(posteriors_of(fitted, asked, variables)[0])
         headings = columns[variable].headings()
         name = label
+    warn_of_missing_links(fitted, asked, variables)
     if asked.index is None:
         return pd.Series(posterior[0], headings, name=name)
     frame = pd.DataFrame(posterior, asked.index, headings, copy=False)
@@ -214,6 +217,7 @@ def _summarise_quantity(
     summaries = {variable: partial(summary, column)}
     needs_shape = question == "quantile"
     summarised = fitted.summarise(asked.evidence, asked.index, summaries, needs_shape=needs_shape)
+    warn_of_missing_links(fitted, asked, [variable])
     positions = summarised[variable]
     if variable in asked.case.given:
         # A value that the evidence gives exactly is its own mean and its every quantile.

@@ -22,6 +22,7 @@ from .._utils._rows import Rows
 from .._utils._typing import Bools
 from .._utils._warn import warn_of_columns
 from ._fitted import Fitted, check_possible
+from ._link_warning import warn_of_missing_links
 
 # Shares of a column's cells that are known. The imputer warns from the first down, which leaves
 # room for a column that lacks half of its cells by chance.
@@ -59,6 +60,7 @@ def most_probable(fitted: Fitted, evidence: Any, missing_as: str) -> pd.Series |
         arrays[variable] = columns[variable].decode_around(best.encoded(variable), known)
     frame = fitted.encoder.frame_of(arrays, asked.index)
     if asked.index is None:
+        warn_of_missing_links(fitted, asked, variables=None)
         return frame.astype(object).iloc[0].rename(None)
     return frame
 

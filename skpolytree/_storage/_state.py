@@ -9,9 +9,9 @@ that the record goes into a pickle, which can also hold labels of types that JSO
 Format 2 only adds keys to format 1: for continuous columns, and for the values inside a bin or
 a *pool*, the state that a column's rarest labels share. Format 3 has a new form for a continuous
 column, and adds the smoothing and mixtures. Format 4 only adds keys: a continuous column's habits,
-the sums among columns, a predictor's slices, weights and summary,
- how far a classifier's export disagrees with it, and a checksum of the table
-that an imputer has resampled.
+the sums among columns, a predictor's slices, weights and summary, how far a classifier's export
+disagrees with it, a checksum of the table that an imputer has resampled, and the mutual information
+of the columns that go together in the training rows.
 
 Released formats must stay readable. To change the format, raise `VERSION`, convert older records in
 `model_from_state`, and add fixtures of the new format beside the old fixtures.
@@ -20,6 +20,7 @@ Released formats must stay readable. To change the format, raise `VERSION`, conv
 import hashlib
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ from .._encoding import (
     plain_label,
 )
 from .._encoding._encoder import Sum
-from .._fitting import Calibration, Mixture, Model, TrainingSummary
+from .._fitting import Calibration, Dependence, Mixture, Model, Partners, TrainingSummary
 from .._fitting._agreement import Disagreement
 from .._fitting._resampling import Origin
 from .._network import Network
@@ -114,6 +115,7 @@ def state_of_model(model: Model | Mixture, *, for_pickle: bool) -> Record:
         return {
             "columns": columns,
             "sums": sums,
+            "dependence": _record_of_dependence(model),
             "components": components,
             "weights": model.prior.tolist(),
             "total_weight": model.total_weight,
@@ -122,6 +124,7 @@ def state_of_model(model: Model | Mixture, *, for_pickle: bool) -> Record:
         }
     record = _record_of_network(model, for_pickle)
     record["sums"] = sums
+    record["dependence"] = _record_of_dependence(model)
     families = record["columns"]
     record["columns"] = [column | family for column, family in zip(columns, families, strict=True)]
     return record
@@ -183,6 +186,14 @@ def _record_of_network(model: Model, for_pickle: bool) -> Record:
     }
 
 
+def _record_of_dependence(model: Model | Mixture) -> Record | None:
+    """Store each variable's partners in the training rows, but none of those rows."""
+    if model.dependence is None:
+        return None
+    partners = model.dependence.partners_of(range(len(model.encoder.labels)))
+    return {"n_rows": model.dependence.n_rows, "partners": list(map(_record_of_arrays, partners))}
+
+
 def _record_of_arrays(arrays: Any) -> list[list[float]] | None:
     """Store a tuple of arrays as flat lists. None stays None."""
     return None if arrays is None else [array.ravel().tolist() for array in arrays]
@@ -202,8 +213,11 @@ def model_from_state(record: Record) -> Model | Mixture:
     sums = tuple(Sum(*variables) for variables in record.get("sums", ()))
     require(all(member in range(len(columns)) for members in sums for member in members), "a sum")
     encoder = Encoder(labels, columns, sums)
+    dependence = _dependence_from_record(record.get("dependence"), len(columns))
     if "components" not in record:
-        return _single_model_from_record(record, encoder)
+        model = _single_model_from_record(record, encoder)
+        require(dependence is None or model.target is None, "the dependence")
+        return replace(model, dependence=dependence)
     components = [
         _single_model_from_record(component, encoder) for component in record["components"]
     ]
@@ -216,6 +230,7 @@ def model_from_state(record: Record) -> Model | Mixture:
         total_weight=float(record["total_weight"]),
         n_iter=record["n_iter"],
         has_converged=record["has_converged"],
+        dependence=dependence,
     )
 
 
@@ -277,6 +292,22 @@ def _arrays_from_record(
     if lists is None:
         return None
     return kind(*(read_table(flat, shape) for flat, shape in zip(lists, shapes, strict=True)))
+
+
+def _dependence_from_record(record: Record | None, n_variables: int) -> Dependence | None:
+    """Rebuild what the model knows of its training rows' pairs, which formats before 4 lack."""
+    if record is None:
+        return None
+    require(len(record["partners"]) == n_variables and record["n_rows"] >= 0, "the dependence")
+    partners = {}
+    for variable, (others, observed, assured) in enumerate(record["partners"]):
+        require(all(other in range(n_variables) for other in others), "the dependence")
+        partners[variable] = Partners(
+            np.array(others, np.int64),
+            read_table(observed, (len(others),), least=0),
+            read_table(assured, (len(others),), least=0),
+        )
+    return Dependence(int(record["n_rows"]), partners)
 
 
 def _disagreement_from_record(counts: list[float] | None) -> Disagreement | None:

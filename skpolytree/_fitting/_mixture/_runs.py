@@ -20,6 +20,7 @@ from ..._solvers import solver_for_trials
 from ..._utils._runtime import Clock, Runtime, Shared, TimeUp
 from ..._utils._typing import Floats
 from .._completion import distinct_rows
+from .._dependence import Dependence
 from .._model import Model, as_model, fit_model
 from .._parameters import Parameters
 from .._structure_search import StructureSearch
@@ -57,6 +58,7 @@ class Mixture:
     has_converged: bool
     was_cut_short: bool = False  # the time limit has ended the rounds or the runs
     was_size_cut_short: bool = False  # the trials of sizes have used up their share of the time
+    dependence: Dependence | None = None  # as in `Model`
 
     target = None  # unlike a `Model`, a mixture never has a class
 

@@ -1,5 +1,6 @@
 """What a picture shows, without any lengths. A node's number is its place in `Picture.nodes`."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
@@ -40,3 +41,5 @@ class Picture(NamedTuple):
     class_node: Node | None  # a classifier's class, which is a parent of all nodes; otherwise None
     class_gains: list[float]  # the gain of the arc from the class to each node
     caption_meaning: str | None = None  # the legend's entry for the captions; None for no entry
+    # Pairs whose dependence the model lacks, each as (node, other node, the nats that it lacks).
+    missing_links: Sequence[tuple[int, int, float]] = ()

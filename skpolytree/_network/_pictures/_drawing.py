@@ -58,6 +58,7 @@ _CLASS_COLOUR = "#3d8b5f"
 _COMPELLED: Style = {"color": "#1b4f72", "linestyle": "solid"}
 _DIRECTION_OPEN: Style = {"color": "#c0732b", "linestyle": (0, (2.5, 1.2))}
 _LEFT_OUT: Style = {"color": "#8e44ad", "linestyle": "dotted"}
+_MISSING_LINK: Style = {"color": "#c0262d", "linestyle": "dashdot"}
 _BEHIND_CAPTION = {
     "boxstyle": "square,pad=0.05",
     "facecolor": "white",
@@ -293,8 +294,11 @@ def _draw_links(canvas: _Canvas, picture: Picture, boxes: Boxes, highest_gain: f
         if arc.caption is not None:
             captions.write(arc.caption, np.linspace(tail, tip, num=21), style["color"])
     for first, second, strength in picture.left_out:
-        bow = _draw_bow(canvas, boxes.centre[first], boxes.centre[second])
+        bow = _draw_bow(canvas, boxes.centre[first], boxes.centre[second], _LEFT_OUT)
         captions.write(f"{strength:.0%}", bow, _LEFT_OUT["color"])
+    for first, second, lacking in picture.missing_links:
+        bow = _draw_bow(canvas, boxes.centre[first], boxes.centre[second], _MISSING_LINK)
+        captions.write(f"{lacking:.2f}", bow, _MISSING_LINK["color"])
 
 
 def _thickness_of(gain: float, highest_gain: float) -> float:
@@ -362,8 +366,8 @@ def _draw_class_arcs(
         _draw_arrow(canvas, tail, np.array([left, y]), thickness, {"color": _CLASS_COLOUR})
 
 
-def _draw_bow(canvas: _Canvas, start: Floats, end: Floats) -> Floats:
-    """Draw a dotted parabola between two points, behind the boxes. Returns its ``[point, (x, y)]``.
+def _draw_bow(canvas: _Canvas, start: Floats, end: Floats, style: Style) -> Floats:
+    """Draw a parabola between two points, behind the boxes. Returns its ``[point, (x, y)]``.
 
     The parabola bends towards the middle of the page, so that it stays on the page.
     """
@@ -374,7 +378,7 @@ def _draw_bow(canvas: _Canvas, start: Floats, end: Floats) -> Floats:
     bows = [start + share * chord + side * share * (1 - share) * bulge for side in (1, -1)]
     page_middle = np.array([sum(canvas.ax.get_xlim()), sum(canvas.ax.get_ylim())]) / 2
     points = min(bows, key=lambda bow: math.dist(bow[len(bow) // 2], page_middle))
-    canvas.ax.add_artist(Line2D(*points.T, linewidth=1.4 * canvas.scale, zorder=0.8, **_LEFT_OUT))
+    canvas.ax.add_artist(Line2D(*points.T, linewidth=1.4 * canvas.scale, zorder=0.8, **style))
     return points
 
 
@@ -432,6 +436,8 @@ def _plan_legend(picture: Picture, content_width: float, page_width: float) -> _
         styles[picture.caption_meaning] = {"linestyle": "none"}
     if picture.left_out:
         styles["strong, but left out"] = _LEFT_OUT
+    if picture.missing_links:
+        styles["missing link, in nats"] = _MISSING_LINK
     if any(node and node.is_evidence for node in (*picture.nodes, picture.class_node)):
         styles["evidence"] = {"color": "#f3d672", "linewidth": 7}
 
