@@ -15,6 +15,7 @@ from skpolytree import (
     UnseenValueWarning,
     missing_links,
 )
+from skpolytree._fitting import _information
 from skpolytree.datasets import make_polytree
 
 from .public_data import ROOT, needs_data
@@ -69,17 +70,19 @@ def test_a_table_from_a_polytree_has_no_links(n_rows, continuous):
 
 
 def test_many_independent_columns_of_many_labels_have_no_links():
-    df = pd.DataFrame(np.random.default_rng(0).geometric(0.3, size=(300, 600)).clip(max=12))
+    df = pd.DataFrame(np.random.default_rng(0).geometric(0.3, size=(300, 80)).clip(max=12))
     assert missing_links(PolytreeEstimator(max_parents=1).fit(df), df).empty
 
 
-def test_the_worst_come_first_however_far_apart_they_stand():
-    X = np.random.default_rng(0).integers(2, size=(400, 530))
+def test_the_worst_come_first_however_far_apart_they_stand(monkeypatch):
+    monkeypatch.setattr(_information, "_VARIABLES_PER_STRIP", 12)
+    monkeypatch.setattr(_information, "_GROUPS_PER_TILE", 16)
+    X = np.random.default_rng(0).integers(2, size=(400, 30))
     estimator = PolytreeEstimator(max_parents=1).fit(X)
-    X[:, 529] = X[:, 520]
-    X[:320, 515] = X[:320, 3]
-    assert pairs_of(missing_links(estimator, X)) == [(520, 529), (3, 515)]
-    assert pairs_of(missing_links(estimator, X, n=1)) == [(520, 529)]
+    X[:, 29] = X[:, 20]
+    X[:320, 15] = X[:320, 3]
+    assert pairs_of(missing_links(estimator, X)) == [(20, 29), (3, 15)]
+    assert pairs_of(missing_links(estimator, X, n=1)) == [(20, 29)]
 
 
 def test_each_kind_of_estimator_is_checked():

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
 
 from .._encoding import MOST_UNBINNED, Encoder, LabelColumn, is_identifier
 from .._network import Network
@@ -90,13 +90,13 @@ class Grouping:
         commonest_first = np.argsort(-n_expected, kind="stable")
         # A group opens only where it and the rarer states together have enough rows.
         n_from_here = n_expected[commonest_first][::-1].cumsum()[::-1]
-        n_common = np.count_nonzero(n_expected >= _FEWEST_ROWS_IN_GROUP)
-        n_fillable = np.count_nonzero(n_from_here >= _FEWEST_ROWS_IN_GROUP)
+        n_common = int((n_expected >= _FEWEST_ROWS_IN_GROUP).sum())
+        n_fillable = int((n_from_here >= _FEWEST_ROWS_IN_GROUP).sum())
         n_groups = max(min(n_common + 1, n_fillable, self._n_label_groups), 1)
         return np.minimum(np.argsort(commonest_first), n_groups - 1)
 
 
-def _group_in_order(counts: Floats, n_groups: int) -> Ints:
+def _group_in_order(counts: Floats | Ints, n_groups: int) -> Ints:
     """Cut ascending values, which have these counts, into groups of about equal counts."""
     middle_ranks = counts.cumsum() - counts / 2
     groups = middle_ranks * n_groups / max(counts.sum(), 1)

@@ -199,7 +199,7 @@ _watches: WeakKeyDictionary[Fitted, _Watch] = WeakKeyDictionary()
 def warn_of_missing_links(fitted: Fitted, asked: Asked, variables: Collection[int] | None) -> None:
     """Give one `MissingLinkWarning` if the answer about these variables ignores strong evidence.
 
-    None stands for a question about all variables, of which the evidence's strongest partners are
+    None stands for a dict that asks about all variables, of which the evidence's strongest partners are
     checked. A model that knows nothing of its training rows stays quiet.
     """
     dependence = fitted.model.dependence
@@ -212,7 +212,7 @@ def warn_of_missing_links(fitted: Fitted, asked: Asked, variables: Collection[in
         _watches[fitted] = _Watch(fitted.model, dependence)
     watch = _watches[fitted]
     if variables is None:
-        variables = _strongest_partners(dependence, is_known.any(axis=1))
+        variables = _strongest_partners(dependence, is_known[:, 0])
     links = []
     for variable in variables:
         if asked.case.rows.codes[variable, 0] < 0:  # or the evidence gives the answer itself

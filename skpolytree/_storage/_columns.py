@@ -33,7 +33,7 @@ Record = dict[str, Any]
 def read_table(entries: list[float], shape: tuple[int, ...], least: float = -np.inf) -> Floats:
     """Give a flat list its shape. Raise unless all entries are finite and at least ``least``."""
     table = np.array(entries, np.float64).reshape(shape)
-    require(np.isfinite(table).all() and table.min() >= least, "a table")
+    require(np.isfinite(table).all() and (table >= least).all(), "a table")
     return table
 
 

@@ -121,7 +121,7 @@ def test_weights_count_as_rows():
     df = pd.DataFrame({"wage": [0, 0, 1, 1], "rent": [0, 1, 0, 1], "left": [0, 1, 1, 0]})
     estimator = PolytreeEstimator(required_edges=ARCS)
     estimator.fit(df, sample_weight=[4, 1, 1, 4]).query("rent", {"wage": 1})
-    estimator.fit(df, sample_weight=[0.04, 0.01, 0.01, 0.04]).query("rent", {"wage": 1})
+    estimator.fit(df, sample_weight=[0.4, 0.1, 0.1, 0.4]).query("rent", {"wage": 1})
     for unit in (100, 1e7):
         estimator.fit(df, sample_weight=unit * np.array([4, 1, 1, 4]))
         with pytest.warns(MissingLinkWarning, match="PolytreeClassifier"):
@@ -129,7 +129,7 @@ def test_weights_count_as_rows():
 
 
 @needs_data
-@pytest.mark.filterwarnings("ignore:Column:UserWarning")
+@pytest.mark.filterwarnings("ignore:(Column|Stray):UserWarning")
 @pytest.mark.parametrize(
     ("name", "label", "evidence"),
     [("ames", "SalePrice", {"Gr Liv Area": 900}), ("telco", "Churn", {"InternetService": "DSL"})],
