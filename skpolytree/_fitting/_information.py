@@ -25,6 +25,7 @@ _FEWEST_ROWS_IN_GROUP = 5
 _GROUPS_PER_TILE = 1024  # along each side of the counts that are in memory at once
 _VARIABLES_PER_STRIP = 512
 _FALSE_ALARM_RATE = 0.01  # for all the pairs of a table together
+_MOST_PENALISED = 16  # degrees of freedom, as of five bins each; finer groups are not the model's
 _MOST_COUNTED_ROWS = 1e15  # which a float still counts one by one
 
 
@@ -123,10 +124,13 @@ class PairInformation(NamedTuple):
         Twice the rows times the uncorrected information is about a noncentral chi-square. Its root
         exceeds the root of its mean by z with a probability below exp(-z² / 2). That probability
         is shared among all pairs of ``n_variables``, and z grows by the noise of a model's figure
-        that comes from ``n_draws`` draws. The result is negative if chance explains everything.
+        that comes from ``n_draws`` draws. A pair must also be worth what BIC charges for an arc,
+        since a fit leaves weaker ones out on purpose. The result is negative for all other pairs.
         """
         n_pairs = max(math.comb(n_variables, 2), 1)
         z = np.sqrt(2 * math.log(n_pairs / _FALSE_ALARM_RATE) * (1 + self.n_rows / n_draws))
+        bic_penalty = np.minimum(self.degrees_of_freedom, _MOST_PENALISED) * np.log(self.n_rows)
+        z = np.maximum(z, np.sqrt(bic_penalty) - np.sqrt(self.degrees_of_freedom))
         root = np.sqrt(2 * self.n_rows * self.information + self.degrees_of_freedom)
         return (np.maximum(root - z, 0) ** 2 - self.degrees_of_freedom) / (2 * self.n_rows)
 

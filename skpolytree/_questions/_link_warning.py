@@ -199,7 +199,7 @@ _watches: WeakKeyDictionary[Fitted, _Watch] = WeakKeyDictionary()
 def warn_of_missing_links(fitted: Fitted, asked: Asked, variables: Collection[int] | None) -> None:
     """Give one `MissingLinkWarning` if the answer about these variables ignores strong evidence.
 
-    None stands for a dict that asks about all variables, of which the evidence's strongest partners are
+    None stands for a dict that asks about all variables: the evidence's strongest partners are then
     checked. A model that knows nothing of its training rows stays quiet.
     """
     dependence = fitted.model.dependence

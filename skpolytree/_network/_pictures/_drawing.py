@@ -294,10 +294,10 @@ def _draw_links(canvas: _Canvas, picture: Picture, boxes: Boxes, highest_gain: f
         if arc.caption is not None:
             captions.write(arc.caption, np.linspace(tail, tip, num=21), style["color"])
     for first, second, strength in picture.left_out:
-        bow = _draw_bow(canvas, boxes.centre[first], boxes.centre[second], _LEFT_OUT)
+        bow = _draw_bow(canvas, boxes.centre[first], boxes.centre[second])
         captions.write(f"{strength:.0%}", bow, _LEFT_OUT["color"])
     for first, second, lacking in picture.missing_links:
-        bow = _draw_bow(canvas, boxes.centre[first], boxes.centre[second], _MISSING_LINK)
+        bow = _draw_missing_link(canvas, boxes, first, second)
         captions.write(f"{lacking:.2f}", bow, _MISSING_LINK["color"])
 
 
@@ -366,8 +366,28 @@ def _draw_class_arcs(
         _draw_arrow(canvas, tail, np.array([left, y]), thickness, {"color": _CLASS_COLOUR})
 
 
-def _draw_bow(canvas: _Canvas, start: Floats, end: Floats, style: Style) -> Floats:
-    """Draw a parabola between two points, behind the boxes. Returns its ``[point, (x, y)]``.
+def _draw_bow(canvas: _Canvas, start: Floats, end: Floats) -> Floats:
+    """Draw a dotted bow between two points, behind the boxes. Returns its ``[point, (x, y)]``."""
+    points = _bow_between(canvas, start, end)
+    canvas.ax.add_artist(Line2D(*points.T, linewidth=1.4 * canvas.scale, zorder=0.8, **_LEFT_OUT))
+    return points
+
+
+def _draw_missing_link(canvas: _Canvas, boxes: Boxes, first: int, second: int) -> Floats:
+    """Draw a bow over the boxes, with a dot on each of two. Returns its ``[point, (x, y)]``."""
+    points = _bow_between(canvas, boxes.centre[first], boxes.centre[second])
+    ends = [first, second]
+    is_inside = (np.abs(points[:, None] - boxes.centre[ends]) < boxes.size[ends] / 2).all(axis=2)
+    # From the last point inside the first box to the first point inside the second.
+    points = points[is_inside[:, 0].argmin() - 1 : is_inside[:, 1].argmax() + 1]
+    line = Line2D(*points.T, linewidth=1.1 * canvas.scale, zorder=2.7, **_MISSING_LINK)
+    line.set(marker="o", markevery=[0, -1], markersize=4 * canvas.scale)
+    canvas.ax.add_artist(line)
+    return points
+
+
+def _bow_between(canvas: _Canvas, start: Floats, end: Floats) -> Floats:
+    """Lay out a parabola between two points, as ``[point, (x, y)]``.
 
     The parabola bends towards the middle of the page, so that it stays on the page.
     """
@@ -377,9 +397,7 @@ def _draw_bow(canvas: _Canvas, start: Floats, end: Floats, style: Style) -> Floa
     share = np.linspace(0, 1, 61)[:, None]
     bows = [start + share * chord + side * share * (1 - share) * bulge for side in (1, -1)]
     page_middle = np.array([sum(canvas.ax.get_xlim()), sum(canvas.ax.get_ylim())]) / 2
-    points = min(bows, key=lambda bow: math.dist(bow[len(bow) // 2], page_middle))
-    canvas.ax.add_artist(Line2D(*points.T, linewidth=1.4 * canvas.scale, zorder=0.8, **style))
-    return points
+    return min(bows, key=lambda bow: math.dist(bow[len(bow) // 2], page_middle))
 
 
 class _CaptionWriter:
