@@ -121,6 +121,7 @@ def test_the_score_survives_permutations_and_dtypes(seed, form, method, random):
         [1, "1", (1,), 1.5, datetime.date(2020, 1, 1)],
     ],
 )
+@pytest.mark.filterwarnings("ignore::skpolytree.MissingLinkWarning")
 def test_any_labels_name_the_same_network(labels):
     df = dependent_table(0)
     name, plain = dict(zip(df, labels, strict=True)), PolytreeEstimator().fit(df)

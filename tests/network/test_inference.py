@@ -39,6 +39,7 @@ def small_batches(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.filterwarnings("ignore::skpolytree.MissingLinkWarning")
 def test_likelihoods_and_posteriors_equal_enumeration(seed):
     estimator, rows = fitted(seed)
     joint = enumerated(estimator)

@@ -24,6 +24,7 @@ def planted(seed, kind=PolytreeEstimator):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.filterwarnings("ignore::skpolytree.MissingLinkWarning")
 def test_densities_and_posteriors(seed):
     estimator, dense, rows = planted(seed)
     densities = estimator.score_samples(rows)

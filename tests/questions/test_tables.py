@@ -74,6 +74,7 @@ def test_numbers_alone_stay_numbers():
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("data/tables/*.csv"))[::3], ids=lambda path: path.stem
 )
+@pytest.mark.filterwarnings("ignore::skpolytree.MissingLinkWarning")
 def test_raw_rows_go_into_pgmpy(path):
     df = pd.read_csv(path)
     estimator, target = PolytreeEstimator().fit(df), df.columns[-1]

@@ -1,10 +1,13 @@
 """Seeded fits and questions, full of ties, that reach nearly every kernel."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
 from skpolytree import (
     LocalScores,
+    MissingLinkWarning,
     PolytreeClassifier,
     PolytreeEstimator,
     PolytreeMixture,
@@ -38,10 +41,9 @@ def answers():
         model.fit(df, sample_weight=weights)
         drawn = model.sample(5, df.iloc[-1, :1].to_dict(), random_state=0)
         exact += [model.edge_table().iloc[:, :2].to_string(), drawn.round(6).to_string()]
-        numbers += [
-            *model.score_values(df[:8]),
-            *model.query(df.columns[0], df.iloc[:3, 2:]).values.flat,
-        ]
+        with warnings.catch_warnings(action="ignore", category=MissingLinkWarning):
+            posteriors = model.query(df.columns[0], df.iloc[:3, 2:])
+        numbers += [*model.score_values(df[:8]), *posteriors.values.flat]
         numbers.append(getattr(model, "structure_score_", 0.0))
     classifier = PolytreeClassifier().fit(labels.iloc[:, 1:], labels["x0"])
     exact += [repr(classifier.edges_), classifier.most_probable().to_string()]
