@@ -376,10 +376,12 @@ def _draw_bow(canvas: _Canvas, start: Floats, end: Floats) -> Floats:
 def _draw_missing_link(canvas: _Canvas, boxes: Boxes, first: int, second: int) -> Floats:
     """Draw a bow over the boxes, with a dot on each of two. Returns its ``[point, (x, y)]``."""
     points = _bow_between(canvas, boxes.centre[first], boxes.centre[second])
-    ends = [first, second]
-    is_inside = (np.abs(points[:, None] - boxes.centre[ends]) < boxes.size[ends] / 2).all(axis=2)
+    in_first, in_second = (
+        np.flatnonzero((np.abs(points - boxes.centre[node]) < boxes.size[node] / 2).all(axis=1))
+        for node in (first, second)
+    )
     # From the last point inside the first box to the first point inside the second.
-    points = points[is_inside[:, 0].argmin() - 1 : is_inside[:, 1].argmax() + 1]
+    points = points[in_first[-1] : in_second[0] + 1]
     line = Line2D(*points.T, linewidth=1.1 * canvas.scale, zorder=2.7, **_MISSING_LINK)
     line.set(marker="o", markevery=[0, -1], markersize=4 * canvas.scale)
     canvas.ax.add_artist(line)
