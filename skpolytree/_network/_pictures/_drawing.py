@@ -58,6 +58,7 @@ _CLASS_COLOUR = "#3d8b5f"
 _COMPELLED: Style = {"color": "#1b4f72", "linestyle": "solid"}
 _DIRECTION_OPEN: Style = {"color": "#c0732b", "linestyle": (0, (2.5, 1.2))}
 _LEFT_OUT: Style = {"color": "#8e44ad", "linestyle": "dotted"}
+_MISSING_LINK: Style = {"color": "#c0262d", "linestyle": "dashdot"}
 _BEHIND_CAPTION = {
     "boxstyle": "square,pad=0.05",
     "facecolor": "white",
@@ -295,6 +296,9 @@ def _draw_links(canvas: _Canvas, picture: Picture, boxes: Boxes, highest_gain: f
     for first, second, strength in picture.left_out:
         bow = _draw_bow(canvas, boxes.centre[first], boxes.centre[second])
         captions.write(f"{strength:.0%}", bow, _LEFT_OUT["color"])
+    for first, second, lacking in picture.missing_links:
+        bow = _draw_missing_link(canvas, boxes, first, second)
+        captions.write(f"{lacking:.2f}", bow, _MISSING_LINK["color"])
 
 
 def _thickness_of(gain: float, highest_gain: float) -> float:
@@ -363,7 +367,29 @@ def _draw_class_arcs(
 
 
 def _draw_bow(canvas: _Canvas, start: Floats, end: Floats) -> Floats:
-    """Draw a dotted parabola between two points, behind the boxes. Returns its ``[point, (x, y)]``.
+    """Draw a dotted bow between two points, behind the boxes. Returns its ``[point, (x, y)]``."""
+    points = _bow_between(canvas, start, end)
+    canvas.ax.add_artist(Line2D(*points.T, linewidth=1.4 * canvas.scale, zorder=0.8, **_LEFT_OUT))
+    return points
+
+
+def _draw_missing_link(canvas: _Canvas, boxes: Boxes, first: int, second: int) -> Floats:
+    """Draw a bow over the boxes, with a dot on each of two. Returns its ``[point, (x, y)]``."""
+    points = _bow_between(canvas, boxes.centre[first], boxes.centre[second])
+    in_first, in_second = (
+        np.flatnonzero((np.abs(points - boxes.centre[node]) < boxes.size[node] / 2).all(axis=1))
+        for node in (first, second)
+    )
+    # From the last point inside the first box to the first point inside the second.
+    points = points[in_first[-1] : in_second[0] + 1]
+    line = Line2D(*points.T, linewidth=1.1 * canvas.scale, zorder=2.7, **_MISSING_LINK)
+    line.set(marker="o", markevery=[0, -1], markersize=4 * canvas.scale)
+    canvas.ax.add_artist(line)
+    return points
+
+
+def _bow_between(canvas: _Canvas, start: Floats, end: Floats) -> Floats:
+    """Lay out a parabola between two points, as ``[point, (x, y)]``.
 
     The parabola bends towards the middle of the page, so that it stays on the page.
     """
@@ -373,9 +399,7 @@ def _draw_bow(canvas: _Canvas, start: Floats, end: Floats) -> Floats:
     share = np.linspace(0, 1, 61)[:, None]
     bows = [start + share * chord + side * share * (1 - share) * bulge for side in (1, -1)]
     page_middle = np.array([sum(canvas.ax.get_xlim()), sum(canvas.ax.get_ylim())]) / 2
-    points = min(bows, key=lambda bow: math.dist(bow[len(bow) // 2], page_middle))
-    canvas.ax.add_artist(Line2D(*points.T, linewidth=1.4 * canvas.scale, zorder=0.8, **_LEFT_OUT))
-    return points
+    return min(bows, key=lambda bow: math.dist(bow[len(bow) // 2], page_middle))
 
 
 class _CaptionWriter:
@@ -432,6 +456,8 @@ def _plan_legend(picture: Picture, content_width: float, page_width: float) -> _
         styles[picture.caption_meaning] = {"linestyle": "none"}
     if picture.left_out:
         styles["strong, but left out"] = _LEFT_OUT
+    if picture.missing_links:
+        styles["missing link, in nats"] = _MISSING_LINK
     if any(node and node.is_evidence for node in (*picture.nodes, picture.class_node)):
         styles["evidence"] = {"color": "#f3d672", "linewidth": 7}
 
