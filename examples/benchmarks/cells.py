@@ -74,7 +74,7 @@ def oddness_by_model(model, table):
 
 
 def oddness_by_forests(table):
-    """log P(cell) - log P(cell | the rest), out of bag. A number is Gaussian around its forecast."""
+    """log P(cell) - log P(cell | the rest), out of bag, with Gaussian errors for numbers."""
     numbers = quantities(table)
     coded = np.column_stack(
         [table[name] if name in numbers else pd.factorize(table[name])[0] for name in table]

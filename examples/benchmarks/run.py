@@ -1,6 +1,6 @@
 """Run benchmarks and print their results as Markdown tables.
 
-The data folder holds samples/, density/, tables/, numeric/, mixed/ and outliers/.
+The data folder holds samples/, density/, tables/, numeric/, mixed/, outliers/ and networks/.
 docs/performance.md names the sources.
 """
 
@@ -28,6 +28,7 @@ SECTIONS = [
     "mixtures",
     "mixture_uses",
     "cells",
+    "links",
 ]
 
 

@@ -107,6 +107,7 @@ _RULES: dict[str, Rule] = {
         ),
     ),
     "calibrate": _FLAG,
+    "n": _integer(1),
     "n_best": _integer(1),
     "n_runs": _integer(1),
     "n_shown": _integer(1),

@@ -11,8 +11,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._encoding import Table, read_weights, warn_of_pairing
 from .._fitting import check_parameters
-from .._questions import Fitted, draw_sample, log_probability_of_states, log_probability_of_values
-from .._questions._cells import odd_cells, score_cells
+from .._questions import (
+    Fitted,
+    draw_sample,
+    log_probability_of_states,
+    log_probability_of_values,
+    odd_cells,
+    score_cells,
+)
 from .._utils._rows import Rows
 from .._utils._typing import Floats
 from .._utils._warn import one_call

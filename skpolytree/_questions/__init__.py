@@ -8,6 +8,7 @@ is a function that takes a `Fitted`, and stands in the module for its kind of an
 - `_predicting`: a classifier's or regressor's target, and `explain`.
 - `_sampling`: drawn rows (`draw_sample`).
 - `_likelihood`: the probability of each row, and of its class or component.
+- `_cells`: the score of each cell, and `odd_cells`, whose scores come from `_blame`.
 - `_tables`: the network itself, as frames or for pgmpy (`cpd`, `discretize`, `export`).
 - `_stand_in`: the bins that continuous columns have in the export, and what they cost.
 - `_missing_links`: the pairs whose dependence the model lacks, as `_model_draws` show it.
@@ -31,6 +32,7 @@ A new question touches these files:
 modes and the probability of evidence. The tests are in `tests/questions/`.
 """
 
+from ._cells import odd_cells, score_cells
 from ._fitted import Fitted, NotOneNetworkError
 from ._likelihood import (
     log_posterior_of_parts,
@@ -65,10 +67,12 @@ __all__ = [
     "log_probability_of_values",
     "mean_and_std",
     "most_probable",
+    "odd_cells",
     "plot",
     "quantile",
     "quantiles_of",
     "query",
+    "score_cells",
     "table_of_arcs",
     "warn_of_sparse_columns",
     "weigh_links",

@@ -33,9 +33,9 @@ class MissingLinkWarning(UserWarning):
 
     A polytree has one path between two columns, and a collider on that path blocks it. The best
     polytree may therefore say "no effect" of a column that has a strong one. The warning is given
-    by ``query``, ``expectation`` and ``quantile``, and by ``most_probable`` for a dict. It comes
-    once for each asked column and column of evidence, and not if the question's other evidence
-    opens the path or tells the same.
+    by ``query``, ``expectation`` and ``quantile``, and by ``most_probable`` and ``sample`` for a
+    dict. It comes once for each asked column and column of evidence, and not if the question's
+    other evidence opens the path or tells the same.
 
     See Also
     --------
@@ -231,11 +231,9 @@ def _find_known(fitted: Fitted, asked: Asked) -> Bools:
         spots = np.arange(_MOST_ROWS_JUDGED) * (1 + 5**0.5) / 2 % 1
         codes = codes[:, (spots * codes.shape[1]).astype(np.int64)]
     is_known = codes >= 0
-    for variable in asked.case.conditions:
-        # A set of all the states says nothing.
-        is_known[variable] = (
-            fitted.encoder.is_continuous[variable] or np.ptp(asked.case.likelihoods[variable]) > 0
-        )
+    for variable, likelihood in asked.case.likelihoods.items():
+        is_known[variable] = np.ptp(likelihood) > 0  # a set of all the states says nothing
+    is_known[list(asked.case.ranges)] = True
     return is_known
 
 

@@ -8,7 +8,8 @@ import pandas as pd
 from .._encoding import Case, Column, ContinuousColumn, Encoder
 from .._utils._typing import Bools, Floats
 from .._utils._warn import one_call
-from ._fitted import Fitted, check_possible, evidence_of
+from ._fitted import Asked, Fitted, check_possible, evidence_of
+from ._link_warning import warn_of_missing_links
 from ._whole_rows import decode_rows
 
 _MOST_ATTEMPTS = 30  # to draw a row whose sums stay within their ranges
@@ -28,6 +29,7 @@ def draw_sample(
     """
     encoder = fitted.encoder
     case = fitted.read_case(evidence)
+    warn_of_missing_links(fitted, Asked(case, columns={}, index=None), variables=None)
     columns = case.columns(encoder)
     encoded = evidence_of(case)
     inference = fitted.inference_for(encoded)

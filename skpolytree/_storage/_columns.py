@@ -113,7 +113,8 @@ def _record_of_habits(habits: Habits) -> list[Any]:
         None if layer is None else [array.tolist() for array in layer]
         for layer in (habits.tall_heaps, habits.repeated_values)
     ]
-    return [habits.range, habits.step, layers, list(habits.strays), habits.gap_share]
+    strays = list(habits.strays)
+    return [habits.range, habits.step, layers, strays, habits.gap_share, habits.usual_quantiles]
 
 
 def _record_of_bin_values(pieces: BinValues) -> list[Any]:
@@ -161,11 +162,16 @@ def _continuous_column_from_fields(fields: Record) -> ContinuousColumn:
 
 def _habits_from_record(record: list[Any]) -> Habits:
     """Rebuild a continuous column's habits, which formats 1 to 3 lack."""
-    (lowest, highest), step, layers, strays, gap_share = record
+    (lowest, highest), step, layers, strays, gap_share, quantiles = record
     tall, repeated = (
         None if layer is None else Heaps(*np.array(layer, np.float64)) for layer in layers
     )
-    habits = Habits((lowest, highest), step, tall, repeated, Strays(*strays), gap_share)
+    habits = Habits(
+        (lowest, highest), step, tall, repeated, Strays(*strays), gap_share, tuple(quantiles)
+    )
+    require(
+        len(quantiles) in (0, 3) and list(quantiles) == sorted(quantiles), "a list of quantiles"
+    )
     require(lowest <= highest and step >= 0 and 0 <= gap_share < 1, "a range")
     require(all(0 < layer.pull.min() <= layer.pull.max() < 1 for layer in habits.layers), "a heap")
     return habits

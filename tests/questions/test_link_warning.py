@@ -142,3 +142,15 @@ def test_real_tables(name, label, evidence):
     estimator.query(label, df[:100])
     with pytest.warns(MissingLinkWarning, match=f"{label}.*{next(iter(evidence))}"):
         estimator.query(label, evidence)
+
+
+def test_a_range_of_a_number_and_a_draw_warn_too():
+    noise = np.random.default_rng(0).normal(size=(3, 1000))
+    df = pd.DataFrame({"wage": noise[0], "rent": 0.7 * noise[0] + noise[1]})
+    df["left"] = df["wage"] - df["rent"] + 0.1 * noise[2]
+    estimator = PolytreeEstimator(continuous="all", children=["left"])
+    estimator.fit(df).expectation("rent", {"wage": slice(None, None)})  # says nothing, so is quiet
+    with pytest.warns(MissingLinkWarning, match="'rent' all but ignores 'wage'"):
+        estimator.expectation("rent", {"wage": slice(1, None)})
+    with pytest.warns(MissingLinkWarning, match="'rent' all but ignores 'wage'"):
+        estimator.fit(df).sample(5, {"wage": 2})

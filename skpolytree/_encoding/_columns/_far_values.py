@@ -17,10 +17,12 @@ from ..._utils._typing import Floats
 from .._input._factorize import read_cells
 from .._input._quantities import read_values_as
 from ._column import Column
+from ._continuous import ContinuousColumn
+from ._habits import USUAL_LEVELS
 from ._labels import LabelColumn
 from ._number_line import NumberLine
 
-_LEVELS = np.array([0.05, 0.5, 0.95])
+_LEVELS = np.array(USUAL_LEVELS)
 _HALF_RANGE = float(ndtri(_LEVELS[-1]))  # from the median to an outer quantile, in deviations
 _FINE_LEVELS = (np.arange(1000) + 0.5) / 1000
 _FEWEST_OTHER_QUANTILES = 10  # besides a dominant value, from which the others can be judged
@@ -57,7 +59,10 @@ class UsualValues:
         """
         if column.line is None or _holds_codes(column):
             return None
-        quantiles = column.quantiles(marginal, label, _LEVELS)[0]
+        if isinstance(column, ContinuousColumn) and column.habits.usual_quantiles:
+            quantiles = np.array(column.habits.usual_quantiles)  # errors widen a Gaussian
+        else:
+            quantiles = column.quantiles(marginal, label, _LEVELS)[0]
         dominant = math.nan
         if quantiles[1] in (quantiles[0], quantiles[2]):
             dominant = quantiles[1]

@@ -24,6 +24,7 @@ import numpy as np
 from ..._utils._typing import Bools, Floats, Ints
 
 NO_LIMITS = (-math.inf, math.inf)
+USUAL_LEVELS = (0.05, 0.5, 0.95)  # the quantiles that bound and centre a column's usual values
 
 
 class Heaps(NamedTuple):
@@ -74,6 +75,8 @@ class Habits:
     strays : Strays
     gap_share : float
         The share of the drawn cells that are gaps.
+    usual_quantiles : tuple
+        The training positions at `USUAL_LEVELS`. It is empty if they were not recorded.
     """
 
     range: tuple[float, float] = NO_LIMITS
@@ -82,6 +85,7 @@ class Habits:
     repeated_values: Heaps | None = None
     strays: Strays = Strays()  # noqa: RUF009 (a tuple is immutable)
     gap_share: float = 0.0
+    usual_quantiles: tuple[float, ...] = ()
 
     def on_step(self, positions: Floats) -> Floats:
         """Round positions to the nearest step."""

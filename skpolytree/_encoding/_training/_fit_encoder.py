@@ -20,6 +20,7 @@ from .._columns import (
     Scale,
     Strays,
 )
+from .._columns._habits import USUAL_LEVELS
 from .._encoder import Encoder
 from .._input._factorize import Cells, look_up, read_cells, smallest_codes, weight_by_code
 from .._input._numbers import NEARLY_ONE, Distribution, as_numbers, check_finite
@@ -321,6 +322,7 @@ class _TableFitter:
                 repeated_values=repeated_values,
                 strays=strays or Strays(),
                 gap_share=gap_share if self._missing == "state" else 0.0,  # as with bins
+                usual_quantiles=tuple(values.quantiles(USUAL_LEVELS).tolist()),
             )
             column = replace(column, habits=habits)
         return replace(column, bin_edges=edges_for_export(values, number_line, options.bins, label))

@@ -82,7 +82,7 @@ class CellProbabilities:
         return -log_reciprocal
 
     def log_marginals(self, rows: Rows) -> Floats:
-        """Compute log P(cell) as ``[variable, row]``. The entry of an unknown cell means nothing."""
+        """Compute log P(cell) as ``[variable, row]``. An unknown cell's entry means nothing."""
         log_marginals = np.empty(rows.codes.shape)
         for variable, marginal in enumerate(self.marginals):
             cells = rows.encoded(variable)

@@ -124,7 +124,7 @@ def _add_twins(
     n_variables = len(schedule.first_slot) - 2
     first_entry = schedule.first_entry.tolist()
     factor_of_sender = np.repeat(np.arange(len(first_entry) - 1), np.diff(first_entry))
-    copied_entries = []
+    copied_entries: list[int] = []
     points_outwards = []
     for entry, factor in enumerate(factor_of_sender.tolist()):
         child_entry = first_entry[factor] + int(schedule.points_outwards[factor])
