@@ -30,7 +30,10 @@ OTHERS = [
     "samples/insurance.csv.gz",
 ]
 N_ROWS = 2000
-N_SEEDS = 3
+N_SEEDS = {"the tables that settings were tried on": 3, "others": 1}
+FOUR_RUNS = {"n_components": 8, "n_runs": 4, "max_iter": 6}
+FINDERS = ["default mixture", "four runs", "forests"]
+LISTED_SHARE = 0.1  # of the cells; the others tie for the last place
 SWAPPED_SHARE = 0.02
 WRONG_UNIT_SHARE = 0.005
 MOST_LABELS = 10  # a column of numbers with more values holds quantities
@@ -67,7 +70,7 @@ def change_units(table, random):
 def oddness_by_model(model, table):
     """How odd each cell is by ``odd_cells``, as [row, column], after a fit to the table itself."""
     with warnings.catch_warnings(action="ignore"):  # of the stray cells
-        odd = model.fit(table).odd_cells(table, n=table.size)
+        odd = model.fit(table).odd_cells(table, n=round(LISTED_SHARE * table.size))
     oddness = np.zeros(table.shape)
     oddness[odd["row"], table.columns.get_indexer(odd["column"])] = np.arange(len(odd), 0, -1)
     return oddness
@@ -110,15 +113,22 @@ def swapped_figures(path, seed):
     clean = read_rows(path, random)
     damaged = swap_cells(clean, random)
     polytree = oddness_by_model(PolytreeEstimator(continuous="adaptive"), damaged)
-    seconds, mixture = timed(lambda: oddness_by_model(PolytreeMixture(n_jobs=N_THREADS), damaged))
-    forest_seconds, forests = timed(lambda: oddness_by_forests(damaged))
-    precisions = [precision(oddness, clean, damaged) for oddness in (polytree, mixture, forests)]
-    return [*precisions, seconds, forest_seconds]
+    finders = [
+        partial(oddness_by_model, PolytreeMixture()),
+        partial(oddness_by_model, PolytreeMixture(**FOUR_RUNS)),
+        oddness_by_forests,
+    ]
+    seconds, oddnesses = zip(*(timed(partial(find, damaged)) for find in finders), strict=True)
+    return [*(precision(oddness, clean, damaged) for oddness in (polytree, *oddnesses)), *seconds]
 
 
 def wrong_unit_figures(clean, random):
     damaged = change_units(clean, random)
-    for model in (PolytreeEstimator(), PolytreeEstimator(continuous="adaptive"), PolytreeMixture()):
+    for model in (
+        PolytreeEstimator(),
+        PolytreeEstimator(continuous="adaptive"),
+        PolytreeMixture(**FOUR_RUNS),
+    ):
         yield precision(oddness_by_model(model, damaged), clean, damaged)
 
 
@@ -128,7 +138,7 @@ def impossible_diamonds(data):
     sizes = diamonds[["x", "y", "z"]]
     depth = 200 * diamonds["z"] / (diamonds["x"] + diamonds["y"])
     is_impossible = sizes.isin([0]).any(axis=1) | ((depth - diamonds["depth"]).abs() > 40)
-    for model in (PolytreeEstimator(continuous="adaptive"), PolytreeMixture(n_jobs=N_THREADS)):
+    for model in (PolytreeEstimator(continuous="adaptive"), PolytreeMixture(**FOUR_RUNS)):
         with warnings.catch_warnings(action="ignore"):
             rows = model.fit(diamonds).odd_cells(diamonds, n=50)["row"].unique()
         yield type(model).__name__, int(is_impossible.sum()), int(is_impossible[rows].sum())
@@ -154,7 +164,7 @@ def run(data):
         swapped = {}
         wrong_unit = {}
         for name in names:
-            by_seed = [swapped_figures(data / name, seed) for seed in range(N_SEEDS)]
+            by_seed = [swapped_figures(data / name, seed) for seed in range(N_SEEDS[title])]
             swapped[name] = np.mean(by_seed, axis=0)
             random = np.random.RandomState(0)
             clean = read_rows(data / name, random)
@@ -162,12 +172,12 @@ def run(data):
                 wrong_unit[name] = list(wrong_unit_figures(clean, random))
         print_table(
             f"Average precision for swapped cells: {title}",
-            ["table", "one polytree", "mixture", "forests", "mixture, s", "forests, s"],
+            ["table", "one polytree", *FINDERS, *(f"{name}, s" for name in FINDERS)],
             with_mean(swapped, ".3f"),
         )
         print_table(
             f"Average precision for cells in the wrong unit: {title}",
-            ["table", "one polytree with bins", "one polytree", "mixture"],
+            ["table", "one polytree with bins", "one polytree", "four runs"],
             with_mean(wrong_unit, ".3f"),
         )
     print_table("Impossible diamonds", ["model", "rows", "found"], impossible_diamonds(data))

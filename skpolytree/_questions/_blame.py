@@ -26,8 +26,9 @@ from ._fitted import Fitted
 
 _ARBITRARY_SHARE = 0.1  # of the wrong cells, which hold any value and not another row's
 _BLAMED_BELOW = -3.0  # a score
+_TEMPERING = 0.5  # a mixture that was fitted to a row is too sure of that row's component
 
-_FAR_NUMBER = 4.0  # in deviations, as `UsualValues` measures them
+_FAR_NUMBER = 4.5  # in deviations, as `UsualValues` measures them
 # A row may call for a far number, as a tall person's does for a high weight. Each nat by which it
 # favours the number, between these two limits, adds twice `_FAR_NUMBER` to the deviations allowed.
 _LEAST_SUPPORT = 2.0
@@ -163,7 +164,7 @@ class ErrorFinder:
         ascending = np.argsort(weights, kind="stable")
         not_stray = ascending[weights[ascending].cumsum() > _STRAY_COMPONENTS_SHARE]
         ordinary = [component for component in not_stray[:-1] if not self._is_shifted(component)]
-        return self._cells.of_components(np.array([*ordinary, not_stray[-1]]))
+        return self._cells.of_components(np.array([*ordinary, not_stray[-1]]), _TEMPERING)
 
     def _is_shifted(self, component: int) -> bool:
         """Whether a component is light, and is far from the usual values in exactly one column.

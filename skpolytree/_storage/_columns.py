@@ -114,7 +114,7 @@ def _record_of_habits(habits: Habits) -> list[Any]:
         for layer in (habits.tall_heaps, habits.repeated_values)
     ]
     strays = list(habits.strays)
-    return [habits.range, habits.step, layers, strays, habits.gap_share, habits.usual_quantiles]
+    return [habits.range, habits.step, layers, strays, habits.gap_share, *habits.usual_quantiles]
 
 
 def _record_of_bin_values(pieces: BinValues) -> list[Any]:
@@ -162,7 +162,7 @@ def _continuous_column_from_fields(fields: Record) -> ContinuousColumn:
 
 def _habits_from_record(record: list[Any]) -> Habits:
     """Rebuild a continuous column's habits, which formats 1 to 3 lack."""
-    (lowest, highest), step, layers, strays, gap_share, quantiles = record
+    (lowest, highest), step, layers, strays, gap_share, *quantiles = record
     tall, repeated = (
         None if layer is None else Heaps(*np.array(layer, np.float64)) for layer in layers
     )

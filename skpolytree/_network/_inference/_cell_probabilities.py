@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
-from scipy.special import logsumexp
 from sklearn.utils import gen_batches
 
 from ..._utils._posteriors import Gaussians, Posterior, mix, normalise
@@ -19,7 +18,7 @@ from ._inference import Evidence, Inference
 from ._leave_one_out import LOG_ZERO, LeaveOneOut
 from ._potentials import LOG_2PI
 
-_CELLS_PER_BATCH = 500_000
+_CELLS_PER_BATCH = 2_000_000
 _TERMS_AT_ONCE = 200_000  # pairs of a value and a Gaussian
 _N_KNOTS = 1024
 _FEWEST_INTERPOLATED = 8  # Gaussians in a mixture; fewer are as quick to add up
@@ -27,26 +26,33 @@ _SPLINE_TOLERANCE = 1e-9  # in nats
 
 
 class CellProbabilities:
-    """Scores single cells under a weighted sum of networks, each of which has one stratum."""
+    """Scores single cells under a weighted sum of networks, each of which has one stratum.
 
-    def __init__(self, parts: Sequence[LeaveOneOut], weights: Floats) -> None:
+    The rest of a row tells how probable each component is, by its likelihood to the power
+    ``tempering``. At 1, that is exact. A lower power lets more components speak about a cell.
+    """
+
+    def __init__(
+        self, parts: Sequence[LeaveOneOut], weights: Floats, tempering: float = 1.0
+    ) -> None:
         self._parts = parts
         self._weights = weights
+        self._tempering = tempering
 
     @classmethod
     def of(cls, networks: Sequence[Network], weights: Floats) -> "CellProbabilities":
         return cls([LeaveOneOut(network) for network in networks], weights)
 
-    def of_components(self, components: Ints) -> "CellProbabilities":
+    def of_components(self, components: Ints, tempering: float = 1.0) -> "CellProbabilities":
         """Make the mixture of some of the components."""
         weights = self._weights[components]
         parts = [self._parts[component] for component in components]
-        return CellProbabilities(parts, weights / weights.sum())
+        return CellProbabilities(parts, weights / weights.sum(), tempering)
 
-    @staticmethod
-    def batches(rows: Rows) -> Iterator[slice]:
-        """Split the rows into spans short enough to hold several floats for each cell."""
-        return gen_batches(rows.n_rows, 1 + _CELLS_PER_BATCH // len(rows.codes))
+    def batches(self, rows: Rows) -> Iterator[slice]:
+        """Split the rows into spans short enough to hold some floats for each cell and part."""
+        cells_per_row = len(rows.codes) * len(self._parts)
+        return gen_batches(rows.n_rows, 1 + _CELLS_PER_BATCH // cells_per_row)
 
     def log_ratios(self, rows: Rows, log_baselines: Floats) -> Floats:
         """Compute log P(cell | the row's other known cells), less a baseline for each cell.
@@ -64,22 +70,20 @@ class CellProbabilities:
     def _log_conditionals(self, rows: Rows) -> Floats:
         """Compute log P(cell | the row's other known cells) as ``[variable, row]``; NaN if unknown.
 
-        In a mixture, the reciprocal of that probability is the mean of the components' reciprocals,
-        weighted by the components' posteriors given the whole row.
+        In a component, the rest of a row is as probable as the whole row, over the cell's
+        conditional probability. That gives the component's weight for this cell.
         """
         if len(self._parts) == 1:
             return self._parts[0].log_conditionals(rows)
-        log_joint = np.array([part.log_evidence(Evidence(rows)) for part in self._inferences])
-        log_joint += np.log(self._weights)[:, None]
-        log_joint -= log_joint.max(axis=0)  # or a far row would lose its digits in the next line
-        log_shares = log_joint - logsumexp(log_joint, axis=0)
-        log_reciprocal = np.full(rows.codes.shape, -np.inf)
-        with np.errstate(invalid="ignore"):  # unknown cells stay NaN
-            for part, log_share in zip(self._parts, log_shares, strict=True):
-                log_reciprocal = np.logaddexp(
-                    log_reciprocal, log_share - part.log_conditionals(rows)
-                )
-        return -log_reciprocal
+        by_part = np.array([part.log_conditionals(rows) for part in self._parts])
+        log_whole = np.array([part.log_evidence(Evidence(rows)) for part in self._inferences])
+        log_whole -= log_whole.max(axis=0)
+        log_rest = log_whole[:, None] - by_part  # [part, variable, row]
+        log_rest -= log_rest.max(axis=0)  # or a far cell would swallow the digits of the weights
+        log_weights = self._tempering * log_rest + np.log(self._weights)[:, None, None]
+        _, log_joint = normalise(log_weights + by_part, axis=0)
+        _, log_total = normalise(log_weights, axis=0)
+        return log_joint - log_total
 
     def log_marginals(self, rows: Rows) -> Floats:
         """Compute log P(cell) as ``[variable, row]``. An unknown cell's entry means nothing."""
