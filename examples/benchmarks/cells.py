@@ -136,12 +136,16 @@ def impossible_diamonds(data):
     """How many impossible rows there are, and how many have a cell among the first 50."""
     diamonds = pd.read_csv(data / "tables/diamonds.csv")
     sizes = diamonds[["x", "y", "z"]]
-    depth = 200 * diamonds["z"] / (diamonds["x"] + diamonds["y"])
-    is_impossible = sizes.isin([0]).any(axis=1) | ((depth - diamonds["depth"]).abs() > 40)
-    for model in (PolytreeEstimator(continuous="adaptive"), PolytreeMixture(**FOUR_RUNS)):
+    is_impossible = (sizes.min(axis=1) == 0) | (sizes.max(axis=1) > 4 * sizes.min(axis=1))
+    models = [
+        PolytreeEstimator(continuous="adaptive"),
+        PolytreeMixture(),
+        PolytreeMixture(**FOUR_RUNS),
+    ]
+    for name, model in zip(["one polytree", *FINDERS[:2]], models, strict=True):
         with warnings.catch_warnings(action="ignore"):
             rows = model.fit(diamonds).odd_cells(diamonds, n=50)["row"].unique()
-        yield type(model).__name__, int(is_impossible.sum()), int(is_impossible[rows].sum())
+        yield name, int(is_impossible.sum()), int(is_impossible[rows].sum())
 
 
 def costs():
