@@ -80,6 +80,7 @@ def test_posteriors_equal_pgmpys(seed):
 @pytest.mark.parametrize(
     ("seed", "evidence"), [(0, {}), (1, {"x0": 2, "x4": 0}), (2, {"x0": 2, "x4": 0})]
 )
+@pytest.mark.filterwarnings("ignore::skpolytree.MissingLinkWarning")
 def test_sampled_frequencies_match_the_joint_posterior(seed, evidence):
     estimator, _ = fitted(seed)
     n_draws, joint = 30_000, matching(enumerated(estimator), pd.Series(evidence, dtype=int))

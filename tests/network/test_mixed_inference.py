@@ -51,6 +51,7 @@ def test_the_imputer_gives_each_cell_its_mean_or_mode(seed):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 5])
+@pytest.mark.filterwarnings("ignore::skpolytree.MissingLinkWarning")
 def test_samples_have_the_posterior_moments(seed):
     estimator, dense, rows = planted(seed)
     for evidence in ({}, rows.iloc[4].dropna().to_dict(), rows.iloc[6].dropna().to_dict()):

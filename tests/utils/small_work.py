@@ -39,10 +39,11 @@ def answers():
     exact, numbers = [], []
     for model, df, weights in fits:
         model.fit(df, sample_weight=weights)
-        drawn = model.sample(5, df.iloc[-1, :1].to_dict(), random_state=0)
-        exact += [model.edge_table().iloc[:, :2].to_string(), drawn.round(6).to_string()]
         with warnings.catch_warnings(action="ignore", category=MissingLinkWarning):
+            drawn = model.sample(5, df.iloc[-1, :1].to_dict(), random_state=0)
             posteriors = model.query(df.columns[0], df.iloc[:3, 2:])
+        exact += [model.edge_table().iloc[:, :2].to_string(), drawn.round(6).to_string()]
+        numbers += model.score_cells(df[:4]).fillna(0).values.flat
         numbers += [*model.score_values(df[:8]), *posteriors.values.flat]
         numbers.append(getattr(model, "structure_score_", 0.0))
     classifier = PolytreeClassifier().fit(labels.iloc[:, 1:], labels["x0"])

@@ -189,7 +189,7 @@ def test_warm_up_compiles_every_kernel_once_and_none_leaks():
     (signatures, n_allocated, n_freed), said = finish(process)
     assert len(signatures) > 30
     assert {name: count for name, count in signatures.items() if count != 1} == {
-        name: 2 for name in signatures if name.endswith("propagate")
+        name: 2 for name in signatures if name.endswith(("propagate", "_score_cells"))
     }
     assert n_allocated == n_freed > 0
     assert said == ""
