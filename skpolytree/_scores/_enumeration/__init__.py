@@ -8,10 +8,11 @@ A scored table may order its columns as suits it. In this folder a *column* is a
 table, and a *variable* is the number by which the caller knows the column.
 """
 
-from ._allowed import AllowedSets, Pairs, allows, make_allowed_sets
+from ._allowed import AllowedSets, Pairs, allowed_arcs, allows, make_allowed_sets
 from ._enumerator import (
     NS_PER_BLOCK,
     SETS_PER_BLOCK,
+    BestCandidates,
     Enumerator,
     Growth,
     PartialFamilies,
@@ -26,12 +27,14 @@ __all__ = [
     "NS_PER_BLOCK",
     "SETS_PER_BLOCK",
     "AllowedSets",
+    "BestCandidates",
     "Enumerator",
     "Growth",
     "Pairs",
     "PartialFamilies",
     "PricedFamilies",
     "ScanningSource",
+    "allowed_arcs",
     "allows",
     "cut_into_blocks",
     "make_allowed_sets",

@@ -182,7 +182,7 @@ def arcs_into(pairs: Pairs, allowed: AllowedSets, children: Ints) -> Families:
     """
     gain = pairs.gain[pairs.row_of[children]]
     rows, parents = np.nonzero((gain > allowed.slack) & allowed.is_parent)
-    return _keep_allowed_arcs(pairs, allowed, children[rows], parents)
+    return allowed_arcs(pairs, allowed, children[rows], parents)
 
 
 def forest_arcs(pairs: Pairs, allowed: AllowedSets) -> Families:
@@ -191,12 +191,10 @@ def forest_arcs(pairs: Pairs, allowed: AllowedSets) -> Families:
     joined = np.flatnonzero(neighbour >= 0)
     children = np.concatenate([joined, neighbour[joined]])
     parents = np.concatenate([neighbour[joined], joined])
-    return _keep_allowed_arcs(pairs, allowed, children, parents)
+    return allowed_arcs(pairs, allowed, children, parents)
 
 
-def _keep_allowed_arcs(
-    pairs: Pairs, allowed: AllowedSets, children: Ints, parents: Ints
-) -> Families:
+def allowed_arcs(pairs: Pairs, allowed: AllowedSets, children: Ints, parents: Ints) -> Families:
     """Make a family of columns for each arc ``parents[i] -> children[i]`` that is allowed.
 
     The parent must be allowed as the only parent, so arcs into children with required parents are

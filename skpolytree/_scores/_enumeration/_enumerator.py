@@ -9,6 +9,7 @@ set is proved useless, never whether it is useful, and a NaN travels on to `chec
 import math
 import sys
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
@@ -99,6 +100,19 @@ class BestCandidates:
         is_complete = self.floor == -math.inf
         if self._size > (3 if is_complete else 2) * self._capacity:
             self._shrink()
+
+    def fork(self) -> "BestCandidates":
+        """Make an empty selection with the same rules and floor, for a worker to fill."""
+        forked = copy(self)
+        forked._batches = []
+        forked._size = 0
+        return forked
+
+    def merge(self, forked: "BestCandidates") -> None:
+        """Take in all that a `fork` has kept, and its floor."""
+        self.floor = max(self.floor, forked.floor)
+        for batch in forked._batches:
+            self.add(batch)
 
     def result(self) -> Scan:
         """Return all the families if none was dropped so far, and else the ``capacity`` best.
@@ -221,16 +235,26 @@ class Enumerator:
     ) -> float:
         """Grow the children's sets from their ``required`` parents on, and offer them.
 
-        ``children`` and ``required`` are given as columns. A set stops growing at ``depth``
-        parents, or once no superset can have a reduced gain of ``growth_floor``. The sets grow
-        depth first, in waves of blocks, so that few of them wait.
+        ``children`` and ``required`` are given as columns. The rest is as in `offer_grown`.
+        """
+        return self.offer_grown(
+            growth, self._start_families(children, required), growth_floor, depth
+        )
+
+    def offer_grown(
+        self, growth: Growth, first: PartialFamilies, growth_floor: float, depth: int
+    ) -> float:
+        """Grow some families, and offer what they grow into, but not the families themselves.
+
+        A set stops growing at ``depth`` parents, or once no superset can have a reduced gain of
+        ``growth_floor``. The sets grow depth first, in waves of blocks, so that few of them wait.
 
         Returns a bound on the reduced gains of the sets that were never reached: infinity if
         ``depth`` has stopped any set, else ``growth_floor`` if that floor has stopped any set, and
         else minus infinity.
         """
         unreached_bound = -math.inf
-        waiting = [self._start_families(children, required)] if len(children) else []
+        waiting = [first] if len(first.start) else []
         while waiting:
             partial = waiting.pop()
             may_grow = partial.count_parents() < depth

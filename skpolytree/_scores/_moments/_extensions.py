@@ -5,6 +5,7 @@ Each kernel takes families that have the same discrete parents, and so the same 
 
 - `add_discrete_parent` groups the rows once for each added parent, and sums all children in one
   pass.
+- `score_families` scores families as they are.
 - `add_continuous_parent` spends a few multiplications on each set in each group. It takes
   logarithms only for the sets that may beat their subsets.
 - `bound_with_later_dims` bounds what any further continuous parents can achieve.
@@ -15,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils._compile import compiled, empty, inlined, subroutine, zeros
+from ..._utils._compile import compiled, empty, inlined, subroutine, wide, zeros
 from ..._utils._statistics import Moments
 from ..._utils._typing import Floats, Ints
 from ._covariances import (
@@ -140,6 +141,21 @@ def add_discrete_parent(
                 covariances, group, members, n_discrete, dims, factor, with_column
             )
     return likelihoods, bounds
+
+
+@compiled
+def score_families(covariances: Covariances, members: Ints) -> Floats:
+    """Compute the log-likelihood of each family, or NaN for a fragile one.
+
+    Here ``members`` holds dimensions and not columns. All parents must be selected.
+    """
+    n_families, width = members.shape
+    likelihoods = zeros(n_families, np.float64)
+    dims = empty(width, np.int64)
+    factor = empty((width, width), np.float64)
+    for group in range(len(covariances.weight)):
+        _add_likelihoods_of_group(covariances, group, members, wide(0), dims, factor, likelihoods)
+    return likelihoods
 
 
 class SubsetGains(NamedTuple):

@@ -3,28 +3,29 @@
 `MomentSource` sets up the problem and scores the single arcs. `MomentGrowth` then lets the
 enumeration grow parent sets a column at a time: first by discrete columns, then by continuous
 ones. Families with the same discrete parents split the rows alike, so they are sorted into
-*batches*, and each batch sums its groups once.
+*batches*, and each batch sums its groups once. In a wide table, `_two_parents` takes the sets of
+two continuous parents instead.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._utils._rows import Rows
 from ..._utils._runtime import Clock, Runtime, Shared
-from ..._utils._statistics import Moments
 from ..._utils._typing import Bools, Floats, Ints
 from .._constraints import Constraints
 from .._enumeration import (
     MOST_PARENTS_UNPRUNED,
-    AllowedSets,
+    Enumerator,
     Pairs,
     PartialFamilies,
     ScanningSource,
+    allowed_arcs,
     cut_into_blocks,
     make_allowed_sets,
 )
@@ -43,8 +44,8 @@ from ._extensions import (
     bound_with_later_dims,
 )
 from ._gaussian import LOG_2PI_E, Smoothing, scores_without_regressors, total_log_likelihood
+from ._problem import LocalClock, Problem
 from ._table import (
-    CondensedTable,
     MomentTable,
     arrange_table,
     condense,
@@ -55,9 +56,16 @@ from ._table import (
     score_from_rows,
     split_groups,
 )
+from ._triple_filter import Correlations
+from ._two_parents import offer_triples
 
 _RELATIVE_ROUNDING = 4e-15  # of a gain, relative to the largest term that cancels in it
 _MOST_REGRESSORS = 128  # of a ceiling, whose cost grows with their cube
+
+# The filter of triples pays from so many dimensions on, and if one in so many is a child.
+_FEWEST_DIMS_FILTERED = 64
+_MOST_DIMS_PER_CHILD = 20
+_MOST_CORRELATIONS = 200_000_000  # in all strata together
 
 # For the base scores, dimensions share a pass over the rows. That pays only with few rows.
 _CELLS_AT_ONCE = 30_000
@@ -70,28 +78,6 @@ _NS_PER_PRODUCT = 0.1
 _NS_PER_RESIDUAL = 1.0
 _NS_PER_LOGARITHM = 30
 _PRODUCTS_PER_SPLIT_ROW = 50  # what it costs to put a row into its subgroup
-
-
-class LocalClock:
-    """The search's clock. A copy in another process has no deadline, as its time may differ."""
-
-    def __init__(self, clock: Clock) -> None:
-        self.check = clock.check
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return LocalClock, (Clock(),)
-
-
-class Problem(NamedTuple):
-    """What every block of a scan needs, and a cluster receives once."""
-
-    table: MomentTable
-    condensed: CondensedTable
-    allowed: AllowedSets
-    cell_cost: float  # the penalty for each parameter
-    strata_moments: Moments  # of all dimensions
-    strata_covariances: Covariances  # the same, smoothed
-    clock: LocalClock  # no plan can foresee how many sets of a block are fragile
 
 
 class _Extensions(NamedTuple):
@@ -213,6 +199,7 @@ class MomentSource(ScanningSource):
         self._numbers = rows.numbers
         self._weights = weights
         self._score = score
+        self._correlations: Shared | None = None  # from the first scan of triples on
         column_of = np.argsort(table.variable)
         base = self._base_scores(constraints, column_of)
 
@@ -244,6 +231,37 @@ class MomentSource(ScanningSource):
             base=self.outline.base + unit_shift,
             rounding=self.outline.rounding + self._total_grid_error(constraints),
         )
+
+    def _offer_at_once(self, scan: Enumerator, depth: int) -> bool:
+        """Offer the free children's sets of up to two parents, if the filter of triples pays.
+
+        The filter finds the sets of two continuous parents. Those with a discrete parent grow from
+        that parent. Returns False, with nothing offered, if the filter does not apply.
+        """
+        n_dims = len(self._numbers)
+        if (
+            depth != 2
+            or not _FEWEST_DIMS_FILTERED
+            <= n_dims
+            <= _MOST_DIMS_PER_CHILD * len(self._free_children)
+            or self._table.n_strata * n_dims**2 > _MOST_CORRELATIONS
+        ):
+            return super()._offer_at_once(scan, depth)
+        if self._correlations is None:
+            problem = scan.problem.value
+            penalty = problem.cell_cost * self._table.n_strata
+            self._correlations = Shared(Correlations.of(problem.strata_covariances, penalty))
+        offer_triples(scan, self._correlations)
+        scan.offer_arcs(self._free_children)
+
+        discrete = np.arange(len(self._table.n_states))
+        children = self._free_children.repeat(len(discrete))
+        parents = np.tile(discrete, len(self._free_children))
+        arcs = allowed_arcs(scan.pairs.value, self._allowed, children, parents)
+        start = arcs.members[:, 1].astype(np.int64) + 1
+        partial = PartialFamilies(arcs.members, start, best=np.maximum(arcs.gain, 0.0))
+        scan.offer_grown(self._growth, partial, growth_floor=-math.inf, depth=depth)
+        return True
 
     def _base_scores(self, constraints: Constraints, column_of: Ints) -> Floats:
         """Score each continuous column with only its required parents; a discrete column gets 0.
@@ -372,11 +390,9 @@ def _rescore_fragile(problem: Problem, members: Ints, extensions: _Extensions) -
     is_member = (members[extensions.family[fragile]] == added_columns).any(axis=1)
     extensions.gain[fragile[is_member]] = -np.inf
     for index in fragile[~is_member].tolist():
-        problem.clock.check()
         family = members[extensions.family[index]]
         child_last = np.append(extensions.column[index], family[family >= 0][::-1])
-        score = score_from_rows(table, table.numbers.T, problem.cell_cost, child_last)
-        extensions.gain[index] = score - problem.allowed.base[family[0]]
+        extensions.gain[index] = problem.gain_from_rows(child_last)
 
 
 def _discrete_parents(members: Ints, n_discrete: int) -> Ints:
