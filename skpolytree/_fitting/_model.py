@@ -24,10 +24,10 @@ from ._predictor import Calibration, Predictor, TrainingSummary
 from ._resampling import Origin
 from ._structure_search import Round, StructureSearch
 
-# A fit compares a classifier with its stand-in on so many rows, which keeps the cost small.
+# A classifier is compared with its stand-in on so many rows, which keeps the cost small.
 _MOST_PREDICTIONS_COMPARED = 2000  # rows times classes
 _FEWEST_ROWS_COMPARED = 200
-# The comparison's work, in look-ups. Any fit affords about a millisecond, and a large one more.
+# The comparison's work, in look-ups. Any model affords about a millisecond, and a large one more.
 _WORK_PER_REGRESSION = 1500
 _FREE_WORK = 25_000
 _WORK_PER_TRAINING_CELL = 0.1
@@ -47,8 +47,9 @@ class Model:
     compelled: list[bool]  # for each arc: whether all equivalent networks direct it this way
     binned_counts: dict[int, Floats]  # see `Round`
     prior: Floats  # the probability of each stratum
-    # Between a classifier and `binned_network`, on training rows; None if it was not counted.
-    disagreement: Disagreement | None = None
+    # A classifier with a binned stand-in may have one of these two; see `disagreement`.
+    stored_disagreement: Disagreement | None = None
+    rows_to_compare: Rows | None = None  # never stored
     origin: Origin | None = None  # only an imputer's models have one
     calibration: Calibration | None = None  # of a regressor, and of a calibrated classifier
     # A model with a target has one of these two, unless it comes from a file of format 1 to 3.
@@ -64,6 +65,19 @@ class Model:
             return self.stored_summary
         predictor = Predictor(Inference(self.network), self.target, self.prior, self.calibration)
         return predictor.summarise(*self.rows_to_summarise)
+
+    @cached_property
+    def disagreement(self) -> Disagreement | None:
+        """How often a classifier and `binned_network` differ on training rows, or None if unknown.
+
+        It is counted once it is needed.
+        """
+        if self.rows_to_compare is None:
+            return self.stored_disagreement
+        binned = self.binned_network()
+        return count_disagreement(
+            self.network, binned, self.encoder, self.prior, self.rows_to_compare
+        )
 
     @property
     def networks(self) -> list[Network]:
@@ -117,14 +131,14 @@ def fit_model(encoded: Encoded, parameters: Parameters, runtime: Runtime) -> Mod
         last_round, n_rounds = _structural_em(rows, encoded.weights, search, seed)
     model = as_model(encoded, search, prior, last_round, n_rounds)
     if model.target and model.target.slices is None and model.binned_counts:
-        return replace(model, disagreement=_compare_with_stand_in(model, encoded.rows))
+        return replace(model, rows_to_compare=_choose_rows_to_compare(model, encoded.rows))
     return model
 
 
-def _compare_with_stand_in(model: Model, rows: Rows) -> Disagreement | None:
-    """Count the rows that a classifier's stand-in classifies otherwise; of many, evenly spaced.
+def _choose_rows_to_compare(model: Model, rows: Rows) -> Rows | None:
+    """Choose the rows on which a classifier is compared with its stand-in; of many, evenly spaced.
 
-    Returns None if that would slow the fit noticeably.
+    Returns None if the comparison, which storing the model needs, would be slow beside the fit.
     """
     n_compared = max(_MOST_PREDICTIONS_COMPARED // len(model.prior), _FEWEST_ROWS_COMPARED)
     n_predictions = min(n_compared, rows.n_rows) * len(model.prior)
@@ -133,8 +147,7 @@ def _compare_with_stand_in(model: Model, rows: Rows) -> Disagreement | None:
         return None
     if rows.n_rows > n_compared:
         rows = rows.take(np.linspace(0, rows.n_rows - 1, n_compared).astype(np.int64))
-    binned = model.binned_network()
-    return count_disagreement(model.network, binned, model.encoder, model.prior, rows)
+    return rows
 
 
 def _structural_em(

@@ -1,7 +1,7 @@
 """A polytree with its counts and moments, from which its distributions follow."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -12,17 +12,19 @@ from .._scores import (
     FIXED_SMOOTHING,
     Score,
     Smoothing,
-    family_moments,
     family_score,
     gaussian_score,
     regress,
 )
 from .._utils._rows import Rows
-from .._utils._statistics import Moments
+from .._utils._statistics import Moments, sum_moments
 from .._utils._typing import Bools, Floats, Ints
 from ._tables import CHILD, INTERCEPT, VARIANCE, Layout, Tables, count_tables, normalise_counts
 
 MOST_CELLS = 30_000_000  # in all tables together
+
+_MOST_COLUMNS_PER_PASS = 24
+_MOST_GROUPS_IF_SHARED = 2000  # each group holds the scatter of all columns of a pass
 
 
 class Regression(NamedTuple):
@@ -242,13 +244,66 @@ def count_network(
     discrete = np.flatnonzero(~rows.is_continuous[:n_variables])
     counts = layout.split(count_tables(layout, discrete, rows.codes, weights, strata))
 
-    moments = {}
-    for child in rows.continuous.tolist():
-        family = [*parents[child], child]
-        if has_strata:
-            family.insert(0, n_variables)
-        moments[child] = family_moments(rows, weights, family, n_states[family].tolist())
-        if not has_strata:  # add the axis of the single stratum
-            moments[child] = Moments(*(array[None] for array in moments[child]))
-        counts[child] = moments[child].weight
+    moments = _sum_moments_of_families(rows, weights, n_states, parents)
+    for child, child_moments in moments.items():
+        counts[child] = child_moments.weight
     return Network(parents, counts, float(alpha), moments, smoothing)
+
+
+def _sum_moments_of_families(
+    rows: Rows, weights: Floats | None, n_states: Ints, parents: list[tuple[int, ...]]
+) -> dict[int, Moments]:
+    """Compute `Network.moments`. Families with the same discrete parents share passes over rows."""
+    sizes = n_states.tolist()
+    class_variables = range(len(parents), len(rows.codes))  # one, or none
+    n_strata = math.prod(sizes[variable] for variable in class_variables)
+    position_of = {variable: position for position, variable in enumerate(rows.continuous.tolist())}
+    # By the variables that split the rows, and then by child: its columns in `rows.numbers`.
+    families: dict[tuple[int, ...], dict[int, list[int]]] = {}
+    for child in position_of:
+        members = (*class_variables, *parents[child], child)
+        splitters = tuple(member for member in members if sizes[member] > 1)
+        columns = [position_of[member] for member in members if member in position_of]
+        families.setdefault(splitters, {})[child] = columns
+
+    moments = {}
+    for splitters, columns_of in families.items():
+        groups = None
+        for splitter in splitters:
+            offset = 0 if groups is None else sizes[splitter] * groups.astype(np.int64)
+            groups = rows.codes[splitter] + offset
+        n_groups = math.prod(sizes[splitter] for splitter in splitters)
+        most_columns = _MOST_COLUMNS_PER_PASS if n_groups <= _MOST_GROUPS_IF_SHARED else 0
+        for children, place_of in _share_passes(columns_of, most_columns):
+            joint = sum_moments(rows.numbers, np.array(list(place_of)), weights, groups, [n_groups])
+            for child in children:
+                places = np.array([place_of[column] for column in columns_of[child]])
+                shape = (n_strata, *(sizes[parent] for parent in parents[child]), 1)
+                scatter = joint.scatter.take(places, axis=1).take(places, axis=2)
+                moments[child] = Moments(
+                    joint.weight.reshape(shape),
+                    joint.mean.take(places, axis=1).reshape(*shape, -1),
+                    scatter.reshape(*shape, len(places), -1),
+                )
+    return {child: moments[child] for child in position_of}
+
+
+def _share_passes(
+    columns_of: dict[int, list[int]], most_columns: int
+) -> Iterator[tuple[list[int], dict[int, int]]]:
+    """Divide children into batches, each of which ends once it needs ``most_columns`` columns.
+
+    Yields a batch's children, and the place of each column among all that they need.
+    """
+    children: list[int] = []
+    place_of: dict[int, int] = {}
+    for child, columns in columns_of.items():
+        children.append(child)
+        for column in columns:
+            place_of.setdefault(column, len(place_of))
+        if len(place_of) >= most_columns:
+            yield children, place_of
+            children = []
+            place_of = {}
+    if children:
+        yield children, place_of

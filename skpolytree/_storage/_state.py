@@ -278,7 +278,7 @@ def _single_model_from_record(record: Record, encoder: Encoder) -> Model:
         compelled=[flag for family in families for flag in family["compelled"]],
         binned_counts=binned_counts,
         prior=read_table(class_prior, (n_strata,), least=0),
-        disagreement=_disagreement_from_record(record.get("disagreement")),
+        stored_disagreement=_disagreement_from_record(record.get("disagreement")),
         origin=_origin_from_record(record.get("origin")),
         calibration=calibration,
         stored_summary=summary,

@@ -116,7 +116,7 @@ def sum_moments(
         if isinstance(rows, slice):
             chunk = numbers[positions, rows]
         else:
-            chunk = numbers[positions[:, None], rows]
+            chunk = _gather(numbers, positions, rows)
         # Each chunk is centred by itself and then merged, so that no digits cancel.
         row_weights = None if weights is None else weights[rows]
         chunk_weight, chunk_mean = _centre_in_place(chunk, row_weights)
@@ -132,6 +132,16 @@ def sum_moments(
     )
 
 
+def _gather(numbers: Floats, positions: Ints, rows: Ints) -> Floats:
+    """Copy ``numbers[positions][:, rows]``. Many rows are quicker to take variable by variable."""
+    if len(rows) < _LEAST_ROWS_PER_CHUNK:
+        return numbers[positions[:, None], rows]
+    chunk = np.empty((len(positions), len(rows)))
+    for variable_chunk, position in zip(chunk, positions.tolist(), strict=True):
+        numbers[position].take(rows, out=variable_chunk, mode="clip")
+    return chunk
+
+
 def _chunks_of_groups(
     groups: Ints | None, n_groups: int, n_rows: int, chunk_size: int
 ) -> Iterator[tuple[int, Ints | slice]]:
@@ -145,13 +155,14 @@ def _chunks_of_groups(
             yield 0, slice(first, first + chunk_size)
         return
     narrow_groups = groups.astype(np.min_scalar_type(n_groups))  # which numpy sorts by radix
-    rows_by_group = np.argsort(narrow_groups, kind="stable")
+    rows_by_group = narrow_groups.argsort(kind="stable")
     sizes = np.bincount(groups)
-    ends = np.cumsum(sizes)
-    for group in np.flatnonzero(sizes).tolist():
-        end = ends[group]
-        for first in range(end - sizes[group], end, chunk_size):
+    start = 0
+    for group in sizes.nonzero()[0].tolist():
+        end = start + sizes.item(group)
+        for first in range(start, end, chunk_size):
             yield group, rows_by_group[first : min(first + chunk_size, end)]
+        start = end
 
 
 def _centre_in_place(chunk: Floats, row_weights: Floats | None) -> tuple[float, Floats]:

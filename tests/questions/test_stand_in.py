@@ -64,7 +64,7 @@ def test_without_a_count_of_training_rows_the_figure_is_that_of_draws():
     classifier = PolytreeClassifier(continuous="adaptive").fit(X, y)
     with pytest.warns(UserWarning, match="rows drawn from the model"):
         classifier.to_pgmpy(n_bins=3)
-    classifier._adopt(replace(classifier._model, disagreement=None))
+    classifier._adopt(replace(classifier._model, rows_to_compare=None))
     with pytest.warns(UserWarning, match="rows drawn from the model"):
         classifier.to_pgmpy()
 

@@ -1,6 +1,7 @@
 """Numbers and times as plain floats, or *positions*, which can be averaged and drawn."""
 
 import datetime
+import math
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -19,7 +20,9 @@ _TIME_GRAINS = (DAY, DAY // 24, 60_000_000, 1_000_000, 1000, 1)
 _LONGEST_DURATION = 2.0**62
 
 _MOST_DECIMALS = 15
-_POWERS_OF_TEN = (10 ** np.arange(_MOST_DECIMALS + 1)).astype(np.float64)
+_POWERS_OF_TEN = [float(10**decimals) for decimals in range(_MOST_DECIMALS + 1)]
+_NUMBERS_IN_SIEVE = 6
+_LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
 _FLOAT64_ERROR = 2.0**-50  # relative, after a few roundings
 _FLOAT32_ERROR = 2.0**-24
 
@@ -158,6 +161,12 @@ def least_step(ascending: Floats) -> float:
     It is 1 if there is no such finite distance. It is never so small that half a step would be lost
     in rounding the largest finite position.
     """
+    if len(ascending) > 1 and math.isfinite(float(ascending[-1]) - float(ascending[0])):
+        steps = ascending[1:] - ascending[:-1]
+        least = float(steps[steps.argmin()])
+        if least > 0:  # as it is for a continuous column's distinct positions
+            largest = max(-float(ascending[0]), float(ascending[-1]))
+            return max(least, _FLOAT64_ERROR * largest)
     with np.errstate(over="ignore", invalid="ignore"):
         steps = np.diff(ascending)
     least = float(steps.min(initial=np.inf, where=steps > 0))
@@ -182,25 +191,31 @@ def count_decimals(numbers: Floats) -> int | None:
     Return None if the numbers use every digit of their floats, as computed numbers do.
     """
     numbers = numbers[np.isfinite(numbers)]
-    largest = float(np.abs(numbers).max(initial=0))
-    with np.errstate(over="ignore"):
-        may_be_float32 = np.array_equal(numbers[:64].astype(np.float32), numbers[:64])
-    tolerances = [_FLOAT64_ERROR, _FLOAT32_ERROR] if may_be_float32 else [_FLOAT64_ERROR]
-    for tolerance in tolerances:
-        # A decimal can be told only where it is ten times the rounding error.
-        powers = _POWERS_OF_TEN[largest * tolerance <= 0.1 / _POWERS_OF_TEN, None]
-        fits_first_few = _are_multiples(numbers[:16], powers, tolerance)  # a cheap first sieve
-        for decimals in np.flatnonzero(fits_first_few).tolist():
-            if _are_multiples(numbers, powers[decimals], tolerance):
-                return int(decimals)
+    if len(numbers) == 0:
+        return 0
+    sizes = np.abs(numbers)
+    largest: float = sizes.item(sizes.argmax())
+    first_few = numbers[:_NUMBERS_IN_SIEVE].tolist()
+    for tolerance in _possible_rounding_errors(numbers, largest):
+        for decimals, power in enumerate(_POWERS_OF_TEN):
+            # A decimal can be told only where it is ten times the rounding error.
+            if largest * tolerance > 0.1 / power:
+                break
+            for number in first_few:  # a cheap sieve, by the same test
+                if abs(round(number * power) / power - number) > tolerance * abs(number):
+                    break
+            else:
+                errors = np.abs(np.rint(numbers * power) / power - numbers)
+                if (errors <= tolerance * sizes).all():
+                    return decimals
     return None
 
 
-def _are_multiples(numbers: Floats, powers: Floats, tolerance: float) -> Any:
-    """Tell whether all numbers are multiples of ``1 / power``, within a relative tolerance.
-
-    If ``powers`` has shape (n_powers, 1), the result has a bool for each power. If it has shape
-    (1,), the result is a single bool.
-    """
-    errors = np.abs(np.rint(numbers * powers) / powers - numbers)
-    return (errors <= tolerance * np.abs(numbers)).all(axis=-1)
+def _possible_rounding_errors(numbers: Floats, largest: float) -> list[float]:
+    """List the relative error of a float64, and that of a float32 if the numbers may be such."""
+    if largest > _LARGEST_FLOAT32:
+        return [_FLOAT64_ERROR]
+    leading = numbers[:64]
+    if np.count_nonzero(leading.astype(np.float32) != leading):
+        return [_FLOAT64_ERROR]
+    return [_FLOAT64_ERROR, _FLOAT32_ERROR]

@@ -14,6 +14,9 @@ from ._arrow import in_readable_dtype
 
 _CODES_AT_ONCE = 1 << 15
 _MOST_HASHED = 100_000  # cells; more floats that mostly differ are sorted, in less time and room
+# Comparing all codes with each of a few values is quicker than a tally, if there are rows enough.
+_MOST_VALUES_COMPARED = 12
+_ROWS_PER_COMPARISON = 500
 _LAST_EXACT_INTEGER = 2**53  # in a float64
 
 
@@ -39,7 +42,10 @@ class Cells(NamedTuple):
         if values.dtype.kind == "f" and values.dtype.itemsize < 8:
             values = values.astype(str).astype(np.float64)  # 0.1, not 0.10000000149
         labels = values.tolist()
-        if values.dtype == object and not all(type(label) is str for label in labels):
+        types = set(map(type, labels))
+        if types <= {str, int, bool}:
+            return labels
+        if values.dtype == object:
             labels = [plain_value(label) for label in labels]
         floats = [label for label in labels if type(label) is float]
         if floats and all(x.is_integer() and abs(x) <= _LAST_EXACT_INTEGER for x in floats):
@@ -100,6 +106,10 @@ def weight_by_code(codes: Ints, weights: Floats | None, n_values: int) -> Floats
 
     The result has shape (1 + n_values,): first the gaps, whose code is -1, and then each value.
     """
+    most_compared = min(len(codes) // _ROWS_PER_COMPARISON, _MOST_VALUES_COMPARED)
+    if weights is None and codes.itemsize == 1 and n_values <= most_compared:
+        counts = [np.count_nonzero(codes == code) for code in range(n_values)]
+        return np.array([len(codes) - sum(counts), *counts], np.float64)
     totals = np.zeros(1 + n_values)
     # Chunks spare a 64-bit copy of all the codes. Weights are summed in a single chunk.
     chunk_size = max(_CODES_AT_ONCE, n_values) if weights is None else len(codes)
@@ -123,9 +133,8 @@ def read_cells(column: Any, label: Hashable) -> Cells:
         return cells._replace(codes=codes)
     column = in_readable_dtype(column)
     if isinstance(column, pd.Categorical):
-        return Cells(
-            column.codes, _in_basic_dtype(column.categories), is_ordered=bool(column.ordered)
-        )
+        dtype = column.dtype
+        return Cells(column.codes, _in_basic_dtype(dtype.categories), bool(dtype.ordered))
     if isinstance(column, pd.arrays.NumpyExtensionArray):
         column = np.asarray(column)
     if isinstance(column, np.ndarray):
@@ -225,8 +234,12 @@ def _find_unhashable(column: Any) -> tuple[int, Any]:
 
 def _in_basic_dtype(values: Any) -> NDArray[Any] | pd.Index:
     """Convert values without gaps to numpy's numbers, pandas' times, or else objects."""
-    if values.dtype.kind in "biuf":
-        return np.asarray(values, dtype=getattr(values.dtype, "numpy_dtype", None))
-    if values.dtype.kind in "mM" and not isinstance(values.dtype, pd.ArrowDtype):
+    dtype = values.dtype
+    if isinstance(dtype, pd.StringDtype) and dtype.storage == "pyarrow":
+        texts = values.array if isinstance(values, pd.Index) else values
+        return np.array(texts.__arrow_array__().to_pylist(), object)  # pandas' way is slower
+    if dtype.kind in "biuf":
+        return np.asarray(values, dtype=getattr(dtype, "numpy_dtype", None))
+    if dtype.kind in "mM" and not isinstance(dtype, pd.ArrowDtype):
         return pd.Index(values)
     return np.fromiter(values.tolist(), dtype=object, count=len(values))

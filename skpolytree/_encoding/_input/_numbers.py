@@ -1,8 +1,6 @@
 """A column of numbers as floats, whichever dtype held them, and their distribution."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -63,25 +61,40 @@ def check_finite(numbers: Floats, label: Hashable) -> None:
         )
 
 
-@dataclass(frozen=True)
 class Distribution:
-    """The distinct numbers of a column, each with the weight of its rows."""
+    """The distinct numbers of a column, each with the weight of its rows.
 
-    positions: Floats  # (n_values,), ascending
-    weights: Floats  # (n_values,)
+    Attributes
+    ----------
+    positions, weights : arrays of shape (n_values,)
+        The positions ascend.
+    total_weight, lowest, highest : float
+        They are 0, NaN and NaN if there are no numbers.
+    """
+
+    def __init__(self, positions: Floats, weights: Floats) -> None:
+        self.positions = positions
+        self.weights = weights
+        self._cumulative_weights = np.add.accumulate(weights)
+        is_empty = len(positions) == 0
+        self.total_weight: float = 0.0 if is_empty else self._cumulative_weights.item(-1)
+        self.lowest: float = np.nan if is_empty else positions.item(0)
+        self.highest: float = np.nan if is_empty else positions.item(-1)
 
     @classmethod
     def of(cls, row_positions: Floats, row_weights: Floats | None) -> "Distribution":
         """Tally a column's numbers, leaving out NaN. Without weights, each row counts 1."""
         if row_weights is None:
-            ascending = np.sort(row_positions)
+            ascending = row_positions.copy()
+            ascending.sort()
         else:
             order = np.argsort(row_positions)
             ascending = row_positions[order]
         n_known = ascending.searchsorted(np.nan)  # NaNs sort last
         ascending = ascending[:n_known]
         # Value number i fills ascending[bounds[i] : bounds[i + 1]].
-        is_bound = np.ones(n_known + 1, dtype=bool)
+        is_bound = np.empty(n_known + 1, dtype=bool)
+        is_bound[0] = is_bound[-1] = True
         np.not_equal(ascending[1:], ascending[:-1], out=is_bound[1:-1])
         bounds = is_bound.nonzero()[0]
         if row_weights is None:
@@ -90,36 +103,29 @@ class Distribution:
             weights = np.add.reduceat(row_weights[order[:n_known]], bounds[:-1])
         return cls(ascending[bounds[:-1]], weights)
 
-    @cached_property
-    def _cumulative_weights(self) -> Floats:
-        return self.weights.cumsum()
-
     @property
-    def total_weight(self) -> float:
-        return float(self._cumulative_weights[-1])
-
-    @property
-    def lowest(self) -> float:
-        return float(self.positions[0])
-
-    @property
-    def highest(self) -> float:
-        return float(self.positions[-1])
+    def heaviest_weight(self) -> float:
+        return self.weights.item(self.weights.argmax())
 
     @property
     def has_heavy_value(self) -> bool:
         """Whether one value holds so many rows that no scale can make the column Gaussian."""
         total = self.total_weight * NEARLY_ONE
-        has_heavy_end = max(self.weights[0], self.weights[-1]) >= _HEAVY_AT_AN_END * total
-        return bool(has_heavy_end or self.weights.max() >= _HEAVY_INSIDE * total)
+        has_heavy_end = max(self.weights.item(0), self.weights.item(-1)) >= _HEAVY_AT_AN_END * total
+        return has_heavy_end or self.heaviest_weight >= _HEAVY_INSIDE * total
 
     def quantiles(self, levels: Any) -> Floats:
         """Find for each level the lowest position with that share of the weight at or below it.
 
-        ``levels`` is a share from 0 to 1, or an array of shares. The result has the same shape.
+        ``levels`` holds shares from 0 to 1. The result has the same shape.
         """
         thresholds = np.multiply(levels, self.total_weight * NEARLY_ONE)
         return self.positions[self._cumulative_weights.searchsorted(thresholds)]
+
+    def quantile(self, level: float) -> float:
+        """Find a single one of the `quantiles`."""
+        threshold = level * (self.total_weight * NEARLY_ONE)
+        return self.positions.item(self._cumulative_weights.searchsorted(threshold))
 
     def step_from_lowest(self, least_share: float = 0.0) -> float:
         """Measure the step from the lowest value up to a nearby quantile.
@@ -128,10 +134,10 @@ class Distribution:
         ``least_share`` of all rows. The step always reaches the second lowest value, and so is 0
         only for a constant column.
         """
-        share = min(max(2 * self.weights[0] / self.total_weight, least_share), 1.0)
-        # The greater of the quantile and the second value, which a constant column lacks.
-        end_of_step = self.positions[:2].max(initial=float(self.quantiles(share)))
-        return float(end_of_step) - self.lowest
+        if len(self.positions) == 1:
+            return 0.0
+        share = min(max(2 * self.weights.item(0) / self.total_weight, least_share), 1.0)
+        return max(self.quantile(share), self.positions.item(1)) - self.lowest
 
     def mirrored(self) -> "Distribution":
         """Negate the numbers, so that the highest becomes the lowest."""

@@ -21,6 +21,10 @@ from ._factorize import Cells
 
 def quantity_of(value: Any) -> str | None:
     """Name the quantity of a value, or give None if it has none. Booleans count as numbers."""
+    if type(value) in (float, int):  # spares the slow test for `Real`
+        return "number"
+    if type(value) is str:
+        return None
     if isinstance(value, np.timedelta64 | datetime.timedelta):
         return "duration"
     if isinstance(value, np.datetime64 | datetime.date):

@@ -19,8 +19,10 @@ from .._columns import (
     NumberLine,
     Scale,
     Strays,
+    count_decimals,
+    least_step,
 )
-from .._columns._habits import USUAL_LEVELS
+from .._columns._habits import NO_LIMITS, USUAL_LEVELS
 from .._encoder import Encoder
 from .._input._factorize import Cells, look_up, read_cells, smallest_codes, weight_by_code
 from .._input._numbers import NEARLY_ONE, Distribution, as_numbers, check_finite
@@ -43,17 +45,19 @@ from ._scales import (
     STRONG_SKEW,
     choose_scale,
     edges_for_export,
-    fit_continuous,
+    find_natural_limits,
     line_of_numbers,
     named_scale,
     place_times,
-    with_natural_limits,
+    standardise,
 )
-from ._states import choose_states
+from ._states import choose_states, levels_as_states
 from ._warnings import Inspection, RowSample
 
 _MOST_CELLS_SAMPLED = 5_000_000  # for the warnings
 _MOST_CODES_COMPARED = 100  # to see whether a column's codes can stay as they are
+
+_NO_HABITS = Habits()
 
 _FEWEST_MERGED = 500_000  # rows; a shorter table keeps its repeats
 _ROWS_AT_ONCE = 1 << 15
@@ -193,7 +197,7 @@ class _TableFitter:
                 column = self._try_continuous(variable, positions, number_line)
             if column is None:
                 column = self._fit_discrete(variable, cells)
-        self.columns.append(self._note_dtype(column, variable))
+        self.columns.append(column)
         # A continuous column may yet be binned, and is then read again.
         if self._table.is_copy and not column.is_continuous:
             self._table.columns[variable] = None
@@ -207,7 +211,8 @@ class _TableFitter:
         candidates = [
             variable
             for variable in self._continuous
-            if self._options[variable].scale in (None, ADAPTIVE) and self._codes[variable].min() < 0
+            if self._options[variable].scale in (None, ADAPTIVE)
+            and np.count_nonzero(self._codes[variable])
         ]
         if not candidates:
             return
@@ -224,7 +229,7 @@ class _TableFitter:
             for slot in range(freed_slot, len(self._continuous)):
                 self._numbers[slot] = self._numbers[slot + 1]
             cells = read_cells(self._table.columns[variable], self._table.labels[variable])
-            self.columns[variable] = self._note_dtype(self._fit_discrete(variable, cells), variable)
+            self.columns[variable] = self._fit_discrete(variable, cells)
 
     def sample_rows(self) -> RowSample:
         """Take evenly spaced rows, with about `_MOST_CELLS_SAMPLED` cells at most."""
@@ -263,12 +268,12 @@ class _TableFitter:
         continuous = np.array(self._continuous, np.int64)
         return Rows(codes, self._numbers[: len(continuous), selection], continuous)
 
-    def _note_dtype(self, column: Column, variable: int) -> Column:
-        """Copy a fitted column with a note of the dtype in which the user gave it."""
+    def _name_dtype(self, variable: int) -> str | None:
+        """Name the dtype in which the user gave a column."""
         array = self._table.columns[variable]
         if not self._table.has_labels and array.dtype == object:
-            return column  # an array of objects says nothing of its columns' types
-        return replace(column, dtype=name_of_dtype(array))
+            return None  # an array of objects says nothing of its columns' types
+        return name_of_dtype(array)
 
     def _try_continuous(
         self, variable: int, all_positions: Floats, number_line: NumberLine | None
@@ -290,10 +295,13 @@ class _TableFitter:
             return None
         has_infinity = math.isinf(values.lowest) or math.isinf(values.highest)
         is_gap = np.isnan(positions)
-        gap_share = float(np.average(is_gap, weights=self._used.weights)) if is_gap.any() else 0.0
+        gap_share = 0.0
+        if self._missing == "state" and np.count_nonzero(is_gap):  # as with bins
+            gap_share = float(np.average(is_gap, weights=self._used.weights))
         strays = find_strays(values) if options.scale == ADAPTIVE and not has_infinity else None
         if strays is not None:
             positions = self._without_strays(variable, positions, strays, number_line)
+            is_gap = np.isnan(positions)
             values = Distribution.of(positions, self._used.weights)
         if options.scale == ADAPTIVE and (has_infinity or values.has_heavy_value):
             return None
@@ -304,28 +312,45 @@ class _TableFitter:
             number_line = line_of_numbers(values)
         scale = self._fit_scale(variable, values, number_line)
         next_slot = self._numbers[len(self._continuous)]
-        column = fit_continuous(
-            positions, values, self._used.weights, number_line, scale, out=next_slot
-        )
+        gap_rows = is_gap.nonzero()[0]
+        spread = standardise(positions, gap_rows, values, self._used.weights, scale, out=next_slot)
         self._continuous.append(variable)
-        self._codes[variable] = np.isnan(positions) * np.int8(MISSING)  # a known cell has code 0
+        self._codes[variable] = np.zeros(self._n_rows, np.int8)  # the code of a known cell
+        self._codes[variable][gap_rows] = MISSING
         if not options.must_be_continuous and number_line.quantity == "number":
             self.inspection.inspect_continuous(variable, positions, values.positions)
+
+        resolution = least_step(values.positions)
+        limits = NO_LIMITS
+        decimals = None
+        habits = _NO_HABITS
         if options.scale:
-            column = with_natural_limits(column, values)
-            counts = count_rows_by_value(values, positions)
-            tall_heaps, repeated_values = find_heaps(values, counts, column.resolution)
+            limits = find_natural_limits(values, number_line, scale)
+            decimals = None if number_line.grain else count_decimals(values.positions)
+            counts = count_rows_by_value(values, positions, self._used.weights is not None)
+            tall_heaps, repeated_values = find_heaps(values, counts, resolution)
             habits = Habits(
                 range=(values.lowest, values.highest),
-                step=find_step(values, column),
+                step=find_step(values, number_line, decimals, resolution),
                 tall_heaps=tall_heaps,
                 repeated_values=repeated_values,
-                strays=strays or Strays(),
-                gap_share=gap_share if self._missing == "state" else 0.0,  # as with bins
-                usual_quantiles=tuple(values.quantiles(USUAL_LEVELS).tolist()),
+                strays=strays or _NO_HABITS.strays,
+                gap_share=gap_share,
+                usual_quantiles=tuple(map(values.quantile, USUAL_LEVELS)),
             )
-            column = replace(column, habits=habits)
-        return replace(column, bin_edges=edges_for_export(values, number_line, options.bins, label))
+        return ContinuousColumn(
+            dtype=self._name_dtype(variable),
+            number_line=number_line,
+            scale=scale,
+            mean=spread.mean,
+            std=spread.std,
+            unit=spread.unit,
+            resolution=resolution,
+            limits=limits,
+            decimals=decimals,
+            bin_edges=edges_for_export(values, number_line, options.bins, label),
+            habits=habits,
+        )
 
     def _without_strays(
         self, variable: int, positions: Floats, strays: Strays, number_line: NumberLine | None
@@ -349,7 +374,7 @@ class _TableFitter:
         n_strays = sum(
             np.count_nonzero(is_stray)
             for variable, is_stray in self._is_stray.items()
-            if variable in self._continuous
+            if self.columns[variable].is_continuous
         )
         if n_strays == 0 or np.count_nonzero(rows.codes < 0) > n_strays:
             return None
@@ -392,7 +417,13 @@ class _TableFitter:
             )
         if options.scale == ADAPTIVE:  # numbers that no scale suits get bins, even with n_bins=None
             options = options._replace(bins=options.bins or DEFAULT_BINS)
-        cells = cells._replace(codes=cells.codes[self._used.selection])
+        cells = Cells(cells.codes[self._used.selection], cells.values, cells.is_ordered)
+        dtype = self._name_dtype(variable)
+        category = levels_as_states(cells, options, self._max_states, dtype)
+        if category is not None:
+            self._codes[variable] = cells.codes
+            return category
+
         n_values = len(cells.values)
         totals = weight_by_code(cells.codes, self._used.weights, n_values)
         has_gaps = totals[0] > 0  # the weight of the gaps comes first
@@ -423,7 +454,7 @@ class _TableFitter:
             self.inspection.inspect_discrete(
                 variable, column, options, cells, value_weights, self._used.weights
             )
-        return column
+        return replace(column, dtype=dtype)
 
 
 def _merge_repeats(code_columns: list[Ints], weights: Floats | None) -> Floats | None:

@@ -4,16 +4,16 @@
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._utils._typing import Bools, Floats, Ints
 from ..._utils._warn import warn
-from .._columns import ContinuousColumn, Heaps, Strays
+from .._columns import ContinuousColumn, Heaps, NumberLine, Strays
 from .._encoder import Sum
-from .._input._numbers import Distribution
+from .._input._numbers import NEARLY_ONE, Distribution
 from ._options import MOST_UNBINNED
 
 # Strays
@@ -78,12 +78,17 @@ def _count_far_values(ascending: Floats, weights: Floats) -> int:
     strays.
     """
     n_upper = min(len(ascending) // 2, _MOST_STRAY_VALUES + _TAIL_ROWS + 1)
-    top_down = slice(None, -n_upper - 1, -1)
-    log_distances = np.log(ascending[top_down] / 2 - ascending[len(ascending) // 4] / 2)
-    jumps = log_distances[:-1] - log_distances[1:]
     # A jump needs more values below it than above, to be judged by.
-    n_tested = min(_MOST_STRAY_VALUES, len(jumps) // 2)
-    wide_jumps = np.flatnonzero(jumps[:n_tested] >= math.log(_LEAST_JUMP))
+    n_tested = min(_MOST_STRAY_VALUES, (n_upper - 1) // 2)
+    half_origin = ascending.item(len(ascending) // 4) / 2
+    farthest = ascending.item(-1) / 2 - half_origin
+    nearest = ascending.item(-1 - n_tested) / 2 - half_origin
+    if farthest < _LEAST_JUMP * NEARLY_ONE * nearest:  # all jumps together are not wide
+        return 0
+    top_down = slice(None, -n_upper - 1, -1)
+    log_distances = np.log(ascending[top_down] / 2 - half_origin)
+    jumps = log_distances[:-1] - log_distances[1:]
+    wide_jumps = (jumps[:n_tested] >= math.log(_LEAST_JUMP)).nonzero()[0]
     for n_far in (wide_jumps[::-1] + 1).tolist():
         far_weights = weights[top_down][:n_far]
         rows_above = np.cumsum(weights[top_down] / weights[top_down].min())
@@ -162,6 +167,7 @@ def warn_of_strays(columns: list[StrayCells]) -> None:
 
 _STEP_TOLERANCE = 1e-6  # in steps
 _MOST_EXACT_UNITS = 2.0**52
+_FIRST_FEW = 32  # whole numbers, which mostly show that all have no common divisor
 
 _NEIGHBOURS = 4  # on each side of a value, which tell how many rows it would have without a heap
 _FEWEST_TALL_ROWS = 5
@@ -176,21 +182,28 @@ _PULLS = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95
 _LEAST_STRETCH_GAIN = 4.0  # in log-likelihood, which chance seldom reaches
 
 
-def find_step(values: Distribution, column: ContinuousColumn) -> float:
+def find_step(
+    values: Distribution, number_line: NumberLine, decimals: int | None, resolution: float
+) -> float:
     """Find the largest step that all values keep from the lowest, or 0 if they keep none."""
-    if len(values.positions) < 2 or not math.isfinite(values.highest - values.lowest):
+    span = values.highest - values.lowest
+    if not 0 < span < math.inf:
         return 0.0
     offsets = values.positions - values.lowest
-    unit = column.line.grain if column.decimals is None else 10.0**-column.decimals
-    if unit and offsets[-1] / unit < _MOST_EXACT_UNITS:
-        return unit * float(np.gcd.reduce(np.rint(offsets / unit).astype(np.int64)))
+    unit = number_line.grain if decimals is None else 10.0**-decimals
+    if unit and span / unit < _MOST_EXACT_UNITS:
+        multiples = np.rint(offsets / unit).astype(np.int64)
+        if np.gcd.reduce(multiples[:_FIRST_FEW]) == 1:
+            return unit
+        return unit * float(np.gcd.reduce(multiples))
     # Thirds and the like have no decimals to go by.
-    n_steps = np.rint(offsets[-1] / column.resolution)
+    n_steps = round(span / resolution)
     if not 0 < n_steps < 1 / _STEP_TOLERANCE:
         return 0.0
-    in_steps = offsets * (n_steps / offsets[-1])
-    keeps_step = np.abs(in_steps - np.rint(in_steps)).max() < _STEP_TOLERANCE
-    return float(offsets[-1] / n_steps) if keeps_step else 0.0
+    in_steps = offsets * (n_steps / span)
+    if np.count_nonzero(np.abs(in_steps - np.rint(in_steps)) >= _STEP_TOLERANCE):
+        return 0.0
+    return span / n_steps
 
 
 def find_heaps(
@@ -202,12 +215,15 @@ def find_heaps(
     both are in a smooth column.
     """
     positions = values.positions
-    if len(positions) < 2 or counts.max() < 2 or not math.isfinite(values.highest - values.lowest):
+    has_repeats = counts.item(counts.argmax()) >= 2
+    if not has_repeats or not 0 < values.highest - values.lowest < math.inf:
         return None, None
     # Value i lies between borders[i] and borders[i + 1]. Each border lies half a step from a step.
-    n_steps = np.maximum(np.rint(np.diff(positions) / resolution), 1)
-    inner_borders = positions[:-1] + resolution * ((n_steps - 1) // 2 + 0.5)
-    borders = np.concatenate([[-np.inf], inner_borders, [np.inf]])
+    n_steps = np.maximum(np.rint((positions[1:] - positions[:-1]) / resolution), 1)
+    borders = np.empty(len(positions) + 1)
+    borders[0] = -np.inf
+    borders[1:-1] = positions[:-1] + resolution * (np.floor((n_steps - 1) / 2) + 0.5)
+    borders[-1] = np.inf
     tall_heaps, counts_left = _find_tall_heaps(positions, counts, borders)
     return tall_heaps, _find_repeated_values(positions, counts_left, borders, resolution)
 
@@ -220,22 +236,26 @@ def _find_tall_heaps(
     A basin holds about as many other rows as its heap has, unless the next heap is nearer. Also
     returns the counts without the rows that these heaps explain.
     """
-    rows_before = np.append(0.0, np.cumsum(counts))
-    tall = np.flatnonzero(counts >= max(_FEWEST_TALL_ROWS, _LEAST_TALL_SHARE * rows_before[-1]))
+    rows_before = np.zeros(len(counts) + 1)
+    np.add.accumulate(counts, out=rows_before[1:])
+    tall = (counts >= max(_FEWEST_TALL_ROWS, _LEAST_TALL_SHARE * rows_before[-1])).nonzero()[0]
+    if len(tall) == 0:
+        return None, counts
     first = np.maximum(tall - _NEIGHBOURS, 0)
     end = np.minimum(tall + _NEIGHBOURS + 1, len(counts))
-    usual = (rows_before[end] - rows_before[first] - counts[tall]) / (end - first - 1)
-    is_tall = counts[tall] > _LEAST_TALL_FACTOR * usual + 3 * np.sqrt(usual) + 1
-    if not is_tall.any():
-        return None, counts
+    tall_counts = counts[tall]
+    usual = (rows_before[end] - rows_before[first] - tall_counts) / (end - first - 1)
+    is_tall = tall_counts > _LEAST_TALL_FACTOR * usual + 3 * np.sqrt(usual) + 1
     tall = tall[is_tall]
+    if len(tall) == 0:
+        return None, counts
     excess = counts[tall] - usual[is_tall]
 
     # A basin runs from the value `first` to just before the value `end`.
     first = np.minimum(rows_before.searchsorted(rows_before[tall] - excess / 2), tall)
     end = rows_before.searchsorted(rows_before[tall + 1] + excess / 2, side="right") - 1
     halfway = positions.searchsorted(positions[tall[:-1]] / 2 + positions[tall[1:]] / 2)
-    halfway = halfway.clip(tall[:-1] + 1, tall[1:])
+    halfway = np.minimum(np.maximum(halfway, tall[:-1] + 1), tall[1:])
     first[1:] = np.maximum(first[1:], halfway)
     end[:-1] = np.minimum(end[:-1], halfway)
     pull = np.minimum(excess / (rows_before[end] - rows_before[first]), _PULLS[-1])
@@ -253,38 +273,45 @@ def _find_repeated_values(
     row that no other repeats then loses by the pull. A repeated row gains, the more so the more
     steps its basin spans. Where every step is taken, or repeats are mere chance, no pull pays.
     """
-    if counts.min() > _MOST_ROWS_OF_RAREST:
+    if counts.item(counts.argmin()) > _MOST_ROWS_OF_RAREST:
         return None
-    ends = borders.clip(positions[0], positions[-1])
+    ends = np.minimum(np.maximum(borders, positions[0]), positions[-1])
     spare_steps = (ends[1:] - ends[:-1]) / resolution - 1  # in a basin, beside the value's own
     # What a row's probability gains at a pull of 1, as a share of what it has without a pull.
     full_gain = np.where(counts >= 2, spare_steps, -1.0)
-    rows_before = counts.cumsum() - counts
-    stretch = (rows_before * (_N_STRETCHES / counts.sum())).astype(np.int64)
+    rows_before = np.add.accumulate(counts) - counts
+    stretch = (rows_before * (_N_STRETCHES / np.add.reduce(counts))).astype(np.int64)
     # The log-likelihood is concave in the pull, so its slope at 0 rules most stretches out.
-    slopes = np.bincount(stretch, counts * full_gain)
+    promising = (np.bincount(stretch, counts * full_gain) > _LEAST_STRETCH_GAIN).nonzero()[0]
+    if len(promising) == 0:
+        return None
+    starts = stretch.searchsorted(np.arange(_N_STRETCHES + 2)).tolist()
     pull = np.zeros(len(counts))
-    for number in np.flatnonzero(slopes > _LEAST_STRETCH_GAIN).tolist():
-        span = slice(*stretch.searchsorted([number, number + 1]))
-        gains = np.log1p(_PULLS[:, None] * full_gain[span]) @ counts[span]
-        if gains.max() > _LEAST_STRETCH_GAIN:
-            pull[span] = _PULLS[gains.argmax()]
+    for number in promising.tolist():
+        span = slice(starts[number], starts[number + 1])
+        gains = np.log1p(_PULLS[:, None] * full_gain[span]).dot(counts[span])
+        best = gains.argmax()
+        if gains[best] > _LEAST_STRETCH_GAIN:
+            pull[span] = _PULLS[best]
 
-    heaps = np.flatnonzero(pull)
+    heaps = pull.nonzero()[0]
     if len(heaps) == 0:
         return None
-    commonest_first = np.argsort(-counts[heaps], kind="stable")
-    heaps = np.sort(heaps[commonest_first[:_MOST_REPEATED_VALUES]])
+    if len(heaps) > _MOST_REPEATED_VALUES:
+        commonest_first = np.argsort(-counts[heaps], kind="stable")
+        heaps = np.sort(heaps[commonest_first[:_MOST_REPEATED_VALUES]])
     return Heaps(positions[heaps], borders[heaps], borders[heaps + 1], pull[heaps])
 
 
-def count_rows_by_value(values: Distribution, row_positions: Floats) -> Floats:
+def count_rows_by_value(values: Distribution, row_positions: Floats, has_weights: bool) -> Floats:
     """Count the rows that hold each value, to tell which values repeat.
 
     Whole weights are repeats, though not a factor that all of them share. Any other weights say how
     much a row matters, and not that its very value came again.
     """
     weights = values.weights
+    if not has_weights and weights.item(weights.argmin()) == 1:
+        return weights
     if weights.max() < _MOST_EXACT_UNITS and (weights == np.rint(weights)).all():
         return weights / np.gcd.reduce(weights.astype(np.int64))
     return Distribution.of(row_positions, row_weights=None).weights
@@ -295,31 +322,35 @@ def count_rows_by_value(values: Distribution, row_positions: Floats) -> Floats:
 ROWS_FOR_SUMS = 256
 _FEWEST_SUM_ROWS = 12
 _ROWS_TO_MATCH = 16  # by which the one candidate for a pair's total is found
+_MIXING_FACTORS = np.random.default_rng(0).uniform(1, 2, _ROWS_TO_MATCH)
 _LEAST_SHARE_OF_SUMS = 0.98  # of the rows; the others are slips
 _SUM_TOLERANCE = 1e-9  # relative
+_FARTHEST_PARTS = 200  # in columns; trying all pairs of a wide table would outlast its search
+_PAIRS_AT_ONCE = 1 << 14
 
 
 def find_sums(samples: dict[int, Floats], continuous: dict[int, ContinuousColumn]) -> list[Sum]:
     """Find the continuous columns that are the sum of two other columns of numbers.
 
     ``samples`` has the same few rows of each column of numbers, by variable, with NaN for a gap.
-    The sums are ordered so that a total is complete before it serves as a part.
+    The sums are ordered so that a total is complete before it serves as a part. In a wide table,
+    two parts are found only if they stand near each other, though their total may stand anywhere.
     """
     if len(samples) < 3 or not samples.keys() & continuous.keys():
         return []
     variables = np.array(list(samples))
     cells = np.array(list(samples.values()))
     cells[np.isinf(cells)] = np.nan
-    sums: list[Sum] = []
+    sums: dict[int, Sum] = {}  # by the total's row in `cells`
     with np.errstate(all="ignore"):
         for total, first, second in _propose_sums(cells):
             column = continuous.get(int(variables[total]))
-            if column is None or any(known.total == variables[total] for known in sums):
+            if column is None or total in sums:
                 continue
             if _is_sum(cells[total], cells[first], cells[second], column.decimals):
                 parts = sorted([first, second], key=lambda part: -np.nanstd(cells[part]))
-                sums.append(Sum(*variables[[total, *parts]].tolist()))
-    return _order_sums(sums)
+                sums[total] = Sum(*variables[[total, *parts]].tolist())
+    return _order_sums(list(sums.values()))
 
 
 def _propose_sums(cells: Floats) -> list[list[int]]:
@@ -328,23 +359,54 @@ def _propose_sums(cells: Floats) -> list[list[int]]:
     ``cells`` has shape (n_columns, n_rows). Each column is condensed to one random mix of those
     rows, so that sorting finds the only total that can fit a pair.
     """
-    fullest_rows = np.argsort(np.isnan(cells).sum(axis=0), kind="stable")[:_ROWS_TO_MATCH]
-    n_complete = np.count_nonzero(~np.isnan(cells[:, fullest_rows]).any(axis=0))
+    is_gap = np.isnan(cells)
+    fullest_rows = is_gap.sum(axis=0).argsort(kind="stable")[:_ROWS_TO_MATCH]
+    n_complete = np.count_nonzero(~is_gap[:, fullest_rows].any(axis=0))
     few_rows = cells[:, fullest_rows[: max(n_complete, 1)]]
-    mixes = few_rows @ np.random.default_rng(0).uniform(1, 2, few_rows.shape[1])
-    order = np.argsort(mixes)[: np.count_nonzero(~np.isnan(mixes))]
+    mixes = few_rows @ _MIXING_FACTORS[: few_rows.shape[1]]
+    order = mixes.argsort()[: np.count_nonzero(~np.isnan(mixes))]
+    # From here on a column goes by its rank, which is its place in `order`.
     ascending = mixes[order]
     borders = ascending[1:] / 2 + ascending[:-1] / 2
-    slack = 0.05 * np.nan_to_num(np.nanstd(np.append(cells, np.zeros((len(cells), 1)), 1), axis=1))
+    checked_rows = few_rows.T[:3, order]
+    slack = 0.05 * _deviations_with_zero(cells, is_gap)[order]
     triples = []
-    for rank, first in enumerate(order[:-1].tolist()):
-        second = order[rank + 1 :]
-        total = order[borders.searchsorted(ascending[rank] + ascending[rank + 1 :])]
-        fits: Bools = (total != first) & (total != second)
-        for row in few_rows.T[:3]:
-            fits &= np.abs(row[first] + row[second] - row[total]) <= slack[total]
-        triples += [[total[pair], first, second[pair]] for pair in np.flatnonzero(fits).tolist()]
-    return triples
+    for first, second in _nearby_pairs(order.argsort()):
+        total = borders.searchsorted(ascending[first] + ascending[second])
+        for row in checked_rows:
+            fits = (np.abs(row[first] + row[second] - row[total]) <= slack[total]).nonzero()[0]
+            first = first[fits]
+            second = second[fits]
+            total = total[fits]
+        ranks = np.array([np.minimum(first, second), np.maximum(first, second), total])
+        triples += ranks.T[(total != first) & (total != second)].tolist()
+    columns = order.tolist()
+    return [
+        [columns[total], columns[first], columns[second]]
+        for first, second, total in sorted(triples)
+    ]
+
+
+def _deviations_with_zero(cells: Floats, is_gap: Bools) -> Floats:
+    """Compute the standard deviation of each column's known cells and one more cell of 0."""
+    n_cells = cells.shape[1] + 1 - is_gap.sum(axis=1)
+    means = np.where(is_gap, 0.0, cells).sum(axis=1) / n_cells
+    offsets = np.where(is_gap, 0.0, cells - means[:, None])
+    return np.sqrt(((offsets * offsets).sum(axis=1) + means * means) / n_cells)
+
+
+def _nearby_pairs(items: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """Yield, in batches, each pair of items that stand at most `_FARTHEST_PARTS` apart.
+
+    The items stand in a ring, so up to twice that many items give all their pairs. A batch is an
+    array of first items and an array of second items.
+    """
+    n_items = len(items)
+    # Pair number k joins item k % n_items to the one that stands 1 + k // n_items further on.
+    n_pairs = min(n_items * (n_items - 1) // 2, n_items * _FARTHEST_PARTS)
+    for start in range(0, n_pairs, _PAIRS_AT_ONCE):
+        skipped, first = np.divmod(np.arange(start, min(start + _PAIRS_AT_ONCE, n_pairs)), n_items)
+        yield items[first], items.take(first + skipped + 1, mode="wrap")
 
 
 def _is_sum(total: Floats, first: Floats, second: Floats, decimals: int | None) -> bool:
@@ -365,8 +427,8 @@ def _is_sum(total: Floats, first: Floats, second: Floats, decimals: int | None) 
 def _order_sums(sums: list[Sum]) -> list[Sum]:
     """Put each sum after the sums that give its parts. Sums that form a circle are dropped."""
     ordered: list[Sum] = []
+    pending = sums
     while True:
-        pending = [candidate for candidate in sums if candidate not in ordered]
         totals = {candidate.total for candidate in pending}
         ready = [
             candidate for candidate in pending if not totals & {candidate.larger, candidate.smaller}
@@ -374,3 +436,6 @@ def _order_sums(sums: list[Sum]) -> list[Sum]:
         if not ready:
             return ordered
         ordered += ready
+        pending = [
+            candidate for candidate in pending if totals & {candidate.larger, candidate.smaller}
+        ]

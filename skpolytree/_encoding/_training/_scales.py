@@ -8,22 +8,20 @@ to be chosen. A *position* is a number or a time as a plain number.
 
 import math
 from collections.abc import Hashable
-from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from ..._utils._typing import Floats
+from ..._utils._typing import Floats, Ints
 from .._columns import (
     CURVES,
-    ContinuousColumn,
     CurvedScale,
     NumberLine,
     Scale,
-    count_decimals,
-    least_step,
 )
 from .._columns._continuous import GRID
 from .._input._factorize import Cells
@@ -46,7 +44,7 @@ _Z_SCORES = np.linspace(-4.9, 4.9, 99)
 _LEVELS = ndtr(_Z_SCORES)
 _LEVEL_SHARES = np.exp(-(_Z_SCORES**2) / 2)  # the share of the rows that each quantile stands for
 _LEVEL_SHARES /= _LEVEL_SHARES.sum()
-_MINUS_SIGMA, _MEDIAN, _PLUS_SIGMA = np.searchsorted(_LEVELS, [0.158, 0.499, 0.841])
+_MINUS_SIGMA, _MEDIAN, _PLUS_SIGMA = np.searchsorted(_LEVELS, [0.158, 0.499, 0.841]).tolist()
 
 
 class _Candidate(NamedTuple):
@@ -81,13 +79,16 @@ def choose_scale(values: Distribution, number_line: NumberLine) -> tuple[Scale, 
         if quantity == "number" and values.highest <= 100:
             candidates += _propose_logit_curves(values, quantiles)
     benefits = _estimate_benefits(candidates, quantiles)
-    handicaps = [candidate.handicap for candidate in candidates]
-    net_benefits = benefits - handicaps - _BENEFIT_BY_LUCK / max(values.total_weight, 1.0)
-    best = int(net_benefits.argmax())
+    luck = _BENEFIT_BY_LUCK / max(values.total_weight, 1.0)
+    net_benefits = [
+        benefit - candidate.handicap - luck
+        for benefit, candidate in zip(benefits, candidates, strict=True)
+    ]
+    best = net_benefits.index(max(net_benefits))
     # Durations are often differences of times, so they stay linear too, unless strongly skewed.
     if net_benefits[best] <= 0 or (quantity == "duration" and benefits[best] < STRONG_SKEW):
         return linear, 0.0
-    return candidates[best].as_scale(values), float(benefits[best])
+    return candidates[best].as_scale(values), benefits[best]
 
 
 def named_scale(name: str, values: Distribution, number_line: NumberLine, label: Hashable) -> Scale:
@@ -102,7 +103,8 @@ def named_scale(name: str, values: Distribution, number_line: NumberLine, label:
     if name == "asinh":
         quantiles = values.quantiles(_LEVELS)
         candidates = _propose_asinh_curves(values, quantiles)
-        return candidates[_estimate_benefits(candidates, quantiles).argmax()].as_scale(values)
+        benefits = _estimate_benefits(candidates, quantiles)
+        return candidates[benefits.index(max(benefits))].as_scale(values)
     if name == "logit":
         if values.lowest < 0 or values.highest > 100:
             outlier = values.lowest if values.lowest < 0 else values.highest
@@ -184,8 +186,9 @@ def _propose_logit_curves(values: Distribution, quantiles: Floats) -> list[_Cand
 
 def _propose_asinh_curves(values: Distribution, quantiles: Floats) -> list[_Candidate]:
     """Propose asinh curves: one around the median, and more if there are negative values."""
-    low, median, high = quantiles[[_MINUS_SIGMA, _MEDIAN, _PLUS_SIGMA]].tolist()
-    spread = (high / 2 - low / 2) or (values.highest / 2 - values.lowest / 2) or 1.0
+    median = quantiles.item(_MEDIAN)
+    spread = quantiles.item(_PLUS_SIGMA) / 2 - quantiles.item(_MINUS_SIGMA) / 2
+    spread = spread or (values.highest / 2 - values.lowest / 2) or 1.0
     if values.lowest >= 0:
         return [_Candidate("asinh", median, spread, _HANDICAP_SHIFTED)]
     candidates = [
@@ -202,38 +205,38 @@ def _propose_asinh_curves(values: Distribution, quantiles: Floats) -> list[_Cand
     return candidates
 
 
-def _estimate_benefits(candidates: list[_Candidate], quantiles: Floats) -> Floats:
-    """Estimate the benefit of each candidate, as an array of shape (n_candidates,).
+@np.errstate(all="ignore")
+def _estimate_benefits(candidates: list[_Candidate], quantiles: Floats) -> list[float]:
+    """Estimate the benefit of each candidate.
 
     ``quantiles`` are the column's quantiles at `_LEVELS`. A candidate that overflows gets -inf.
     """
-    origins = np.array([candidate.origin for candidate in candidates])
-    widths = np.array([candidate.width for candidate in candidates])
-    # Both arrays have a row for each candidate, and a last row for the linear scale.
-    scaled, log_slopes = np.zeros((2, len(candidates) + 1, len(quantiles)))
-    with np.errstate(all="ignore"):
-        scaled[:-1] = (quantiles - origins[:, None]) / widths[:, None]
-        for index, candidate in enumerate(candidates):
-            curve = CURVES[candidate.name]
-            scaled[index] = curve.forward(scaled[index])
-            log_slopes[index] = curve.log_slope(scaled[index])
-        linear_width = quantiles[-1] - quantiles[0]
-        scaled[-1] = (quantiles - quantiles[0]) / linear_width
+    # Each array has a row for each candidate, and a last row for the linear scale.
+    lowest = quantiles.item(0)
+    origins = np.array([*(candidate.origin for candidate in candidates), lowest])
+    widths = np.array([*(candidate.width for candidate in candidates), quantiles.item(-1) - lowest])
+    scaled = (quantiles - origins[:, None]) / widths[:, None]
+    mean_log_slopes = -np.log(widths)
+    end = 0
+    for name, same_curve in groupby(candidates, attrgetter("name")):
+        span = slice(end, end + len(list(same_curve)))
+        end = span.stop
+        curved = CURVES[name].forward(scaled[span])
+        scaled[span] = curved
+        mean_log_slopes[span] += CURVES[name].log_slope(curved).dot(_LEVEL_SHARES)
 
-        scaled -= (scaled @ _LEVEL_SHARES)[:, None]
-        variances = (scaled * scaled) @ _LEVEL_SHARES
-        log_likelihoods = log_slopes @ _LEVEL_SHARES - np.log(variances) / 2
-        # The last term is the Jacobian of the divisions by the widths.
-        benefits = log_likelihoods[:-1] - log_likelihoods[-1] + np.log(linear_width / widths)
-    return np.where(np.isfinite(benefits), benefits, -np.inf)
+    scaled -= scaled.dot(_LEVEL_SHARES)[:, None]
+    variances = (scaled * scaled).dot(_LEVEL_SHARES)
+    *log_likelihoods, of_linear = (mean_log_slopes - np.log(variances) / 2).tolist()
+    benefits = [log_likelihood - of_linear for log_likelihood in log_likelihoods]
+    return [benefit if math.isfinite(benefit) else -math.inf for benefit in benefits]
 
 
 def line_of_numbers(values: Distribution) -> NumberLine:
     """Make the number line of plain numbers. Its grain is 1 if all are whole, and otherwise 0."""
-    for numbers in (values.positions[:64], values.positions):  # the first few mostly settle it
-        if not (numbers == np.rint(numbers)).all():
-            return NumberLine(example=0.0, grain=0.0)
-    return NumberLine(example=0.0, grain=1.0)
+    ends_are_whole = values.lowest.is_integer() and values.highest.is_integer()
+    are_whole = ends_are_whole and (values.positions == np.rint(values.positions)).all()
+    return NumberLine(example=0.0, grain=1.0 if are_whole else 0.0)
 
 
 def place_times(cells: Cells) -> tuple[Floats, NumberLine] | None:
@@ -254,20 +257,27 @@ def place_times(cells: Cells) -> tuple[Floats, NumberLine] | None:
     return position_of_code[cells.codes], number_line  # a gap's code, -1, picks the appended NaN
 
 
-def fit_continuous(
+class Spread(NamedTuple):
+    """Where a column's numbers lie on its scale. `ContinuousColumn` describes the fields."""
+
+    mean: float
+    std: float
+    unit: float
+
+
+def standardise(
     row_positions: Floats,
+    gap_rows: Ints,
     values: Distribution,
     row_weights: Floats | None,
-    number_line: NumberLine,
     scale: Scale,
     out: Floats,
-) -> ContinuousColumn:
+) -> Spread:
     """Fit a column's mean and deviation on its scale, and write its standard numbers to ``out``.
 
-    ``row_positions`` are finite, or NaN for a gap, and ``values`` is their distribution. In
-    ``out``, of the same shape, the numbers are rounded to `GRID` and a gap is 0.
+    ``row_positions`` are finite, but for NaN in the ``gap_rows``, and ``values`` is their
+    distribution. In ``out``, of the same shape, the numbers are rounded to `GRID` and a gap is 0.
     """
-    gap_rows = np.isnan(row_positions).nonzero()[0]
     if row_weights is None:
         known_weight = len(row_positions) - len(gap_rows)
     else:
@@ -278,13 +288,13 @@ def fit_continuous(
     def mean_of(numbers: Floats) -> float:
         """Average over the known cells. This sets the gaps in ``numbers`` to 0."""
         numbers[gap_rows] = 0.0
-        total = numbers.sum() if row_weights is None else numbers @ row_weights
+        total = np.add.reduce(numbers) if row_weights is None else numbers @ row_weights
         return float(total / known_weight)
 
     # First compute out = (scaled - median) / range. Halving every term prevents an overflow, and
     # subtracting the median first keeps the later sums from losing digits.
     scaled = scale.forward(row_positions)
-    landmarks = np.array([values.lowest, values.quantiles(0.5), values.highest])
+    landmarks = np.array([values.lowest, values.quantile(0.5), values.highest])
     lowest, median, highest = scale.forward(landmarks).tolist()
     half_range = highest / 2 - lowest / 2
     np.multiply(scaled, 0.5, out=out)
@@ -302,28 +312,22 @@ def fit_continuous(
     std = (2 * std_in_ranges * half_range) or 1.0
     log_slopes = scale.log_slope(scaled)  # a single float on the linear scale
     mean_log_slope = log_slopes if isinstance(log_slopes, float) else mean_of(log_slopes)
-    return ContinuousColumn(
-        number_line=number_line,
-        scale=scale,
-        mean=median + 2 * mean_in_ranges * half_range,
-        std=std,
-        unit=std * math.exp(-mean_log_slope),
-        resolution=least_step(values.positions),
-    )
+    mean = median + 2 * mean_in_ranges * half_range
+    return Spread(mean, std, unit=std * math.exp(-mean_log_slope))
 
 
-def with_natural_limits(column: ContinuousColumn, values: Distribution) -> ContinuousColumn:
-    """Copy a column, and give its answers the natural limits of its training values.
+def find_natural_limits(
+    values: Distribution, number_line: NumberLine, scale: Scale
+) -> tuple[float, float]:
+    """Find the lowest and the highest position that an answer about these values may have.
 
-    Amounts that were never negative stay at or above 0, shares on a logit scale stay at or below 1
-    or 100, and draws get as many decimals as the training values have.
+    Amounts that were never negative stay at or above 0, and shares on a logit scale stay at or
+    below 1 or 100.
     """
-    number_line = column.number_line
     is_amount = values.lowest >= 0 and number_line.quantity in ("number", "duration")
     low = 0.0 if is_amount else -math.inf
-    high = _top_of_shares(values) if column.scale.name == "logit" else math.inf
-    decimals = None if number_line.grain else count_decimals(values.positions)
-    return replace(column, limits=(low, high), decimals=decimals)
+    high = _top_of_shares(values) if scale.name == "logit" else math.inf
+    return low, high
 
 
 def edges_for_export(

@@ -46,7 +46,7 @@ def choose_states(
     code of a gap. A value that gets no state, because it does not occur, has the code 0.
     """
     codes = np.zeros(len(value_weights) + 1, np.int64)
-    occurring = np.flatnonzero(value_weights)
+    occurring = value_weights.nonzero()[0]
     quantity = _find_quantity_to_bin(cells, occurring, label, options)
     column: DiscreteColumn
     labels: list[Any] = []  # bins have none
@@ -73,6 +73,24 @@ def choose_states(
         )
     codes[-1] = column.missing
     return column, codes.astype(np.int16)
+
+
+def levels_as_states(
+    cells: Cells, options: ColumnOptions, max_states: int, dtype: str | None
+) -> LabelColumn | None:
+    """Fit a category whose codes serve as they are, since it has no gaps and needs no pool.
+
+    That takes no counting. Any other column gives None, and is left to `choose_states`.
+    """
+    if not cells.is_category or options.must_bin:
+        return None
+    if len(cells.values) > min(max_states, _MOST_STATES) or cells.codes[cells.codes.argmin()] < 0:
+        return None
+    labels = cells.labels()
+    codes = {label: code for code, label in enumerate(labels)}
+    return LabelColumn(
+        states=labels, typical=labels, labels=codes, is_ordered=cells.is_ordered, dtype=dtype
+    )
 
 
 def _find_quantity_to_bin(
@@ -265,6 +283,25 @@ def quantile_bins(weights: Floats, n_bins: int) -> Ints:
     remaining bins by their weight.
     """
     n_bins = min(n_bins, len(weights))
+    total_weight = float(np.add.reduce(weights))
+    if weights.item(weights.argmax()) * n_bins < total_weight:  # no value fills a bin
+        first_ranks = set(_cut_evenly(weights, total_weight, n_bins))
+    else:
+        first_ranks = _cut_around_heavy_values(weights, n_bins)
+    # A bin that would start behind the last value is dropped.
+    return np.array(sorted(first_ranks - {len(weights)}))
+
+
+def _cut_evenly(weights: Floats, total_weight: float, n_bins: int) -> list[int]:
+    """List the rank at which each bin starts, if a value goes to the bin that holds its middle."""
+    # Both sides of the comparison are multiplied by the number of bins, which keeps it exact for
+    # whole weights.
+    middles = (np.add.accumulate(weights) - weights / 2) * n_bins
+    return middles.searchsorted([total_weight * code for code in range(n_bins)]).tolist()
+
+
+def _cut_around_heavy_values(weights: Floats, n_bins: int) -> set[int]:
+    """Find the ranks at which bins start, if some values get a bin of their own."""
     bounds = _isolate_heavy_values(weights, n_bins)
     stretches = [weights[start:stop] for start, stop in pairwise(bounds)]
     totals = [float(stretch.sum()) for stretch in stretches]
@@ -278,17 +315,12 @@ def quantile_bins(weights: Floats, n_bins: int) -> Ints:
         ]
         bin_counts[bin_weights.index(max(bin_weights))] += 1
 
-    # A value goes to the bin that holds the middle of its weight. Both sides of that comparison
-    # are multiplied by the number of bins, which keeps it exact for whole weights.
-    first_ranks = set()
+    first_ranks: set[int] = set()
     for start, stretch, total, count in zip(
         bounds[:-1], stretches, totals, bin_counts, strict=True
     ):
-        middles = (stretch.cumsum() - stretch / 2) * count
-        thresholds = [total * code for code in range(count)]
-        first_ranks.update((start + middles.searchsorted(thresholds)).tolist())
-    # A bin that would start behind the last value is dropped.
-    return np.array(sorted(first_ranks - {len(weights)}))
+        first_ranks.update(start + rank for rank in _cut_evenly(stretch, total, count))
+    return first_ranks
 
 
 def _isolate_heavy_values(weights: Floats, n_bins: int) -> list[int]:
@@ -298,8 +330,6 @@ def _isolate_heavy_values(weights: Floats, n_bins: int) -> list[int]:
     """
     bounds = {0, len(weights)}
     remaining_weight = float(weights.sum())
-    if weights.max() * n_bins < remaining_weight:  # spares the sort
-        return sorted(bounds)
     heaviest_ranks = np.argsort(-weights, kind="stable")[: n_bins - 1].tolist()
     for n_isolated, rank in enumerate(heaviest_ranks):
         if weights[rank] * (n_bins - n_isolated) < remaining_weight:

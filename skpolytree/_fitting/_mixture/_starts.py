@@ -6,6 +6,7 @@ it does not depend on how the columns are stretched or sheared.
 """
 
 import math
+from itertools import pairwise
 from operator import attrgetter
 from threading import Lock
 from typing import NamedTuple
@@ -28,6 +29,7 @@ _LEAST_VARIANCE = 1e-9  # of an axis or a group, where a whole column has 1
 _LEAST_SPACING = 0.02  # in deviations; ties would otherwise have an entropy of minus infinity
 _MOST_GROUPS_IN_STAGES = 6  # more come from a single cut, which takes less time
 _DIRECTIONS_TRIED = 4
+_FEWEST_BINS = 64  # along a direction
 _MOST_TURNS = 15  # of a direction
 _LEAST_RISE = 1e-3  # in separation, for a further turn
 _LEAST_SEPARATION = -0.1  # a Gaussian has -0.19 or less, and an even spread has 0
@@ -46,7 +48,10 @@ def groups_by_k_means(
     if len(rows.numbers) == 0:
         return by_chance
     sample = random.choice(rows.n_rows, _MOST_CLUSTERED_ROWS, p=weights / weights.sum())
-    points, counts = np.unique(rows.numbers[:, sample].T.round(6), axis=0, return_counts=True)
+    sampled_rows, n_draws = np.unique(sample, return_counts=True)
+    numbers = rows.numbers[:, sampled_rows].T.round(6)
+    points, point_of_row = np.unique(numbers, axis=0, return_inverse=True)
+    counts = np.bincount(point_of_row.ravel(), n_draws)
     if len(points) < n_groups:
         return by_chance
     seed = int(random.integers(2**31))
@@ -138,68 +143,118 @@ def _least_gaussian(points: Floats, directions: Floats) -> Floats:
     return directions[entropies.argsort(kind="stable")[:_DIRECTIONS_TRIED]]
 
 
+class _Division(NamedTuple):
+    """A division of `_Bins` into parts of consecutive bins."""
+
+    starts: list[int]  # the first bin of each part
+    centres: list[float]  # the mean position in each part
+    separation: float  # as in `_Cut`
+
+
+class _Bins(NamedTuple):
+    """Positions with a variance of 1, in narrow bins of one width. Only filled bins count."""
+
+    of_point: Ints  # [point]: its bin among all, the empty ones included
+    filled: Ints  # [bin]: its number among all
+    lower_edges: Floats  # [bin]
+    width: float
+    counts: Ints  # [bin]
+    count_before: list[int]  # [bin + 1]: the number of points in the bins before
+    sum_before: list[float]  # [bin + 1]: the sum of their positions
+    sum_of_squares: float  # of all positions
+
+    @classmethod
+    def of(cls, positions: Floats, n_bins: int) -> "_Bins":
+        """Sort positions into ``n_bins`` bins, from the lowest to the highest."""
+        lowest = positions.item(positions.argmin())
+        width = (positions.item(positions.argmax()) - lowest) / n_bins
+        of_point = np.minimum(((positions - lowest) / width).astype(np.int64), n_bins - 1)
+        counts = np.bincount(of_point)
+        filled = counts.nonzero()[0]
+        counts = counts[filled]
+        sums = np.bincount(of_point, positions)[filled]
+        return cls(
+            of_point=of_point,
+            filled=filled,
+            lower_edges=lowest + width * filled,
+            width=width,
+            counts=counts,
+            count_before=[0, *counts.cumsum().tolist()],
+            sum_before=[0.0, *sums.cumsum().tolist()],
+            sum_of_squares=float(positions @ positions),
+        )
+
+    def divide(self, starts: list[int]) -> _Division:
+        """Divide the bins into the parts that start at these bins."""
+        n_points = len(self.of_point)
+        centres = []
+        mean_log_share = 0.0
+        scatter = self.sum_of_squares
+        for start, end in pairwise([*starts, len(self.filled)]):
+            count = self.count_before[end] - self.count_before[start]
+            centre = (self.sum_before[end] - self.sum_before[start]) / count
+            centres.append(centre)
+            mean_log_share += count / n_points * math.log(count / n_points)
+            scatter -= count * centre**2
+        variance = max(scatter / n_points, _LEAST_VARIANCE)
+        return _Division(starts, centres, mean_log_share - math.log(variance) / 2)
+
+    def edges_before(self, bins: list[int]) -> Floats:
+        """Find the positions halfway between each of these bins and the bin before it."""
+        lower = self.lower_edges
+        return np.array([(lower[number - 1] + self.width + lower[number]) / 2 for number in bins])
+
+    def spread(self, starts: list[int], values: list[float]) -> Floats:
+        """Give each point the value of its part, for the parts that start at these bins."""
+        value_of_bin = np.empty(self.filled[-1] + 1)
+        for start, value in zip(starts, values, strict=True):
+            value_of_bin[self.filled[start] :] = value
+        return value_of_bin[self.of_point]
+
+
 def _turn_to_clusters(points: Floats, direction: Floats, n_parts: range) -> _Cut:
     """Cut whitened points across a direction, turn it to tell the parts apart, and repeat."""
     best = _NO_CUT
     for _ in range(_MOST_TURNS):
-        positions = points @ direction
-        cuts = [
-            _Cut(direction, edges, _separation(positions, edges))
-            for edges in _edges_between_clusters(positions, n_parts)
-        ]
-        cut = max(cuts, key=attrgetter("separation"), default=_NO_CUT)
-        if cut.separation <= best.separation + _LEAST_RISE:
+        bins = _Bins.of(points @ direction, max(_FEWEST_BINS, 2 * n_parts[-1]))
+        divisions = [bins.divide(starts) for starts in _starts_of_clusters(bins, n_parts)]
+        division = max(divisions, key=attrgetter("separation"), default=None)
+        if division is None or division.separation <= best.separation + _LEAST_RISE:
             break
-        best = cut
-        centres, _ = _centres_and_shares(positions, cut.edges)
-        direction = centres @ points  # the regression of the centres on the whitened points
-        direction /= np.linalg.norm(direction)
+        best = _Cut(direction, bins.edges_before(division.starts[1:]), division.separation)
+        # The regression of each point's centre on the whitened points.
+        direction = bins.spread(division.starts, division.centres) @ points
+        direction /= math.sqrt(direction @ direction)
     return best
 
 
-def _separation(positions: Floats, edges: Floats) -> float:
-    """Compute `_Cut.separation` for positions that have a variance of 1."""
-    centres, shares = _centres_and_shares(positions, edges)
-    variance = max(float(np.mean((positions - centres) ** 2)), _LEAST_VARIANCE)
-    return float(np.log(shares).mean()) - math.log(variance) / 2
+def _starts_of_clusters(bins: _Bins, n_parts: range) -> list[list[int]]:
+    """Solve k-means on a line, by dynamic programming over the bins.
 
-
-def _centres_and_shares(positions: Floats, edges: Floats) -> tuple[Floats, Floats]:
-    """Find for each position the mean of its part, and that part's share of all positions."""
-    parts = np.searchsorted(edges, positions)
-    sizes = np.bincount(parts)[parts]
-    return np.bincount(parts, positions)[parts] / sizes, sizes / len(parts)
-
-
-def _edges_between_clusters(positions: Floats, n_parts: range) -> list[Floats]:
-    """Solve k-means on a line, by dynamic programming over narrow bins.
-
-    Returns the inner edges for each of ``n_parts`` for which enough bins are filled.
+    Returns the first bin of each part, for each of ``n_parts`` for which there are enough bins.
     """
-    counts, bin_edges = np.histogram(positions, bins=max(64, 2 * n_parts[-1]))
-    is_filled = counts > 0
-    lower_edges = bin_edges[:-1][is_filled]
-    upper_edges = bin_edges[1:][is_filled]
-    count_before = np.append(0, counts[is_filled].cumsum())
-    sum_before = np.append(0, (counts[is_filled] * (lower_edges + upper_edges) / 2).cumsum())
+    n_bins = len(bins.filled)
+    count_before = np.array(bins.count_before, np.float64)
+    sum_before = np.zeros(n_bins + 1)  # with each point in the middle of its bin
+    np.add.accumulate(bins.counts * (bins.lower_edges + bins.width / 2), out=sum_before[1:])
     # [end, start]: the sum of squares that a group of the bins from start up to end explains.
     sizes = count_before[:, None] - count_before
     sums = sum_before[:, None] - sum_before
-    explained = np.where(sizes > 0, sums**2 / np.maximum(sizes, 1), -np.inf)
+    explained = np.full(sizes.shape, -np.inf)
+    np.divide(sums * sums, sizes, out=explained, where=sizes > 0)
 
+    ends = np.arange(n_bins + 1)
     best_before = explained[:, 0]
     starts_by_group = []
-    for _ in range(min(n_parts[-1], len(lower_edges)) - 1):
+    for _ in range(min(n_parts[-1], n_bins) - 1):
         totals = best_before + explained
         starts_by_group.append(totals.argmax(axis=1))
-        best_before = totals.max(axis=1)
+        best_before = totals[ends, starts_by_group[-1]]
 
     solutions = []
     for n_edges in range(n_parts[0] - 1, len(starts_by_group) + 1):
-        edges = []
-        end = len(lower_edges)
+        bounds = [n_bins]  # from the last to the first
         for starts in reversed(starts_by_group[:n_edges]):
-            end = starts[end]
-            edges.append((upper_edges[end - 1] + lower_edges[end]) / 2)
-        solutions.append(np.array(edges[::-1]))
+            bounds.append(starts.item(bounds[-1]))
+        solutions.append([0, *reversed(bounds[1:])])
     return solutions
