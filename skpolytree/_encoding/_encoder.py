@@ -1,6 +1,6 @@
 """The fitted columns of a table, which together turn it into numbers and back."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -59,8 +59,14 @@ class Encoder:
 
     def of_kind(self, kind: type[Kind]) -> dict[int, Kind]:
         """Select the columns of one class, by variable."""
-        numbered = enumerate(self.columns)
-        return {variable: column for variable, column in numbered if isinstance(column, kind)}
+        # A test against an abstract class is slow, so each class of column is tested once.
+        classes = {
+            column_class
+            for column_class in set(map(type, self.columns))
+            if issubclass(column_class, kind)
+        }
+        numbered: Iterable[tuple[int, Any]] = enumerate(self.columns)
+        return {variable: column for variable, column in numbered if type(column) in classes}
 
     @cached_property
     def continuous(self) -> dict[int, ContinuousColumn]:

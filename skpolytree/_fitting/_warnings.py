@@ -113,9 +113,15 @@ def warn_of_pools(encoder: Encoder, networks: list[Network]) -> None:
 
     A column's pool is the one state that its rarest labels share. Identifiers are left out.
     """
+    label_columns = encoder.of_kind(LabelColumn).items()
+    pooled = {
+        variable: column for variable, column in label_columns if column.pooled_weights is not None
+    }
+    if not pooled:
+        return
     linked = {variable for network in networks for arc in network.arcs for variable in arc}
     n_labels_by_column = {}
-    for variable, column in encoder.of_kind(LabelColumn).items():
+    for variable, column in pooled.items():
         if variable not in linked or not column.pool:
             continue
         tables = [network.counts[variable].reshape(-1, column.n_states) for network in networks]
@@ -136,7 +142,7 @@ def warn_of_misfits(encoded: Encoded, network: Network) -> None:
     """
     labels = encoded.encoder.labels
     reason_by_variable = dict(encoded.misfits)
-    if not network.smoothing.fades:
+    if network.moments and not network.smoothing.fades:
         barely_smoothed = replace(network, smoothing=fading_smoothing(encoded.encoder.resolutions))
         for child in network.moments.keys() - reason_by_variable.keys():
             has_parents = network.parents[child] or encoded.target

@@ -197,18 +197,24 @@ def count_decimals(numbers: Floats) -> int | None:
     largest: float = sizes.item(sizes.argmax())
     first_few = numbers[:_NUMBERS_IN_SIEVE].tolist()
     for tolerance in _possible_rounding_errors(numbers, largest):
-        for decimals, power in enumerate(_POWERS_OF_TEN):
-            # A decimal can be told only where it is ten times the rounding error.
-            if largest * tolerance > 0.1 / power:
-                break
-            for number in first_few:  # a cheap sieve, by the same test
-                if abs(round(number * power) / power - number) > tolerance * abs(number):
-                    break
-            else:
+        # A decimal can be told only where it is ten times the rounding error.
+        powers = [power for power in _POWERS_OF_TEN if largest * tolerance <= 0.1 / power]
+        # What the most decimals do not spell, fewer cannot.
+        if not powers or not _are_multiples(first_few, powers[-1], tolerance):
+            continue
+        for decimals, power in enumerate(powers):
+            if _are_multiples(first_few, power, tolerance):  # a cheap first sieve
                 errors = np.abs(np.rint(numbers * power) / power - numbers)
                 if (errors <= tolerance * sizes).all():
                     return decimals
     return None
+
+
+def _are_multiples(numbers: list[float], power: float, tolerance: float) -> bool:
+    """Tell whether all numbers are multiples of ``1 / power``, within a relative tolerance."""
+    return all(
+        abs(round(number * power) / power - number) <= tolerance * abs(number) for number in numbers
+    )
 
 
 def _possible_rounding_errors(numbers: Floats, largest: float) -> list[float]:

@@ -131,10 +131,12 @@ def read_cells(column: Any, label: Hashable) -> Cells:
         cells = read_cells(column.values, label)
         codes = look_up(smallest_codes(cells.codes, len(cells.values)), column.codes)
         return cells._replace(codes=codes)
-    column = in_readable_dtype(column)
     if isinstance(column, pd.Categorical):
         dtype = column.dtype
         return Cells(column.codes, _in_basic_dtype(dtype.categories), bool(dtype.ordered))
+    column = in_readable_dtype(column)
+    if isinstance(column, pd.arrays.ArrowStringArray) and len(column):
+        return _read_arrow_text(column)
     if isinstance(column, pd.arrays.NumpyExtensionArray):
         column = np.asarray(column)
     if isinstance(column, np.ndarray):
@@ -150,6 +152,15 @@ def read_cells(column: Any, label: Hashable) -> Cells:
             f"Complex data not supported: column {label!r}. Split it into two real columns."
         )
     return _read_by_hashing(column, label)
+
+
+def _read_arrow_text(column: Any) -> Cells:
+    """Factorise text that Arrow stores, without the copies that pandas would make on the way."""
+    encoded = column.__arrow_array__().dictionary_encode().combine_chunks()
+    indices = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
+    values = np.array(encoded.dictionary.to_pylist(), object)
+    codes = indices.to_numpy().astype(np.min_scalar_type(-len(values) - 1))
+    return Cells(codes, values, is_ordered=None)
 
 
 def _read_small_range(column: NDArray[Any]) -> Cells | None:

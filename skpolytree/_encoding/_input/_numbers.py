@@ -139,6 +139,11 @@ class Distribution:
         share = min(max(2 * self.weights.item(0) / self.total_weight, least_share), 1.0)
         return max(self.quantile(share), self.positions.item(1)) - self.lowest
 
+    def between(self, low: float, high: float) -> "Distribution":
+        """Select the numbers from ``low`` to ``high``, both included."""
+        span = slice(self.positions.searchsorted(low), self.positions.searchsorted(high, "right"))
+        return Distribution(self.positions[span], self.weights[span])
+
     def mirrored(self) -> "Distribution":
         """Negate the numbers, so that the highest becomes the lowest."""
         return Distribution(-self.positions[::-1], self.weights[::-1])

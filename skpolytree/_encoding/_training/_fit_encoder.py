@@ -302,7 +302,7 @@ class _TableFitter:
         if strays is not None:
             positions = self._without_strays(variable, positions, strays, number_line)
             is_gap = np.isnan(positions)
-            values = Distribution.of(positions, self._used.weights)
+            values = values.between(*strays.fence)
         if options.scale == ADAPTIVE and (has_infinity or values.has_heavy_value):
             return None
         if has_infinity:  # this raises, with the row's number in the user's table
@@ -358,8 +358,9 @@ class _TableFitter:
         """Note a column's stray cells, and return its used rows' positions with gaps for them."""
         is_stray = strays.are_beyond(positions)
         self._is_stray[variable] = is_stray
-        self._is_placeholder[variable] = np.isin(positions, strays.placeholders)
         values = positions[is_stray]
+        self._is_placeholder[variable] = is_stray.copy()
+        self._is_placeholder[variable][is_stray] = np.isin(values, strays.placeholders)
         self.stray_cells.append(
             StrayCells(
                 label=self._table.labels[variable],

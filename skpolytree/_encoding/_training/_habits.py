@@ -125,10 +125,12 @@ def rows_without(is_stray: Bools, strata: Ints | None) -> Ints | None:
 
     They cannot if they are many, or if they hold a large part of some class.
     """
-    classes = np.zeros(len(is_stray), np.int64) if strata is None else strata
-    lost_share = np.bincount(classes, is_stray) / np.maximum(np.bincount(classes), 1)
-    if is_stray.mean() > _MOST_SPARED_SHARE or lost_share.max() > _MOST_SPARED_OF_A_CLASS:
+    if np.count_nonzero(is_stray) / len(is_stray) > _MOST_SPARED_SHARE:
         return None
+    if strata is not None:
+        lost_share = np.bincount(strata, is_stray) / np.maximum(np.bincount(strata), 1)
+        if lost_share.max() > _MOST_SPARED_OF_A_CLASS:
+            return None
     return np.flatnonzero(~is_stray)
 
 
@@ -179,6 +181,7 @@ _MOST_REPEATED_VALUES = 4096
 _MOST_ROWS_OF_RAREST = 4
 _N_STRETCHES = 8  # of equal weight; the repeated values of a stretch have one pull
 _PULLS = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98])
+_FEWEST_VALUES_SORTED_OUT = 100
 _LEAST_STRETCH_GAIN = 4.0  # in log-likelihood, which chance seldom reaches
 
 
@@ -289,7 +292,7 @@ def _find_repeated_values(
     pull = np.zeros(len(counts))
     for number in promising.tolist():
         span = slice(starts[number], starts[number + 1])
-        gains = np.log1p(_PULLS[:, None] * full_gain[span]).dot(counts[span])
+        gains = _gains_of_pulls(full_gain[span], counts[span])
         best = gains.argmax()
         if gains[best] > _LEAST_STRETCH_GAIN:
             pull[span] = _PULLS[best]
@@ -301,6 +304,20 @@ def _find_repeated_values(
         commonest_first = np.argsort(-counts[heaps], kind="stable")
         heaps = np.sort(heaps[commonest_first[:_MOST_REPEATED_VALUES]])
     return Heaps(positions[heaps], borders[heaps], borders[heaps + 1], pull[heaps])
+
+
+def _gains_of_pulls(full_gain: Floats, counts: Floats) -> Floats:
+    """Compute the log-likelihood that each of `_PULLS` gains in a stretch of values.
+
+    Both arguments have shape (n_values,), and are as in `_find_repeated_values`.
+    """
+    if len(counts) < _FEWEST_VALUES_SORTED_OUT:
+        return np.log1p(_PULLS[:, None] * full_gain).dot(counts)
+    # Most values of a long stretch have a single row or no spare step, and need no logarithms.
+    is_single = full_gain == -1
+    others = ((full_gain != 0) & ~is_single).nonzero()[0]
+    of_others = np.log1p(_PULLS[:, None] * full_gain[others]).dot(counts[others])
+    return of_others + np.log1p(-_PULLS) * counts.dot(is_single)
 
 
 def count_rows_by_value(values: Distribution, row_positions: Floats, has_weights: bool) -> Floats:

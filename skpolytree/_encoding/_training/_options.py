@@ -58,18 +58,24 @@ def read_options(labels: list[Hashable], n_bins: Any, continuous: Any) -> list[C
         continuous_above = _CONTINUOUS_ABOVE[continuous]
         default_scale = ADAPTIVE if continuous == ADAPTIVE else None
 
-    all_options = []
-    for label in labels:
+    options_by_label = {}
+    for label in [*named_bins, *named_scales]:
         must_bin = label in named_bins
-        options = ColumnOptions(
+        options_by_label[label] = ColumnOptions(
             bins=named_bins.get(label, n_bins),
             must_bin=must_bin,
             must_be_continuous=label in named_scales,
             continuous_above=np.inf if must_bin else continuous_above,
             scale=named_scales.get(label, None if must_bin else default_scale),
         )
-        all_options.append(options)
-    return all_options
+    of_unnamed = ColumnOptions(
+        bins=n_bins,
+        must_bin=False,
+        must_be_continuous=False,
+        continuous_above=continuous_above,
+        scale=default_scale,
+    )
+    return [options_by_label.get(label, of_unnamed) for label in labels]
 
 
 def _read_named_scales(continuous: Any, labels: list[Hashable]) -> dict[Hashable, str | None]:

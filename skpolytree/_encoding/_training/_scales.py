@@ -8,6 +8,7 @@ to be chosen. A *position* is a number or a time as a plain number.
 
 import math
 from collections.abc import Hashable
+from functools import lru_cache
 from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
@@ -341,5 +342,15 @@ def edges_for_export(
         cut_values = np.array(read_cut_points(bins, number_line.quantity, label), object)
         cuts = number_line.positions(cut_values).tolist()
         return min(values.lowest, cuts[0] - 1), *cuts, max(values.highest, cuts[-1])
-    first_ranks = quantile_bins(values.weights, bins or DEFAULT_BINS)
+    n_values = len(values.positions)
+    if values.total_weight == n_values and values.heaviest_weight == 1:
+        first_ranks = _bins_of_single_rows(n_values, bins or DEFAULT_BINS)
+    else:
+        first_ranks = quantile_bins(values.weights, bins or DEFAULT_BINS)
     return *values.positions[first_ranks].tolist(), values.highest
+
+
+@lru_cache(maxsize=16)
+def _bins_of_single_rows(n_values: int, n_bins: int) -> Ints:
+    """Find the `quantile_bins` of values without repeats, which many columns of a table share."""
+    return quantile_bins(np.ones(n_values), n_bins)

@@ -1,7 +1,8 @@
 """One run of EM for a mixture, and the components that it fits.
 
 A component's tables are counted and normalised like the tables of any `Network`, but stay in their
-flat form. Its regressions are padded to one width, so that a single call solves them all.
+flat form. Its regressions are padded to one width, so that a single call solves them all, and
+those of other components too.
 
 A *responsibility* is the probability that a row belongs to a component.
 
@@ -58,6 +59,13 @@ class Prior(NamedTuple):
     smoothing: Smoothing
 
 
+class _Sums(NamedTuple):
+    """What a component needs of its rows."""
+
+    counts: Floats  # flat
+    moments: Moments | None  # padded, with a group for each regression; None if there are none
+
+
 class Component:
     """A polytree, with the layout, pseudo-counts and smoothing that serve every refit of it."""
 
@@ -83,19 +91,20 @@ class Component:
         self._number_index = np.roll(layout.number_index, -1, axis=1)
         # The padding picks the appended 1. So it has a variance, and gets a slope of 0.
         rounding = np.append(prior.smoothing.rounding[prior.continuous], 1.0)
-        self._smoothing = prior.smoothing._replace(
+        self.smoothing = prior.smoothing._replace(
             rounding=rounding[self._number_index[child[has_regression]]]
         )
 
-    def fit(self, rows: Rows, weights: Floats) -> Tables:
-        """Fit the tables and the regressions to weighted, complete rows."""
+    def sum_up(self, rows: Rows, weights: Floats) -> _Sums:
+        """Reduce weighted, complete rows to all that `fit_components` needs of them."""
         counts = count_tables(self._layout, self._variables, rows.codes, weights)
-        coefficients = np.empty((0, 0))
-        if len(self._continuous):
-            moments = self._moments(rows, weights, counts)
-            coefficients = regression_of(moments, self._smoothing).as_coefficients()
-        counts += self._pseudo_counts
-        return Tables.from_counts(self._layout, counts, self._distribution_sizes, coefficients)
+        moments = self._moments(rows, weights, counts) if len(self._continuous) else None
+        return _Sums(counts, moments)
+
+    def tables(self, counts: Floats, coefficients: Floats) -> Tables:
+        """Make the tables from the flat counts of `sum_up` and the regressions' coefficients."""
+        smoothed = counts + self._pseudo_counts
+        return Tables.from_counts(self._layout, smoothed, self._distribution_sizes, coefficients)
 
     def _moments(self, rows: Rows, weights: Floats, counts: Floats) -> Moments:
         """Sum the padded moments of each regression. ``counts`` are the rows' flat counts."""
@@ -107,13 +116,38 @@ class Component:
         return Moments(counts[self._regression_cells], means, scatters)
 
     def inference(self, tables: Tables) -> Inference:
-        """Make the inference on tables that `fit` has given, for rows with gaps."""
+        """Make the inference on tables that `fit_components` has given, for rows with gaps."""
         # When `Inference` is given tables, it reads only the shapes of the network's counts, and
         # which variables have moments. So blanks will do.
         blank_counts = self._layout.split(np.zeros(len(tables.log_tables)))
         blank_moments = Moments(np.empty(0), np.empty(0), np.empty(0))
         moments = dict.fromkeys(self._continuous.tolist(), blank_moments)
         return Inference(Network(self.parents, blank_counts, alpha=0.0, moments=moments), tables)
+
+
+def fit_components(components: list[Component], sums: list[_Sums]) -> list[Tables]:
+    """Fit each component's tables and regressions to the sums of its rows."""
+    # Regressions of one width are solved together. A single one would then be smoothed as one of
+    # several, so it stays apart.
+    batches: dict[int, dict[int, Moments]] = {}
+    for number, (_, moments) in enumerate(sums):
+        if moments is not None:
+            is_single = np.count_nonzero(moments.weight) == 1
+            key = -number if is_single else moments.mean.shape[1]
+            batches.setdefault(key, {})[number] = moments
+    coefficients = [np.empty((0, 0))] * len(components)
+    for batch in batches.values():
+        smoothings = [components[number].smoothing for number in batch]
+        rounding = np.concatenate([smoothing.rounding for smoothing in smoothings])
+        joined = Moments(*map(np.concatenate, zip(*batch.values(), strict=True)))
+        solved = regression_of(joined, smoothings[0]._replace(rounding=rounding)).as_coefficients()
+        for number, moments in batch.items():
+            coefficients[number] = solved[: len(moments.weight)]
+            solved = solved[len(moments.weight) :]
+    return [
+        component.tables(counts, coefficients[number])
+        for number, (component, (counts, _)) in enumerate(zip(components, sums, strict=True))
+    ]
 
 
 @compiled
@@ -200,6 +234,21 @@ class _Share(NamedTuple):
     weights: Floats  # the part of each row's weight that the component has
 
 
+class _FittedComponent(NamedTuple):
+    """A component's tables, as fitted to its share of the rows."""
+
+    number: int
+    weight: float  # of that share
+    tables: Tables
+
+
+class _Structure(NamedTuple):
+    """The outcome of one component's search."""
+
+    component: Component
+    result: Result | None  # None for a forest
+
+
 class Run:
     """One run of EM in progress. The tables are implied by the polytrees and the responsibilities.
 
@@ -242,6 +291,8 @@ class Run:
         self.components = [Component([()] * search.n_variables, self._prior)] * n_at_start
         self.results: list[Result] = []
         self.searches: list[StructureSearch] = []
+        # The last round's finished searches, by their kind and their share of the rows.
+        self._structures: dict[tuple[bool, bytes, bytes], _Structure] = {}
         self._step_until_settled(_STEPS_WITHOUT_ARCS)
         self.log_likelihood = -math.inf
         self.n_rounds = 0
@@ -304,6 +355,7 @@ class Run:
         self.components = other.components
         self.responsibilities = other.responsibilities
         self.log_likelihood = other.log_likelihood
+        self._structures = other._structures
 
     def _without(self, number: int) -> "Run":
         """Copy the run without one component, and let the others make up for it in a few steps."""
@@ -320,40 +372,54 @@ class Run:
         """
         rows = self.completion.rows
         weights = self.completion.weights
+        fitted = self._fit_components()
+        log_joint = np.full((len(self.components), rows.n_rows), -np.inf)
         total_weight = weights.sum()
-        shares = self.shares()
 
-        def log_joint_with(number: int) -> Floats:
+        def fill_log_joint(part: _FittedComponent) -> None:
             stop_if_abandoned()
-            share = shares[number]
-            if len(share.rows) == 0:
-                return np.full(rows.n_rows, -np.inf)
-            tables = self.components[number].fit(rows.take(share.rows), share.weights)
-            return math.log(share.weights.sum() / total_weight) + tables.log_probabilities(rows)
+            log_share = math.log(part.weight / total_weight)
+            log_joint[part.number] = log_share + part.tables.log_probabilities(rows)
 
-        seconds = _SECONDS_PER_CELL * rows.codes.size * len(shares)
-        log_joint = self._runtime.workers.map_here(log_joint_with, range(len(shares)), seconds)
-        responsibilities, log_evidence = normalise(np.array(log_joint), axis=0)
-        return responsibilities, float(np.average(log_evidence, weights=weights))
+        self._runtime.workers.map_here(fill_log_joint, fitted, self._seconds_per_step)
+        responsibilities, log_evidence = normalise(log_joint, axis=0)
+        return responsibilities, float((log_evidence * weights).sum() / total_weight)
+
+    @property
+    def _seconds_per_step(self) -> float:
+        return _SECONDS_PER_CELL * self.completion.rows.codes.size * len(self.components)
+
+    def _fit_components(self) -> list[_FittedComponent]:
+        """Fit the tables of the components that have any rows."""
+        shares = self.shares()
+        numbers = [number for number, share in enumerate(shares) if len(share.rows)]
+
+        def sum_up(number: int) -> _Sums:
+            stop_if_abandoned()
+            rows = self.completion.rows.take(shares[number].rows)
+            return self.components[number].sum_up(rows, shares[number].weights)
+
+        sums = self._runtime.workers.map_here(sum_up, numbers, self._seconds_per_step)
+        all_tables = fit_components([self.components[number] for number in numbers], sums)
+        return [
+            _FittedComponent(number, shares[number].weights.sum(), tables)
+            for number, tables in zip(numbers, all_tables, strict=True)
+        ]
 
     def shares(self) -> list[_Share]:
         """List each component's rows, weighted by its responsibility for them."""
         shares = []
         for responsibility in self.responsibilities:
-            rows = np.flatnonzero(responsibility > _NEGLIGIBLE)
+            rows = (responsibility > _NEGLIGIBLE).nonzero()[0]
             shares.append(_Share(rows, responsibility[rows] * self.completion.weights[rows]))
         return shares
 
     def inference(self) -> MixtureInference:
         """Fit the components that have any rows, and make the inference on their mixture."""
-        parts = []
-        totals = []
-        for component, share in zip(self.components, self.shares(), strict=True):
-            if len(share.rows):
-                tables = component.fit(self.completion.rows.take(share.rows), share.weights)
-                parts.append(component.inference(tables))
-                totals.append(share.weights.sum())
-        return MixtureInference(parts, np.array(totals) / np.sum(totals))
+        fitted = self._fit_components()
+        parts = [self.components[part.number].inference(part.tables) for part in fitted]
+        totals = np.array([part.weight for part in fitted])
+        return MixtureInference(parts, totals / totals.sum())
 
     def _step_until_settled(self, most_steps: int) -> float:
         """Update the responsibilities while that pays, and return the best log-likelihood.
@@ -397,6 +463,7 @@ class Run:
         mixture = self.inference()
         # With the same random numbers each time, a small component would drift after its own draws.
         self.completion.redraw(mixture, self._random)
+        self._structures = {}
         responsibilities, _ = normalise(mixture.log_joint(Evidence(self.completion.rows)))
         self.responsibilities = np.ascontiguousarray(responsibilities.T)
 
@@ -413,6 +480,27 @@ class Run:
             if has_enough.all():
                 break
             self._keep_components(has_enough)
+        # A component that has the same rows as in the last round keeps its polytree.
+        keys = [(is_exact, share.rows.tobytes(), share.weights.tobytes()) for share in shares]
+        changed = {
+            key: share
+            for key, share in zip(keys, shares, strict=True)
+            if key not in self._structures
+        }
+        searched = self._search_shares(list(changed.values()), is_exact)
+        known = self._structures | dict(zip(changed, searched, strict=True))
+        structures = [known[key] for key in keys]
+        self.components = [component for component, _ in structures]
+        self.results = [result for _, result in structures if result is not None]
+        self.searches = [self._search.for_component(total) for total in totals.tolist()]
+        self._structures = {
+            key: structure
+            for key, structure in zip(keys, structures, strict=True)
+            if structure.result is None or structure.result.optimal
+        }
+
+    def _search_shares(self, shares: list[_Share], is_exact: bool) -> list[_Structure]:
+        """Search the polytree of each share of the rows, on the workers if that pays."""
         search = self._search
         rows = self.completion.rows
         tasks = ((rows.take(share.rows), share.weights, is_exact) for share in shares)
@@ -422,9 +510,7 @@ class Run:
         outcomes = list(workers.map(_search_structure, shared, tasks, SECONDS_PER_TASK, no_limit))
         for parents, _ in outcomes:
             check_table_sizes(parents, search.n_states, search.encoder.labels)
-        self.components = [Component(parents, self._prior) for parents, _ in outcomes]
-        self.results = [result for _, result in outcomes if result is not None]
-        self.searches = [search.for_component(total) for total in totals.tolist()]
+        return [_Structure(Component(parents, self._prior), result) for parents, result in outcomes]
 
 
 def count_units(weights: Floats) -> Floats:
