@@ -13,6 +13,7 @@ from ._inference import (
     Evidence,
     Inference,
     InferenceWithClass,
+    JoinedMixtureInference,
     MixtureInference,
     within_ranges,
 )
@@ -38,6 +39,7 @@ __all__ = [
     "FamilyTerms",
     "Inference",
     "InferenceWithClass",
+    "JoinedMixtureInference",
     "Layout",
     "MixtureInference",
     "Network",

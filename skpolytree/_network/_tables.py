@@ -10,9 +10,11 @@ the child's state is a *distribution*. A continuous child has a single state, an
 each cell of its table.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._utils._compile import compiled, empty, inlined, zeros
 from .._utils._rows import Rows
@@ -209,7 +211,7 @@ class Tables(NamedTuple):
         With continuous variables, it is a log-density in standard units. ``strata`` gives the
         stratum of each row, or one stratum for all rows.
         """
-        scaled = _scale_coefficients(self.coefficients)
+        scaled = scale_coefficients(self.coefficients)
         codes = np.ascontiguousarray(rows.codes)
         numbers = np.ascontiguousarray(rows.numbers)
         strata = np.full(rows.n_rows, strata, np.uint32)
@@ -223,7 +225,40 @@ class Tables(NamedTuple):
         return totals
 
 
-def _scale_coefficients(coefficients: Floats) -> Floats:
+def join_tables(parts: Sequence[Tables]) -> Tables:
+    """Put the tables of several networks over the same variables one after another.
+
+    Where the layout says *child*, it then has the *family* ``part * n_variables + child``.
+    """
+    layouts = [part.layout for part in parts]
+    table_sizes = np.concatenate([np.diff(layout.first_cell) for layout in layouts])
+    n_regressions = np.concatenate([np.diff(layout.first_regression) for layout in layouts])
+    joined = Layout(
+        n_states=layouts[0].n_states,
+        member=_stack_padded([layout.member for layout in layouts], -1),
+        stride=_stack_padded([layout.stride for layout in layouts], 0),
+        stratum_size=np.concatenate([layout.stratum_size for layout in layouts]),
+        first_cell=np.append(1, table_sizes).cumsum(),
+        number_index=_stack_padded([layout.number_index for layout in layouts], -1),
+        first_regression=np.append(0, n_regressions).cumsum(),
+    )
+    constant_cell = np.zeros(1)
+    log_tables = np.concatenate([constant_cell, *(part.log_tables[1:] for part in parts)])
+    return Tables(joined, log_tables, _stack_padded([part.coefficients for part in parts], 0))
+
+
+def _stack_padded(blocks: Sequence[NDArray[Any]], padding: int) -> NDArray[Any]:
+    """Stack matrices on top of each other, and pad the narrower ones on the right."""
+    shape = (sum(map(len, blocks)), max(block.shape[1] for block in blocks))
+    stacked = np.full(shape, padding, blocks[0].dtype)
+    first_row = 0
+    for block in blocks:
+        stacked[first_row : first_row + len(block), : block.shape[1]] = block
+        first_row += len(block)
+    return stacked
+
+
+def scale_coefficients(coefficients: Floats) -> Floats:
     """Rescale regressions, so that a log-density is ``-(residual**2 + scaled[VARIANCE])``.
 
     ``coefficients`` is as in `Tables`. Each row is divided by the square root of twice its
@@ -250,7 +285,7 @@ def _add_log_probabilities(
 ) -> None:
     """Add each family's log-probability to ``totals``, which belong to the rows from ``start`` on.
 
-    ``scaled`` are the regressions, as `_scale_coefficients` gives them.
+    ``scaled`` are the regressions, as `scale_coefficients` gives them.
     """
     cell_buffer = empty(_ROWS_PER_BLOCK, np.uint32)
     residuals = empty(_ROWS_PER_BLOCK, np.float64)

@@ -1,6 +1,6 @@
 """A model that is ready for questions: it reads their evidence, and runs inference in batches."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sklearn.utils import gen_batches
 
 from .._encoding import (
     MISSING,
@@ -32,6 +31,7 @@ from .._network import (
     Evidence,
     Inference,
     InferenceWithClass,
+    JoinedMixtureInference,
     MixtureInference,
     Regression,
     within_ranges,
@@ -108,7 +108,7 @@ class Fitted:
             )
             self.inference = InferenceWithClass(self.parts[0], model.prior)
         elif len(self.parts) > 1:
-            self.inference = MixtureInference(self.parts, model.prior)
+            self.inference = JoinedMixtureInference(self.parts, model.prior)
 
     def single_model(self, question: str) -> Model:
         """Get the one model. A mixture raises an error that names the method ``question``."""
@@ -207,11 +207,12 @@ class Fitted:
         has_far_range = any(allowed.is_extrapolated for allowed in evidence.ranges.values())
         return self.encoder.are_outside_range(evidence.rows) | has_far_range
 
-    def batches(self, n_rows: int, variables: Collection[int]) -> Iterator[slice]:
+    def batches(self, n_rows: int, variables: Collection[int]) -> list[slice]:
         """Split the rows into spans short enough to hold these variables' posteriors at once."""
         n_posterior_cells = int(self.encoder.n_states[list(variables)].sum())
         cells_per_row = (len(self.encoder.labels) + n_posterior_cells) * len(self.model.prior)
-        return gen_batches(n_rows, 1 + _CELLS_PER_BATCH // cells_per_row)
+        size = 1 + _CELLS_PER_BATCH // cells_per_row
+        return [slice(first, min(first + size, n_rows)) for first in range(0, n_rows, size)]
 
     def summarise(
         self,
@@ -243,6 +244,16 @@ class Fitted:
         if not summaries:
             return {}
         inference = self.inference_for(evidence)
+        shaped = [
+            variable
+            for variable in summaries.keys() & self.encoder.continuous.keys()
+            if needs_shape
+            or self.encoder.columns[variable].needs_shape
+            or variable in evidence.ranges
+        ]
+        if shaped and len(summaries) == 1 and not (only_missing or evidence.ranges):
+            [(variable, summary)] = summaries.items()
+            return {variable: self._summarise_shape(evidence, index, variable, summary)}
         batch_answers: dict[int, list[NDArray[Any]]] = {variable: [] for variable in summaries}
         for span in self.batches(evidence.rows.n_rows, summaries):
             batch = evidence.take(span)
@@ -259,14 +270,37 @@ class Fitted:
                     posterior = replace(posterior, is_extrapolated=is_extrapolated)
                 batch_answers[variable].append(summary(posterior))
         answers = {variable: np.concatenate(arrays) for variable, arrays in batch_answers.items()}
-        for variable in summaries.keys() & self.encoder.continuous.keys():
-            column = self.encoder.columns[variable]
-            if needs_shape or column.needs_shape or variable in evidence.ranges:
-                summary = summaries[variable]
-                self._summarise_mixtures(
-                    inference, evidence, variable, summary, answers[variable], only_missing
-                )
+        for variable in shaped:
+            self._summarise_mixtures(
+                inference, evidence, variable, summaries[variable], answers[variable], only_missing
+            )
         return answers
+
+    def _summarise_shape(
+        self, evidence: Evidence, index: pd.Index | None, variable: int, summary: Summary
+    ) -> NDArray[Any]:
+        """Summarise one continuous variable's whole posterior, inferring each row only once.
+
+        The evidence must have no ranges. ``index`` is as in `summarise`.
+        """
+        inference = self.inference
+        is_mixture = inference.may_be_mixture(evidence.rows, variable)
+        batches = in_small_batches(np.flatnonzero(is_mixture), self.model.prior.size)
+        plain_rows = np.flatnonzero(~is_mixture)
+        batches += [plain_rows[span] for span in self.batches(len(plain_rows), [variable])]
+        answers = []
+        for rows in batches:
+            batch = evidence.take(rows)
+            posteriors: list[Any]
+            if is_mixture[rows[0]]:
+                *posteriors, log_evidence = inference.components(batch, variable)
+            else:
+                posteriors, log_evidence = inference.posteriors(batch, [variable])
+            if log_evidence.min() == -np.inf:  # the first such row may be in another batch
+                check_possible(inference.log_evidence(evidence), index)
+            is_extrapolated = self.are_extrapolated(batch)
+            answers.append(summary(replace(posteriors[0], is_extrapolated=is_extrapolated)))
+        return np.concatenate(answers)[np.concatenate(batches).argsort(kind="stable")]
 
     def _summarise_mixtures(
         self,

@@ -6,7 +6,8 @@ variable is a `Gaussians`.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
@@ -19,6 +20,32 @@ _NEGLIGIBLE_WEIGHT = 1e-16
 _LEAST_STD = 1e-150  # stands in for 0 in a division
 _COMPONENTS_AT_ONCE = 1024
 _N_BISECTIONS = 64
+_FEWEST_FOR_FORMULAS = 64  # components; for fewer, a quadrature is quicker
+# Formulas lose digits unless a component's deviation lies in this range, both as it is and times
+# the rate of any exponential.
+_NARROWEST = 2e-3
+_WIDEST = 4.0
+
+
+class Piece(NamedTuple):
+    """A function between two kinks, up to a constant: a parabola, or else a sum of exponentials.
+
+    The parabola is ``slope * x + bend * x**2``. An exponential is given as (sign, offset, rate),
+    and is ``sign * exp(offset + rate * x)``.
+    """
+
+    slope: float = 0.0
+    bend: float = 0.0
+    exponentials: tuple[tuple[float, float, float], ...] = ()
+
+    def substitute(self, shift: float, stretch: float, factor: float) -> "Piece":
+        """Describe ``factor * f(shift + stretch * x)``, where this is f. The factor is positive."""
+        exponentials = tuple(
+            (sign, offset + rate * shift + np.log(factor), rate * stretch)
+            for sign, offset, rate in self.exponentials
+        )
+        slope = factor * stretch * (self.slope + 2 * self.bend * shift)
+        return Piece(slope, factor * stretch * self.bend * stretch, exponentials)
 
 
 @dataclass(frozen=True)
@@ -91,21 +118,30 @@ class Gaussians:
         return mean, self.average(self.variance + (self.mean - mean[self.row]) ** 2)
 
     def moments_of(
-        self, function: Callable[[Floats], Floats], kinks: Floats
+        self, function: Callable[[Floats], Floats], kinks: Floats, pieces: Sequence[Piece] = ()
     ) -> tuple[Floats, Floats]:
         """Compute each row's mean and variance of a function of the variable.
 
         The function must work on each entry of an array separately, and be smooth between the
-        ``kinks``, which must ascend.
+        ``kinks``, which must ascend. If ``pieces`` describe it before, between and after the kinks,
+        formulas take the place of most quadratures.
         """
         relevant = np.flatnonzero(self.weight > _NEGLIGIBLE_WEIGHT)
+        std = np.sqrt(self.variance[relevant])
         mean = np.empty(len(relevant))
         variance = np.empty(len(relevant))
-        for first in range(0, len(relevant), _COMPONENTS_AT_ONCE):
-            chunk = slice(first, first + _COMPONENTS_AT_ONCE)
-            components = relevant[chunk]
+        has_formula = np.zeros(len(relevant), bool)
+        if pieces and len(relevant) >= _FEWEST_FOR_FORMULAS:
+            rates = [1.0, *(abs(rate) for piece in pieces for *_, rate in piece.exponentials)]
+            has_formula = (std * min(rates) > _NARROWEST) & (std * max(rates) < _WIDEST)
+            mean[has_formula], variance[has_formula] = _integrate_by_formulas(
+                function, kinks, pieces, self.mean[relevant[has_formula]], std[has_formula]
+            )
+        others = np.flatnonzero(~has_formula)
+        for first in range(0, len(others), _COMPONENTS_AT_ONCE):
+            chunk = others[first : first + _COMPONENTS_AT_ONCE]
             mean[chunk], variance[chunk] = _integrate(
-                function, kinks, self.mean[components], np.sqrt(self.variance[components])
+                function, kinks, self.mean[relevant[chunk]], std[chunk]
             )
         # A mixture's moments depend only on its components' moments, whatever their distributions.
         mapped = Gaussians(self.n_rows, self.row[relevant], self.weight[relevant], mean, variance)
@@ -172,6 +208,99 @@ def _integrate(
     mean_offset = np.bincount(component, (mass * offsets).sum(axis=1)) / total_mass
     mean_square = np.bincount(component, (mass * offsets**2).sum(axis=1)) / total_mass
     return centre + mean_offset, np.maximum(mean_square - mean_offset**2, 0.0)
+
+
+def _integrate_by_formulas(
+    function: Callable[[Floats], Floats],
+    kinks: Floats,
+    pieces: Sequence[Piece],
+    mean: Floats,
+    std: Floats,
+) -> tuple[Floats, Floats]:
+    """Compute what `_integrate` does, from the moments of truncated Gaussians.
+
+    In each piece, the function is its value at an *anchor*, the piece's point nearest to the
+    component's mean, plus a *rise* from there.
+    """
+    centre = function(mean)
+    ends = [-np.inf, *kinks.tolist(), np.inf]
+    at_kinks = function(kinks)
+    mean_offset = np.zeros(len(mean))
+    mean_square = np.zeros(len(mean))
+    for number, piece in enumerate(pieces):
+        low = np.maximum((ends[number] - mean) / std, -_REACH)
+        high = np.minimum((ends[number + 1] - mean) / std, _REACH)
+        reached = np.flatnonzero(low < high)
+        if len(reached) == 0:
+            continue
+        anchor = mean[reached].clip(ends[number], ends[number + 1])
+        distance = mean[reached] - anchor
+        integrate_rise = _integrate_exponentials if piece.exponentials else _integrate_parabola
+        mass, rise, squared_rise = integrate_rise(
+            piece, anchor, distance, std[reached], low[reached], high[reached]
+        )
+        # An anchor other than the mean is the kink at the piece's lower or upper end.
+        at_kink = at_kinks.take(number - (distance < 0), mode="clip")
+        offset = np.where(distance == 0, 0.0, at_kink - centre[reached])
+        mean_offset[reached] += offset * mass + rise
+        mean_square[reached] += offset * (offset * mass + 2 * rise) + squared_rise
+    return centre + mean_offset, np.maximum(mean_square - mean_offset**2, 0.0)
+
+
+def _integrate_parabola(
+    piece: Piece, anchor: Floats, distance: Floats, std: Floats, low: Floats, high: Floats
+) -> tuple[Floats, Floats | float, Floats | float]:
+    """Integrate 1, the rise and its square, where ``x - anchor`` is ``distance + std * u``.
+
+    The standard normal ``u`` runs from ``low`` to ``high``. All arrays have one shape.
+    """
+    mass = _normal_mass(low, high)
+    if not (piece.slope or piece.bend):
+        return mass, 0.0, 0.0
+    # The integrals of the powers of ``x - anchor`` follow from each other, by parts.
+    at_low = std * np.exp(-low * low / 2) / np.sqrt(2 * np.pi)
+    at_high = std * np.exp(-high * high / 2) / np.sqrt(2 * np.pi)
+    powers = [mass, distance * mass + at_low - at_high]
+    for degree in range(1, 4 if piece.bend else 2):
+        at_low *= distance + std * low
+        at_high *= distance + std * high
+        powers.append(distance * powers[-1] + degree * std**2 * powers[-2] + at_low - at_high)
+    slope = piece.slope + 2 * piece.bend * anchor
+    rise = slope * powers[1] + piece.bend * powers[2]
+    squared_rise = slope**2 * powers[2]
+    if piece.bend:
+        squared_rise += piece.bend * (2 * slope * powers[3] + piece.bend * powers[4])
+    return mass, rise, squared_rise
+
+
+def _integrate_exponentials(
+    piece: Piece, anchor: Floats, distance: Floats, std: Floats, low: Floats, high: Floats
+) -> tuple[Floats, Floats | float, Floats | float]:
+    """Do as `_integrate_parabola`, for a rise of terms ``height * expm1(rate * (x - anchor))``."""
+    mass = _normal_mass(low, high)
+
+    @cache
+    def integrate_term(rate: float) -> Floats:
+        tilt = rate * std
+        tilted_mass = _normal_mass(low - tilt, high - tilt)
+        return np.exp(rate * distance + tilt * tilt / 2) * tilted_mass - mass
+
+    heights = {
+        rate: sign * np.exp(offset + rate * anchor) for sign, offset, rate in piece.exponentials
+    }
+    rise = np.zeros(len(mass))
+    squared_rise = np.zeros(len(mass))
+    for rate, height in heights.items():
+        rise += height * integrate_term(rate)
+        for other, other_height in heights.items():
+            product = integrate_term(rate + other) - integrate_term(rate) - integrate_term(other)
+            squared_rise += height * other_height * product
+    return mass, rise, squared_rise
+
+
+def _normal_mass(low: Floats, high: Floats) -> Floats:
+    """Compute the standard normal's mass between two ends, mirrored as in `log_normal_mass`."""
+    return ndtr(np.minimum(high, -low)) - ndtr(np.minimum(low, -high))
 
 
 def log_sum_by_row(terms: Floats, row: Ints, n_rows: int) -> Floats:

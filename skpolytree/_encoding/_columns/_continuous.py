@@ -18,6 +18,7 @@ from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -25,7 +26,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import expit, logit
 
-from ..._utils._posteriors import Gaussians, log_normal_mass
+from ..._utils._posteriors import Gaussians, Piece, log_normal_mass
 from ..._utils._typing import Bools, Floats, Ints
 from .._input._factorize import plain_value, read_cells
 from .._input._numbers import as_numbers, check_finite
@@ -56,13 +57,19 @@ class Curve(NamedTuple):
     forward: Callable[[Floats], Floats]
     inverse: Callable[[Floats], Floats]
     log_slope: Callable[[Floats], Floats]  # log(dy / dx), as a function of y
+    inverse_formula: Piece | None = None  # makes means quicker, where there is one
 
 
 CURVES = {
-    "sqrt": Curve(np.sqrt, np.square, lambda y: -np.log(2 * y)),
-    "log": Curve(np.log, np.exp, np.negative),
+    "sqrt": Curve(np.sqrt, np.square, lambda y: -np.log(2 * y), Piece(bend=1.0)),
+    "log": Curve(np.log, np.exp, np.negative, Piece(exponentials=((1, 0, 1),))),
     "logit": Curve(logit, expit, lambda y: np.abs(y) + 2 * np.log1p(np.exp(-np.abs(y)))),
-    "asinh": Curve(np.arcsinh, np.sinh, lambda y: -np.log(np.cosh(y))),
+    "asinh": Curve(
+        np.arcsinh,
+        np.sinh,
+        lambda y: -np.log(np.cosh(y)),
+        Piece(exponentials=((1, -math.log(2), 1), (-1, -math.log(2), -1))),
+    ),
 }
 SCALES = ("linear", *CURVES)
 
@@ -94,6 +101,10 @@ class Scale:
     def kinks(self) -> list[float]:
         """The positions at which the scale is not smooth."""
         return []
+
+    def inverse_formula(self, scaled: float) -> tuple[Piece | None, float]:
+        """Describe `inverse` around a scaled number as a formula, if any, times a factor."""
+        return Piece(slope=1.0), self.width
 
     def spell(self, label: Hashable, unit: float) -> Hashable:
         """Write the scale's formula for the column ``label``. A linear scale is just the label.
@@ -141,6 +152,12 @@ class CurvedScale(Scale):
     @property
     def kinks(self) -> list[float]:
         return [self.low, self.high]
+
+    def inverse_formula(self, scaled: float) -> tuple[Piece | None, float]:
+        low, high = self._scaled_ends
+        if low <= scaled <= high:
+            return CURVES[self.name].inverse_formula, self.width
+        return Piece(slope=1.0), float(1 / self._end_slopes[int(scaled > high)])
 
     def spell(self, label: Hashable, unit: float) -> str:
         """Write the formula, such as "log((x + 1) / 2)", for positions counted in ``unit``."""
@@ -368,6 +385,23 @@ class ContinuousColumn(Column):
         positions = [*self.scale.kinks, *filter(math.isfinite, self.limits)]
         return self.standardise(np.array(sorted(positions), np.float64))
 
+    @cached_property
+    def _pieces(self) -> list[Piece]:
+        """The formulas of `_to_positions` around the kinks, in `unit`s; none if one is lacking."""
+        ends = [self._kinks[0] - 1, *self._kinks, self._kinks[-1] + 1]
+        lowest, highest = self.standardise(np.array(self.limits))
+        pieces = []
+        for low, high in pairwise(ends):
+            middle = (low + high) / 2
+            if not lowest < middle < highest:
+                pieces.append(Piece())
+                continue
+            formula, factor = self.scale.inverse_formula(self.mean + self.std * middle)
+            if formula is None:
+                return []
+            pieces.append(formula.substitute(self.mean, self.std, factor / self.unit))
+        return pieces
+
     # From values to the network.
 
     def encode(self, array: Any, label: Hashable, missing_as: str) -> tuple[Ints, Floats]:
@@ -509,7 +543,7 @@ class ContinuousColumn(Column):
         # Either way the variance counts in `unit`s, so that it cannot overflow.
         if self.needs_shape:
             mean, variance = posterior.moments_of(
-                lambda standard: self._to_positions(standard) / self.unit, self._kinks
+                lambda standard: self._to_positions(standard) / self.unit, self._kinks, self._pieces
             )
             with np.errstate(over="ignore"):
                 mean_position = (self.unit * mean).clip(*self.limits).clip(-_LARGEST, _LARGEST)

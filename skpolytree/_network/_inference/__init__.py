@@ -7,9 +7,11 @@ message to a continuous variable whose value is unknown is a mixture of `_potent
 `_chain_rule` scores rows with gaps where numbers have masses, and not densities. `_ranges` answers
 given ranges of continuous variables, by asking about the rows of known numbers from `_nodes`.
 `_leave_one_out` scores every cell given the rest of its row, and `_cell_probabilities` does so for
-a mixture.
+a mixture. `_all_parts` asks all the networks of a mixture in one pass, and leaves to `_one_gap` the
+rows that need no messages.
 """
 
+from ._all_parts import JoinedMixtureInference
 from ._cell_probabilities import CellProbabilities
 from ._inference import Evidence, Inference, InferenceWithClass, MixtureInference
 from ._nodes import STATED_ERROR
@@ -23,6 +25,7 @@ __all__ = [
     "Evidence",
     "Inference",
     "InferenceWithClass",
+    "JoinedMixtureInference",
     "MixtureInference",
     "within_ranges",
 ]

@@ -86,7 +86,7 @@ def _find_blocks(
 ) -> None:
     """Enter a row's evidence, and link the families of each of its blocks."""
     observe_codes(schedule, question, batch, row, beliefs)
-    observe_numbers(schedule, wide(-1), batch, row, beliefs, numbers)
+    observe_numbers(schedule, wide(0), wide(-1), batch, row, beliefs, numbers)
     for variable in range(len(blocks.head_of_variable)):
         blocks.head_of_variable[variable] = -1
     for factor in range(len(schedule.first_cell)):
@@ -97,7 +97,7 @@ def _find_blocks(
             for entry in range(schedule.first_entry[factor], schedule.first_entry[factor + 1]):
                 if numbers.role[schedule.member[entry]] == OPEN:
                     blocks.head_of_variable[schedule.member[entry]] = blocks.head[factor]
-    downwards = numbers.regressions.downwards
+    downwards = numbers.regressions.downwards[0]
     for position in range(len(downwards) - 1, -1, -1):
         factor = downwards[position]
         if blocks.head[factor] >= 0:

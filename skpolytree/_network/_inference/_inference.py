@@ -2,7 +2,7 @@
 
 `Inference` hands the rows to the compiled sweeps, a bounded batch at a time. The *parts* of a
 weighted sum are a mixture's components, or a classifier's classes. Each part is asked alone, and
-the answers are mixed by the parts' posteriors.
+the answers are mixed by the parts' posteriors. `_all_parts` asks a mixture's parts at once.
 """
 
 from collections import defaultdict
@@ -25,7 +25,7 @@ from ._chain_rule import Blocks, Predictions, count_predictions, predict, sum_ou
 from ._potentials import MOST_COMPONENTS
 from ._propagation import Answers, Batch, Question, propagate
 from ._regression_messages import Numbers
-from ._schedule import Regressions, Schedule, make_schedule
+from ._schedule import Regressions, Schedule, Scheduler
 from ._table_messages import Beliefs
 
 _CELLS_PER_CALL = 4_000_000  # bounds both the time between two Ctrl-Cs and the scratch memory
@@ -66,8 +66,6 @@ class Inference:
     def __init__(self, network: Network, tables: Tables | None = None) -> None:
         self.network = network
         self._given_tables = tables
-        # The latest focus, and what `make_schedule` gave for it. None before the first question.
-        self._latest_schedule: tuple[int, tuple[Schedule, Regressions | None]] | None = None
 
     def log_evidence(self, evidence: Evidence) -> Floats:
         """Compute the log-probability, or log-density, of what is known of each row."""
@@ -75,7 +73,7 @@ class Inference:
         if evidence.likelihoods or not is_complete.any():
             return self._ask(evidence).log_evidence
         if is_complete.all():  # complete rows need no messages
-            return self._tables.log_probabilities(evidence.rows, evidence.strata)
+            return self.tables.log_probabilities(evidence.rows, evidence.strata)
         log_evidence = np.empty(len(is_complete))
         for rows in (np.flatnonzero(is_complete), np.flatnonzero(~is_complete)):
             log_evidence[rows] = self.log_evidence(evidence.take(rows))
@@ -83,10 +81,10 @@ class Inference:
 
     def log_probability_of_codes(self, rows: Rows) -> Floats:
         """Compute the log-probability of the discrete cells of complete rows."""
-        layout = self._tables.layout
+        layout = self.tables.layout
         # Looked up like a discrete variable, a continuous one has one state of probability 1.
         all_discrete = layout._replace(number_index=np.full_like(layout.number_index, -1))
-        return self._tables._replace(layout=all_discrete).log_probabilities(rows)
+        return self.tables._replace(layout=all_discrete).log_probabilities(rows)
 
     def log_probability_of_cells(self, rows: Rows, log_mass: LogMass, log_floors: Floats) -> Floats:
         """Compute the log-probability of each row's known cells, with masses for its numbers.
@@ -96,7 +94,7 @@ class Inference:
 
         A row gets NaN if its unknown numbers tie too many unknown discrete cells together.
         """
-        schedule, regressions = self._schedule(0)
+        schedule, regressions = self._scheduler.schedule(0)
         assert regressions is not None
         question = make_question(schedule, {})
         most_open = int((rows.codes[rows.continuous] < 0).sum(axis=0).max(initial=0))
@@ -160,7 +158,7 @@ class Inference:
             np.exp(slots, out=slots)
             slots /= slots.sum(axis=1, keepdims=True)
             return [slots], log_evidence
-        schedule, _ = self._schedule(variables[0])
+        schedule, _ = self._scheduler.schedule(variables[0])
         n_slots = np.diff(schedule.first_slot)[list(variables)]
         blocks = np.split(slots, np.cumsum(n_slots)[:-1], axis=1)
         posteriors: list[Posterior] = [
@@ -171,15 +169,19 @@ class Inference:
 
     def may_be_mixture(self, rows: Rows, variable: int) -> Bools:
         """Mark the rows in which `posteriors` may not give a continuous variable's exact shape."""
-        discrete_parents = self._discrete_parents_of_cluster[self._cluster[variable]]
-        return (rows.codes[variable] < 0) & (rows.codes[discrete_parents] < 0).any(axis=0)
+        switches = self.find_switches(variable)
+        return (rows.codes[variable] < 0) & (rows.codes[switches] < 0).any(axis=0)
+
+    def find_switches(self, variable: int) -> list[int]:
+        """List the discrete variables given which a continuous variable is Gaussian."""
+        return self._discrete_parents_of_cluster[self._cluster[variable]]
 
     def components(self, evidence: Evidence, variable: int) -> tuple[Gaussians, Floats]:
         """Compute the whole posterior of a continuous variable that is unknown in all rows."""
         answers = self._ask(evidence, [variable], reports_components=True)
         row, log_mass, mean, variance = answers.components.T
         posterior = Gaussians.normalised(
-            evidence.rows.n_rows, row.astype(np.int64), log_mass, mean, variance
+            len(answers.log_evidence), row.astype(np.int64), log_mass, mean, variance
         )
         return posterior, answers.log_evidence
 
@@ -215,7 +217,7 @@ class Inference:
         are as in `Question`. If ``random`` is None, a draw picks the most probable states. Warns if
         components had to be merged, which makes the answer approximate.
         """
-        schedule, regressions = self._schedule(variables[0] if variables else 0)
+        schedule, regressions = self._scheduler.schedule(variables[0] if variables else 0)
         first_slot = schedule.first_slot
         slots = (
             np.arange(first_slot[variable], first_slot[variable + 1]) for variable in variables
@@ -234,16 +236,13 @@ class Inference:
         warn_if_merged(numbers)
         return answers
 
-    def _schedule(self, focus: int) -> tuple[Schedule, Regressions | None]:
-        """Get the schedule for a focus. The latest schedule is remembered."""
-        latest = self._latest_schedule  # read once, since another thread may replace it
-        if latest is None or latest[0] != focus:
-            latest = (focus, make_schedule(self.network, self._tables, focus))
-            self._latest_schedule = latest
-        return latest[1]
+    @cached_property
+    def _scheduler(self) -> Scheduler:
+        return Scheduler(self.tables)
 
     @cached_property
-    def _tables(self) -> Tables:
+    def tables(self) -> Tables:
+        """The distributions, in the flat form that the sweeps read."""
         return self._given_tables or self.network.flat_tables()
 
     @cached_property
@@ -269,7 +268,7 @@ class Inference:
     def cells_per_sweep(self) -> int:
         """An estimate of the work of one sweep over one row, in cells of a table."""
         network = self.network
-        n_cells = len(self._tables.log_tables) // network.n_strata + len(network.counts)
+        n_cells = len(self.tables.log_tables) // network.n_strata + len(network.counts)
         has_mixtures = any(network.counts[child][0].size > 1 for child in network.moments)
         if has_mixtures:
             n_cells += _CELLS_PER_MIXTURE * len(network.moments)
@@ -315,7 +314,10 @@ def make_batch(
     """
     codes = np.array(evidence.rows.codes[:, rows], np.int16, order="C")
     values = np.array(evidence.rows.numbers[:, rows], np.float64, order="C")
-    strata = np.array(np.broadcast_to(evidence.strata, evidence.rows.n_rows)[rows], np.int64)
+    strata = np.empty(codes.shape[1], np.int64)
+    strata[:] = (
+        evidence.strata[rows] if isinstance(evidence.strata, np.ndarray) else evidence.strata
+    )
     n_uniforms = len(schedule.first_cell)  # one for each factor
     if len(values):  # with continuous variables, any variable may stand alone and need its own
         n_uniforms += len(codes)
@@ -344,25 +346,27 @@ def _propagate_in_batches(
     """
     n_variables, n_rows = evidence.rows.codes.shape
     n_continuous = len(evidence.rows.numbers)
-    log_evidence = np.empty(n_rows)
-    slots = np.empty((n_rows, len(question.wanted_slots)))
+    n_parts = len(schedule.first_factor) - 1
+    log_evidence = np.empty(n_rows * n_parts)
+    slots = np.empty((n_rows * n_parts, len(question.wanted_slots)))
     codes = np.empty((n_variables, n_rows, n_draws), np.int16)
     values = np.empty((n_continuous, n_rows, n_draws))
     components = [np.empty((0, 4))]  # the columns are as in `Answers.components`
 
     beliefs = Beliefs.for_schedule(schedule)
     rows_per_call = max(1, sweeps_per_call // (1 + n_draws))
-    most_components = MOST_COMPONENTS if question.reports_components else 0
+    most_components = n_parts * MOST_COMPONENTS if question.reports_components else 0
     component_buffer = np.empty((min(rows_per_call, n_rows) * most_components, 4))  # seldom touched
     for first_row in range(0, n_rows, rows_per_call):
         rows = slice(first_row, first_row + rows_per_call)
+        of_rows = slice(rows.start * n_parts, rows.stop * n_parts)
         for first_draw in range(0, max(n_draws, 1), sweeps_per_call):  # once, if there are no draws
             draws = slice(first_draw, first_draw + sweeps_per_call)
             n_batch_rows, n_batch_draws = codes[0, rows, draws].shape
             batch = make_batch(schedule, evidence, rows, n_batch_draws, random)
             answers = Answers(
-                log_evidence=log_evidence[rows],
-                slots=slots[rows],
+                log_evidence=log_evidence[of_rows],
+                slots=slots[of_rows],
                 codes=np.empty((n_variables, n_batch_rows, n_batch_draws), np.int16),
                 values=np.empty((n_continuous, n_batch_rows, n_batch_draws)),
                 components=component_buffer,
@@ -370,8 +374,8 @@ def _propagate_in_batches(
             n_components = propagate(schedule, question, batch, beliefs, numbers, answers)
             codes[:, rows, draws] = answers.codes
             values[:, rows, draws] = answers.values
-            row_offset = np.array([first_row, 0, 0, 0])  # the batch counts its rows from 0
-            components.append(component_buffer[:n_components] + row_offset)
+            offset = np.array([of_rows.start, 0, 0, 0])  # the batch counts its answers from 0
+            components.append(component_buffer[:n_components] + offset)
     return Answers(log_evidence, slots, codes, values, components=np.concatenate(components))
 
 

@@ -28,7 +28,7 @@ from ._inference import Evidence, make_batch, make_question, warn_if_merged
 from ._potentials import log_area, set_component
 from ._propagation import Batch, Question, is_dropped, observe_codes, observe_numbers
 from ._regression_messages import OPEN, Numbers, multiply_belief, send_through_regression
-from ._schedule import Regressions, Schedule, inner_member, make_schedule
+from ._schedule import Regressions, Schedule, Scheduler, inner_member
 from ._table_messages import Beliefs, add_to_sum, send_through_table, sum_belief
 
 #: Stands in for the logarithm of 0, so that the other cells of an impossible row keep a score.
@@ -43,7 +43,7 @@ class LeaveOneOut:
     def __init__(self, network: Network) -> None:
         tables = network.flat_tables()
         np.maximum(tables.log_tables, LOG_ZERO, out=tables.log_tables)
-        schedule, regressions = make_schedule(network, tables, focus=0)
+        schedule, regressions = Scheduler(tables).schedule(focus=0)
         self.network = network
         self.tables = tables
         self._schedule, self._regressions = _add_twins(schedule, regressions)
@@ -335,7 +335,7 @@ def _score_cells(
     for row in range(len(scores)):
         observe_codes(schedule, question, batch, row, beliefs)
         if numbers is not None:
-            observe_numbers(schedule, wide(-1), batch, row, beliefs, numbers)
+            observe_numbers(schedule, wide(0), wide(-1), batch, row, beliefs, numbers)
         for variable in range(len(batch.codes)):
             _open(schedule, _twin_of(variable, batch), beliefs, numbers)
             if only_downwards:

@@ -65,13 +65,16 @@ class Batch(NamedTuple):
 
 
 class Answers(NamedTuple):
-    """The arrays that `propagate` fills."""
+    """The arrays that `propagate` fills. There is an *answer* for each row and part.
 
-    log_evidence: Floats  # [row]: the log-probability of its known cells, or of its best completion
-    slots: Floats  # [row, wanted slot]
+    Its number is ``row * n_parts + part``. Only a schedule with one part can draw.
+    """
+
+    log_evidence: Floats  # [answer]: the log-probability of the known cells, or the best completion
+    slots: Floats  # [answer, wanted slot]
     codes: Ints  # [variable, row, draw]
     values: Floats  # [continuous variable, row, draw]
-    components: Floats  # [component, 4]: its row, log-mass, mean and variance
+    components: Floats  # [component, 4]: its answer, log-mass, mean and variance
 
 
 # Entering a row's evidence
@@ -98,7 +101,13 @@ def observe_codes(
 
 @subroutine
 def observe_numbers(
-    schedule: Schedule, keep_open: int, batch: Batch, row: int, beliefs: Beliefs, numbers: Numbers
+    schedule: Schedule,
+    part: int,
+    keep_open: int,
+    batch: Batch,
+    row: int,
+    beliefs: Beliefs,
+    numbers: Numbers,
 ) -> None:
     """Give each continuous variable its role in a row, and its value or a flat belief.
 
@@ -107,11 +116,12 @@ def observe_numbers(
     """
     regressions = numbers.regressions
     role = numbers.role
-    for factor in regressions.downwards:
+    downwards = regressions.downwards[part]
+    for factor in downwards:
         child = regressions.child[factor]
         role[child] = OPEN if child == keep_open else BARREN
-    for position in range(len(regressions.downwards) - 1, -1, -1):
-        factor = regressions.downwards[position]
+    for position in range(len(downwards) - 1, -1, -1):
+        factor = downwards[position]
         child = regressions.child[factor]
         if batch.codes[child, row] >= 0:
             role[child] = KNOWN
@@ -243,9 +253,11 @@ def _gather_barren_posterior(
 
 
 @subroutine
-def _write_moments(schedule: Schedule, stratum: int, beliefs: Beliefs, numbers: Numbers) -> None:
+def _write_moments(
+    schedule: Schedule, part: int, stratum: int, beliefs: Beliefs, numbers: Numbers
+) -> None:
     """Write each continuous variable's mean and variance to its two slots, parents first."""
-    for factor in numbers.regressions.downwards:
+    for factor in numbers.regressions.downwards[part]:
         child = numbers.regressions.child[factor]
         if numbers.role[child] == BARREN:
             _gather_barren_posterior(schedule, factor, stratum, beliefs, numbers)
@@ -264,7 +276,7 @@ def _draw_barren(
     schedule: Schedule, stratum: int, normals: Floats, beliefs: Beliefs, numbers: Numbers
 ) -> None:
     """Draw the barren variables, parents first. All other variables must have been drawn."""
-    for factor in numbers.regressions.downwards:
+    for factor in numbers.regressions.downwards[0]:
         child = numbers.regressions.child[factor]
         if numbers.role[child] == BARREN:
             mean, variance = _predict_child(schedule, factor, stratum, beliefs.picked, numbers)
@@ -276,7 +288,12 @@ def _draw_barren(
 
 @inlined
 def _collect(
-    schedule: Schedule, stratum: int, maximise: bool, beliefs: Beliefs, numbers: Numbers | None
+    schedule: Schedule,
+    part: int,
+    stratum: int,
+    maximise: bool,
+    beliefs: Beliefs,
+    numbers: Numbers | None,
 ) -> int:
     """Send every message towards the root, whose belief becomes the row's log-probability.
 
@@ -284,7 +301,7 @@ def _collect(
     """
     free = wide(len(beliefs.state))  # each variable has one component to begin with
     root_slot = schedule.first_slot[-2]  # the last entry is the end of the slots
-    for factor in range(len(schedule.first_cell) - 1, -1, -1):
+    for factor in range(schedule.first_factor[part + 1] - 1, schedule.first_factor[part] - 1, -1):
         table_start = find_table(schedule, factor, stratum)
         if numbers is not None and numbers.regressions.child[factor] >= 0:
             if is_dropped(schedule, factor, numbers):
@@ -303,7 +320,12 @@ def _collect(
 
 @subroutine
 def _spread(
-    schedule: Schedule, stratum: int, pending_end: int, beliefs: Beliefs, numbers: Numbers | None
+    schedule: Schedule,
+    part: int,
+    stratum: int,
+    pending_end: int,
+    beliefs: Beliefs,
+    numbers: Numbers | None,
 ) -> None:
     """Sweep away from the root, and fill ``beliefs.posterior``.
 
@@ -312,7 +334,7 @@ def _spread(
     for slot in range(len(beliefs.posterior)):
         beliefs.posterior[slot] = 0.0
     beliefs.posterior[-1] = 1.0  # the root's one state
-    for factor in range(len(schedule.first_cell)):
+    for factor in range(schedule.first_factor[part], schedule.first_factor[part + 1]):
         table_start = find_table(schedule, factor, stratum)
         if numbers is not None and numbers.regressions.child[factor] >= 0:
             if is_dropped(schedule, factor, numbers):
@@ -327,7 +349,7 @@ def _spread(
             spread_through_table(schedule, factor, table_start, beliefs)
     if numbers is not None:
         hand_back(numbers.components, len(beliefs.state), pending_end)
-        _write_moments(schedule, stratum, beliefs, numbers)
+        _write_moments(schedule, part, stratum, beliefs, numbers)
 
 
 @inlined
@@ -369,7 +391,12 @@ def _pick(
 
 @subroutine
 def _report_components(
-    schedule: Schedule, row: int, beliefs: Beliefs, numbers: Numbers, reported: Floats, index: int
+    schedule: Schedule,
+    answer: int,
+    beliefs: Beliefs,
+    numbers: Numbers,
+    reported: Floats,
+    index: int,
 ) -> int:
     """Write the components of the open focus to ``reported[index:]``, and return their end.
 
@@ -379,7 +406,7 @@ def _report_components(
     for state in range(beliefs.first_state[focus], beliefs.end_state[focus]):
         beliefs.state[focus] = state
         log_mass = load_state(schedule, focus, beliefs, numbers)
-        reported[index, 0] = row
+        reported[index, 0] = answer
         reported[index, 1] = log_mass
         reported[index, 2] = numbers.mean[focus]
         reported[index, 3] = numbers.variance[focus]
@@ -409,7 +436,7 @@ def propagate(
     numbers: Numbers | None,
     answers: Answers,
 ) -> int:
-    """Fill ``answers`` for each row of a batch, and return the number of components reported.
+    """Fill ``answers`` for each row of a batch in each part; return the number of components.
 
     ``beliefs`` and ``numbers`` are scratch space, and ``numbers`` is None for a discrete network.
     Only a discrete network can be maximised.
@@ -418,20 +445,25 @@ def propagate(
     root_slot = schedule.first_slot[-2]  # the last entry is the end of the slots
     keep_open = focus if question.reports_components else -1
     n_reported = wide(0)
-    for row in range(len(batch.strata)):
+    n_parts = len(schedule.first_factor) - 1
+    n_rows = len(batch.strata)
+    for sweep in range(n_parts * n_rows):
+        part = sweep // n_rows  # one part after another, so that its tables stay in the cache
+        row = sweep - part * n_rows
+        answer = row * n_parts + part
         stratum = batch.strata[row]
         observe_codes(schedule, question, batch, row, beliefs)
         if numbers is not None:
-            observe_numbers(schedule, keep_open, batch, row, beliefs, numbers)
-        components_end = _collect(schedule, stratum, question.maximise, beliefs, numbers)
-        answers.log_evidence[row] = beliefs.log_belief[root_slot]
+            observe_numbers(schedule, part, keep_open, batch, row, beliefs, numbers)
+        components_end = _collect(schedule, part, stratum, question.maximise, beliefs, numbers)
+        answers.log_evidence[answer] = beliefs.log_belief[root_slot]
         if numbers is not None and question.reports_components:
             n_reported = _report_components(
-                schedule, row, beliefs, numbers, answers.components, n_reported
+                schedule, answer, beliefs, numbers, answers.components, n_reported
             )
         if question.sweeps_back:
-            _spread(schedule, stratum, components_end, beliefs, numbers)
-        _report_slots(focus, question, beliefs, answers.slots[row])
+            _spread(schedule, part, stratum, components_end, beliefs, numbers)
+        _report_slots(focus, question, beliefs, answers.slots[answer])
 
         for draw in range(answers.codes.shape[2]):
             uniforms = batch.uniforms[row, draw]

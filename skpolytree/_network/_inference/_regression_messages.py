@@ -62,13 +62,13 @@ class Numbers(NamedTuple):
         """Allocate the arrays, which then serve one row after another."""
         n_variables = len(regressions.number_index)
         is_continuous = regressions.child >= 0
-        n_cells = schedule.stratum_stride[is_continuous]
-        n_members = np.diff(schedule.first_entry)[is_continuous]
+        n_cells = schedule.stratum_stride * is_continuous
         has_mixtures = n_cells.max() > 1
         mixture_sizes = np.maximum(n_cells, MOST_COMPONENTS if has_mixtures else 1) + 1
         # A factor may merge each member, and writes three more mixtures: its message, the merged
-        # message and a product. Little of this memory is ever touched.
-        n_components = n_variables + int((mixture_sizes * (n_members + 3)).sum())
+        # message and a product. Little of this memory is ever touched, and all parts share it.
+        room = mixture_sizes * (np.diff(schedule.first_entry) + 3) * is_continuous
+        n_components = n_variables + int(np.add.reduceat(room, schedule.first_factor[:-1]).max())
         return cls(
             regressions=regressions,
             role=np.zeros(n_variables, np.int64),

@@ -14,18 +14,21 @@ For the arcs a -> c <- b and the focus a:
 
     factor:  constant | of a | of c    | of b
     member:  root a   | a    | a c b   | b          one *entry* for each member of each factor
+
+A schedule may hold several networks over the same variables, its *parts*. Their factors then follow
+one another, and they share the root and the slots.
 """
 
-from collections import deque
-from graphlib import TopologicalSorter
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._utils._compile import inlined
 from ..._utils._typing import Bools, Floats, Ints
-from .._network import Network
 from .._tables import CHILD, Tables
+
+_MOST_REMEMBERED_FACTORS = 100_000  # of all the schedules of one `Scheduler`
 
 
 class Schedule(NamedTuple):
@@ -35,9 +38,8 @@ class Schedule(NamedTuple):
     variable, and the last one for the root.
     """
 
-    first_entry: (
-        Ints  # [factor + 1]: where each factor's entries start, and where the last ones end
-    )
+    first_factor: Ints  # [part + 1]: where each part's factors start, and where the last ones end
+    first_entry: Ints  # [factor + 1]: the same for each factor's entries
     member: Ints  # [entry]: the variable
     points_outwards: Bools  # [factor]: whether its child is its second member, and not its first
     stride: Ints  # [entry]: the step in `log_tables` for each state of the member; 0 with one state
@@ -57,7 +59,7 @@ class Regressions(NamedTuple):
     column: Ints  # [entry]: the member's column in `coefficients`, or -1 if it has none
     cell_to_regression: Ints  # [factor]: added to a cell, it gives the row of `coefficients`
     coefficients: Floats  # as in `Tables`
-    downwards: Ints  # the factors of the continuous children, parents first
+    downwards: Ints  # [part, position]: the factors of the continuous children, parents first
 
 
 @inlined
@@ -77,108 +79,142 @@ def find_table(schedule: Schedule, factor: int, stratum: int) -> int:
     return schedule.first_cell[factor] + schedule.stratum_stride[factor] * stratum
 
 
-class _Factor(NamedTuple):
-    """One factor, before all are packed into arrays."""
+class Scheduler:
+    """Makes and remembers the schedules of one network's tables, or of those from `join_tables`.
 
-    child: int  # -1 for a constant factor
-    strides: dict[int, int]  # maps each member to its stride; the inner member comes first
-    first_cell: int
-    stratum_stride: int
-
-
-def make_schedule(
-    network: Network, tables: Tables, focus: int
-) -> tuple[Schedule, Regressions | None]:
-    """Make the schedule that has ``focus`` next to the root, and index its regressions.
-
-    For a network without continuous variables, the regressions are None.
+    It holds what no focus changes, for each factor that a schedule may need: first the families of
+    all parts, and then a constant factor for each variable. Here a factor's first member is its
+    child, or the variable that it joins to the root.
     """
-    factors = _order_factors(network, tables, focus)
-    children, strides, first_cells, stratum_strides = zip(*factors, strict=True)
-    root = len(network.parents)
-    # A continuous variable has slots for its mean and variance. The root's one slot is appended.
-    n_slots = np.append(np.where(network.is_continuous, 2, tables.layout.n_states), 1)
-    inner = np.array([next(iter(members)) for members in strides])
-    schedule = Schedule(
-        first_entry=np.cumsum([0, *map(len, strides)]),
-        member=np.array([member for members in strides for member in members]),
-        points_outwards=(inner != children) & (inner != root),
-        stride=np.array([stride for members in strides for stride in members.values()]),
-        first_cell=np.array(first_cells),
-        stratum_stride=np.array(stratum_strides),
-        first_slot=np.append(0, np.cumsum(n_slots)),
-        first_message=np.append(0, np.cumsum(n_slots[inner])),
-        log_tables=tables.log_tables,
-    )
-    if not network.moments:
-        return schedule, None
-    return schedule, _index_regressions(network, tables, factors)
 
+    def __init__(self, tables: Tables) -> None:
+        layout = tables.layout
+        n_variables = root = len(layout.n_states)
+        n_families, width = layout.member.shape
+        self.tables = tables
+        self._n_variables = n_variables
+        self._n_families = n_families
+        self._number_index = np.append(layout.number_index[:n_variables, 0], -1)
+        # A continuous variable has slots for its mean and variance. The root has one slot.
+        self._n_slots = np.where(self._number_index >= 0, 2, np.append(layout.n_states, 1))
 
-def _order_factors(network: Network, tables: Tables, focus: int) -> list[_Factor]:
-    """List the factors by a breadth-first search of each connected part, starting at the focus."""
-    n_variables = root = len(network.parents)
-    n_states = tables.layout.n_states.tolist()
-    first_cell = tables.layout.first_cell.tolist()
-    # For each variable, the families in which it is a member. A family is named by its child.
-    families_of = [[variable] for variable in range(n_variables)]
-    for parent, child in network.arcs:
-        families_of[parent].append(child)
+        shape = (n_families + n_variables, max(width, 2))
+        self._member = np.full(shape, -1)
+        self._member[:n_families, :width] = layout.member
+        self._member[n_families:, 0] = np.arange(n_variables)
+        self._member[n_families:, 1] = root
+        self._stride = np.zeros(shape, np.int64)
+        self._stride[:n_families, :width] = layout.stride
+        of_constants = np.zeros(n_variables, np.int64)
+        self._first_cell = np.append(layout.first_cell[:-1], of_constants)
+        self._stratum_stride = np.append(layout.stratum_size, of_constants)
+        self._first_regression = np.append(layout.first_regression[:-1], of_constants)
 
-    factors: list[_Factor] = []
-    is_listed = [False] * n_variables  # of each family
-    for start in [focus, *range(n_variables)]:
-        if is_listed[start]:
-            continue
-        factors.append(
-            _Factor(child=-1, strides={root: 0, start: 0}, first_cell=0, stratum_stride=0)
+        self._members_of = [
+            [member for member in members if member >= 0] for members in layout.member.tolist()
+        ]
+        # For each family: that family, and then those in which its child is a parent.
+        self._families_of = [[family] for family in range(n_families)]
+        for family, (child, *parents) in enumerate(self._members_of):
+            for parent in parents:
+                self._families_of[family - child + parent].append(family)
+        self._by_focus: dict[int, tuple[Schedule, Regressions | None]] = {}
+
+    def schedule(self, focus: int) -> tuple[Schedule, Regressions | None]:
+        """Get the schedule that has ``focus`` next to the root, and the index of its regressions.
+
+        Without continuous variables, the regressions are None.
+        """
+        schedule = self._by_focus.get(focus)  # read once, since another thread may drop it
+        if schedule is None:
+            if len(self._by_focus) * self._n_families > _MOST_REMEMBERED_FACTORS:
+                self._by_focus.clear()
+            schedule = self._by_focus[focus] = self._make_schedule(focus)
+        return schedule
+
+    def _make_schedule(self, focus: int) -> tuple[Schedule, Regressions | None]:
+        """Order the factors, and pack them into arrays."""
+        root = self._n_variables
+        factors, inner, first_factor = self._order_factors(focus)
+        members = self._member[factors]
+        child = members[:, 0]
+        # Each entry's place in the flattened `_member`. The inner members move to the front.
+        slots = np.argsort(members != inner[:, None], axis=1, kind="stable")
+        places = (factors[:, None] * members.shape[1] + slots)[members >= 0]
+        schedule = Schedule(
+            first_factor=first_factor,
+            first_entry=np.append(0, (members >= 0).sum(axis=1).cumsum()),
+            member=self._member.take(places),
+            points_outwards=(inner != child) & (inner != root),
+            stride=self._stride.take(places),
+            first_cell=self._first_cell[factors],
+            stratum_stride=self._stratum_stride[factors],
+            first_slot=np.append(0, self._n_slots.cumsum()),
+            first_message=np.append(0, self._n_slots[inner].cumsum()),
+            log_tables=self.tables.log_tables,
         )
-        to_visit = deque([start])
-        while to_visit:
-            inner = to_visit.popleft()
-            for child in families_of[inner]:
-                if is_listed[child]:
+        if len(self.tables.coefficients) == 0:
+            return schedule, None
+        position_of = np.empty(len(self._member), np.int64)
+        position_of[factors] = np.arange(len(factors))
+        return schedule, Regressions(
+            number_index=self._number_index,
+            child=np.where(self._number_index[child] >= 0, child, -1),
+            column=self._column.take(places),
+            cell_to_regression=self._first_regression[factors] - schedule.first_cell,
+            coefficients=self.tables.coefficients,
+            downwards=position_of[self._downwards],
+        )
+
+    def _order_factors(self, focus: int) -> tuple[Ints, Ints, Ints]:
+        """Order each network's factors by breadth-first searches, of which the first is from focus.
+
+        Returns the factors, their inner members, and `Schedule.first_factor`.
+        """
+        n_variables = root = self._n_variables
+        factors: list[int] = []
+        inner_members: list[int] = []
+        first_factor = [0]
+        is_listed = [False] * self._n_families
+        for first_family in range(0, self._n_families, n_variables):
+            for start in [focus, *range(n_variables)]:
+                if is_listed[first_family + start]:
                     continue
-                is_listed[child] = True
-                strides = {
-                    inner: 0
-                }  # makes the inner member the first key; its stride is set below
-                n_cells = 1
-                for member in (child, *reversed(network.parents[child])):
-                    strides[member] = n_cells if n_states[member] > 1 else 0
-                    n_cells *= n_states[member]
-                factors.append(_Factor(child, strides, first_cell[child], stratum_stride=n_cells))
-                to_visit.extend(list(strides)[1:])  # the outer members
-    return factors
+                factors.append(self._n_families + start)
+                inner_members.append(root)
+                to_visit = [start]
+                for inner in to_visit:  # the list grows
+                    for family in self._families_of[first_family + inner]:
+                        if not is_listed[family]:
+                            is_listed[family] = True
+                            factors.append(family)
+                            inner_members.append(inner)
+                            to_visit += self._members_of[family]
+            first_factor.append(len(factors))
+        return np.array(factors), np.array(inner_members), np.array(first_factor)
 
+    @cached_property
+    def _column(self) -> Ints:
+        """Each member's column in the coefficients, or -1 if it has none, shaped like `_member`."""
+        is_regressed = self._number_index[self._member] >= 0  # padding reads the root's -1
+        is_regressed &= is_regressed[:, :1]
+        is_regressed[self._n_families :] = False
+        # The parents stand in reverse order among the members, so they are counted from the right.
+        rank = is_regressed[:, ::-1].cumsum(axis=1)[:, ::-1]
+        rank[:, 0] = 0
+        return np.where(is_regressed, CHILD + rank, -1)
 
-def _index_regressions(network: Network, tables: Tables, factors: list[_Factor]) -> Regressions:
-    """Work out where each factor and each of its members find their coefficients."""
-    number_index = np.full(len(network.parents) + 1, -1)
-    number_index[list(network.moments)] = np.arange(len(network.moments))
-    continuous_parents = {child: network.continuous_parents(child) for child in network.moments}
-    first_regression = tables.layout.first_regression.tolist()
-
-    children = []
-    columns = []
-    shifts = []
-    for factor in factors:
-        members = list(factor.strides)
-        # A constant factor has no child, so its one outer member takes the child's place.
-        child = members[1] if factor.child < 0 else factor.child
-        children.append(child if child in network.moments else -1)
-        regressed = [child, *continuous_parents[child]] if factor.child in network.moments else []
-        for member in members:
-            columns.append(CHILD + regressed.index(member) if member in regressed else -1)
-        shifts.append(first_regression[child] - factor.first_cell)
-
-    factor_of = {factor.child: position for position, factor in enumerate(factors)}
-    parents_first = TopologicalSorter(continuous_parents).static_order()
-    return Regressions(
-        number_index=number_index,
-        child=np.array(children),
-        column=np.array(columns),
-        cell_to_regression=np.array(shifts),
-        coefficients=tables.coefficients,
-        downwards=np.array([factor_of[child] for child in parents_first]),
-    )
+    @cached_property
+    def _downwards(self) -> Ints:
+        """The families of the continuous children, parents first, as ``[part, position]``."""
+        n_waiting = [len(members) - 1 for members in self._members_of]  # parents not yet listed
+        listed = [family for family, count in enumerate(n_waiting) if count == 0]
+        for parent_family in listed:  # the list grows
+            for family in self._families_of[parent_family][1:]:
+                n_waiting[family] -= 1
+                if n_waiting[family] == 0:
+                    listed.append(family)
+        families = np.array(listed)
+        families = families[self._number_index[families % self._n_variables] >= 0]
+        by_part = np.argsort(families // self._n_variables, kind="stable")
+        return families[by_part].reshape(self._n_families // self._n_variables, -1)
