@@ -46,8 +46,8 @@ def warm_up() -> None:
     estimator.sample()
     estimator.score_values(mixed.mask(np.eye(*mixed.shape) > 0))
     estimator.score_cells(mixed)
-    mixture = PolytreeMixture(2, time_limit=None, max_iter=1).fit(mixed)
-    mixture.query(mixed.columns[0], mixed)
+    PolytreeMixture(2, time_limit=None, max_iter=1).fit(mixed)
+    PolytreeMixture(2, time_limit=None, max_iter=1).fit(df).query("x0", df)
 
     # A ring of clashing sets needs cuts, and many sets for one child need a kernel.
     ring = {f"c{child}": {(child, (child + 1) % 3, "hub"): 1.0} for child in range(3)}

@@ -1,16 +1,21 @@
-"""`query` on a frame, beside the row-by-row engines of pgmpy and pyAgrum."""
+"""`query` on a frame, beside the row-by-row engines of pgmpy and pyAgrum; a mixture's answers."""
 
 import tempfile
+import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from measuring import in_new_process, megabytes_added, print_table, read_labels, side_by_side
 
-from skpolytree import PolytreeEstimator
+from skpolytree import PolytreeEstimator, PolytreeMixture
 
 VARIABLE = "HYPOVOLEMIA"
 N_PEER_ROWS = 200
+N_TRAINING_ROWS = 3000
+N_ASKED_ROWS = 1000
+N_DICTS = 20
 
 
 def _evidence(df, n_rows, share_known):
@@ -59,6 +64,55 @@ def _a_million(path):
     return megabytes_added(lambda: estimator.query(VARIABLE, frame))
 
 
+def _ask_each(question, cases):
+    return [question(target, evidence) for target, evidence in cases]
+
+
+def _time_mixture(name, mixture, rows, question, target):
+    """Milliseconds for each kind of evidence. No two dicts are the same."""
+    ask = getattr(mixture, question)
+    frame = rows.drop(columns=target)
+    records = frame[:N_DICTS].to_dict("records")
+    targets = rows.columns if question == "query" else rows.select_dtypes("number").columns
+    in_turn = zip(np.resize(targets, N_DICTS), rows[:N_DICTS].to_dict("records"), strict=True)
+    kinds = [
+        [(target, dict(list(record.items())[:2])) for record in records],
+        [(target, record) for record in records],
+        [(asked, {key: row[key] for key in row if key != asked}) for asked, row in in_turn],
+        [(target, frame)],
+        [(target, frame.mask(np.random.default_rng(0).random(frame.shape) < 0.003))],
+    ]
+    seconds = side_by_side([partial(_ask_each, ask, cases) for cases in kinds])
+    milliseconds = (1e3 * np.array(seconds) / list(map(len, kinds))).tolist()
+    return [name, f"`{question}` of {target}", *milliseconds]
+
+
+def _time_mixtures(data):
+    n_rows = N_TRAINING_ROWS + N_ASKED_ROWS
+    diamonds = pd.read_csv(data / "tables" / "diamonds.csv").sample(n_rows, random_state=0)
+    alarm = read_labels(data / "samples" / "alarm.csv.gz").iloc[:n_rows, :10]
+    of_price = [("expectation", "price"), ("query", "price")]
+    for name, df, continuous, questions in [
+        ("diamonds", diamonds, "adaptive", [*of_price, ("query", "cut")]),
+        ("diamonds in bins", diamonds, None, of_price),
+        ("alarm", alarm, None, [("query", VARIABLE)]),
+    ]:
+        mixture = PolytreeMixture(48, continuous=continuous, max_iter=3, random_state=0)
+        mixture.fit(df[:N_TRAINING_ROWS])
+        for question, target in questions:
+            yield _time_mixture(name, mixture, df[N_TRAINING_ROWS:], question, target)
+
+
+def run_mixtures(data):
+    header = ["table", "question", "dict of two", "dict of nine", "columns in turn"]
+    with warnings.catch_warnings(action="ignore"):  # of so few iterations, and of missing links
+        print_table(
+            "Milliseconds for an answer from 48 components on ten columns",
+            [*header, f"{N_ASKED_ROWS:,} rows", "3% of them with gaps"],
+            _time_mixtures(data),
+        )
+
+
 def run(data):
     path = data / "samples" / "alarm.csv.gz"
     print_table(
@@ -68,3 +122,4 @@ def run(data):
     )
     seconds, megabytes = in_new_process(_a_million, path)
     print(f"\nA million rows take {seconds:.2g} s and {megabytes:.0f} MB beyond the frame.")
+    run_mixtures(data)

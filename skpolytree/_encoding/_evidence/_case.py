@@ -8,6 +8,7 @@ and the answers are decoded from that copy. The only condition on a continuous c
 and the copy of the column tells the network of it.
 """
 
+from bisect import bisect_right
 from collections.abc import Hashable, Mapping, Set
 from dataclasses import replace
 from numbers import Real
@@ -30,12 +31,15 @@ from .._columns import (
     RangedColumn,
     as_objects,
 )
+from .._columns._number_line import MOST_EXACT_INTEGER
 from .._encoder import Encoder
 from .._input._factorize import read_cells
 from .._input._quantities import common_quantity, quantity_of, read_as
 from .._input._schema import spell_labels
 from .._input._table import Table, plain_label
 from ._ranges import Ends, Range, narrow_column, read_ends
+
+_PLAIN_NUMBERS = (int, float, np.int64, np.float64)
 
 
 class Condition(NamedTuple):
@@ -138,8 +142,8 @@ def encode_case(encoder: Encoder, evidence: Any, missing_as: str = "state") -> C
                 continue
         code = UNSEEN  # until the value is found among the column's values
         # An interval or a tuple may be one of the column's values, and then that meaning wins.
-        if not _is_condition(value) or _may_be_label(value):
-            encoder.encode_column(variable, as_objects([value]), case.rows, missing_as)
+        if _may_be_label(value) or not _is_condition(value):
+            _encode_value(encoder, variable, value, case.rows, missing_as)
             code = case.rows.codes[variable, 0]
         if code != UNSEEN:
             native_value = column.native_value(value)
@@ -153,6 +157,35 @@ def encode_case(encoder: Encoder, evidence: Any, missing_as: str = "state") -> C
     if ranges:
         _add_ranges(encoder, case, ranges)
     return case
+
+
+def _encode_value(encoder: Encoder, variable: int, value: Any, rows: Rows, missing_as: str) -> None:
+    """Write one value into a single row. Plain labels and numbers skip the reading of an array."""
+    column = encoder.columns[variable]
+    is_number = type(value) in _PLAIN_NUMBERS and -MOST_EXACT_INTEGER < value < MOST_EXACT_INTEGER
+    code = None
+    if isinstance(column, LabelColumn) and (is_number or type(value) in (str, bool)):
+        code = column.labels.get(value)
+    elif isinstance(column, BinnedColumn) and is_number:
+        code = _find_plain_bin(column, float(value))
+    if code is not None:
+        rows.codes[variable] = code
+    else:
+        line = column.line if column.is_continuous else None
+        is_position = is_number and line is not None and line.quantity == "number"
+        array = np.array([float(value)]) if is_position else as_objects([value])
+        encoder.encode_column(variable, array, rows, missing_as)
+
+
+def _find_plain_bin(column: BinnedColumn, number: float) -> int | None:
+    """Find a number's bin. Give None for bins of times, and for what may be a rounded edge."""
+    inner_edges = column.edges[1:-1]
+    if column.inside is None or type(column.edges[0]) not in _PLAIN_NUMBERS:
+        return None
+    code = bisect_right(inner_edges, number)
+    if code < len(inner_edges) and inner_edges[code] - number < column.inside.resolution / 2:
+        return None
+    return code
 
 
 def _add_ranges(encoder: Encoder, case: Case, ranges: dict[int, Ends]) -> None:

@@ -25,7 +25,7 @@ from ._chain_rule import Blocks, Predictions, count_predictions, predict, sum_ou
 from ._potentials import MOST_COMPONENTS
 from ._propagation import Answers, Batch, Question, propagate
 from ._regression_messages import Numbers
-from ._schedule import Regressions, Schedule, Scheduler
+from ._schedule import Schedule, Scheduler
 from ._table_messages import Beliefs
 
 _CELLS_PER_CALL = 4_000_000  # bounds both the time between two Ctrl-Cs and the scratch memory

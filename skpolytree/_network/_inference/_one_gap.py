@@ -10,13 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils._compile import compiled, inlined, wide
+from ..._utils._compile import compiled, compiled_scalar, inlined, wide
 from ..._utils._posteriors import Gaussians, Posterior, normalise
 from ..._utils._rows import Rows
 from ..._utils._typing import Floats, Ints
 from .._tables import CHILD, INTERCEPT, VARIANCE, Layout, Tables, find_cells, scale_coefficients
 
 _CELLS_PER_CALL = 100_000  # so that the terms stay in the processor's cache
+_LOG_NEGLIGIBLE = -40.0  # beside a term of 1, one below this is lost in rounding
+_LOWEST = float(np.finfo(np.float64).min)  # unlike minus infinity, it can be subtracted
 _FLAT_SHARPNESS = 1e-100  # up to which the regressions so far say nothing of the target
 # The slots of a continuous target, whose log-density is ``-sharpness * (x - centre)**2`` and a
 # constant.
@@ -46,20 +48,17 @@ class OneGap:
         if target in rows.continuous:
             return self._posterior_of_number(rows, target)
         n_states = int(self._tables.layout.n_states[target])
-        masses = np.empty((n_states, rows.n_rows))
+        log_masses = np.empty((n_states, rows.n_rows))
         log_scale = np.empty(rows.n_rows)
         for span in self._spans(rows, n_states):
             log_joint, log_terms = self._look_up(rows, span, target, n_states)
-            # The largest term moves into the part's weight, so a tiny weight rounds no term away.
-            peak = log_terms.max(axis=1)
-            log_joint += peak
+            # Relative to the best part, so that a far value in the row rounds no term away.
             log_scale[span] = log_joint.max(axis=0)
-            log_joint -= _finite(log_scale[span])
-            log_terms -= _finite(peak)[:, None]
-            log_terms += log_joint[:, None]
-            masses[:, span] = np.exp(log_terms, out=log_terms).sum(axis=0)
-        total = np.maximum(masses.sum(axis=0), 1.0)  # only an impossible row has less
-        return np.ascontiguousarray((masses / total).T), log_scale + np.log(total)
+            log_joint -= np.maximum(log_scale[span], _LOWEST)
+            log_largest, totals = _sum_parts(log_joint, log_terms)
+            log_masses[:, span] = log_largest + np.log(np.maximum(totals, 1.0))
+        posterior, log_total = normalise(log_masses, axis=0)
+        return np.ascontiguousarray(posterior.T), log_scale + log_total
 
     def _posterior_of_number(self, rows: Rows, target: int) -> tuple[Gaussians, Floats]:
         """Mix the one Gaussian that a continuous target has in each part."""
@@ -97,9 +96,26 @@ class OneGap:
         return log_joint, slots
 
 
-def _finite(log_masses: Floats) -> Floats:
-    """Replace minus infinity by the lowest float, so that it can be subtracted from itself."""
-    return np.maximum(log_masses, np.finfo(np.float64).min)
+def _sum_parts(log_joint: Floats, log_terms: Floats) -> tuple[Floats, Floats]:
+    """Sum ``exp(log_joint + log_terms)`` over the parts. The shapes are as in `_add_families`.
+
+    Returns the logarithm of the largest term, and the sum in units of it, both ``[state, row]``.
+    """
+    log_terms += log_joint[:, None]
+    log_largest = log_terms.max(axis=0)
+    totals = np.zeros(log_largest.shape)
+    _add_exponentials(log_terms.reshape(len(log_terms), -1), log_largest.ravel(), totals.ravel())
+    return log_largest, totals
+
+
+@compiled_scalar
+def _add_exponentials(log_terms: Floats, log_largest: Floats, totals: Floats) -> None:
+    """Add ``exp(log_terms[part] - log_largest)`` of each part to ``totals``, where it counts."""
+    for part in range(len(log_terms)):
+        for index in range(len(totals)):
+            log_share = log_terms[part, index] - log_largest[index]
+            if log_share > _LOG_NEGLIGIBLE:  # which is false for the NaN of an impossible state
+                totals[index] += math.exp(log_share)
 
 
 @inlined
