@@ -1,6 +1,6 @@
 """A model that is ready for questions: it reads their evidence, and runs inference in batches."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -36,7 +36,7 @@ from .._network import (
     Regression,
     within_ranges,
 )
-from .._utils._posteriors import Gaussians
+from .._utils._posteriors import Gaussians, Posterior
 from .._utils._rows import Rows
 from .._utils._typing import Bools, Floats, Ints
 from .._utils._warn import warn_of_columns
@@ -289,9 +289,9 @@ class Fitted:
         plain_rows = np.flatnonzero(~is_mixture)
         batches += [plain_rows[span] for span in self.batches(len(plain_rows), [variable])]
         answers = []
+        posteriors: Sequence[Posterior]
         for rows in batches:
             batch = evidence.take(rows)
-            posteriors: list[Any]
             if is_mixture[rows[0]]:
                 *posteriors, log_evidence = inference.components(batch, variable)
             else:
@@ -299,7 +299,9 @@ class Fitted:
             if log_evidence.min() == -np.inf:  # the first such row may be in another batch
                 check_possible(inference.log_evidence(evidence), index)
             is_extrapolated = self.are_extrapolated(batch)
-            answers.append(summary(replace(posteriors[0], is_extrapolated=is_extrapolated)))
+            [posterior] = posteriors
+            assert isinstance(posterior, Gaussians)
+            answers.append(summary(replace(posterior, is_extrapolated=is_extrapolated)))
         return np.concatenate(answers)[np.concatenate(batches).argsort(kind="stable")]
 
     def _summarise_mixtures(

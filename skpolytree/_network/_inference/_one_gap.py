@@ -6,18 +6,19 @@ within a part. The others just weigh the part.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._utils._compile import compiled, compiled_scalar, inlined, wide
+from ..._utils._compile import compiled, empty, inlined, wide
 from ..._utils._posteriors import Gaussians, Posterior, normalise
 from ..._utils._rows import Rows
 from ..._utils._typing import Floats, Ints
 from .._tables import CHILD, INTERCEPT, VARIANCE, Layout, Tables, find_cells, scale_coefficients
 
 _CELLS_PER_CALL = 100_000  # so that the terms stay in the processor's cache
-_LOG_NEGLIGIBLE = -40.0  # beside a term of 1, one below this is lost in rounding
+_LOG_NEGLIGIBLE = -45.0  # beside a term of 1, one below this is lost in rounding
 _LOWEST = float(np.finfo(np.float64).min)  # unlike minus infinity, it can be subtracted
 _FLAT_SHARPNESS = 1e-100  # up to which the regressions so far say nothing of the target
 # The slots of a continuous target, whose log-density is ``-sharpness * (x - centre)**2`` and a
@@ -30,8 +31,8 @@ class _Block(NamedTuple):
 
     codes: Ints  # [variable, row]
     numbers: Floats  # [continuous variable, row]
-    strata: Ints  # [row], all 0
-    cells: Ints  # [row]
+    strata: NDArray[Any]  # [row], all 0
+    cells: NDArray[Any]  # [row]
     residuals: Floats  # [row]
 
 
@@ -108,14 +109,29 @@ def _sum_parts(log_joint: Floats, log_terms: Floats) -> tuple[Floats, Floats]:
     return log_largest, totals
 
 
-@compiled_scalar
+@compiled
 def _add_exponentials(log_terms: Floats, log_largest: Floats, totals: Floats) -> None:
-    """Add ``exp(log_terms[part] - log_largest)`` of each part to ``totals``, where it counts."""
+    """Add ``exp(log_terms[part] - log_largest)`` of each part to ``totals``.
+
+    Unlike `math.exp`, a polynomial runs in vector instructions: exp(x) is exp(x / 128) squared
+    seven times. The relative error is about 1e-14.
+    """
+    small = empty(len(totals), np.float64)
+    share = empty(len(totals), np.float64)
     for part in range(len(log_terms)):
+        of_part = log_terms[part]
         for index in range(len(totals)):
-            log_share = log_terms[part, index] - log_largest[index]
-            if log_share > _LOG_NEGLIGIBLE:  # which is false for the NaN of an impossible state
-                totals[index] += math.exp(log_share)
+            log_share = of_part[index] - log_largest[index]  # NaN for an impossible state
+            small[index] = (log_share if log_share > _LOG_NEGLIGIBLE else _LOG_NEGLIGIBLE) / 128
+            share[index] = 1.0
+        for degree in range(12, 0, -1):
+            for index in range(len(totals)):
+                share[index] = 1 + share[index] * small[index] * (1 / degree)
+        for _ in range(7):
+            for index in range(len(totals)):
+                share[index] *= share[index]
+        for index in range(len(totals)):
+            totals[index] += share[index]
 
 
 @inlined
