@@ -223,12 +223,15 @@ class Inference:
             np.arange(first_slot[variable], first_slot[variable + 1]) for variable in variables
         )
         question = make_question(schedule, evidence.likelihoods)._replace(
+            first_factor=self._scheduler.first_factor,
             maximise=random is None and n_draws > 0,
             wanted_slots=np.concatenate([np.empty(0, np.int64), *slots]),
             sweeps_back=sweeps_back,
             reports_components=reports_components,
         )
-        numbers = None if regressions is None else Numbers.for_schedule(schedule, regressions)
+        numbers = None
+        if regressions is not None:
+            numbers = Numbers.for_schedule(schedule, regressions, question.first_factor[:-1])
         sweeps_per_call = max(1, _CELLS_PER_CALL // self.cells_per_sweep)
         answers = _propagate_in_batches(
             schedule, numbers, question, evidence, n_draws, random, sweeps_per_call
@@ -296,6 +299,7 @@ def make_question(schedule: Schedule, likelihoods: Mapping[int, Floats]) -> Ques
         with np.errstate(divide="ignore"):
             log_likelihood[first : first + len(likelihood)] = np.log(likelihood)
     return Question(
+        first_factor=np.array([0, len(schedule.first_cell)]),
         has_likelihood=has_likelihood,
         log_likelihood=log_likelihood,
         maximise=False,
@@ -346,7 +350,7 @@ def _propagate_in_batches(
     """
     n_variables, n_rows = evidence.rows.codes.shape
     n_continuous = len(evidence.rows.numbers)
-    n_parts = len(schedule.first_factor) - 1
+    n_parts = len(question.first_factor) - 1
     log_evidence = np.empty(n_rows * n_parts)
     slots = np.empty((n_rows * n_parts, len(question.wanted_slots)))
     codes = np.empty((n_variables, n_rows, n_draws), np.int16)

@@ -45,6 +45,7 @@ from ._table_messages import (
 class Question(NamedTuple):
     """What is asked, and assumed, of every row."""
 
+    first_factor: Ints  # [part + 1]: where the factors of each part start, and their end
     has_likelihood: Bools  # [variable + 1]: whether the evidence weighs its states
     log_likelihood: Floats  # [slot]: the logarithms of those weights; 0 without a likelihood
     maximise: bool  # whether to pick the most probable states, and not draws
@@ -289,7 +290,7 @@ def _draw_barren(
 @inlined
 def _collect(
     schedule: Schedule,
-    part: int,
+    factors: tuple[int, int],
     stratum: int,
     maximise: bool,
     beliefs: Beliefs,
@@ -297,11 +298,12 @@ def _collect(
 ) -> int:
     """Send every message towards the root, whose belief becomes the row's log-probability.
 
-    Returns the end of the components that were written.
+    ``factors`` holds a part's first factor and their end. Returns the end of the components that
+    were written.
     """
     free = wide(len(beliefs.state))  # each variable has one component to begin with
     root_slot = schedule.first_slot[-2]  # the last entry is the end of the slots
-    for factor in range(schedule.first_factor[part + 1] - 1, schedule.first_factor[part] - 1, -1):
+    for factor in range(factors[1] - 1, factors[0] - 1, -1):
         table_start = find_table(schedule, factor, stratum)
         if numbers is not None and numbers.regressions.child[factor] >= 0:
             if is_dropped(schedule, factor, numbers):
@@ -322,6 +324,7 @@ def _collect(
 def _spread(
     schedule: Schedule,
     part: int,
+    factors: tuple[int, int],
     stratum: int,
     pending_end: int,
     beliefs: Beliefs,
@@ -329,12 +332,12 @@ def _spread(
 ) -> None:
     """Sweep away from the root, and fill ``beliefs.posterior``.
 
-    ``pending_end`` is the end of the components that `_collect` has written.
+    ``factors`` is as in `_collect`, and ``pending_end`` is what that has returned.
     """
     for slot in range(len(beliefs.posterior)):
         beliefs.posterior[slot] = 0.0
     beliefs.posterior[-1] = 1.0  # the root's one state
-    for factor in range(schedule.first_factor[part], schedule.first_factor[part + 1]):
+    for factor in range(factors[0], factors[1]):
         table_start = find_table(schedule, factor, stratum)
         if numbers is not None and numbers.regressions.child[factor] >= 0:
             if is_dropped(schedule, factor, numbers):
@@ -445,24 +448,25 @@ def propagate(
     root_slot = schedule.first_slot[-2]  # the last entry is the end of the slots
     keep_open = focus if question.reports_components else -1
     n_reported = wide(0)
-    n_parts = len(schedule.first_factor) - 1
+    n_parts = len(question.first_factor) - 1
     n_rows = len(batch.strata)
     for sweep in range(n_parts * n_rows):
         part = sweep // n_rows  # one part after another, so that its tables stay in the cache
         row = sweep - part * n_rows
         answer = row * n_parts + part
+        factors = (question.first_factor[part], question.first_factor[part + 1])
         stratum = batch.strata[row]
         observe_codes(schedule, question, batch, row, beliefs)
         if numbers is not None:
             observe_numbers(schedule, part, keep_open, batch, row, beliefs, numbers)
-        components_end = _collect(schedule, part, stratum, question.maximise, beliefs, numbers)
+        components_end = _collect(schedule, factors, stratum, question.maximise, beliefs, numbers)
         answers.log_evidence[answer] = beliefs.log_belief[root_slot]
         if numbers is not None and question.reports_components:
             n_reported = _report_components(
                 schedule, answer, beliefs, numbers, answers.components, n_reported
             )
         if question.sweeps_back:
-            _spread(schedule, part, stratum, components_end, beliefs, numbers)
+            _spread(schedule, part, factors, stratum, components_end, beliefs, numbers)
         _report_slots(focus, question, beliefs, answers.slots[answer])
 
         for draw in range(answers.codes.shape[2]):

@@ -14,6 +14,7 @@ is the index of the first unused component.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -58,8 +59,13 @@ class Numbers(NamedTuple):
     was_merged: Bools  # one flag for all rows: whether any answer is approximate
 
     @classmethod
-    def for_schedule(cls, schedule: Schedule, regressions: Regressions) -> "Numbers":
-        """Allocate the arrays, which then serve one row after another."""
+    def for_schedule(
+        cls, schedule: Schedule, regressions: Regressions, part_starts: Ints | Sequence[int] = (0,)
+    ) -> "Numbers":
+        """Allocate the arrays, which then serve one row after another.
+
+        ``part_starts`` holds the first factor of each part.
+        """
         n_variables = len(regressions.number_index)
         is_continuous = regressions.child >= 0
         n_cells = schedule.stratum_stride * is_continuous
@@ -68,7 +74,7 @@ class Numbers(NamedTuple):
         # A factor may merge each member, and writes three more mixtures: its message, the merged
         # message and a product. Little of this memory is ever touched, and all parts share it.
         room = mixture_sizes * (np.diff(schedule.first_entry) + 3) * is_continuous
-        n_components = n_variables + int(np.add.reduceat(room, schedule.first_factor[:-1]).max())
+        n_components = n_variables + int(np.add.reduceat(room, part_starts).max())
         return cls(
             regressions=regressions,
             role=np.zeros(n_variables, np.int64),

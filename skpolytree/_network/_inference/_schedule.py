@@ -38,8 +38,7 @@ class Schedule(NamedTuple):
     variable, and the last one for the root.
     """
 
-    first_factor: Ints  # [part + 1]: where each part's factors start, and where the last ones end
-    first_entry: Ints  # [factor + 1]: the same for each factor's entries
+    first_entry: Ints  # [factor + 1]: where each factor's entries start, and their end
     member: Ints  # [entry]: the variable
     points_outwards: Bools  # [factor]: whether its child is its second member, and not its first
     stride: Ints  # [entry]: the step in `log_tables` for each state of the member; 0 with one state
@@ -110,6 +109,10 @@ class Scheduler:
         self._stratum_stride = np.append(layout.stratum_size, of_constants)
         self._first_regression = np.append(layout.first_regression[:-1], of_constants)
 
+        # A part has a constant factor for each connected piece, and every arc joins two pieces.
+        n_arcs = (layout.member[:, 1:] >= 0).sum(axis=1).reshape(-1, n_variables).sum(axis=1)
+        self.first_factor = np.append(0, (2 * n_variables - n_arcs).cumsum())  # as in `Question`
+
         self._members_of = [
             [member for member in members if member >= 0] for members in layout.member.tolist()
         ]
@@ -135,14 +138,13 @@ class Scheduler:
     def _make_schedule(self, focus: int) -> tuple[Schedule, Regressions | None]:
         """Order the factors, and pack them into arrays."""
         root = self._n_variables
-        factors, inner, first_factor = self._order_factors(focus)
+        factors, inner = self._order_factors(focus)
         members = self._member[factors]
         child = members[:, 0]
         # Each entry's place in the flattened `_member`. The inner members move to the front.
         slots = np.argsort(members != inner[:, None], axis=1, kind="stable")
         places = (factors[:, None] * members.shape[1] + slots)[members >= 0]
         schedule = Schedule(
-            first_factor=first_factor,
             first_entry=np.append(0, (members >= 0).sum(axis=1).cumsum()),
             member=self._member.take(places),
             points_outwards=(inner != child) & (inner != root),
@@ -166,15 +168,14 @@ class Scheduler:
             downwards=position_of[self._downwards],
         )
 
-    def _order_factors(self, focus: int) -> tuple[Ints, Ints, Ints]:
+    def _order_factors(self, focus: int) -> tuple[Ints, Ints]:
         """Order each network's factors by breadth-first searches, of which the first is from focus.
 
-        Returns the factors, their inner members, and `Schedule.first_factor`.
+        Returns the factors and their inner members.
         """
         n_variables = root = self._n_variables
         factors: list[int] = []
         inner_members: list[int] = []
-        first_factor = [0]
         is_listed = [False] * self._n_families
         for first_family in range(0, self._n_families, n_variables):
             for start in [focus, *range(n_variables)]:
@@ -190,8 +191,7 @@ class Scheduler:
                             factors.append(family)
                             inner_members.append(inner)
                             to_visit += self._members_of[family]
-            first_factor.append(len(factors))
-        return np.array(factors), np.array(inner_members), np.array(first_factor)
+        return np.array(factors), np.array(inner_members)
 
     @cached_property
     def _column(self) -> Ints:
