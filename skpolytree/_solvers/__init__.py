@@ -3,7 +3,7 @@
 Read `_search` first: it holds the best polytree so far and the bound, which every solver improves.
 `_solving` runs one solver, starting from the polytrees of `_greedy`. `_alternatives` runs a solver
 many times over, for the polytrees that come after the best. The algorithms are `_brute_force`,
-`_dp`, `_parameterised` and `_branch_and_cut`.
+`_dp`, `_parameterised` and `_branch_and_cut`. The last two share the bound of `_pair_prices`.
 """
 
 from ._alternatives import Alternatives

@@ -18,10 +18,10 @@ from skpolytree import (
     solve,
 )
 from skpolytree._scores import Families, TableSource
-from skpolytree._solvers import _search
+from skpolytree._solvers import _pair_prices, _search
 from skpolytree._solvers._branch_and_cut import _relaxation
-from skpolytree._solvers._parameterised import _fpt, _pair_prices, _partial, _representative
-from skpolytree._solvers._parameterised._pair_prices import PairPrices, PriceBound
+from skpolytree._solvers._pair_prices import PairPrices, PriceBound
+from skpolytree._solvers._parameterised import _fpt, _partial, _representative
 from skpolytree._solvers._parameterised._representative import pick_representatives, random_points
 from skpolytree._utils._runtime import Clock
 from skpolytree.datasets import make_polytree

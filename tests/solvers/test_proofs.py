@@ -16,10 +16,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skpolytree import LocalScores, PolytreeEstimator, local_scores, solve
 from skpolytree._scores import Families
-from skpolytree._solvers import _branch_and_cut, _greedy, _search
+from skpolytree._solvers import _branch_and_cut, _greedy, _pair_prices, _search
 from skpolytree._solvers._branch_and_cut import _model, _relaxation, _tree
 from skpolytree._solvers._branch_and_cut._rows import Duals, ParityCuts, pack_bits
-from skpolytree._solvers._parameterised import _fpt, _pair_prices
+from skpolytree._solvers._parameterised import _fpt
 
 from ..generators import mixed_table, parity_table, random_scores
 from ..oracles import best_total, is_polytree

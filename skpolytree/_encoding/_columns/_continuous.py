@@ -9,7 +9,7 @@ Adding a scale
 2. In `_encoding/_training/_scales.py`, give the scale an origin and a width: `named_scale` does so
    when the user names the scale, and `choose_scale` lists the candidates for
    ``continuous="adaptive"``. If the scale's values have an upper limit, as they do for "logit",
-   set that limit in `with_natural_limits`, in the same file.
+   set that limit in `find_natural_limits`, in the same file.
 3. Name the scale in the docstring of ``continuous`` in `PolytreeEstimator`, and in docs/numbers.md.
 """
 
@@ -48,6 +48,7 @@ _FARTHEST_INTERVAL = 1e6
 SAME_VALUE = 1e-6  # in standard units; float32 and text move a value by less
 _FLOAT_ERROR = 1e-14
 _LARGEST = float(np.finfo(np.float64).max)
+_MOST_EDGES_COMPARED = 16  # with each number; among more, a binary search is quicker
 _MOST_LOG_SLOPE = 700  # whose exponential is still finite
 
 
@@ -367,7 +368,10 @@ class ContinuousColumn(Column):
         """Find the bin, among `bins`, of each standard number of the training rows."""
         inner_edges = np.array((self.bin_edges or ())[1:-1], np.float64)
         # A number on an edge may have been rounded down to the grid.
-        return np.searchsorted(self.standardise(inner_edges) - GRID, standard)
+        thresholds = self.standardise(inner_edges) - GRID
+        if len(thresholds) > _MOST_EDGES_COMPARED:
+            return np.searchsorted(thresholds, standard)
+        return (standard > thresholds[:, None]).sum(axis=0, dtype=np.int8)
 
     def _unstandardise(self, standard: Floats) -> Floats:
         """Convert standard numbers to positions, which may lie beyond the limits."""

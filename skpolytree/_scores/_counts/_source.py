@@ -1,5 +1,6 @@
 """The candidates of a discrete table: which way a scan takes, and how the workers share it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ from ._larger_sets import (
 from ._set_scores import Problem, make_problem, nanoseconds_per_set, score_many_extended_sets
 from ._table import CountTable
 from ._triples import count_totals
-from ._two_parents import plan_triples, score_triples
+from ._two_parents import Ceilings, Charges, plan_triples, score_triples
 
 # A triple serves three children at a fraction of the cost of one extension. So scoring all triples
 # pays even if only one column in this many is a child.
@@ -58,6 +59,7 @@ class TableSource(ScanningSource):
 
         self._table = table
         self._totals: Shared | None = None  # of `count_totals`, from the first scan of triples on
+        self._ceilings = Shared(None)  # the `Ceilings` of the latest scan of triples
         n_varying = len(table.n_states) - allowed.first
         self._by_triples = _MOST_COLUMNS_PER_CHILD * len(self._free_children) >= max(n_varying, 1)
         self._by_size = (
@@ -74,18 +76,23 @@ class TableSource(ScanningSource):
         children = np.arange(len(self._variable)) if self._by_triples else self._free_children
         return _score_arcs_into(children, self._problem, runtime)
 
+    def _first_floor(self, wanted_floor: float, depth: int) -> float:
+        """Start at the wanted floor if there are ceilings: the higher it is, the more they rule out."""
+        return wanted_floor if depth == 2 and self._ceilings.value is not None else -math.inf
+
     def _offer_at_once(self, scan: Enumerator, depth: int) -> bool:
         """Offer the free children's sets of up to ``depth`` parents, if that beats growing them.
 
         The sets are offered by triples, size by size, or as single arcs. Returns False, with
         nothing offered, if none of these ways applies. The first scan by triples also counts the
-        totals, and keeps them for later scans.
+        totals. They are kept for later scans, as are the ceilings of each scan.
         """
         if depth == 2 and self._by_triples:
             scan.offer_arcs(self._free_children)
             if self._totals is None:
                 self._totals = Shared(count_totals(self._table, scan.runtime.clock))
-            _offer_triples(scan, self._totals, len(self._free_children))
+            ceilings = _offer_triples(scan, self._totals, self._ceilings, len(self._free_children))
+            self._ceilings = Shared(ceilings)
             return True
         if depth > 2 and self._by_size:
             _offer_by_size(scan, depth)
@@ -150,37 +157,54 @@ def _score_block_of_arcs(problem: Problem, block: tuple[Ints, Ints]) -> Floats:
     return np.subtract(scores, apart, out=scores, where=is_scored)
 
 
-def _offer_triples(scan: Enumerator, totals: Shared, n_children: int) -> None:
+def _offer_triples(
+    scan: Enumerator, totals: Shared, earlier: Shared, n_children: int
+) -> Ceilings | None:
     """Offer the sets of two parents of all children that have no required parents.
 
-    ``totals`` holds the result of `count_totals`. ``n_children`` only scales the progress bar.
+    ``totals`` holds the result of `count_totals`, and ``earlier`` what an earlier call has returned,
+    or None. ``n_children`` only scales the progress bar. Returns the scan's ceilings, or None if no
+    later scan could use them: the list is complete, or no triple is ever called hopeless.
     """
-    plan = plan_triples(scan.problem.value.table, scan.allowed)
-    shared = [scan.problem, scan.pairs, scan.pricer, totals]
+    table, formula, _, _ = scan.problem.value
+    plan = plan_triples(table, scan.allowed)
+    charges = Charges.of(scan.pricer.value.discounted, table.variable)
+    shared = [scan.problem, scan.pairs, scan.pricer, totals, Shared(charges), earlier]
     # A generator, so that each block gets the selection's latest floor.
     tasks = ((block, scan.selection.floor) for block in plan.blocks())
     seconds = plan.nanoseconds.sum() / 1e9
     sets_per_triple = 3 * n_children / (len(scan.variable) - scan.allowed.first)
     results = scan.runtime.workers.map(_price_triples, shared, tasks, seconds, scan.runtime.clock)
-    for priced, n_triples in results:
+    by_pair = np.empty((len(scan.variable), len(scan.variable)))
+    for priced, pairs, ceilings in results:
         scan.selection.add(priced)
-        scan.advance(sets_per_triple * n_triples)
+        i, j = pairs.T
+        by_pair[i, j] = ceilings
+        scan.advance(sets_per_triple * float((len(scan.variable) - 1 - j).sum()))
+    has_tested_triples = formula.cell_cost > 0 and table.n_states.max() > 2
+    is_useful = has_tested_triples and scan.selection.floor > -math.inf
+    return Ceilings(by_pair, charges) if is_useful else None
 
 
 def _price_triples(
-    problem: Problem, pairs: Pairs, pricer: Pricer, totals: Ints, task: tuple[Ints, float]
-) -> tuple[PricedFamilies, float]:
+    problem: Problem,
+    pairs: Pairs,
+    pricer: Pricer,
+    totals: Ints,
+    charges: Charges,
+    earlier: Ceilings | None,
+    task: tuple[Ints, float],
+) -> tuple[PricedFamilies, Ints, Floats]:
     """Score and price the triples ``i < j < k`` of one block, on a worker.
 
     The task holds a block of `TriplePlan.blocks` and a floor. Returns the families whose reduced
-    gains reach the floor, and the number of triples in the block.
+    gains reach the floor, the block's pairs ``i, j``, and their ceilings.
     """
     block, floor = task
-    families = score_triples(problem, pairs.gain, totals, block, pricer.discounted, floor)
-    _, first_j, end_j, _ = block.T
-    mean_number_of_k = len(pairs.row_of) - (first_j + end_j + 1) / 2
-    n_triples = (end_j - first_j) * mean_number_of_k
-    return price(families, pricer, floor), float(n_triples.sum())
+    families, block_pairs, ceilings = score_triples(
+        problem, pairs.gain, totals, block, charges, floor, earlier
+    )
+    return price(families, pricer, floor), block_pairs, ceilings
 
 
 class _BlockOfSets(NamedTuple):

@@ -14,7 +14,11 @@ stays below the scan's floor once the prices are paid.
 
 A family of three pays its child's price, and at least the two dearest of its three pair prices: a
 priced set that holds all three members is part of each pair price and is paid twice, and any other
-priced set is part of at most one pair price.
+priced set is part of at most one pair price. Call that much the family's *charge*.
+
+A scan notes the *ceiling* of each pair ``i, j``: the most by which a family of its triples gains more
+than its charge. A later scan also calls a triple hopeless if that ceiling, plus what the triple's
+charge has fallen, stays below the floor. So it counts only where the prices have moved much.
 """
 
 from collections.abc import Iterator
@@ -128,20 +132,52 @@ class _Triples(NamedTuple):
     scores: Floats  # minus infinity for a hopeless triple
 
 
+class Charges(NamedTuple):
+    """The prices from which a family's charge follows. The flat arrays have an entry for each column."""
+
+    child: Floats
+    atom: Ints  # see `Prices`
+    pair: Floats  # [atom, atom]
+
+    @classmethod
+    def of(cls, prices: Prices, variable: Ints) -> "Charges":
+        """Order the prices by column, where ``variable`` has each column's variable."""
+        # The given columns have no prices, and are in no family, so any value will do for them.
+        child = prices.child.take(variable, mode="clip")
+        return cls(child, prices.atom.take(variable, mode="clip"), prices.pair)
+
+
+class Ceilings(NamedTuple):
+    """What a whole scan has shown of each pair's triples."""
+
+    by_pair: Floats  # [i, j], for i < j
+    charges: Charges  # of that scan
+
+
 def score_triples(
-    problem: Problem, pair_gain: Floats, totals: Ints, block: Ints, prices: Prices, floor: float
-) -> Families:
+    problem: Problem,
+    pair_gain: Floats,
+    totals: Ints,
+    block: Ints,
+    charges: Charges,
+    floor: float,
+    earlier: Ceilings | None,
+) -> tuple[Families, Ints, Floats]:
     """Find the two-parent families of one block that beat their subsets, as variables.
 
     ``pair_gain[a, b]`` is the gain of an arc between two columns, ``totals`` comes from
-    `count_totals`, and ``block`` from `TriplePlan.blocks`. Families whose reduced gains at
-    ``prices`` are below ``floor`` may be missing.
+    `count_totals`, and ``block`` from `TriplePlan.blocks`. Families whose gains less their charges
+    are below ``floor`` are left out. ``earlier`` comes from an earlier scan, if there was one.
+
+    Also returns the block's pairs ``i, j``, as (n_pairs, 2), and their ceilings.
     """
     table, formula, allowed, single_scores = problem
     triples = _list_triples(block, len(table.n_states))
     is_tallied = choose_pairs_to_tally(table, formula, triples.pairs, triples.end_of_bits)
-    bounds = _make_bounds(problem, prices, floor - allowed.slack)
+    bounds = _make_bounds(problem, charges, floor - allowed.slack)
     _start_scores(bounds, pair_gain, triples)
+    if earlier is not None:
+        _rule_out_by_ceilings(bounds, earlier, triples)
 
     # A pair's k up to its end of bits are counted by tally or by bits, the later k as extensions.
     pairs, end, end_of_bits, origin, scores = triples
@@ -161,10 +197,11 @@ def score_triples(
     most_families = 3 * origin[-1]  # the last origin is the number of triples
     members = np.empty((most_families, 3), np.int32)
     gains = np.empty(most_families)
+    ceilings = np.full(len(pairs), floor)  # which covers the hopeless triples
     n_families = _write_families(
-        table.variable, allowed, single_scores, pair_gain, triples, members, gains
+        table.variable, allowed, single_scores, pair_gain, bounds, triples, members, gains, ceilings
     )
-    return Families(members[:n_families], gains[:n_families])
+    return Families(members[:n_families], gains[:n_families]), pairs, ceilings
 
 
 def _list_triples(block: Ints, n_columns: int) -> _Triples:
@@ -191,14 +228,11 @@ class _Bounds(NamedTuple):
     degrees: Floats  # of freedom: one less than the number of states
     cell_cost: float  # of a cell of the searched columns, which the given ones split further
     first_tested: int  # triples with an earlier k are never called hopeless
-    least_gain: (
-        Floats  # the gain with which this child reaches the floor, before the pairs are paid
-    )
-    atom: Ints  # see `Prices`
-    pair_price: Floats  # [atom, atom]
+    floor: float
+    charges: Charges
 
 
-def _make_bounds(problem: Problem, prices: Prices, floor: float) -> _Bounds:
+def _make_bounds(problem: Problem, charges: Charges, floor: float) -> _Bounds:
     """Prepare the test for hopeless triples, in a scan that wants no reduced gain below a floor."""
     table, formula, _, single_scores = problem
     cell_cost = formula.cell_cost * table.n_states[table.given].prod(dtype=np.float64)
@@ -209,11 +243,14 @@ def _make_bounds(problem: Problem, prices: Prices, floor: float) -> _Bounds:
         cell_cost=cell_cost,
         # Without a penalty little is hopeless, and binary columns are counted as fast as tested.
         first_tested=int(np.searchsorted(degrees, 2)) if cell_cost > 0 else len(degrees),
-        # The given columns have no prices, and are in no family, so any value will do for them.
-        least_gain=floor + prices.child.take(table.variable, mode="clip"),
-        atom=prices.atom.take(table.variable, mode="clip"),
-        pair_price=prices.pair,
+        floor=floor,
+        charges=charges,
     )
+
+
+@inlined
+def _two_dearest(price_ij: float, price_ik: float, price_jk: float) -> float:
+    return max(price_ik + price_jk, price_ij + max(price_ik, price_jk))
 
 
 @inlined
@@ -248,14 +285,15 @@ def _mark_hopeless(
     bounds: _Bounds, pair_gain: Floats, i: int, j: int, first_k: int, scores: Floats
 ) -> None:
     """Set ``scores[k - first_k]`` to minus infinity for each hopeless triple ``i, j, k``."""
-    entropy, degrees, cell_cost, _, least_gain, atom, pair_price = bounds
+    entropy, degrees, cell_cost, _, floor, charges = bounds
+    child_price, atom, pair_price = charges
     # What belongs to i and j is read before the loop, so that it vectorises.
     entropy_i = entropy[i]
     entropy_j = entropy[j]
     degrees_i = degrees[i]
     degrees_j = degrees[j]
-    least_gain_i = least_gain[i]
-    least_gain_j = least_gain[j]
+    least_gain_i = floor + child_price[i]
+    least_gain_j = floor + child_price[j]
     gain_ij = pair_gain[i, j]
     prices_with_i = pair_price[atom[i]]
     prices_with_j = pair_price[atom[j]]
@@ -265,14 +303,14 @@ def _mark_hopeless(
     gains_with_j = pair_gain[j, first_k:]
     entropy = entropy[first_k:]
     degrees = degrees[first_k:]
-    least_gain = least_gain[first_k:]
+    child_price = child_price[first_k:]
     atom = atom[first_k:]
     for k in range(len(scores)):
         gain_ik = gains_with_i[k]
         gain_jk = gains_with_j[k]
         price_ik = prices_with_i[np.uint64(atom[k])]
         price_jk = prices_with_j[np.uint64(atom[k])]
-        two_dearest_prices = max(price_ik + price_jk, price_ij + max(price_ik, price_jk))
+        two_dearest_prices = _two_dearest(price_ij, price_ik, price_jk)
         lead_i = _most_lead(
             (entropy_i, entropy_j, entropy[k]),
             (degrees_i, degrees_j, degrees[k]),
@@ -292,18 +330,41 @@ def _mark_hopeless(
             (degrees[k], degrees_i, degrees_j),
             (gain_ij, gain_jk, gain_ik),
             cell_cost,
-            least_gain[k] + two_dearest_prices,
+            floor + child_price[k] + two_dearest_prices,
         )
         is_hopeless = (lead_i <= 0) & (lead_j <= 0) & (lead_k <= 0)
         scores[k] = -np.inf if is_hopeless else scores[k]
+
+
+@inlined
+def _charge_for_pairs(charges: Charges, i: int, j: int, k: int) -> float:
+    """Compute a triple's charge, without its child's price."""
+    # numba checks no unsigned index for being negative.
+    atom_i = np.uint64(charges.atom[np.uint64(i)])
+    atom_j = np.uint64(charges.atom[np.uint64(j)])
+    atom_k = np.uint64(charges.atom[np.uint64(k)])
+    pair = charges.pair
+    return _two_dearest(pair[atom_i, atom_j], pair[atom_i, atom_k], pair[atom_j, atom_k])
+
+
+@inlined
+def _set_ends(triples: _Triples, pair: int, first_tested: int, end: int) -> None:
+    """Set a pair's ``end`` just after its last triple before ``end`` that is not hopeless.
+
+    Also lowers the pair's ``end_of_bits`` to at most that.
+    """
+    scores = triples.scores[triples.origin[pair] :]
+    while end > first_tested and scores[end - 1] == -np.inf:
+        end -= 1
+    triples.end[pair] = end
+    triples.end_of_bits[pair] = min(end, triples.end_of_bits[pair])
 
 
 @compiled
 def _start_scores(bounds: _Bounds, pair_gain: Floats, triples: _Triples) -> None:
     """Set each triple's score to minus the cost of its cells, or minus infinity if it is hopeless.
 
-    Also sets each pair's ``end`` just after the pair's last triple that is not hopeless, and lowers
-    the pair's ``end_of_bits`` to at most that ``end``.
+    Also sets each pair's ends, by `_set_ends`.
     """
     degrees = bounds.degrees
     n_columns = len(degrees)
@@ -319,11 +380,27 @@ def _start_scores(bounds: _Bounds, pair_gain: Floats, triples: _Triples) -> None
 
         first_tested = max(j + 1, bounds.first_tested)
         _mark_hopeless(bounds, pair_gain, i, j, first_tested, scores[first_tested:n_columns])
-        end = n_columns
-        while end > first_tested and scores[end - 1] == -np.inf:
-            end -= 1
-        triples.end[pair] = end
-        triples.end_of_bits[pair] = min(end, triples.end_of_bits[pair])
+        _set_ends(triples, pair, first_tested, n_columns)
+
+
+@compiled
+def _rule_out_by_ceilings(bounds: _Bounds, earlier: Ceilings, triples: _Triples) -> None:
+    """Mark the triples that an earlier scan's ceilings prove hopeless, and lower the pairs' ends."""
+    now = bounds.charges
+    before = earlier.charges
+    for pair in range(len(triples.pairs)):
+        i = triples.pairs[pair, 0]
+        j = triples.pairs[pair, 1]
+        scores = triples.scores[triples.origin[pair] :]
+        fall_needed = bounds.floor - earlier.by_pair[i, j]
+        fall_of_i_or_j = max(before.child[i] - now.child[i], before.child[j] - now.child[j])
+        first_tested = max(j + 1, bounds.first_tested)
+        for k in range(first_tested, triples.end[pair]):
+            fall = max(fall_of_i_or_j, before.child[k] - now.child[k])
+            fall += _charge_for_pairs(before, i, j, k) - _charge_for_pairs(now, i, j, k)
+            if fall < fall_needed:
+                scores[k] = -np.inf
+        _set_ends(triples, pair, first_tested, triples.end[pair])
 
 
 @compiled
@@ -395,16 +472,19 @@ def _write_families(
     allowed: AllowedSets,
     single_scores: SingleScores,
     pair_gain: Floats,
+    bounds: _Bounds,
     triples: _Triples,
     members: Ints,
     gains: Floats,
+    ceilings: Floats,
 ) -> int:
     """Write the allowed families that beat their subsets to ``members`` and ``gains``; count them.
 
     A triple's *joint gain* is what it scores above its three columns taken alone. A family's gain
     is the joint gain minus the gain of the arc between the two parents. A row of ``members`` gets
     the child and then the parents in ascending order, each as ``variable[column]``. Children with
-    required parents are skipped.
+    required parents are skipped, and so are families that stay below the floor once charged. Each
+    pair's entry of ``ceilings`` is raised to what its families gain beyond their charges.
     """
     alone = single_scores.with_column
     slack = allowed.slack
@@ -429,17 +509,21 @@ def _write_families(
                 continue
             k = j + 1 + index
             joint_gain = scores[index] - (scores_of_k[index] + score_of_i_and_j)
+            charge_for_pairs = _charge_for_pairs(bounds.charges, i, j, k)
             for wins, child, parent, other_parent, gain_of_parents in (
                 (winners[index] & _I_WINS, i, j, k, with_j[index]),
                 (winners[index] & _J_WINS, j, i, k, with_i[index]),
                 (winners[index] & _K_WINS, k, i, j, gain_ij),
             ):
-                if not wins or allowed.has_required[child]:
+                gain = joint_gain - gain_of_parents
+                surplus = gain - charge_for_pairs - bounds.charges.child[child]
+                if not wins or surplus < bounds.floor or allowed.has_required[child]:
                     continue
+                ceilings[pair] = max(ceilings[pair], surplus)
                 if allows(allowed, child, parent) and allows(allowed, child, other_parent):
                     members[n_families, 0] = variable[child]
                     members[n_families, 1] = min(variable[parent], variable[other_parent])
                     members[n_families, 2] = max(variable[parent], variable[other_parent])
-                    gains[n_families] = joint_gain - gain_of_parents
+                    gains[n_families] = gain
                     n_families += 1
     return n_families

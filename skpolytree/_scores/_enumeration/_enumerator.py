@@ -82,12 +82,12 @@ class BestCandidates:
     Attributes
     ----------
     floor : float
-        No family that was dropped has a higher reduced gain. Minus infinity until a family
-        is dropped.
+        No family that was dropped has a higher reduced gain. It starts at the given ``floor``, and
+        rises when families are dropped.
     """
 
-    def __init__(self, capacity: int) -> None:
-        self.floor = -math.inf
+    def __init__(self, capacity: int, floor: float = -math.inf) -> None:
+        self.floor = floor
         self._capacity = capacity
         self._batches: list[PricedFamilies] = []
         self._size = 0
@@ -115,7 +115,7 @@ class BestCandidates:
             self.add(batch)
 
     def result(self) -> Scan:
-        """Return all the families if none was dropped so far, and else the ``capacity`` best.
+        """Return all the families if there is no floor so far, and else the ``capacity`` best.
 
         In the second case the other families are dropped for good, which may raise ``floor``.
         """

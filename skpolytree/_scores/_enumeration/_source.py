@@ -93,6 +93,13 @@ class ScanningSource(ABC):
         scan.offer_arcs(self._free_children)
         return True
 
+    def _first_floor(self, wanted_floor: float, depth: int) -> float:
+        """Choose the floor at which a scan's selection starts, given the one that the solver wants.
+
+        This default starts without one, since a longer list may spare a further scan.
+        """
+        return -math.inf
+
     def listed(self) -> Families:
         """List the families of required parents, which need no scoring."""
         return self._required
@@ -117,7 +124,7 @@ class ScanningSource(ABC):
             and self.outline.n_sets.sum() <= _MOST_SETS_UNPRUNED
         )
         growth_floor = -math.inf if depth <= 2 or is_small else floor
-        selection = BestCandidates(capacity)
+        selection = BestCandidates(capacity, self._first_floor(floor, depth))
         try:
             unreached_bound = self._fill(selection, runtime, pricer, growth_floor, depth)
             families, dropped_bound = selection.result()

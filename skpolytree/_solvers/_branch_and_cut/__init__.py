@@ -6,7 +6,8 @@ outside the pool. That loop is here.
 
 Read `_rows` first: it states the linear program (LP), and turns its prices into bounds.
 `_model` holds the rows and columns that are in the LP at the moment, `_separation` finds missing
-rows, and `_relaxation` adds both until none is missing. `_tree` closes the gap that remains.
+sets, and `_relaxation` adds both until none is missing. `_tree` closes the gap that remains, with
+the cuts of `_parity`.
 """
 
 import math
@@ -15,6 +16,7 @@ import numpy as np
 
 from ..._scores import CandidateSource, ListSource, Outline, single_linkage
 from ..._utils._typing import Bools, Floats
+from .._pair_prices import PairPrices, PriceBound, lower_bound
 from .._search import Search, Stop
 from ._relaxation import Relaxation
 from ._rows import Duals
@@ -22,6 +24,14 @@ from ._tree import Tree
 
 FIRST_CAPACITY = 300_000  # candidates that one scan adds to the pool
 _LAST_CAPACITY = 4_000_000
+
+# Where the first forest is far from the optimum of a wide problem, subgradient steps find the
+# LP's sets sooner than its own rounds do.
+_FEWEST_VARIABLES_TO_DESCEND = 256
+_LEAST_SHARE_IMPROVABLE = 0.15  # of the children, for which some family pays at the forest's prices
+_DESCENT_STEPS = 300
+_DESCENT_PASSES = 3
+_FIRST_COLUMNS_PER_CHILD = 3
 
 
 def check(outline: Outline) -> None:
@@ -91,6 +101,8 @@ def _scan_and_solve(source: CandidateSource, relaxation: Relaxation) -> None:
         outside_bound = min(outside_bound, scan_bound)
         if search.is_closed:
             return
+        if gap == math.inf and _is_worth_descending(relaxation, duals):  # after the first scan
+            _restart_from_descent(relaxation)
         max_parents += (max_parents + 1) // 3  # small sets first give polytrees and prices early
         if not has_improved and outside_bound < math.inf:
             capacity *= 2  # the scan was in vain, perhaps because too many candidates tie
@@ -127,6 +139,35 @@ def _start_from_forest(source: CandidateSource, relaxation: Relaxation) -> Duals
     relaxation.model.add_columns(index_in_pool[is_useful])
     relaxation.model.add_sets(sets)
     return duals
+
+
+def _is_worth_descending(relaxation: Relaxation, forest_duals: Duals) -> bool:
+    """Whether the problem is wide, and many of its children could do better than in the forest."""
+    if relaxation.pool.n_variables < _FEWEST_VARIABLES_TO_DESCEND:
+        return False
+    pool = relaxation.pool
+    pays = forest_duals.reduced_gains(pool.families, floor=0.0) > relaxation.search.tolerance
+    return len(np.unique(pool.families.child[pays])) >= _LEAST_SHARE_IMPROVABLE * pool.n_variables
+
+
+def _restart_from_descent(relaxation: Relaxation) -> None:
+    """Lower the pair prices by subgradient steps, and start the LP anew from what they favour.
+
+    The clusters of those prices are nearly the sets that the optimum needs, and they are nested,
+    which keeps the LP sparse. This only chooses rows and columns, so no proof rests on it.
+    """
+    search = relaxation.search
+    n_variables = search.outline.n_variables
+    real = np.flatnonzero(relaxation.real_families())
+    families = relaxation.pool.families[real]
+    is_optional = ~search.outline.needs_parents[families.child]
+    bound = PriceBound.at(PairPrices.of_single_arcs(families[is_optional], n_variables), families)
+    bound = lower_bound(bound, search, _DESCENT_STEPS, _DESCENT_PASSES)
+    merges = np.column_stack([np.arange(n_variables), bound.prices.merged_into])
+    sets, _ = single_linkage(merges, bound.prices.merged_at, n_variables)
+    relaxation.clear_model()
+    relaxation.model.add_columns(real[bound.nearest(_FIRST_COLUMNS_PER_CHILD)])
+    relaxation.model.add_sets(sets)
 
 
 def _scan(

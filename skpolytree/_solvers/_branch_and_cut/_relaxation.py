@@ -20,7 +20,7 @@ from .._greedy import offer_greedy
 from .._search import Search
 from ._model import LinearSolver, Model, Point
 from ._rows import Duals
-from ._separation import find_overloaded
+from ._separation import find_overloaded, find_overloaded_chains
 
 _HASH_BITS = 42  # the low bits of a family's fingerprint; the child is above them
 _NEW_COLUMNS_PER_CHILD = 3
@@ -30,9 +30,10 @@ _SHORTLIST_PER_CHILD = 25
 _ROUNDS_PER_PRICING = 8
 # The LP has stalled if in so many rounds its value has moved by less than this share of the gap.
 _STALLED_ROUNDS = 3
-_STALLED_SHARE_OF_GAP = 0.002
-_SMALL_SHARE_OF_GAP = 0.05  # by which the bound of a stalled LP may stay above its value
+_STALLED_SHARE_OF_GAP = 0.05
+_SMALL_SHARE_OF_GAP = 0.2  # by which the bound of a stalled LP may stay above its value
 _MOST_TIES = 8  # solutions of equal value that are averaged
+_CREEPING_SHARE = 1e-5  # of the LP's value; a round that moves it by less hardly helps
 
 
 class Pool:
@@ -163,9 +164,14 @@ class Relaxation:
         n_variables = search.outline.n_variables
         self.search = search
         self.pool = Pool(Families.empty_sets(np.arange(n_variables)), n_variables)
-        self.model = Model(n_variables, LinearSolver(search.runtime.clock))
-        self.model.add_columns(self.pool.empty_sets, is_basic=True)
+        self._solver = LinearSolver(search.runtime.clock)
         self._shortlist: _Shortlist | None = None
+        self.clear_model()
+
+    def clear_model(self) -> None:
+        """Start with an LP that has only the empty sets, and no rows of sets or cuts."""
+        self.model = Model(self.pool.n_variables, self._solver)
+        self.model.add_columns(self.pool.empty_sets, is_basic=True)
 
     def fork(self, search: Search, gain: Floats) -> "Relaxation":
         """Make a copy with its own LP, for another search on the same families at other gains."""
@@ -270,7 +276,7 @@ class Relaxation:
             if ties and abs(ties[-1].value - point.value) > search.tolerance:
                 ties.clear()
             ties.append(point)
-            sets = self._find_missing_sets(ties)
+            sets = self._find_missing_sets(ties, _is_creeping(lp_values, search.tolerance))
             columns = model.missing_columns(self._price_shortlist(point.duals, is_allowed))
 
             gap = point.value - search.cutoff
@@ -322,15 +328,22 @@ class Relaxation:
         gain_per_arc = families.gain / np.maximum(families.n_parents, 1)
         offer_greedy(self.search, families, np.lexsort((-gain_per_arc, -weights)))
 
-    def _find_missing_sets(self, ties: Sequence[Point]) -> Words:
+    def _find_missing_sets(self, ties: Sequence[Point], is_creeping: bool) -> Words:
         """Find overloaded sets that the LP lacks, from its latest solutions of equal value.
 
         The last of ``ties`` is the present solution. Each of the tied solutions closes different
         small cycles, and forbidding those cycles gains nothing. In the mean of the solutions the
         small cycles cancel, and what stays overloaded is the set that holds the LP's value up.
+
+        If the value ``is_creeping``, the solutions nearly tie, and each round would forbid one more
+        small cycle. Whole chains of nested sets are then added at once.
         """
         point = ties[-1]
         sets = self._find_overloaded_by(point.support, point.weights, point.duals)
+        if is_creeping and len(sets):
+            support = self.pool.families[point.support]
+            chains = find_overloaded_chains(support, point.weights, point.duals.prices.child)
+            sets = np.concatenate([sets, chains])
         if len(ties) >= _STALLED_ROUNDS and len(sets):
             support, mean_weights = _average_solutions(ties)
             sets = np.concatenate(
@@ -353,8 +366,15 @@ def _average_solutions(points: Sequence[Point]) -> tuple[Ints, Floats]:
     return support, np.bincount(position, all_weights) / len(points)
 
 
+def _is_creeping(lp_values: list[float], tolerance: float) -> bool:
+    """Whether the last round has moved the LP's value, but only just."""
+    if len(lp_values) < 2:
+        return False
+    return tolerance < abs(lp_values[-1] - lp_values[-2]) < _CREEPING_SHARE * abs(lp_values[-1])
+
+
 def _has_stalled(lp_values: list[float], gap: float) -> bool:
-    """Whether the LP's last few values differ by next to nothing, compared with the gap."""
+    """Whether the LP's last few values differ by little, compared with the gap."""
     if len(lp_values) < _STALLED_ROUNDS:
         return False
     return bool(np.ptp(lp_values[-_STALLED_ROUNDS:]) < _STALLED_SHARE_OF_GAP * gap)

@@ -1,29 +1,18 @@
-"""Finding rows that a solution of the LP violates: overloaded sets, and parity cuts.
+"""Finding the sets of variables that a solution of the LP overloads."""
 
-Parity cuts are also known as zero-half cuts. Three families of two parents that exclude each other
-in pairs can take one half each in the relaxation. No set's row sees that, but a sum of rows
-modulo 2 does.
-"""
-
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._scores import Families, Prices, family_size, single_linkage, transpose_bits
+from ..._scores import Families, Prices, family_size, single_linkage
 from ..._utils._compile import bit, compiled_scalar, counting_up, empty, inlined, wide, zeros
 from ..._utils._typing import Floats, Ints, Words
-from ._model import Point
-from ._rows import ParityCuts, capacities, overloads, sets_with_odd_load
+from ._rows import overloads
 
 _LEAST_OVERLOAD = 1e-6  # a smaller one is the LP's rounding
 _NO_FLOW = 1e-10
 _NO_PRICE = 1e-9  # as a share of the highest price
-_NO_WEIGHT = 1e-6
-_LEAST_CUT_VIOLATION = 0.05
-
-
-# Overloaded sets
+_LEVEL_DIGITS = 10  # so that rounding does not split equal prices into levels
 
 
 def find_overloaded(families: Families, weights: Floats, prices: Prices) -> Words:
@@ -40,6 +29,22 @@ def find_overloaded(families: Families, weights: Floats, prices: Prices) -> Word
     clusters = _clusters_by_price(prices)
     is_overloaded = overloads(clusters, families, weights, n_variables) > _LEAST_OVERLOAD
     return np.concatenate([sets, clusters[is_overloaded]])
+
+
+def find_overloaded_chains(families: Families, weights: Floats, child_price: Floats) -> Words:
+    """Find the overloaded sets among those that Kruskal's algorithm forms from a solution's arcs.
+
+    Each arc weighs its share of what its family gains beyond the child's price. Every cluster that
+    holds a cycle is then overloaded, up to the largest, and a solution cannot escape all of them by
+    moving the cycle.
+    """
+    n_variables = len(child_price)
+    family, slot = np.nonzero(families.members[:, 1:] >= 0)
+    arcs = np.column_stack([families.child[family], families.members[family, slot + 1]])
+    levels = (families.gain - child_price[families.child])[family] / families.n_parents[family]
+    levels = (levels - levels.min()) / (np.ptp(levels) or 1.0)
+    clusters, _ = single_linkage(arcs, 1 + levels.round(_LEVEL_DIGITS), n_variables)
+    return clusters[overloads(clusters, families, weights, n_variables) > _LEAST_OVERLOAD]
 
 
 def _clusters_by_price(prices: Prices) -> Words:
@@ -266,113 +271,3 @@ def _find_by_flows(members: Ints, weights: Floats, n_variables: int) -> Words:
             else:  # the burden that is left is only rounding
                 slot += 1
     return sets[:n_sets]
-
-
-# Parity cuts. A row of the LP modulo 2 is a Python integer, whose bits from the lowest up are
-#
-#     | the support's families | the sets' slacks | the children | the right-hand side |
-#
-# Each row of a set or a child starts with one bit of its own in the middle two parts, so that a
-# sum records which rows it is the sum of.
-
-
-def find_parity_cuts(point: Point, support: Families, sets: Words, n_variables: int) -> ParityCuts:
-    """Find sums of rows with an odd right-hand side, whose odd columns weigh less than 1 in all.
-
-    ``support`` has the families of ``point.support``, and ``sets`` are those of its LP. The most
-    violated cuts come first, and among equals the shortest.
-    """
-    n_families = len(support)
-    n_sets = len(sets)
-    odd_side = 1 << (n_families + n_sets + n_variables)
-    rows = _rows_modulo_two(support, sets, n_variables, odd_side)
-    weights = np.concatenate([point.weights, point.slacks])
-    weighted_columns = sum(1 << column for column in np.flatnonzero(weights > _NO_WEIGHT).tolist())
-    heaviest_first = np.argsort(-weights, kind="stable")[: weighted_columns.bit_count()].tolist()
-    column_weight = weights.tolist()
-    weight_of_cut: dict[int, float] = {}
-
-    def note_if_violated(row: int) -> None:
-        weight = 0.0
-        for column in _set_bits(row & weighted_columns):
-            weight += column_weight[column]
-            if weight >= 1 - _LEAST_CUT_VIOLATION:
-                return
-        weight_of_cut[row] = weight
-
-    for row in rows[n_variables:]:  # a set of even size is a cut by itself, as in a one-hot group
-        if row & odd_side:
-            note_if_violated(row)
-    for row in _eliminate(rows, heaviest_first):
-        if row & odd_side:
-            note_if_violated(row)
-
-    cuts = sorted(weight_of_cut, key=lambda row: (round(weight_of_cut[row], 3), row.bit_count()))
-    most_cuts = 10 + n_variables // 3
-    return _decode_cuts([row >> n_families for row in cuts[:most_cuts]], n_sets, n_variables)
-
-
-def _rows_modulo_two(support: Families, sets: Words, n_variables: int, odd_side: int) -> list[int]:
-    """Write the children's rows and then the sets' rows as integers, with a bit for each odd entry.
-
-    The columns are the families of ``support``, the slacks, and a marker for each child.
-    ``odd_side`` is the bit of an odd right-hand side.
-    """
-    first_slack = len(support)
-    first_child = first_slack + len(sets)
-    rows = [(1 << (first_child + child)) | odd_side for child in range(n_variables)]
-    for family, child in enumerate(support.child.tolist()):
-        rows[child] |= 1 << family
-    odd_sets = sets_with_odd_load(transpose_bits(sets, n_variables), support.members)
-    odd_families = transpose_bits(odd_sets, len(sets)).astype("<u8")
-    for index, capacity in enumerate(capacities(sets).tolist()):
-        row = int.from_bytes(odd_families[index].tobytes(), "little")
-        row |= 1 << (first_slack + index)
-        if capacity % 2:
-            row |= odd_side
-        rows.append(row)
-    return rows
-
-
-def _eliminate(rows: list[int], columns: list[int]) -> Iterator[int]:
-    """Clear the ``columns`` in order by Gaussian elimination modulo 2, and yield each sum formed.
-
-    A row is an integer with a bit for each column. ``rows`` is changed in place.
-    """
-    column_mask = sum(1 << column for column in columns)
-    # The same matrix by columns, so that the rows that hold a column are found at once.
-    rows_holding = dict.fromkeys(columns, 0)
-    for index, row in enumerate(rows):
-        for column in _set_bits(row & column_mask):
-            rows_holding[column] |= 1 << index
-    for column in columns:
-        holders = rows_holding[column]
-        if holders == 0:
-            continue
-        pivot = min(_set_bits(holders), key=lambda index: rows[index].bit_count())
-        for pivot_column in _set_bits(rows[pivot] & column_mask):
-            rows_holding[pivot_column] ^= holders  # this also retires the pivot's row
-        for index in _set_bits(holders ^ (1 << pivot)):
-            rows[index] ^= rows[pivot]
-            yield rows[index]
-
-
-def _decode_cuts(cuts: list[int], n_sets: int, n_variables: int) -> ParityCuts:
-    """Unpack cuts from integers.
-
-    The lowest ``n_sets`` bits mark the sets that a cut adds up, and the next ``n_variables`` bits
-    mark its children.
-    """
-    n_bytes = (n_sets + n_variables) // 8 + 1
-    as_bytes = b"".join(cut.to_bytes(n_bytes, "little") for cut in cuts)
-    packed = np.frombuffer(as_bytes, np.uint8).reshape(len(cuts), n_bytes)
-    flags = np.unpackbits(packed, axis=1, bitorder="little").astype(bool)
-    return ParityCuts(children=flags[:, n_sets : n_sets + n_variables], sets=flags[:, :n_sets])
-
-
-def _set_bits(bits: int) -> Iterator[int]:
-    """Yield the positions of the bits that are set, highest first."""
-    while bits:
-        position = bits.bit_length() - 1
-        yield position
-        bits ^= 1 << position

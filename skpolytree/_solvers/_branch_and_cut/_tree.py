@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._utils._typing import Bools, Ints
 from ._model import Point
+from ._parity import find_parity_cuts
 from ._relaxation import Outcome, Relaxation
-from ._separation import find_parity_cuts
 
 _WHOLE = 1e-6  # a weight this close to 0 or 1 is not fractional
 _TINY_GAIN = 1e-9  # lets the weights decide among families that gain nothing

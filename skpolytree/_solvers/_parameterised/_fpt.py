@@ -24,8 +24,8 @@ from ..._scores import CandidateSource, Families, Outline, Prices, make_prices, 
 from ..._utils._runtime import TimeUp
 from ..._utils._typing import Floats, Ints
 from .._greedy import offer_best_first
+from .._pair_prices import PairPrices, PriceBound, lower_bound
 from .._search import Search, Stop
-from ._pair_prices import PairPrices, PriceBound, lower_bound
 from ._partial import Beam, PartialPolytrees, plan_steps, representatives
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from ..._scores import CandidateSource, Families, Outline
 from ..._utils._runtime import Runtime
 from ..._utils._typing import Ints
+from .._pair_prices import first_of_each_child
 from .._search import Search, sort_options
 from . import _fpt
-from ._pair_prices import first_of_each_child
 from ._representative import (
     MOST_DIMENSIONS,
     SEED,

@@ -17,7 +17,7 @@ from ..._utils._compile import compiled_scalar, empty, subroutine
 from ..._utils._runtime import Clock
 from ..._utils._typing import Floats, Ints
 from .._greedy import spanning_edges
-from ._pair_prices import PriceBound, first_of_each_child
+from .._pair_prices import PriceBound, first_of_each_child
 from ._representative import SEED, is_worth_reducing, pick_representatives, random_points
 
 

@@ -19,11 +19,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._scores import Families, family_size, unite
-from ..._utils._compile import compiled_scalar, counting_up, empty, inlined, subroutine, wide, zeros
-from ..._utils._typing import Bools, Floats, Ints
-from .._greedy import offer_greedy
-from .._search import Search
+from .._scores import Families, family_size, unite
+from .._utils._compile import compiled_scalar, counting_up, empty, inlined, subroutine, wide, zeros
+from .._utils._typing import Bools, Floats, Ints
+from ._greedy import offer_greedy
+from ._search import Search
 
 _CELLS_PER_CALL = 1 << 20
 
@@ -206,18 +206,21 @@ def first_of_each_child(families: Families) -> Ints:
     return np.append(np.flatnonzero(np.diff(families.child, prepend=-1)), len(families))
 
 
-def lower_bound(bound: PriceBound, search: Search, n_steps: int) -> PriceBound:
+def lower_bound(
+    bound: PriceBound, search: Search, n_steps: int, n_passes: int = _MOST_CORES
+) -> PriceBound:
     """Look for prices that lower the upper bound, and return the lowest bound found.
 
-    The *core* is the families that have come near their child's best. Each pass takes ``n_steps``
-    subgradient steps on the core, charges all families the new prices, and lets the families that
-    then do best into the core. Each pass also offers the search a polytree.
+    The *core* is the families that have come near their child's best. Each of up to ``n_passes``
+    passes takes ``n_steps`` subgradient steps on the core, charges all families the new prices, and
+    lets the families that then do best into the core. Each pass also offers the search a
+    polytree.
     """
     lowest = latest = bound
     is_in_core = np.zeros(len(bound.families), bool)
     # Algorithm 1 closes a small gap sooner than further steps would.
     small_gap = _SMALL_SHARE_OF_GAP * (bound.value - search.cutoff)
-    for _ in range(_MOST_CORES):
+    for _ in range(n_passes):
         gap_before = lowest.value - search.cutoff
         if gap_before <= max(small_gap, 0.0):
             break
