@@ -81,6 +81,7 @@ class BestCandidates:
 
     Attributes
     ----------
+    capacity : int
     floor : float
         No family that was dropped has a higher reduced gain. It starts at the given ``floor``, and
         rises when families are dropped.
@@ -88,7 +89,7 @@ class BestCandidates:
 
     def __init__(self, capacity: int, floor: float = -math.inf) -> None:
         self.floor = floor
-        self._capacity = capacity
+        self.capacity = capacity
         self._batches: list[PricedFamilies] = []
         self._size = 0
 
@@ -98,7 +99,7 @@ class BestCandidates:
         self._size += len(priced.families)
         # A complete list spares every later scan, so it gets more room.
         is_complete = self.floor == -math.inf
-        if self._size > (3 if is_complete else 2) * self._capacity:
+        if self._size > (3 if is_complete else 2) * self.capacity:
             self._shrink()
 
     def fork(self) -> "BestCandidates":
@@ -119,7 +120,7 @@ class BestCandidates:
 
         In the second case the other families are dropped for good, which may raise ``floor``.
         """
-        if self._size > self._capacity and self.floor > -math.inf:
+        if self._size > self.capacity and self.floor > -math.inf:
             self._shrink()
         return Scan(Families.join([batch.families for batch in self._batches]), self.floor)
 
@@ -127,15 +128,15 @@ class BestCandidates:
         """Keep exactly ``capacity`` families, and raise the floor to their lowest reduced gain."""
         families = Families.join([batch.families for batch in self._batches])
         reduced_gains = np.concatenate([batch.reduced_gains for batch in self._batches])
-        self.floor = float(np.partition(reduced_gains, -self._capacity)[-self._capacity])
+        self.floor = float(np.partition(reduced_gains, -self.capacity)[-self.capacity])
         stays = reduced_gains > self.floor
-        n_places_left = self._capacity - np.count_nonzero(stays)
+        n_places_left = self.capacity - np.count_nonzero(stays)
         # Fingerprints break the ties. Without the child's bits, they favour no child.
         tied = np.flatnonzero(reduced_gains == self.floor)
         order = np.argsort(families[tied].fingerprints() << _CHILD_BITS, kind="stable")
         stays[tied[order[:n_places_left]]] = True
         self._batches = [PricedFamilies(families[stays], reduced_gains[stays])]
-        self._size = self._capacity
+        self._size = self.capacity
 
 
 class AllCandidates(BestCandidates):

@@ -10,16 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._utils._runtime import Shared
-from ..._utils._typing import Floats, Ints
+from ..._utils._typing import Ints
 from .._enumeration import NS_PER_BLOCK, BestCandidates, Enumerator, Pairs, price
 from .._families import Families
 from .._source import Pricer
 from ._extensions import score_families
 from ._problem import Problem
-from ._triple_filter import DIMS_PER_TILE, Correlations, child_charges, filter_triples, pair_charges
+from ._triple_filter import DIMS_PER_TILE, ChildCharges, Correlations, PairCharges, filter_triples
 
-_NS_PER_TRIPLE = 0.5  # in each stratum, and once more for the comparisons
-_FAMILIES_PER_BUFFER = 50_000
+_NS_PER_TRIPLE = 0.7  # in each stratum
+_FAMILIES_PER_BUFFER = 20_000
+_LEAST_SETS_PER_PLACE = 100  # in the selection, from which on a sample of the tiles goes first
+_TILES_PER_SAMPLED = 24
 
 
 class _Tile(NamedTuple):
@@ -35,18 +37,33 @@ def offer_triples(scan: Enumerator, correlations: Shared) -> None:
     """Offer the sets of two continuous parents of all children that have no required parents."""
     table = scan.problem.value.table
     variables = table.variable[len(table.n_states) :]
-    charges = pair_charges(scan.pricer.value.discounted, variables, float(table.weights.sum()))
-    ns_per_triple = _NS_PER_TRIPLE * (table.n_strata + 1)
+    charges = PairCharges.of(correlations.value, scan.pricer.value.discounted, variables)
+    ns_per_triple = _NS_PER_TRIPLE * table.n_strata
     tiles = list(_cut_into_tiles(len(variables), most_triples=NS_PER_BLOCK / ns_per_triple))
     shared = [scan.problem, scan.pairs, scan.pricer, correlations, Shared(charges)]
-    # A generator, so that each block gets the selection's latest floor.
-    tasks = ((tile, scan.selection.fork()) for tile in tiles)
-    seconds = sum(tile.n_triples for tile in tiles) * ns_per_triple / 1e9
-    results = scan.runtime.workers.map(_select_in_tile, shared, tasks, seconds, scan.runtime.clock)
+    n_triples = sum(tile.n_triples for tile in tiles)
     sets_per_triple = 3 * np.count_nonzero(scan.allowed.is_child) / len(variables)
-    for selection, tile in zip(results, tiles, strict=True):
-        scan.selection.merge(selection)
-        scan.advance(sets_per_triple * tile.n_triples)
+
+    def fill(selection: BestCandidates, tiles: list[_Tile]) -> None:
+        # A generator, so that each block gets the selection's latest floor.
+        tasks = ((tile, selection.fork()) for tile in tiles)
+        seconds = sum(tile.n_triples for tile in tiles) * ns_per_triple / 1e9
+        runtime = scan.runtime
+        results = runtime.workers.map(_select_in_tile, shared, tasks, seconds, runtime.clock)
+        for forked, tile in zip(results, tiles, strict=True):
+            selection.merge(forked)
+            if selection is scan.selection:
+                scan.advance(sets_per_triple * tile.n_triples)
+
+    if sets_per_triple * n_triples > _LEAST_SETS_PER_PLACE * scan.selection.capacity:
+        # While the floor is still low, most of what passes is scored in vain. So a sample tells
+        # where the floor will end. Any floor gives a true bound, since the scan reports it.
+        sample = tiles[_TILES_PER_SAMPLED // 2 :: _TILES_PER_SAMPLED]
+        share = sum(tile.n_triples for tile in sample) / n_triples
+        of_sample = BestCandidates(1 + int(share * scan.selection.capacity))
+        fill(of_sample, sample)
+        scan.selection.floor = max(scan.selection.floor, of_sample.result().floor)
+    fill(scan.selection, tiles)
 
 
 def _cut_into_tiles(n_dims: int, most_triples: float) -> Iterator[_Tile]:
@@ -68,7 +85,7 @@ def _select_in_tile(
     pairs: Pairs,
     pricer: Pricer,
     correlations: Correlations,
-    pair_charge: Floats,
+    pair_charges: PairCharges,
     task: tuple[_Tile, BestCandidates],
 ) -> BestCandidates:
     """Filter, score and price the families of one tile, on a worker, and add them to a selection."""
@@ -77,13 +94,12 @@ def _select_in_tile(
     n_discrete = len(table.n_states)
     is_child = (problem.allowed.is_child & ~problem.allowed.has_required)[n_discrete:]
     child_price = pricer.discounted.child[table.variable[n_discrete:]]
-    total_weight = float(table.weights.sum())
     buffer = np.empty((_FAMILIES_PER_BUFFER + 3 * DIMS_PER_TILE * len(is_child), 3), np.int32)
     while next_j < end_j:
         problem.clock.check()
-        child_charge = child_charges(child_price, is_child, selection.floor, total_weight)
+        child_charges = ChildCharges.of(correlations, child_price, is_child, selection.floor)
         n_passed, next_j = filter_triples(
-            correlations, pair_charge, child_charge, first_i, next_j, end_j, buffer
+            correlations, pair_charges, child_charges, first_i, next_j, end_j, buffer
         )
         if n_passed:
             families = _score_exactly(problem, pairs, buffer[:n_passed])

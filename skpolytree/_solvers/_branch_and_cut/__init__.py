@@ -28,9 +28,12 @@ _LAST_CAPACITY = 4_000_000
 # Where the first forest is far from the optimum of a wide problem, subgradient steps find the
 # LP's sets sooner than its own rounds do.
 _FEWEST_VARIABLES_TO_DESCEND = 256
-_LEAST_SHARE_IMPROVABLE = 0.15  # of the children, for which some family pays at the forest's prices
+# A child is *improvable* if some family of it pays at the forest's prices. Either limit suffices.
+_LEAST_SHARE_IMPROVABLE = 0.15
+_FEWEST_IMPROVABLE = 200
 _DESCENT_STEPS = 300
 _DESCENT_PASSES = 3
+_MOST_GAP_LEFT = 0.2  # as a share of the gap at the forest's prices
 _FIRST_COLUMNS_PER_CHILD = 3
 
 
@@ -147,7 +150,8 @@ def _is_worth_descending(relaxation: Relaxation, forest_duals: Duals) -> bool:
         return False
     pool = relaxation.pool
     pays = forest_duals.reduced_gains(pool.families, floor=0.0) > relaxation.search.tolerance
-    return len(np.unique(pool.families.child[pays])) >= _LEAST_SHARE_IMPROVABLE * pool.n_variables
+    n_improvable = np.count_nonzero(np.bincount(pool.families.child[pays]))
+    return bool(n_improvable >= min(_FEWEST_IMPROVABLE, _LEAST_SHARE_IMPROVABLE * pool.n_variables))
 
 
 def _restart_from_descent(relaxation: Relaxation) -> None:
@@ -155,6 +159,9 @@ def _restart_from_descent(relaxation: Relaxation) -> None:
 
     The clusters of those prices are nearly the sets that the optimum needs, and they are nested,
     which keeps the LP sparse. This only chooses rows and columns, so no proof rests on it.
+
+    If the steps leave a wide gap, the LP stays as it is. It will then need many parity cuts, which
+    are made of the small sets that its own rounds find.
     """
     search = relaxation.search
     n_variables = search.outline.n_variables
@@ -162,7 +169,10 @@ def _restart_from_descent(relaxation: Relaxation) -> None:
     families = relaxation.pool.families[real]
     is_optional = ~search.outline.needs_parents[families.child]
     bound = PriceBound.at(PairPrices.of_single_arcs(families[is_optional], n_variables), families)
+    forest_bound = bound.value
     bound = lower_bound(bound, search, _DESCENT_STEPS, _DESCENT_PASSES)
+    if bound.value - search.cutoff > _MOST_GAP_LEFT * (forest_bound - search.cutoff):
+        return
     merges = np.column_stack([np.arange(n_variables), bound.prices.merged_into])
     sets, _ = single_linkage(merges, bound.prices.merged_at, n_variables)
     relaxation.clear_model()

@@ -33,7 +33,9 @@ _STALLED_ROUNDS = 3
 _STALLED_SHARE_OF_GAP = 0.05
 _SMALL_SHARE_OF_GAP = 0.2  # by which the bound of a stalled LP may stay above its value
 _MOST_TIES = 8  # solutions of equal value that are averaged
-_CREEPING_SHARE = 1e-5  # of the LP's value; a round that moves it by less hardly helps
+# The LP creeps if a round moves its value by less than this share, and finds only a few sets.
+_CREEPING_SHARE = 1e-4
+_FEW_SETS = 15
 
 
 class Pool:
@@ -276,7 +278,7 @@ class Relaxation:
             if ties and abs(ties[-1].value - point.value) > search.tolerance:
                 ties.clear()
             ties.append(point)
-            sets = self._find_missing_sets(ties, _is_creeping(lp_values, search.tolerance))
+            sets = self._find_missing_sets(ties, _is_creeping(lp_values))
             columns = model.missing_columns(self._price_shortlist(point.duals, is_allowed))
 
             gap = point.value - search.cutoff
@@ -335,12 +337,12 @@ class Relaxation:
         small cycles, and forbidding those cycles gains nothing. In the mean of the solutions the
         small cycles cancel, and what stays overloaded is the set that holds the LP's value up.
 
-        If the value ``is_creeping``, the solutions nearly tie, and each round would forbid one more
-        small cycle. Whole chains of nested sets are then added at once.
+        If the value ``is_creeping``, the solutions nearly tie, and each round would forbid a few
+        more small cycles. Whole chains of nested sets are then added at once.
         """
         point = ties[-1]
         sets = self._find_overloaded_by(point.support, point.weights, point.duals)
-        if is_creeping and len(sets):
+        if is_creeping and 0 < len(sets) <= _FEW_SETS:
             support = self.pool.families[point.support]
             chains = find_overloaded_chains(support, point.weights, point.duals.prices.child)
             sets = np.concatenate([sets, chains])
@@ -366,11 +368,11 @@ def _average_solutions(points: Sequence[Point]) -> tuple[Ints, Floats]:
     return support, np.bincount(position, all_weights) / len(points)
 
 
-def _is_creeping(lp_values: list[float], tolerance: float) -> bool:
-    """Whether the last round has moved the LP's value, but only just."""
-    if len(lp_values) < 2:
-        return False
-    return tolerance < abs(lp_values[-1] - lp_values[-2]) < _CREEPING_SHARE * abs(lp_values[-1])
+def _is_creeping(lp_values: list[float]) -> bool:
+    """Whether the last round has hardly moved the LP's value."""
+    return len(lp_values) > 1 and abs(lp_values[-1] - lp_values[-2]) < _CREEPING_SHARE * abs(
+        lp_values[-1]
+    )
 
 
 def _has_stalled(lp_values: list[float], gap: float) -> bool:
