@@ -65,6 +65,7 @@ _MOST_REGRESSORS = 128  # of a ceiling, whose cost grows with their cube
 # The filter of triples pays from so many dimensions on, and if one in so many is a child.
 _FEWEST_DIMS_FILTERED = 64
 _MOST_DIMS_PER_CHILD = 20
+_ROOM_BELOW_FLOOR = 2.0  # in nats
 _MOST_CORRELATIONS = 200_000_000  # in all strata together
 
 # For the base scores, dimensions share a pass over the rows. That pays only with few rows.
@@ -231,6 +232,16 @@ class MomentSource(ScanningSource):
             base=self.outline.base + unit_shift,
             rounding=self.outline.rounding + self._total_grid_error(constraints),
         )
+
+    def _first_floor(self, wanted_floor: float, depth: int) -> float:
+        """Start a repeated scan by the filter somewhat below the wanted floor.
+
+        The filter is the quicker the higher the floor is. The room that is left below it spares one
+        more scan if the families that are found move the prices a little.
+        """
+        if depth != 2 or self._correlations is None:
+            return -math.inf
+        return 2 * wanted_floor - _ROOM_BELOW_FLOOR
 
     def _offer_at_once(self, scan: Enumerator, depth: int) -> bool:
         """Offer the free children's sets of up to two parents, if the filter of triples pays.

@@ -4,6 +4,7 @@
 so memory does not follow the number of triples.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ _NS_PER_TRIPLE = 0.7  # in each stratum
 _FAMILIES_PER_BUFFER = 20_000
 _LEAST_SETS_PER_PLACE = 100  # in the selection, from which on a sample of the tiles goes first
 _TILES_PER_SAMPLED = 24
+_FIRST_PLACES_PER_DIM = 80
 
 
 class _Tile(NamedTuple):
@@ -60,7 +62,10 @@ def offer_triples(scan: Enumerator, correlations: Shared) -> None:
         # where the floor will end. Any floor gives a true bound, since the scan reports it.
         sample = tiles[_TILES_PER_SAMPLED // 2 :: _TILES_PER_SAMPLED]
         share = sum(tile.n_triples for tile in sample) / n_triples
-        of_sample = BestCandidates(1 + int(share * scan.selection.capacity))
+        capacity = scan.selection.capacity
+        if scan.selection.floor == -math.inf:  # the first prices are rough, and a short list serves
+            capacity = min(capacity, _FIRST_PLACES_PER_DIM * len(variables))
+        of_sample = BestCandidates(1 + int(share * capacity))
         fill(of_sample, sample)
         scan.selection.floor = max(scan.selection.floor, of_sample.result().floor)
     fill(scan.selection, tiles)
