@@ -46,6 +46,10 @@ def choose_pairs_to_tally(table: CountTable, formula: Formula, pairs: Ints, ends
     if formula.prior > 0 or len(table.given) > 0 or not 0 < table.n_units <= _MOST_UNITS:
         return np.zeros(len(pairs), bool)
     bits = table.bits
+    most_states = int(table.n_states[-1])
+    most_ns_per_state = _NS_TO_POPCOUNT_WORD * bits.blocks.shape[1] * most_states + most_states**2
+    if len(pairs) * int(bits.offset[-1]) * most_ns_per_state < LEAST_SAVING:
+        return np.zeros(len(pairs), bool)  # bits take less than that in all
     has_triples = pairs[:, 1] + 1 < ends
     i, j = pairs[has_triples].T
     ends = ends[has_triples]

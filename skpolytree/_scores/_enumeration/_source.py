@@ -77,6 +77,7 @@ class ScanningSource(ABC):
         may_get_parents = allowed.is_child & (allowed.max_parents > 0)
         self._free_children = np.flatnonzero(may_get_parents & ~allowed.has_required)
         self._pairs: Shared | None = None
+        self._seed: Families | None = None
 
     @abstractmethod
     def _score_pairs(self, runtime: Runtime) -> Pairs:
@@ -106,8 +107,10 @@ class ScanningSource(ABC):
 
     def seed(self, runtime: Runtime) -> Families:
         """List the required families, and the arcs of a best forest of single parents."""
-        arcs = forest_arcs(self._score_pairs_once(runtime).value, self._allowed)
-        return Families.join([self._required, arcs.renamed(self._variable)])
+        if self._seed is None:
+            arcs = forest_arcs(self._score_pairs_once(runtime).value, self._allowed)
+            self._seed = Families.join([self._required, arcs.renamed(self._variable)])
+        return self._seed
 
     def scan(
         self, runtime: Runtime, pricer: Pricer, capacity: int, floor: float, depth: int

@@ -151,9 +151,9 @@ class _BasisRecord:
 
     def add(self, count: int, *, is_basic: bool) -> None:
         """Append entries for ``count`` columns or rows."""
-        self.is_basic = np.append(self.is_basic, np.full(count, is_basic))
-        self.is_pinned = np.append(self.is_pinned, np.zeros(count, dtype=bool))
-        self.idle_rounds = np.append(self.idle_rounds, np.zeros(count, np.int64))
+        self.is_basic = np.concatenate([self.is_basic, np.full(count, is_basic)])
+        self.is_pinned = np.concatenate([self.is_pinned, np.zeros(count, dtype=bool)])
+        self.idle_rounds = np.concatenate([self.idle_rounds, np.zeros(count, np.int64)])
 
     def keep(self, stays: Bools) -> None:
         """Drop the entries of the columns or rows that are not marked."""
