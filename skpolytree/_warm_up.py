@@ -6,9 +6,11 @@ from ._estimator import PolytreeEstimator
 from ._imputer import PolytreeImputer
 from ._mixture import PolytreeMixture
 from ._problem import kernelize, solve
-from ._scores import LocalScores
+from ._scores import LocalScores, Score, ZeroPricer, read_constraints, table_source
 from ._solvers import SOLVERS
 from ._utils._compile import always_compiling
+from ._utils._rows import Rows
+from ._utils._runtime import Runtime
 from .datasets import make_polytree
 
 
@@ -48,6 +50,9 @@ def warm_up() -> None:
     estimator.score_cells(mixed)
     PolytreeMixture(2, time_limit=None, max_iter=1).fit(mixed)
     PolytreeMixture(2, time_limit=None, max_iter=1).fit(df).query("x0", df)
+    wide = np.random.default_rng(0).normal(size=(100, 64))
+    PolytreeEstimator(time_limit=None, continuous="all").fit(wide)
+    _scan_twice()
 
     # A ring of clashing sets needs cuts, and many sets for one child need a kernel.
     ring = {f"c{child}": {(child, (child + 1) % 3, "hub"): 1.0} for child in range(3)}
@@ -58,3 +63,13 @@ def warm_up() -> None:
     for solver in SOLVERS:
         solve(LocalScores.from_dict(ring), solver=solver, time_limit=None)
     solve(kernelize(LocalScores.from_dict(crowd)), time_limit=None)
+
+
+def _scan_twice() -> None:
+    """Scan a small table again after its list has overflowed, as a fit does only on a wide one."""
+    codes = np.random.default_rng(0).integers(3, size=(8, 50), dtype=np.int16)
+    rows = Rows(codes, numbers=np.empty((0, 50)), continuous=np.empty(0, np.int64))
+    constraints = read_constraints(range(len(codes)), max_parents=2)
+    source = table_source(rows, None, np.empty(0), Score(prior=0.0, cell_cost=0.01), constraints)
+    for _ in range(2):
+        source.scan(Runtime(), ZeroPricer(len(codes)), capacity=1, floor=0.0, depth=2)

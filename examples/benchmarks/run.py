@@ -12,6 +12,7 @@ from pathlib import Path
 SECTIONS = [
     "heuristics",
     "reference",
+    "wide",
     "ties",
     "counting",
     "lazy",

@@ -20,6 +20,7 @@ def _tables(data):
     link = read_labels(data / "samples" / "link.csv.gz")
     for order in range(1, 6):
         yield f"link, columns shuffled ({order})", link.iloc[:, random.permutation(link.shape[1])]
+    yield "coin flips", pd.DataFrame(np.random.default_rng(0).integers(2, size=(60, 800)))
     yield "coin flips", pd.DataFrame(random.integers(2, size=(60, 2000)))
 
 

@@ -14,6 +14,7 @@ To add a score, follow the recipe under "Adding a score" at the top of `_formula
 
 from ._constraints import Constraints, read_constraints
 from ._counts import TableSource, pack_table
+from ._enumeration import ZeroPricer
 from ._families import Families, family_size, find_root, unite
 from ._formulas import SCORES, Score, family_score
 from ._local_scores import LocalScores
@@ -42,6 +43,7 @@ __all__ = [
     "Score",
     "Smoothing",
     "TableSource",
+    "ZeroPricer",
     "fading_smoothing",
     "family_moments",
     "family_score",

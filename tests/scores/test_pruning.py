@@ -219,3 +219,30 @@ def test_triples_that_cannot_pay_their_price(capacity, n_cuts, monkeypatch):
         scan = source.scan(runtime, duals, capacity, -math.inf, 2)
         assert np.sort(duals.reduced_gains(scan.families, -math.inf)) == pytest.approx(best)
         assert scan.floor == pytest.approx(best[0])
+
+
+@pytest.mark.parametrize("n_cuts", [0, 2])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_later_scan_skips_only_what_the_earlier_ceilings_rule_out(seed, n_cuts, monkeypatch):
+    """Prices rise and fall between scans, and each floor is the reduced gain of some family."""
+    rule_out, n_ruled_out = _two_parents._rule_out_by_ceilings, []
+
+    def counting(bounds, earlier, triples):
+        before = np.isneginf(triples.scores[triples.origin[0] :]).sum()
+        rule_out(bounds, earlier, triples)
+        n_ruled_out.append(np.isneginf(triples.scores[triples.origin[0] :]).sum() - before)
+
+    monkeypatch.setattr(_two_parents, "_rule_out_by_ceilings", counting)
+    df = dependent_table(seed, 300, [2, 2, 3, 3, 3, 4, 4, 3, 3, 4])
+    random, runtime, source = np.random.default_rng(seed), Runtime(), source_of(df, 2)
+    everything = source_of(df, 2).everything(runtime)
+    for _ in range(25):
+        sets = pack_bits(random.random((6, 10)) < random.uniform(0.3, 0.9))
+        cuts = ParityCuts(random.random((n_cuts, 10)) < 0.5, random.random((n_cuts, 6)) < 0.5)
+        prices, rewards = random.uniform(0, 5, 6), random.uniform(0, 5, n_cuts)
+        duals = Duals.of(random.uniform(0, 8, 10), sets, prices, cuts, rewards)
+        values = duals.reduced_gains(everything, -math.inf)
+        scan = source.scan(runtime, duals, 10, np.sort(values)[-random.integers(1, 30)], 2)
+        is_left_out = ~np.isin(everything.fingerprints(), scan.families.fingerprints())
+        assert (values[is_left_out] <= scan.floor + 1e-9).all()
+    assert sum(n_ruled_out) > 100

@@ -10,7 +10,7 @@ from skpolytree._scores import Families, make_prices
 from skpolytree._solvers import _branch_and_cut
 from skpolytree._solvers._branch_and_cut import _model, _tree
 from skpolytree._solvers._branch_and_cut._rows import ParityCuts, pack_bits
-from skpolytree._solvers._branch_and_cut._separation import find_overloaded
+from skpolytree._solvers._branch_and_cut._separation import find_overloaded, find_overloaded_chains
 
 from ..generators import dependent_table, odd_cycle_scores, random_scores
 
@@ -92,3 +92,33 @@ def test_a_failure_of_highs_leaves_true_figures(monkeypatch):
     with pytest.warns(ConvergenceWarning):
         solution = solve(scores)
     assert solution.score <= 2 <= solution.upper_bound
+
+
+def test_every_set_of_a_chain_is_overloaded_and_holds_the_cycle():
+    cycle = [(0, [1], 9.0), (1, [2], 8.0), (2, [0], 7.0)]
+    families = Families.of([*cycle, (3, [0], 6.0), (4, [3, 5], 10.0), (6, [7], 1.0)])
+    chains = find_overloaded_chains(families, np.ones(len(families)), np.zeros(8))
+    assert sorted(chains[:, 0].tolist()) == [0b111, 0b1111, 0b111111]
+
+
+@pytest.mark.parametrize("most_gap_left", [0.0, 1e9])
+def test_a_start_from_subgradient_prices_changes_no_optimum(monkeypatch, most_gap_left):
+    monkeypatch.setattr(_branch_and_cut, "_FEWEST_VARIABLES_TO_DESCEND", 0)
+    monkeypatch.setattr(_branch_and_cut, "_DESCENT_STEPS", 5)
+    monkeypatch.setattr(_branch_and_cut, "_MOST_GAP_LEFT", most_gap_left)
+    restart, restarts = _branch_and_cut._restart_from_descent, []
+    monkeypatch.setattr(
+        _branch_and_cut, "_restart_from_descent", lambda each: restarts.append(restart(each))
+    )
+    for seed in range(12):
+        scores = random_scores(seed, 12, 2 + seed % 3, n_sets=12, ties=seed % 2)
+        if seed % 3 == 0:  # some variables must then have parents
+            for child in list(scores)[:2]:
+                scores[child] = {
+                    parents: score for parents, score in scores[child].items() if parents
+                }
+        scores = LocalScores.from_dict(scores)
+        solution = solve(scores)
+        assert solution.score == pytest.approx(solve(scores, solver="dp").score, abs=1e-9)
+        assert solution.optimal
+    assert len(restarts) >= 10

@@ -77,7 +77,7 @@ class TableSource(ScanningSource):
         return _score_arcs_into(children, self._problem, runtime)
 
     def _first_floor(self, wanted_floor: float, depth: int) -> float:
-        """Start at the wanted floor if there are ceilings: the higher it is, the more they rule out."""
+        """Start at the wanted floor if there are ceilings, which rule more out at a higher one."""
         return wanted_floor if depth == 2 and self._ceilings.value is not None else -math.inf
 
     def _offer_at_once(self, scan: Enumerator, depth: int) -> bool:
@@ -162,9 +162,9 @@ def _offer_triples(
 ) -> Ceilings | None:
     """Offer the sets of two parents of all children that have no required parents.
 
-    ``totals`` holds the result of `count_totals`, and ``earlier`` what an earlier call has returned,
-    or None. ``n_children`` only scales the progress bar. Returns the scan's ceilings, or None if no
-    later scan could use them: the list is complete, or no triple is ever called hopeless.
+    ``totals`` holds the result of `count_totals`, and ``earlier`` that of an earlier call, or None.
+    ``n_children`` only scales the progress bar. Returns the scan's ceilings, or None if no later
+    scan could use them: the list is complete, or no triple is ever called hopeless.
     """
     table, formula, _, _ = scan.problem.value
     plan = plan_triples(table, scan.allowed)

@@ -16,9 +16,9 @@ A family of three pays its child's price, and at least the two dearest of its th
 priced set that holds all three members is part of each pair price and is paid twice, and any other
 priced set is part of at most one pair price. Call that much the family's *charge*.
 
-A scan notes the *ceiling* of each pair ``i, j``: the most by which a family of its triples gains more
-than its charge. A later scan also calls a triple hopeless if that ceiling, plus what the triple's
-charge has fallen, stays below the floor. So it counts only where the prices have moved much.
+A scan notes the *ceiling* of each pair ``i, j``: the most by which a family of its triples gains
+more than its charge. A later scan also calls a triple hopeless if that ceiling, plus what the
+triple's charge has fallen, stays below the floor. So it counts only where prices have moved much.
 """
 
 from collections.abc import Iterator
@@ -133,7 +133,7 @@ class _Triples(NamedTuple):
 
 
 class Charges(NamedTuple):
-    """The prices from which a family's charge follows. The flat arrays have an entry for each column."""
+    """The prices from which a family's charge follows. The flat arrays are indexed by column."""
 
     child: Floats
     atom: Ints  # see `Prices`
@@ -385,7 +385,7 @@ def _start_scores(bounds: _Bounds, pair_gain: Floats, triples: _Triples) -> None
 
 @compiled
 def _rule_out_by_ceilings(bounds: _Bounds, earlier: Ceilings, triples: _Triples) -> None:
-    """Mark the triples that an earlier scan's ceilings prove hopeless, and lower the pairs' ends."""
+    """Mark the triples that earlier ceilings prove hopeless, and lower the pairs' ends."""
     now = bounds.charges
     before = earlier.charges
     for pair in range(len(triples.pairs)):

@@ -20,7 +20,7 @@ from ._enumerator import (
     cut_into_blocks,
     price,
 )
-from ._source import MOST_PARENTS_UNPRUNED, ScanningSource
+from ._source import MOST_PARENTS_UNPRUNED, ScanningSource, ZeroPricer
 
 __all__ = [
     "MOST_PARENTS_UNPRUNED",
@@ -34,6 +34,7 @@ __all__ = [
     "PartialFamilies",
     "PricedFamilies",
     "ScanningSource",
+    "ZeroPricer",
     "allowed_arcs",
     "allows",
     "cut_into_blocks",

@@ -144,7 +144,7 @@ class ScanningSource(ABC):
         runs out.
         """
         selection = AllCandidates()
-        pricer = _ZeroPricer(self.outline.n_variables)
+        pricer = ZeroPricer(self.outline.n_variables)
         self._fill(
             selection, runtime, pricer, growth_floor=-math.inf, depth=self._allowed.max_parents
         )
@@ -203,7 +203,7 @@ class ScanningSource(ABC):
         return math.inf if has_skipped_larger_sets else bound
 
 
-class _ZeroPricer:
+class ZeroPricer:
     """The `Pricer` that charges nothing, so that a reduced gain is the gain itself."""
 
     def __init__(self, n_variables: int) -> None:

@@ -6,7 +6,8 @@ modules compute the same score for very many families, and each builds on those 
 - `_table` arranges the rows, and scores from them where covariances keep too few digits.
 - `_covariances` sums the rows of each group, and finds residual variances.
 - `_extensions` scores families with one more parent, and bounds those with still more.
-- `_triple_filter` rules out most sets of two continuous parents, and `_two_parents` scores the rest.
+- `_triple_filter` rules out most sets of two continuous parents, and `_two_parents` scores the
+  rest.
 - `_source` hands that work to the enumeration, with the `_problem` that its blocks share.
 
 A *group* is the rows that share one joint state of the discrete parents. A continuous column's

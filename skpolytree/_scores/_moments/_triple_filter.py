@@ -19,15 +19,15 @@ The tests run in single precision, whose unit roundoff u is 2^-24. They may let 
 and never too little:
 
 - Rounding moves each correlation by at most u / 2, and the determinant's slope in each is at most
-  4. Its operations have results of at most 1, 1, 1, 1, 1, 2, 3, 3 and 1. That makes 20 u in all, and
-  a margin of 32 u is subtracted. The rest covers the exact score's own rounding.
+  4. Its operations have results of at most 1, 1, 1, 1, 1, 2, 3, 3 and 1. That makes 20 u in all,
+  and a margin of 32 u is subtracted. The rest covers the exact score's own rounding.
 - A determinant of at most twice that margin counts as 0. So near-copies, where digits cancel, go to
   the exact score.
 - The logarithm is a series that is cut off upwards. It and the sum over the strata add positive
   terms, with a relative error below (16 + n_strata) u. Near a decision, whatever is subtracted or
   compared is no larger than the triple's information, and adds under 16 u of it. The information is
   raised by twice the sum of both.
-- A child's price and the floor may cancel the pair prices, so all are lowered by 16 u of their size.
+- A child's price and the floor may cancel the pair prices, so each is lowered by 16 u of its size.
 - Three factors and their products are rounded by under 8 u, and the child's is raised by 16 u.
   ``1 - a^2`` is off by under 3 u, and is raised by the determinant's margin.
 """
@@ -36,11 +36,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._utils._compile import compiled, empty, inlined, wide
 from ..._utils._typing import Bools, Floats, Ints
 from .._prices import Prices
 from ._covariances import Covariances
+
+Singles = NDArray[np.float32]
 
 ROUNDOFF = 2.0**-24
 DIMS_PER_TILE = 8  # first members of triples, whose rows then stay in the processor's cache
@@ -52,20 +55,22 @@ _DIMS_AT_ONCE = 32  # in setting up, which spares square matrices of doubles
 _LEAST_VARIANCE_LEFT = 1e-30  # in a pair of copies, whose triples are not tested anyway
 
 # Single-precision constants, since a plain float would widen the whole loop.
-_ZERO, _ONE, _THIRD, _LAST_COEFFICIENT, _HALF_LOG_2 = np.float32(
-    [0, 1, 1 / 3, 0.22, math.log(2) / 2]
-)
+_ZERO = np.float32(0)
+_ONE = np.float32(1)
+_THIRD = np.float32(1 / 3)
+_LAST_COEFFICIENT = np.float32(0.22)
+_HALF_LOG_2 = np.float32(math.log(2) / 2)
 _MANTISSA_BITS = 23
 _MANTISSA = (1 << _MANTISSA_BITS) - 1
 _EXPONENT_OF_HALF = 126
 
 
 class Correlations(NamedTuple):
-    """What the test knows of a table. Gains are for each unit of weight, and arrays are float32."""
+    """What the test knows of a table. Gains are for each unit of weight."""
 
-    by_stratum: Floats  # (n_strata, n_dims, n_dims)
-    shares: Floats  # (n_strata,): of the weight, each raised by the relative margin
-    information: Floats  # (n_dims, n_dims): of each pair
+    by_stratum: Singles  # (n_strata, n_dims, n_dims)
+    shares: Singles  # (n_strata,): of the weight, each raised by the relative margin
+    information: Singles  # (n_dims, n_dims): of each pair
     penalty: np.float32  # for one continuous parent
     margin: np.float32  # by which a determinant is lowered
     total_weight: float
@@ -99,8 +104,8 @@ class Correlations(NamedTuple):
 class PairCharges(NamedTuple):
     """The pair prices of the dimensions, for each unit of weight. Both are (n_dims, n_dims)."""
 
-    amount: Floats
-    factor: Floats  # empty unless there is a single stratum
+    amount: Singles
+    factor: Singles  # empty unless there is a single stratum
 
     @classmethod
     def of(cls, table: Correlations, prices: Prices, variables: Ints) -> "PairCharges":
@@ -120,8 +125,8 @@ class PairCharges(NamedTuple):
 class ChildCharges(NamedTuple):
     """What each dimension must gain as a child, besides the pair prices, to reach a floor."""
 
-    amount: Floats  # (n_dims,): for each unit of weight; infinity if it may not be a child
-    factor: Floats  # (n_dims,): of that amount and the penalty for two parents
+    amount: Singles  # (n_dims,): for each unit of weight; infinity if it may not be a child
+    factor: Singles  # (n_dims,): of that amount and the penalty for two parents
 
     @classmethod
     def of(
@@ -135,7 +140,7 @@ class ChildCharges(NamedTuple):
             return cls(amount, (np.exp(exponents) * (1 + 16 * ROUNDOFF)).astype(np.float32))
 
 
-def _lower(amounts: Floats, total_weight: float) -> Floats:
+def _lower(amounts: Floats, total_weight: float) -> Singles:
     """Turn amounts into float32 for each unit of weight, rounding them down by their margin."""
     with np.errstate(over="ignore"):
         per_row = np.minimum(amounts / total_weight, _LARGEST)
@@ -164,7 +169,7 @@ def _smaller(first: np.float32, second: np.float32) -> np.float32:
 
 @inlined
 def _may_reach_floor(
-    table: Correlations, pair_factor: Floats, child_factor: Floats, i: int, j: int
+    table: Correlations, pair_factor: Singles, child_factor: Singles, i: int, j: int
 ) -> bool:
     """Tell by factors whether any triple ``i, j, k`` with k > j may pay, in the only stratum."""
     margin = table.margin
@@ -179,7 +184,7 @@ def _may_reach_floor(
     factor_i = child_factor[i]
     factor_j = child_factor[j]
     factors_of_k = child_factor[j + 1 :]
-    is_hopeless = True
+    is_hopeless: np.bool_ = np.True_
     for k in range(len(with_i)):
         r_ik = with_i[k]
         r_jk = with_j[k]
@@ -211,7 +216,7 @@ def _most_information(determinant: np.float32) -> np.float32:
 
 
 @inlined
-def _bound_information(table: Correlations, i: int, j: int, information: Floats) -> None:
+def _bound_information(table: Correlations, i: int, j: int, information: Singles) -> None:
     """Fill ``information`` with a bound for each triple ``i, j, k``, for k from ``j + 1`` on."""
     margin = table.margin
     for k in range(len(information)):
@@ -230,11 +235,11 @@ def _bound_information(table: Correlations, i: int, j: int, information: Floats)
 @inlined
 def _flag_children(
     table: Correlations,
-    pair_charge: Floats,
-    child_charge: Floats,
+    pair_charge: Singles,
+    child_charge: Singles,
     i: int,
     j: int,
-    information: Floats,
+    information: Singles,
     flags: Ints,
 ) -> bool:
     """Flag the members of each triple ``i, j, k`` that pass as the child; tell if any does.

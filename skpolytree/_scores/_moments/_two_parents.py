@@ -27,7 +27,7 @@ _FIRST_PLACES_PER_DIM = 80
 
 
 class _Tile(NamedTuple):
-    """The triples whose i is one of `DIMS_PER_TILE` from ``first_i`` on, and whose j is in a range."""
+    """The triples whose i is among `DIMS_PER_TILE` from ``first_i`` on, with j in a range."""
 
     first_i: int
     first_j: int
@@ -93,7 +93,7 @@ def _select_in_tile(
     pair_charges: PairCharges,
     task: tuple[_Tile, BestCandidates],
 ) -> BestCandidates:
-    """Filter, score and price the families of one tile, on a worker, and add them to a selection."""
+    """Filter, score and price the families of one tile, on a worker, into a selection."""
     (first_i, next_j, end_j, _), selection = task
     table = problem.table
     n_discrete = len(table.n_states)
@@ -113,7 +113,7 @@ def _select_in_tile(
 
 
 def _score_exactly(problem: Problem, pairs: Pairs, dims: Ints) -> Families:
-    """Score families of two parents, and list as variables the allowed ones that beat their subsets.
+    """Score families of two parents, and list as variables the allowed, undominated ones.
 
     ``dims`` has a row for each family: the child's dimension, and then its parents' in order.
     """

@@ -97,7 +97,7 @@ def _count_bits(row: Words) -> int:
 def _note_if_violated(
     row: Words, weights: Floats, side_bit: int, sums: Words, sum_weights: Floats, n_sums: int
 ) -> int:
-    """Append a row to the first ``n_sums`` of ``sums`` if it is a violated cut; return their number."""
+    """Append a row to ``sums[:n_sums]`` if it is a violated cut, and return their number."""
     if n_sums == len(sums) or not _has_bit(row, side_bit):
         return n_sums
     weight = 0.0
@@ -120,8 +120,9 @@ def _eliminate(
 ) -> int:
     """Clear the columns in order by Gaussian elimination modulo 2, and note the violated sums.
 
-    ``weights`` has the weight of each column, and ``rows`` changes in place. The sums and the weights
-    of their odd columns go to ``sums`` and ``sum_weights``, while they fit. Returns their number.
+    ``weights`` has the weight of each column, and ``rows`` changes in place. The sums and the
+    weights of their odd columns go to ``sums`` and ``sum_weights``, while they fit. Returns their
+    number.
     """
     n_sums = wide(0)
     for row in rows:  # a set of even size is a cut by itself, as in a one-hot group

@@ -343,8 +343,8 @@ class Relaxation:
         point = ties[-1]
         sets = self._find_overloaded_by(point.support, point.weights, point.duals)
         if is_creeping and 0 < len(sets) <= _FEW_SETS:
-            support = self.pool.families[point.support]
-            chains = find_overloaded_chains(support, point.weights, point.duals.prices.child)
+            families = self.pool.families[point.support]
+            chains = find_overloaded_chains(families, point.weights, point.duals.prices.child)
             sets = np.concatenate([sets, chains])
         if len(ties) >= _STALLED_ROUNDS and len(sets):
             support, mean_weights = _average_solutions(ties)
