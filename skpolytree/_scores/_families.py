@@ -69,7 +69,7 @@ class Families:
         return len(self.gain)
 
     def __getitem__(self, selection: Ints | Bools) -> "Families":
-        indices = np.flatnonzero(selection) if selection.dtype == bool else selection
+        indices = selection.nonzero()[0] if selection.dtype == bool else selection
         return Families(self.members.take(indices, axis=0), self.gain.take(indices))
 
     @property

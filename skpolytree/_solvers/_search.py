@@ -115,11 +115,13 @@ class Search:
         ensure that it has no cycle. A new incumbent is reported to the display of progress.
         """
         has_parents = polytree.members[:, 1] >= 0
+        gain = math.fsum(polytree.gain[has_parents].tolist())
+        if gain <= self.gain:
+            return
         polytree = polytree[has_parents]
         needs_parents = self.outline.needs_parents
-        gain = math.fsum(polytree.gain)
-        if gain > self.gain and needs_parents[polytree.child].sum() == needs_parents.sum():
-            self.choice = polytree[np.argsort(polytree.child)]
+        if np.count_nonzero(needs_parents[polytree.child]) == np.count_nonzero(needs_parents):
+            self.choice = polytree[polytree.child.argsort()]
             self.gain = gain
             self.report()
 

@@ -90,12 +90,20 @@ def in_dtype(array: Any, name: str | None) -> Any:
         is_numpy_string = isinstance(dtype, np.dtype) and dtype.kind == "U"
         if dtype == array.dtype or is_numpy_string:
             return array
+        if type(array) is np.ndarray and array.dtype.kind == "f" and _is_numpy_integer(dtype):
+            with np.errstate(all="raise"):  # numpy needs a tenth of the time that pandas does
+                integers = array.astype(dtype)
+            return pd.arrays.NumpyExtensionArray(integers) if (integers == array).all() else array
         original = pd.Series(array, dtype=array.dtype)
         with np.errstate(all="raise"):
             converted = original.astype(dtype)
         if _is_faithful(converted, original, dtype):
             return converted.array
     return array
+
+
+def _is_numpy_integer(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "iu"
 
 
 def _is_faithful(converted: pd.Series, original: pd.Series, dtype: Any) -> bool:

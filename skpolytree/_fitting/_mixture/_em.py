@@ -209,6 +209,8 @@ _FEW_ROWS = 500
 _CLEAR_GAIN = 0.05  # in the mean log-likelihood, by which a second start must win
 _MOST_UNITS = 2.0**40  # of one row's weight
 _NEGLIGIBLE = 1e-5  # a responsibility
+_SHARE_IN_PLACE = 0.5  # of the rows; a component with fewer sums over a copy of them
+_SHARE_IN_PLACE_WITH_NUMBERS = 0.9  # whose moments cost more than counts
 _TINY = 1e-300  # keeps a sum of responsibilities from 0
 _FEWEST_ROWS = 2.0  # of a component
 _LEAST_ALPHA = 0.01  # while EM runs, or a row could never move to another component
@@ -232,6 +234,18 @@ class _Share(NamedTuple):
 
     rows: Ints  # indices into the rows of the completed table
     weights: Floats  # the part of each row's weight that the component has
+
+    def select(self, table: Rows) -> tuple[Rows, Floats]:
+        """Give these rows of the table with their weights, for sums over them.
+
+        Where a copy would cost more than it spares, the other rows stay, with a weight of 0.
+        """
+        least_share = _SHARE_IN_PLACE_WITH_NUMBERS if len(table.numbers) else _SHARE_IN_PLACE
+        if len(self.rows) < least_share * table.n_rows:
+            return table.take(self.rows), self.weights
+        weights = np.zeros(table.n_rows)
+        weights[self.rows] = self.weights
+        return table, weights
 
 
 class _FittedComponent(NamedTuple):
@@ -396,8 +410,7 @@ class Run:
 
         def sum_up(number: int) -> _Sums:
             stop_if_abandoned()
-            rows = self.completion.rows.take(shares[number].rows)
-            return self.components[number].sum_up(rows, shares[number].weights)
+            return self.components[number].sum_up(*shares[number].select(self.completion.rows))
 
         sums = self._runtime.workers.map_here(sum_up, numbers, self._seconds_per_step)
         all_tables = fit_components([self.components[number] for number in numbers], sums)
@@ -551,15 +564,16 @@ def _search_structure(
     """Find one component's parent sets. Returns them with the solver's result, if it was exact.
 
     ``task`` holds the component's rows, their weights, and whether to search exactly. If not, this
-    returns the forest's parent sets and None. The forest is found even after the time limit, so
-    that an exact search that is cut short can fall back on it.
+    returns the forest's parent sets and None. The arcs are scored even after the time limit, so
+    that an exact search that is cut short can fall back on their forest.
     """
     rows, weights, is_exact = task
     search = search.for_component(float(weights.sum()))
     with runtime.within_task() as task_runtime:
         source = search.source(rows, weights)
-        forest = guess_polytree(source, replace(task_runtime, clock=Clock()))
+        without_limit = replace(task_runtime, clock=Clock())
         if not is_exact:
-            return forest, None
+            return guess_polytree(source, without_limit), None
+        source.seed(without_limit)  # the source keeps the scores of its arcs
         result = search.solve(source, task_runtime)
     return result.parents, result

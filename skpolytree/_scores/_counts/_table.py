@@ -75,9 +75,7 @@ def pack_table(codes: Ints, weights: Floats | None = None, given: Ints | None = 
     variable, in addition to the parents that are searched; None means that there are none. Equal
     rows may be merged, so the table may have fewer rows than ``codes``.
     """
-    if weights is None:
-        weights = np.ones(codes.shape[1])
-    unit, weights, are_whole = _express_in_units(weights)
+    unit, weights, are_whole = _express_in_units(weights, codes.shape[1])
     codes, weights = _merge_repeated_rows(np.ascontiguousarray(codes, np.int16), weights, are_whole)
     renumbered = np.empty_like(codes)
     n_states = _renumber_states(codes, weights, int(codes.max()) + 1, renumbered)
@@ -97,12 +95,14 @@ def pack_table(codes: Ints, weights: Floats | None = None, given: Ints | None = 
     )
 
 
-def _express_in_units(weights: Floats) -> tuple[float, Floats, bool]:
+def _express_in_units(weights: Floats | None, n_rows: int) -> tuple[float, Floats, bool]:
     """Express the weights as whole multiples of one unit, if that is possible.
 
     Returns the unit, the weights in that unit, and whether those weights are whole numbers. If no
     unit makes them whole with a sum below `_MOST_UNITS`, the unit is 1 and the flag is False.
     """
+    if weights is None:
+        return 1.0, np.ones(n_rows), n_rows < _MOST_UNITS
     for unit in (float(weights.min()), 1.0, 1 / 16):
         if weights.sum() < unit * _MOST_UNITS:
             multiples = np.rint(weights / unit)
@@ -118,15 +118,20 @@ def _merge_repeated_rows(codes: Ints, weights: Floats, are_whole: bool) -> tuple
     unmerged if two different rows share a hash. ``are_whole`` says whether the weights are whole
     numbers, and only affects the estimate of the work.
     """
-    group_of_row, distinct_hashes = pd.factorize(_hash_rows(codes))
-    group_weights = np.bincount(group_of_row, weights).astype(np.float64)
 
     def estimate_cost(row_weights: Floats) -> float:
         if are_whole:  # a row is packed once for each set bit of its weight
             return np.bitwise_count(row_weights.astype(np.int64)).sum()
         return len(row_weights)
 
-    if estimate_cost(group_weights) > _MOST_COST_AFTER_MERGING * estimate_cost(weights):
+    most_cost = _MOST_COST_AFTER_MERGING * estimate_cost(weights)
+    hashes = _hash_rows(codes)
+    short_hashes = np.sort(hashes.astype(np.uint32))  # quicker than grouping, which is often in vain
+    if np.count_nonzero(short_hashes[1:] != short_hashes[:-1]) > most_cost:
+        return codes, weights
+    group_of_row, distinct_hashes = pd.factorize(hashes)
+    group_weights = np.bincount(group_of_row, weights).astype(np.float64)
+    if estimate_cost(group_weights) > most_cost:
         return codes, weights
     row_of_group = np.empty(len(distinct_hashes), np.int64)
     # One row of each group stands for the group; it does not matter which.
@@ -232,7 +237,7 @@ def _set_bits(codes: Ints, offset: Ints, row_of_bit: Ints) -> tuple[Words, Words
     """Make the ``blocks`` and the ``rows`` of `Bits`, for the columns that ``offset`` describes.
 
     ``codes`` is [column, row], and ``offset`` is as in `Bits`. ``row_of_bit`` gives the row of the
-    table that each bit stands for, or -1 for padding.
+    table that each bit stands for, ascending within a word, or -1 for padding.
     """
     n_columns = len(offset) - 1
     n_words = len(row_of_bit) // 64
@@ -243,9 +248,14 @@ def _set_bits(codes: Ints, offset: Ints, row_of_bit: Ints) -> tuple[Words, Words
         column_codes = codes[column]
         for word in range(n_words):
             word_rows = row_of_bit[64 * word :]
-            for position in range(64):
-                row = word_rows[position]
-                word_codes[position] = column_codes[np.uint64(row)] if row >= 0 else -1
+            if word_rows[63] - word_rows[0] == 63:  # successive rows are copied as vectors
+                successive_codes = column_codes[word_rows[0] :]
+                for position in range(64):
+                    word_codes[position] = successive_codes[position]
+            else:
+                for position in range(64):
+                    row = word_rows[position]
+                    word_codes[position] = column_codes[np.uint64(row)] if row >= 0 else -1
             for code in range(offset[column + 1] - offset[column] + 1):
                 has_code = equal_bits(word_codes, code)
                 state_rows[offset[column] + column + code, word] = has_code

@@ -201,9 +201,11 @@ class Model:
 
     def missing_columns(self, families: Ints) -> Ints:
         """Select the pool indices that are not in the LP yet, once each and in ascending order."""
+        if len(families) == 0:
+            return families
         present = np.sort(np.append(self.columns, -1))  # the -1 lies below every family
         families = np.sort(families)
-        nearest_below = present[np.searchsorted(present, families, side="right") - 1]
+        nearest_below = present[present.searchsorted(families, side="right") - 1]
         is_missing = nearest_below != families
         is_missing[1:] &= families[1:] != families[:-1]
         return families[is_missing]
@@ -211,7 +213,7 @@ class Model:
     def add_columns(self, families: Ints, *, is_basic: bool = False) -> None:
         """Add the families with these pool indices, as far as they are not in the LP yet."""
         missing = self.missing_columns(families)
-        self.columns = np.append(self.columns, missing)
+        self.columns = np.concatenate([self.columns, missing])
         self._family_columns.add(len(missing), is_basic=is_basic)
 
     def keep_columns(self, stays: Bools) -> None:

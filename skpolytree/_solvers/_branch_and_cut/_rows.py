@@ -402,11 +402,13 @@ class Duals(NamedTuple):
 
         Cuts without a positive reward are dropped, and prices of sets that are too low are raised.
         """
-        if cuts is None or reward is None:
-            cuts = ParityCuts(
+        if cuts is None or reward is None or cuts.size == 0:
+            no_cuts = ParityCuts(
                 children=np.zeros((0, len(child_price)), bool), sets=np.zeros((0, len(sets)), bool)
             )
-            reward = np.zeros(0)
+            set_price = np.maximum(set_price, 0.0)
+            prices = make_prices(child_price, sets, set_price)
+            return cls(prices, prices, sets, set_price, no_cuts, np.zeros(0))
         is_rewarded = reward > 0
         cuts = cuts.take(is_rewarded)
         reward = reward[is_rewarded]
