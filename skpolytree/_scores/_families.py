@@ -92,11 +92,9 @@ class Families:
 
     def renamed(self, new_index: Ints) -> "Families":
         """Renumber each variable ``v`` as ``new_index[v]``, and sort the parents again."""
-        # The padding, -1, looks up the appended entry, which sorts after all parents.
-        padding = np.iinfo(np.int32).max
-        members = np.append(new_index, padding).astype(np.int32)[self.members]
-        members[:, 1:].sort(axis=1)
-        members[members == padding] = -1
+        # The padding, -1, looks up the appended -1, which sorts last as an unsigned number.
+        members = np.concatenate([new_index, [-1]]).astype(np.int32).take(self.members)
+        members[:, 1:].view(np.uint32).sort(axis=1)
         return Families(members, self.gain)
 
     def by_child(self, n_variables: int) -> tuple["Families", Ints]:

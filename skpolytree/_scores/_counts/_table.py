@@ -126,9 +126,10 @@ def _merge_repeated_rows(codes: Ints, weights: Floats, are_whole: bool) -> tuple
 
     most_cost = _MOST_COST_AFTER_MERGING * estimate_cost(weights)
     hashes = _hash_rows(codes)
-    short_hashes = np.sort(hashes.astype(np.uint32))  # quicker than grouping, which is often in vain
-    if np.count_nonzero(short_hashes[1:] != short_hashes[:-1]) > most_cost:
-        return codes, weights
+    if are_whole and weights.max() == 1:  # a sort then tells the cost, and is quicker than grouping
+        _, n_repeats = np.unique(hashes, return_counts=True)
+        if estimate_cost(n_repeats) > most_cost:
+            return codes, weights
     group_of_row, distinct_hashes = pd.factorize(hashes)
     group_weights = np.bincount(group_of_row, weights).astype(np.float64)
     if estimate_cost(group_weights) > most_cost:

@@ -203,7 +203,7 @@ class Model:
         """Select the pool indices that are not in the LP yet, once each and in ascending order."""
         if len(families) == 0:
             return families
-        present = np.sort(np.append(self.columns, -1))  # the -1 lies below every family
+        present = np.sort(np.concatenate([[-1], self.columns]))  # the -1 lies below every family
         families = np.sort(families)
         nearest_below = present[present.searchsorted(families, side="right") - 1]
         is_missing = nearest_below != families
@@ -213,6 +213,8 @@ class Model:
     def add_columns(self, families: Ints, *, is_basic: bool = False) -> None:
         """Add the families with these pool indices, as far as they are not in the LP yet."""
         missing = self.missing_columns(families)
+        if len(missing) == 0:
+            return
         self.columns = np.concatenate([self.columns, missing])
         self._family_columns.add(len(missing), is_basic=is_basic)
 
@@ -236,13 +238,14 @@ class Model:
 
     def add_sets(self, sets: Words) -> None:
         """Add a row and a slack for each of the sets, none of which may be in the LP yet."""
+        if len(sets) == 0:
+            return
         self.sets = np.concatenate([self.sets, sets])
         in_no_cut = np.zeros((self.cuts.size, len(sets)), dtype=bool)
-        self.cuts = self.cuts._replace(sets=np.hstack([self.cuts.sets, in_no_cut]))
+        self.cuts = self.cuts._replace(sets=np.concatenate([self.cuts.sets, in_no_cut], 1))
         self._slack_columns.add(len(sets), is_basic=True)
         self._set_rows.add(len(sets), is_basic=False)
-        if len(sets):
-            self._is_basis_feasible = False
+        self._is_basis_feasible = False
 
     def add_cuts(self, cuts: ParityCuts) -> None:
         """Add a row for each of the cuts, which refer to the LP's present sets."""
@@ -280,11 +283,11 @@ class Model:
         absolute value, sets the unit in which HiGHS sees the gains.
         """
         capacity = capacities(self.sets)
-        outer = choose_outer(self.sets, np.argsort(capacity, kind="stable"))
+        outer = choose_outer(self.sets, capacity.argsort(kind="stable"))
         lower, upper = self._row_bounds(capacity, outer)
         unit = largest_gain / _LARGEST_COST
         vertex = self._solver.solve(
-            np.append(families.gain / unit, np.zeros(len(self.sets))),  # slacks gain nothing
+            np.concatenate([families.gain / unit, np.zeros(len(self.sets))]),  # slacks gain nothing
             build_matrix(families.members, self.sets, outer, self.cuts),
             lower,
             upper,
@@ -295,7 +298,7 @@ class Model:
             return None
         self._record_basis(vertex.is_basic)
         weights = vertex.values[: len(families)]
-        support_columns = np.flatnonzero(weights > _NO_WEIGHT)
+        support_columns = (weights > _NO_WEIGHT).nonzero()[0]
         return Point(
             value=float((weights * families.gain).sum()),
             support=self.columns[support_columns],
