@@ -119,7 +119,7 @@ def _merge_repeated_rows(codes: Ints, weights: Floats, are_whole: bool) -> tuple
     numbers, and only affects the estimate of the work.
     """
 
-    def estimate_cost(row_weights: Floats) -> float:
+    def estimate_cost(row_weights: Floats | Ints) -> float:
         if are_whole:  # a row is packed once for each set bit of its weight
             return np.bitwise_count(row_weights.astype(np.int64)).sum()
         return len(row_weights)
