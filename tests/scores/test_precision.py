@@ -12,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skpolytree import PolytreeClassifier, PolytreeEstimator, local_scores
 from skpolytree._scores._counts import _source as counts_source
+from skpolytree._scores._moments import _problem
 from skpolytree._scores._moments import _source as moments_source
 from skpolytree._utils._runtime import Clock, TimeUp
 
@@ -214,13 +215,13 @@ def test_a_covariance_that_is_lost_never_drops_a_set(n_discrete, monkeypatch):
 
 
 def test_the_time_limit_is_seen_between_two_fragile_sets(monkeypatch):
-    score_from_rows, scored = moments_source.score_from_rows, []
+    score_from_rows, scored = _problem.score_from_rows, []
 
     def counted(*arguments):
         scored.append(arguments)
         return score_from_rows(*arguments)
 
-    monkeypatch.setattr(moments_source, "score_from_rows", counted)
+    monkeypatch.setattr(_problem, "score_from_rows", counted)
     monkeypatch.setattr(Clock, "expired", lambda clock: bool(scored))
     df = lines_within_groups()
     X = pd.DataFrame({f"copy{at}": df["u"] for at in range(5)})
@@ -230,7 +231,7 @@ def test_the_time_limit_is_seen_between_two_fragile_sets(monkeypatch):
 
 
 def test_a_deadline_stays_in_its_process():
-    clock = moments_source.LocalClock(Clock(0))
+    clock = _problem.LocalClock(Clock(0))
     pickle.loads(pickle.dumps(clock)).check()
     with pytest.raises(TimeUp):
         clock.check()
