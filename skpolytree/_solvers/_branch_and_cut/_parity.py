@@ -26,9 +26,9 @@ from ..._utils._compile import (
     wide,
     zeros,
 )
-from ..._utils._typing import Bools, Floats, Ints, Words
+from ..._utils._typing import Floats, Ints, Words
 from ._model import Point
-from ._rows import ParityCuts, capacities, pack_bits, sets_with_odd_load
+from ._rows import ParityCuts, capacities, pack_bits, sets_with_odd_load, unpack_bits
 
 _NO_WEIGHT = 1e-6
 _MOST_WEIGHT = 0.95  # of a cut's odd columns; it demands 1
@@ -53,7 +53,7 @@ def find_parity_cuts(point: Point, support: Families, sets: Words, n_variables: 
     best_first = sums[np.lexsort((lengths, sum_weights[:n_sums].round(3)))]
     distinct = list({bytes(cut): index for index, cut in enumerate(best_first)}.values())
     most_cuts = 10 + n_variables // 3
-    is_summed = _unpack_bits(best_first[distinct[:most_cuts]], n_bits)[:, len(columns) : -1]
+    is_summed = unpack_bits(best_first[distinct[:most_cuts]], n_bits)[:, len(columns) : -1]
     return ParityCuts(children=is_summed[:, len(sets) :], sets=is_summed[:, : len(sets)])
 
 
@@ -66,18 +66,12 @@ def _rows_modulo_two(support: Families, sets: Words, n_variables: int, columns: 
     n_rows = n_sets + n_variables
     is_odd = np.zeros((len(support) + n_sets, n_rows), bool)  # [column, row]
     odd_sets = sets_with_odd_load(transpose_bits(sets, n_variables), support.members)
-    is_odd[: len(support), :n_sets] = _unpack_bits(odd_sets, n_sets)
+    is_odd[: len(support), :n_sets] = unpack_bits(odd_sets, n_sets)
     is_odd[np.arange(len(support)), n_sets + support.child] = True
     is_odd[len(support) + np.arange(n_sets), np.arange(n_sets)] = True
     has_odd_side = np.append(capacities(sets) % 2 == 1, np.ones(n_variables, bool))
     by_bit = np.vstack([is_odd[columns], np.eye(n_rows, dtype=bool), has_odd_side])
     return transpose_bits(pack_bits(by_bit), n_rows)
-
-
-def _unpack_bits(rows: Words, n_bits: int) -> Bools:
-    """Undo `pack_bits`."""
-    as_bytes = rows.astype("<u8").view(np.uint8)
-    return np.unpackbits(as_bytes, axis=1, count=n_bits, bitorder="little").view(bool)
 
 
 @inlined

@@ -84,6 +84,12 @@ def pack_bits(flags: Bools) -> Words:
     return np.packbits(padded, axis=1, bitorder="little").view("<u8").astype(np.uint64)
 
 
+def unpack_bits(rows: Words, n_bits: int) -> Bools:
+    """Undo `pack_bits`. The result has shape (n_rows, n_bits)."""
+    as_bytes = rows.astype("<u8").view(np.uint8)
+    return np.unpackbits(as_bytes, axis=1, count=n_bits, bitorder="little").view(bool)
+
+
 # The rows of sets
 
 
@@ -263,8 +269,7 @@ def build_matrix(members: Ints, sets: Words, outer: Ints, cuts: ParityCuts) -> M
     n_cuts, n_variables = cuts.children.shape
     family_meets = np.zeros((len(members), 0), dtype=bool)
     if n_cuts:
-        packed = _find_cuts_met(cuts, sets, members).astype("<u8").view(np.uint8)
-        family_meets = np.unpackbits(packed, axis=1, count=n_cuts, bitorder="little").view(bool)
+        family_meets = unpack_bits(_find_cuts_met(cuts, sets, members), n_cuts)
     slack_meets = cuts.sets.T
     meets_cut = np.ascontiguousarray(np.concatenate([family_meets, slack_meets]))
     sets_of = transpose_bits(sets, n_variables)
