@@ -18,7 +18,8 @@ from ..._utils._runtime import Clock
 from ..._utils._typing import Bools, Floats, Ints, Words
 from ._rows import Duals, Matrix, ParityCuts, build_matrix, capacities, choose_outer, n_words_for
 
-_IDLE_ROUNDS = 5  # after which a row or a column may leave
+_IDLE_ROUNDS = 10  # after which a set or a column may leave
+_IDLE_ROUNDS_OF_CUTS = 3  # their rows are dense, and slow every pivot down
 _LARGEST_COST = 2.0**12  # the gains are scaled to this size for HiGHS
 _NO_WEIGHT = 1e-9
 
@@ -33,15 +34,25 @@ _HIGHS_OPTIONS: dict[str, bool | float | str] = {
     # The clock and Ctrl-C are seen between two runs. A limit in time would make runs differ.
     "simplex_iteration_limit": 1000,
 }
+# False reads kLower, and True kBasic.
 _STATUS = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], dtype=object)
 _DUAL_SIMPLEX = 1
 _PRIMAL_SIMPLEX = 4
+
+
+class Start(NamedTuple):
+    """Where the simplex method starts: the last optimal basis, in an LP that has changed since."""
+
+    is_basic: Bools  # (n_columns + n_rows,)
+    is_feasible: bool  # whether the basis's solution still obeys all rows
+    new_columns: Ints  # those that have joined since; all are outside the basis
 
 
 class Vertex(NamedTuple):
     """An optimal basic solution, as `LinearSolver` finds it."""
 
     values: Floats  # (n_columns,)
+    losses: Floats  # (n_columns,): what the optimum loses for each unit that a column is raised
     duals: Floats  # (n_rows,)
     is_basic: Bools  # (n_columns + n_rows,)
 
@@ -56,18 +67,11 @@ class LinearSolver:
             self._highs.setOptionValue(name, value)
 
     def solve(
-        self,
-        gain: Floats,
-        matrix: Matrix,
-        lower: Floats,
-        upper: Floats,
-        is_basic: Bools,
-        is_feasible: bool,
+        self, gain: Floats, matrix: Matrix, lower: Floats, upper: Floats, start: Start
     ) -> Vertex | None:
         """Maximise ``gain @ x`` over ``x >= 0`` and ``lower <= matrix @ x <= upper``.
 
-        ``is_basic`` is a guess at the basis, for the columns and then the rows. ``is_feasible``
-        says whether its solution obeys the rows. Returns None if HiGHS fails, also from scratch.
+        Returns None if HiGHS fails, both from ``start`` and from scratch.
         """
         highs = self._highs
         n_columns = len(gain)
@@ -87,13 +91,13 @@ class LinearSolver:
             *matrix,
             np.zeros(n_columns, np.int32),  # no column is integer
         )
-        status = _STATUS[is_basic.astype(np.intp)].tolist()  # False reads kLower, and True kBasic
+        status = _STATUS[start.is_basic.astype(np.intp)].tolist()
         basis = highspy.HighsBasis()
         basis.col_status = status[:n_columns]
         basis.row_status = status[n_columns:]
         basis.alien = True  # HiGHS mends a guess that is singular or has the wrong size
         highs.setBasis(basis)
-        if not self._run(_PRIMAL_SIMPLEX if is_feasible else _DUAL_SIMPLEX):
+        if not self._run_from(start):
             highs.clearSolver()
             if not self._run(_DUAL_SIMPLEX):
                 return None
@@ -101,7 +105,30 @@ class LinearSolver:
         basic = np.asarray(highs.getBasicVariables()[1])  # HiGHS gives row r as -1 - r
         is_basic = np.zeros(n_columns + n_rows, dtype=bool)
         is_basic[np.where(basic >= 0, basic, n_columns - 1 - basic)] = True
-        return Vertex(np.array(solution.col_value), -np.array(solution.row_dual), is_basic)
+        return Vertex(
+            values=np.array(solution.col_value),
+            losses=np.array(solution.col_dual),
+            duals=-np.array(solution.row_dual),
+            is_basic=is_basic,
+        )
+
+    def _run_from(self, start: Start) -> bool:
+        """Restore the optimum after a change of the LP, and say whether that has succeeded.
+
+        The dual simplex method copes well with new rows, and the primal one with new columns.
+        Either needs several times as many pivots if it meets both at once. So the new columns are
+        held at 0 until the new rows are obeyed.
+        """
+        if start.is_feasible:
+            return self._run(_PRIMAL_SIMPLEX)
+        n_new = len(start.new_columns)
+        if n_new == 0:
+            return self._run(_DUAL_SIMPLEX)
+        zeros = np.zeros(n_new)
+        self._highs.changeColsBounds(n_new, start.new_columns, zeros, zeros)
+        self._run(_DUAL_SIMPLEX)
+        self._highs.changeColsBounds(n_new, start.new_columns, zeros, np.full(n_new, np.inf))
+        return self._run(_PRIMAL_SIMPLEX)
 
     def _run(self, strategy: int) -> bool:
         """Run the simplex method in short stretches, and say whether it has reached the optimum."""
@@ -122,8 +149,8 @@ class Point(NamedTuple):
     support: Ints  # (n_support,): their indices in the pool
     support_columns: Ints  # (n_support,): their positions among the LP's columns
     weights: Floats  # (n_support,)
-    slacks: Floats  # (n_sets,)
     duals: Duals
+    vertex: Vertex  # with every column: the families, and then the slacks of the sets
 
 
 class _BasisRecord:
@@ -137,9 +164,13 @@ class _BasisRecord:
         The number of consecutive solves in which each column or row has not mattered.
     is_pinned : bool array
         Whether each column or row never counts as idle.
+    is_new : bool array
+        Whether each column or row has been in no solve yet.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, most_idle_rounds: int = _IDLE_ROUNDS) -> None:
+        self._most_idle_rounds = most_idle_rounds
+        self.is_new = np.zeros(0, dtype=bool)
         self.is_basic = np.zeros(0, dtype=bool)
         self.is_pinned = np.zeros(0, dtype=bool)
         self.idle_rounds = np.zeros(0, np.int64)
@@ -147,23 +178,26 @@ class _BasisRecord:
     @property
     def is_fresh(self) -> Bools:
         """Whether each column or row has mattered recently enough to stay."""
-        return self.idle_rounds < _IDLE_ROUNDS
+        return self.idle_rounds < self._most_idle_rounds
 
     def add(self, count: int, *, is_basic: bool) -> None:
         """Append entries for ``count`` columns or rows."""
         self.is_basic = np.concatenate([self.is_basic, np.full(count, is_basic)])
+        self.is_new = np.concatenate([self.is_new, np.ones(count, dtype=bool)])
         self.is_pinned = np.concatenate([self.is_pinned, np.zeros(count, dtype=bool)])
         self.idle_rounds = np.concatenate([self.idle_rounds, np.zeros(count, np.int64)])
 
     def keep(self, stays: Bools) -> None:
         """Drop the entries of the columns or rows that are not marked."""
         self.is_basic = self.is_basic[stays]
+        self.is_new = self.is_new[stays]
         self.is_pinned = self.is_pinned[stays]
         self.idle_rounds = self.idle_rounds[stays]
 
     def update(self, is_basic: Bools, *, is_idle: Bools) -> None:
         """Note the outcome of a solve. The count starts again for all that were not idle."""
         self.is_basic = is_basic
+        self.is_new[:] = False
         self.idle_rounds = np.where(is_idle & ~self.is_pinned, self.idle_rounds + 1, 0)
 
 
@@ -192,7 +226,7 @@ class Model:
         self._child_rows = _BasisRecord()
         self._child_rows.add(n_variables, is_basic=False)
         self._set_rows = _BasisRecord()
-        self._cut_rows = _BasisRecord()
+        self._cut_rows = _BasisRecord(_IDLE_ROUNDS_OF_CUTS)
         self._is_basis_feasible = False  # for the rows and columns as they now are
 
     def copy(self) -> "Model":
@@ -291,8 +325,7 @@ class Model:
             build_matrix(families.members, self.sets, outer, self.cuts),
             lower,
             upper,
-            np.concatenate([record.is_basic for record in self._records]),
-            is_feasible=self._is_basis_feasible,
+            self._make_start(),
         )
         if vertex is None:
             return None
@@ -304,8 +337,8 @@ class Model:
             support=self.columns[support_columns],
             support_columns=support_columns,
             weights=weights[support_columns],
-            slacks=vertex.values[len(families) :],
             duals=self._read_duals(unit * vertex.duals, outer),
+            vertex=vertex,
         )
 
     @property
@@ -313,6 +346,16 @@ class Model:
         """The records of all columns and rows, in the order in which HiGHS numbers them."""
         columns = (self._family_columns, self._slack_columns)
         return (*columns, self._child_rows, self._set_rows, self._cut_rows)
+
+    def _make_start(self) -> Start:
+        """Describe the last basis. Before the first solve there is none, so no column is new."""
+        is_first_solve = self._child_rows.is_new.any()
+        is_new = self._family_columns.is_new & ~is_first_solve
+        return Start(
+            is_basic=np.concatenate([record.is_basic for record in self._records]),
+            is_feasible=self._is_basis_feasible,
+            new_columns=np.flatnonzero(is_new).astype(np.int32),
+        )
 
     def _row_bounds(self, capacity: Floats, outer: Ints) -> tuple[Floats, Floats]:
         """Make the lower and the upper bounds of the rows, from each set's capacity and outer set.

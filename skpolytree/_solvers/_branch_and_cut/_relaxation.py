@@ -27,7 +27,7 @@ _NEW_COLUMNS_PER_CHILD = 3
 # A large pool is priced whole only now and then, and a shortlist of it in between.
 _SMALL_POOL = 20_000
 _SHORTLIST_PER_CHILD = 25
-_ROUNDS_PER_PRICING = 8
+_ROUNDS_PER_PRICING = 4
 # The LP has stalled if in so many rounds its value has moved by less than this share of the gap.
 _STALLED_ROUNDS = 3
 _STALLED_SHARE_OF_GAP = 0.05
@@ -199,6 +199,10 @@ class Relaxation:
         self._shortlist = None
         return new_index
 
+    def drop_idle(self) -> None:
+        """Drop from the LP what has not mattered for some rounds, except the empty sets."""
+        self.model.drop_idle(self.pool.is_empty_set(self.model.columns))
+
     def real_families(self) -> Bools:
         """Mark all of the pool but the empty sets of the children that need parents."""
         is_real = np.ones(len(self.pool), dtype=bool)
@@ -215,8 +219,10 @@ class Relaxation:
         n_listed = _SHORTLIST_PER_CHILD * self.pool.n_variables
         if len(values) > max(4 * n_listed, _SMALL_POOL):
             values[~is_allowed] = -np.inf
-            highest = np.argpartition(values, -n_listed)[-n_listed:]
-            listed = np.union1d(highest, self.pool.empty_sets)
+            is_listed = np.zeros(len(values), bool)
+            is_listed[np.argpartition(values, -n_listed)[-n_listed:]] = True
+            is_listed[self.pool.empty_sets] = True
+            listed = np.flatnonzero(is_listed)
             small_pool = Pool(self.pool.families[listed], self.pool.n_variables)
             self._shortlist = _Shortlist(small_pool, listed)
         return self._pick_promising(self.pool, values, is_allowed)
@@ -301,10 +307,10 @@ class Relaxation:
             # Dropping only after progress on either side rules out going in circles.
             if bound < bound_at_last_drop - search.tolerance:
                 bound_at_last_drop = bound
-                model.drop_idle(self.pool.is_empty_set(model.columns))
+                self.drop_idle()
             elif len(sets) == 0 and point.value > value_at_last_drop + search.tolerance:
                 value_at_last_drop = point.value
-                model.drop_idle(self.pool.is_empty_set(model.columns))
+                self.drop_idle()
             model.add_sets(sets)
             model.add_columns(columns)
         return Outcome(bound, point)

@@ -17,7 +17,7 @@ _WHOLE = 1e-6  # a weight this close to 0 or 1 is not fractional
 _TINY_GAIN = 1e-9  # lets the weights decide among families that gain nothing
 # Cutting ends if so many rounds have together narrowed the gap by less than this share of it.
 _STALLED_ROUNDS = 5
-_STALLED_SHARE_OF_GAP = 0.05
+_STALLED_SHARE_OF_GAP = 0.02
 _MOST_GAP_LEFT = 0.7  # cuts and a dive are repeated only if they leave less of the gap than this
 
 #: A node of the tree: (family, whether it is chosen or banned) for each branching above it.
@@ -138,9 +138,10 @@ class Tree:
     def _cut_root(self) -> Outcome:
         """Add rounds of parity cuts at the root for as long as they pay, and return the outcome.
 
-        After each round, the families that cannot beat the incumbent are dropped from the pool.
+        Whenever the gap has halved, the families that cannot beat the incumbent leave the pool.
         """
         bounds: list[float] = []
+        gap_at_last_discard = math.inf
         while True:
             root = self._relax(self._is_allowed_at_root, self._on_bound)
             bounds.append(root.bound)
@@ -153,15 +154,22 @@ class Tree:
                     return root
             if not self._add_cuts(root.point):
                 return root
-            self._discard_hopeless(root.point)
+            if gap < gap_at_last_discard / 2:
+                gap_at_last_discard = gap
+                self._discard_hopeless(root.point)
 
     def _add_cuts(self, point: Point) -> bool:
-        """Add parity cuts that the LP's latest solution violates; say if there were any."""
+        """Add parity cuts that the LP's latest solution violates; say if there were any.
+
+        What has long been idle makes room for them.
+        """
         pool = self._relaxation.pool
         model = self._relaxation.model
-        cuts = find_parity_cuts(point, pool.families[point.support], model.sets, pool.n_variables)
+        families = pool.families[model.columns]
+        cuts = find_parity_cuts(point.vertex, families, model.sets, pool.n_variables)
         if cuts.size:
             model.add_cuts(cuts)
+            self._relaxation.drop_idle()
         return cuts.size > 0
 
     def _discard_hopeless(self, point: Point) -> None:
@@ -185,7 +193,8 @@ class Tree:
     def _dive(self, root: Outcome) -> None:
         """Look for a better polytree by choosing the heaviest fractional family, again and again.
 
-        Each solve of the relaxation offers the search a polytree.
+        The parent sets that are already whole are chosen too, or an odd cycle could move through
+        them for hundreds of steps. Each solve of the relaxation offers the search a polytree.
         """
         self._relaxation.model.pin_tight_rows()
         is_allowed = self._is_allowed_at_root.copy()
@@ -195,7 +204,10 @@ class Tree:
             if len(fractional) == 0:
                 return
             heaviest = fractional[np.argmax(point.weights[fractional])]
-            self._decide(is_allowed, int(point.support[heaviest]), is_chosen=True)
+            whole = point.support[point.weights > 1 - _WHOLE]
+            whole = whole[~self._relaxation.pool.is_empty_set(whole)]
+            for family in [*whole.tolist(), int(point.support[heaviest])]:
+                self._decide(is_allowed, family, is_chosen=True)
             bound, point = self._relax(is_allowed)
 
     def _decide(self, is_allowed: Bools, family: int, *, is_chosen: bool) -> None:
