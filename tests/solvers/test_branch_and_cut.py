@@ -9,7 +9,8 @@ from skpolytree import LocalScores, PolytreeEstimator, local_scores, solve
 from skpolytree._scores import Families, make_prices
 from skpolytree._solvers import _branch_and_cut
 from skpolytree._solvers._branch_and_cut import _model, _tree
-from skpolytree._solvers._branch_and_cut._rows import ParityCuts, pack_bits
+from skpolytree._solvers._branch_and_cut._parity import find_parity_cuts
+from skpolytree._solvers._branch_and_cut._rows import ParityCuts, pack_bits, unpack_bits
 from skpolytree._solvers._branch_and_cut._separation import find_overloaded, find_overloaded_chains
 
 from ..generators import dependent_table, odd_cycle_scores, random_scores
@@ -49,10 +50,45 @@ def test_an_odd_cycle_is_fractional(monkeypatch):
     assert bounds == [pytest.approx(2.5)]
 
 
+def rows_modulo_two(families, sets, n):
+    """The rows of the sets and of the children, each with its right-hand side at the end."""
+    holds = unpack_bits(sets, n + 1).astype(int)  # the padding of the members reads the last 0
+    loads = np.maximum(holds[:, families.members].sum(axis=2) - 1, 0)
+    set_rows = np.column_stack([loads, np.eye(len(sets), dtype=int), holds.sum(axis=1) - 1])
+    is_of_child = families.child == np.arange(n)[:, None]
+    child_rows = np.column_stack([is_of_child, np.zeros((n, len(sets)), int), np.ones(n, int)])
+    return np.vstack([set_rows, child_rows]) % 2
+
+
+def test_parity_cuts_are_violated_and_no_sum_of_rows_is_deeper_than_the_first(monkeypatch):
+    calls = []
+    record = lambda *arguments: calls.append(arguments) or find_parity_cuts(*arguments)  # noqa: E731
+    monkeypatch.setattr(_tree, "find_parity_cuts", record)
+    for seed in range(40):
+        solve(LocalScores.from_dict(random_scores(seed, 6, 2, n_sets=8)))
+    n_deep = 0
+    for vertex, families, sets, n in calls:
+        rows = rows_modulo_two(families, sets, n)
+        cuts = find_parity_cuts(vertex, families, sets, n)
+        sums = np.hstack([cuts.sets, cuts.children]) @ rows % 2
+        assert sums[:, -1].all()
+        assert (sums[:, :-1] @ vertex.values < 1).all()
+        if len(rows) > 15:
+            continue
+        every_sum = (np.arange(2 ** len(rows))[:, None] >> np.arange(len(rows)) & 1) @ rows % 2
+        is_odd = every_sum[every_sum[:, -1] == 1, :-1] == 1
+        is_odd = is_odd[is_odd @ vertex.values < 1e-6]
+        if len(is_odd):
+            deepest = np.where(is_odd, vertex.losses, np.inf).min(axis=1).max()
+            assert vertex.losses[sums[0, :-1] == 1].min() == pytest.approx(deepest, abs=1e-9)
+            n_deep += 1
+    assert n_deep >= 5
+
+
 @pytest.mark.parametrize("cuts", [True, False])
 def test_hard_scores_agree_with_the_dynamic_program(monkeypatch, cuts):
     if not cuts:
-        none = lambda point, support, sets, n: ParityCuts(np.zeros((0, n)), np.zeros((0, 0)))  # noqa: E731
+        none = lambda vertex, families, sets, n: ParityCuts(np.zeros((0, n)), np.zeros((0, 0)))  # noqa: E731
         monkeypatch.setattr(_tree, "find_parity_cuts", none)
     for seed in range(18):
         scores = random_scores(seed, 13, 2 + seed % 3, n_sets=12, ties=seed % 2)
