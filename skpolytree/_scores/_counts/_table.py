@@ -9,12 +9,11 @@ from ..._utils._compile import (
     ONE,
     ZERO,
     compiled,
-    compiled_scalar,
     empty,
     inlined,
-    mix,
     popcount,
     subroutine,
+    wide,
     zeros,
 )
 from ..._utils._typing import Floats, Ints, Words
@@ -145,15 +144,21 @@ def _merge_repeated_rows(codes: Ints, weights: Floats, are_whole: bool) -> tuple
 
 @compiled
 def _hash_rows(codes: Ints) -> Words:
-    """Compute a 64-bit hash of each row of ``codes[column, row]``."""
+    """Compute a 64-bit hash of each row of ``codes[column, row]``.
+
+    Each code is stirred in by a step of Marsaglia's xorshift, which vectorises well.
+    """
     hashes = zeros(codes.shape[1], np.uint64)
     for column in range(len(codes)):
         for row in range(len(hashes)):
-            hashes[row] = mix(hashes[row] + np.uint64(codes[column, row]) + ONE)
+            word = hashes[row] + np.uint64(codes[column, row]) + ONE
+            word ^= word << np.uint64(13)
+            word ^= word >> np.uint64(7)
+            hashes[row] = word ^ (word << np.uint64(17))
     return hashes
 
 
-@compiled_scalar
+@compiled
 def _renumber_states(codes: Ints, weights: Floats, n_codes: int, renumbered: Ints) -> Ints:
     """Give each column's commonest state the code 0, and its other occurring states 1, 2, ...
 
@@ -163,21 +168,24 @@ def _renumber_states(codes: Ints, weights: Floats, n_codes: int, renumbered: Int
     n_states = empty(len(codes), np.int64)
     replacement = empty(n_codes, np.int16)
     # Rows take turns among four sums, so that equal rows need not wait for one another.
-    partial_weights = zeros((4, n_codes), np.float64)
-    state_weights = partial_weights[0]
+    partial_weights = zeros(4 * n_codes, np.float64)  # [code, turn]
+    state_weights = empty(n_codes, np.float64)
     for column in range(len(codes)):
         column_codes = codes[column]
-        end_code = 0
+        highest_code = np.int16(0)
         for row in range(len(column_codes)):
-            partial_weights[row & 3, np.uint16(column_codes[row])] += weights[row]
-            end_code = max(end_code, column_codes[row] + 1)
+            highest_code = max(highest_code, column_codes[row])
+        end_code = wide(highest_code) + 1
+        for row in range(len(column_codes)):
+            partial_weights[np.uint32(4 * wide(column_codes[row]) + (row & 3))] += weights[row]
 
         # The sums are cleared as they are read, for the next column.
         commonest = 0
         for code in range(end_code):
-            for turn in range(1, 4):
-                state_weights[code] += partial_weights[turn, code]
-                partial_weights[turn, code] = 0.0
+            state_weights[code] = 0.0
+            for place in range(4 * code, 4 * code + 4):
+                state_weights[code] += partial_weights[place]
+                partial_weights[place] = 0.0
             if state_weights[code] > state_weights[commonest]:
                 commonest = code
         n_states[column] = 1
@@ -185,7 +193,6 @@ def _renumber_states(codes: Ints, weights: Floats, n_codes: int, renumbered: Int
             replacement[code] = 0 if code == commonest else n_states[column]
             if code != commonest and state_weights[code] > 0:
                 n_states[column] += 1
-            state_weights[code] = 0.0
 
         target = renumbered[column]
         for row in range(len(column_codes)):

@@ -41,9 +41,9 @@ def cut_into_blocks(nanoseconds: Floats, n_sets: Ints | Floats) -> list[slice]:
     ns_per_block = min(NS_PER_BLOCK, half_of_scan)
     share_of_block = np.maximum(nanoseconds / ns_per_block, n_sets / SETS_PER_BLOCK)
     block_of_item = (np.cumsum(share_of_block) - share_of_block).astype(np.int64)
-    # A block starts where the block number changes. The prepended -1 makes item 0 a start.
-    starts = np.flatnonzero(np.diff(block_of_item, prepend=-1)).tolist()
-    return [slice(start, end) for start, end in pairwise([*starts, len(block_of_item)])]
+    later_starts = 1 + np.flatnonzero(block_of_item[1:] != block_of_item[:-1])
+    bounds = [0, *later_starts.tolist(), len(block_of_item)]
+    return [slice(start, end) for start, end in pairwise(bounds) if start < end]
 
 
 def check_finite(scores: Floats) -> None:

@@ -22,6 +22,7 @@ _IDLE_ROUNDS = 10  # after which a set or a column may leave
 _IDLE_ROUNDS_OF_CUTS = 3  # their rows are dense, and slow every pivot down
 _LARGEST_COST = 2.0**12  # the gains are scaled to this size for HiGHS
 _NO_WEIGHT = 1e-9
+_FEWEST_ROWS_FOR_TWO_STAGES = 200  # below it, a second run costs more than the pivots that it saves
 
 _HIGHS_OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
@@ -122,7 +123,7 @@ class LinearSolver:
         if start.is_feasible:
             return self._run(_PRIMAL_SIMPLEX)
         n_new = len(start.new_columns)
-        if n_new == 0:
+        if n_new == 0 or self._highs.getNumRow() < _FEWEST_ROWS_FOR_TWO_STAGES:
             return self._run(_DUAL_SIMPLEX)
         zeros = np.zeros(n_new)
         self._highs.changeColsBounds(n_new, start.new_columns, zeros, zeros)
