@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._encoding import MISSING, Column, ContinuousColumn, LabelColumn, Table, as_objects
+from .._encoding import MISSING, Table, as_objects
 from .._network import Evidence
 from .._utils._rows import Rows
 from .._utils._typing import Ints
@@ -69,19 +69,9 @@ def _expect(
     """Guess a column's value in some rows from their other known cells, as an array of objects."""
     others = rows.take(row_numbers)
     others.codes[variable] = MISSING
-    guess = partial(_guess, fitted.encoder.columns[variable], fitted.encoder.labels[variable])
+    column = fitted.encoder.columns[variable]
+    guess = partial(column.robust_guesses, label=fitted.encoder.labels[variable])
     guesses = fitted.summarise(
         Evidence(others), index[row_numbers], {variable: guess}, needs_shape=True
     )
     return guesses[variable]
-
-
-def _guess(column: Column, label: Any, posterior: Any) -> NDArray[Any]:
-    """Choose the likeliest label, or else the median, which learned errors do not pull."""
-    if isinstance(column, LabelColumn):
-        return column.best_guesses(posterior)
-    assert column.line is not None
-    medians = column.quantiles(posterior, label, np.array([0.5]))[:, 0]
-    if isinstance(column, ContinuousColumn):
-        return as_objects(column.values_at(medians, is_drawn=True).tolist())
-    return as_objects(column.line.values(medians).tolist())

@@ -371,6 +371,10 @@ class BinnedColumn(DiscreteColumn):
         means = self.line.rounded(self.bin_values.means(posterior))
         return as_objects(self.line.values(means).tolist())
 
+    def robust_guesses(self, posterior: Floats, label: Hashable) -> NDArray[Any]:
+        medians = self.quantiles(posterior, label, np.array([0.5]))[:, 0]
+        return as_objects(self.line.values(medians).tolist())
+
     def quantiles(self, posterior: Floats, label: Hashable, levels: Floats) -> Floats:
         """Find the bin of each quantile, and then its position inside: (n_rows, n_levels)."""
         posterior = self._drop_missing_state(posterior, label)

@@ -164,6 +164,10 @@ class Column(ABC):
         """Choose the values that the imputer writes, as an array of objects."""
 
     @abstractmethod
+    def robust_guesses(self, posterior: Any, label: Hashable) -> NDArray[Any]:
+        """Choose values that learned errors do not pull: the likeliest label, or the median."""
+
+    @abstractmethod
     def means(self, posterior: Any, label: Hashable) -> Floats:
         """Compute each row's mean position on `line`, given that the cell is no gap."""
 

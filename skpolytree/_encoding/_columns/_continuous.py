@@ -30,7 +30,7 @@ from ..._utils._posteriors import Gaussians, Piece, log_normal_mass
 from ..._utils._typing import Bools, Floats, Ints
 from .._input._factorize import plain_value, read_cells
 from .._input._numbers import as_numbers, check_finite
-from .._input._quantities import quantity_of, read_as, read_values_as
+from .._input._quantities import quantity_of, read_as
 from .._output._dtypes import in_dtype, take_in_dtype
 from ._bins import BinnedColumn, BinValues
 from ._column import MISSING, UNSEEN, Column, as_objects, is_gap
@@ -461,11 +461,7 @@ class ContinuousColumn(Column):
             codes[np.isnan(positions)] = MISSING
         else:
             cells = read_cells(array, label)
-            values, is_placed = read_values_as(self.line.quantity, cells)
-            # A gap has the index -1, which picks the extra NaN at the end.
-            value_positions = np.full(len(is_placed) + 1, np.nan)
-            value_positions[:-1][is_placed] = self.line.positions(values)
-            positions = value_positions[cells.codes]
+            positions = self.line.positions_of_values(cells)[cells.codes]
             codes[np.isnan(positions)] = UNSEEN
             codes[cells.codes < 0] = MISSING
         check_finite(positions, label)
@@ -578,6 +574,10 @@ class ContinuousColumn(Column):
 
     def best_guesses(self, posterior: Gaussians) -> NDArray[Any]:
         return as_objects(self._decode_to_list(self.most_probable(posterior)))
+
+    def robust_guesses(self, posterior: Gaussians, label: Hashable) -> NDArray[Any]:
+        medians = self.quantiles(posterior, label, np.array([0.5]))[:, 0]
+        return as_objects(self.values_at(medians, is_drawn=True).tolist())
 
     def means(self, posterior: Gaussians, label: Hashable) -> Floats:
         return self.summarise(posterior)[:, 0]

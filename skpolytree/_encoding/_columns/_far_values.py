@@ -15,7 +15,6 @@ from scipy.special import ndtri
 from ..._utils._posteriors import Posterior
 from ..._utils._typing import Floats
 from .._input._factorize import read_cells
-from .._input._quantities import read_values_as
 from ._column import Column
 from ._continuous import ContinuousColumn
 from ._habits import USUAL_LEVELS
@@ -96,10 +95,7 @@ class UsualValues:
     def deviations_of_cells(self, array: Any) -> Floats:
         """Apply `deviations` to the user's values. A gap and what cannot be read get 0."""
         cells = read_cells(array, None)
-        values, is_placed = read_values_as(self.line.quantity, cells)
-        of_values = np.zeros(len(is_placed) + 1)  # a gap has the index -1, and picks the last 0
-        of_values[:-1][is_placed] = self.deviations(self.line.positions(values))
-        return of_values[cells.codes]
+        return self.deviations(self.line.positions_of_values(cells))[cells.codes]
 
     def _scale(self, positions: Floats) -> Floats:
         return positions if self.log_unit is None else np.arcsinh(positions / self.log_unit)

@@ -198,6 +198,9 @@ class LabelColumn(DiscreteColumn):
     def best_guesses(self, posterior: Floats) -> NDArray[Any]:
         return as_objects(self.typical)[self.most_probable(posterior)]
 
+    def robust_guesses(self, posterior: Floats, label: Hashable) -> NDArray[Any]:
+        return self.best_guesses(posterior)
+
     def quantiles(self, posterior: Floats, label: Hashable, levels: Floats) -> Floats:
         """Find the position of the label at each quantile, with shape (n_rows, n_levels)."""
         posterior = self._drop_missing_state(posterior, label)

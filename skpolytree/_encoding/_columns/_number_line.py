@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..._utils._typing import Floats
-from .._input._quantities import positions_on, quantity_of
+from .._input._factorize import Cells
+from .._input._quantities import positions_on, quantity_of, read_values_as
 
 MOST_EXACT_INTEGER = 2**53  # up to which a float holds every whole number
 
@@ -91,6 +92,16 @@ class NumberLine:
             return np.array([-_LONGEST_DURATION, _LONGEST_DURATION])
         ends = np.array(["0001-01-03", "9999-12-29"], "M8[us]").astype(np.int64)
         return (ends - positions_on(self.quantity, [self.example])).astype(np.float64)
+
+    def positions_of_values(self, cells: Cells) -> Floats:
+        """Place each of ``cells.values``, with NaN for a value that cannot be read.
+
+        One more NaN stands at the end, which the code of a gap, -1, picks.
+        """
+        values, is_placed = read_values_as(self.quantity, cells)
+        positions = np.full(len(is_placed) + 1, np.nan)
+        positions[:-1][is_placed] = self.positions(values)
+        return positions
 
     def positions(self, values: Any) -> Floats:
         """Convert values of the line's quantity to their positions."""

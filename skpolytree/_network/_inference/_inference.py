@@ -29,7 +29,7 @@ from ._schedule import Schedule, Scheduler
 from ._table_messages import Beliefs
 
 _CELLS_PER_CALL = 4_000_000  # bounds both the time between two Ctrl-Cs and the scratch memory
-_CELLS_PER_MIXTURE = 500  # a guess at the work of a continuous family in a mixed network
+CELLS_PER_MIXTURE = 500  # a guess at the work of a continuous family in a mixed network
 _PREDICTIONS_PER_CALL = 1_000_000
 
 Random = np.random.RandomState | np.random.Generator
@@ -274,7 +274,7 @@ class Inference:
         n_cells = len(self.tables.log_tables) // network.n_strata + len(network.counts)
         has_mixtures = any(network.counts[child][0].size > 1 for child in network.moments)
         if has_mixtures:
-            n_cells += _CELLS_PER_MIXTURE * len(network.moments)
+            n_cells += CELLS_PER_MIXTURE * len(network.moments)
         return n_cells
 
 

@@ -24,7 +24,7 @@ from ..._utils._posteriors import Gaussians, Posterior, normalise
 from ..._utils._rows import Rows
 from ..._utils._typing import Bools, Floats, Ints
 from .._network import Network
-from ._inference import Evidence, make_batch, make_question, warn_if_merged
+from ._inference import CELLS_PER_MIXTURE, Evidence, make_batch, make_question, warn_if_merged
 from ._potentials import log_area, set_component
 from ._propagation import Batch, Question, is_dropped, observe_codes, observe_numbers
 from ._regression_messages import OPEN, Numbers, multiply_belief, send_through_regression
@@ -34,7 +34,6 @@ from ._table_messages import Beliefs, add_to_sum, send_through_table, sum_belief
 #: Stands in for the logarithm of 0, so that the other cells of an impossible row keep a score.
 LOG_ZERO = -1e4
 _CELLS_PER_CALL = 2_000_000  # of tables; bounds the time between two Ctrl-Cs
-_CELLS_PER_MIXTURE = 500  # a guess at the work of a continuous family with discrete parents
 
 
 class LeaveOneOut:
@@ -57,7 +56,7 @@ class LeaveOneOut:
         answer approximate.
         """
         beliefs, numbers = self._allocate()
-        n_cells = len(self.tables.log_tables) + _CELLS_PER_MIXTURE * len(rows.continuous)
+        n_cells = len(self.tables.log_tables) + CELLS_PER_MIXTURE * len(rows.continuous)
         rows_per_call = 1 + _CELLS_PER_CALL // n_cells
         blocks = [
             self._sweep(rows.take(slice(first, first + rows_per_call)), beliefs, numbers)
