@@ -116,6 +116,19 @@ def test_highs_goes_on_where_its_iteration_limit_stopped_it(monkeypatch):
     assert solve(scores).score == pytest.approx(expected)
 
 
+def test_pivoting_in_two_stages_changes_no_optimum(monkeypatch):
+    monkeypatch.setattr(_model, "_FEWEST_ROWS_FOR_TWO_STAGES", 0)
+    run_from, starts = _model.LinearSolver._run_from, []
+    record = lambda solver, start: starts.append(start) or run_from(solver, start)  # noqa: E731
+    monkeypatch.setattr(_model.LinearSolver, "_run_from", record)
+    for seed in range(6):
+        scores = LocalScores.from_dict(random_scores(seed, 13, 3, n_sets=12))
+        solution = solve(scores)
+        assert solution.score == pytest.approx(solve(scores, solver="dp").score, abs=1e-9)
+        assert solution.optimal
+    assert any(len(start.new_columns) and not start.is_feasible for start in starts)
+
+
 def test_highs_knows_every_option():
     highs = highspy.Highs()
     statuses = {highs.setOptionValue(name, value) for name, value in _model._HIGHS_OPTIONS.items()}
