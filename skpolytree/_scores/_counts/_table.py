@@ -9,11 +9,11 @@ from ..._utils._compile import (
     ONE,
     ZERO,
     compiled,
+    compiled_scalar,
     empty,
     inlined,
     popcount,
     subroutine,
-    wide,
     zeros,
 )
 from ..._utils._typing import Floats, Ints, Words
@@ -158,7 +158,7 @@ def _hash_rows(codes: Ints) -> Words:
     return hashes
 
 
-@compiled
+@compiled_scalar
 def _renumber_states(codes: Ints, weights: Floats, n_codes: int, renumbered: Ints) -> Ints:
     """Give each column's commonest state the code 0, and its other occurring states 1, 2, ...
 
@@ -168,24 +168,21 @@ def _renumber_states(codes: Ints, weights: Floats, n_codes: int, renumbered: Int
     n_states = empty(len(codes), np.int64)
     replacement = empty(n_codes, np.int16)
     # Rows take turns among four sums, so that equal rows need not wait for one another.
-    partial_weights = zeros(4 * n_codes, np.float64)  # [code, turn]
-    state_weights = empty(n_codes, np.float64)
+    partial_weights = zeros((4, n_codes), np.float64)
+    state_weights = partial_weights[0]
     for column in range(len(codes)):
         column_codes = codes[column]
-        highest_code = np.int16(0)
+        end_code = 0
         for row in range(len(column_codes)):
-            highest_code = max(highest_code, column_codes[row])
-        end_code = wide(highest_code) + 1
-        for row in range(len(column_codes)):
-            partial_weights[np.uint32(4 * wide(column_codes[row]) + (row & 3))] += weights[row]
+            partial_weights[row & 3, np.uint16(column_codes[row])] += weights[row]
+            end_code = max(end_code, column_codes[row] + 1)
 
         # The sums are cleared as they are read, for the next column.
         commonest = 0
         for code in range(end_code):
-            state_weights[code] = 0.0
-            for place in range(4 * code, 4 * code + 4):
-                state_weights[code] += partial_weights[place]
-                partial_weights[place] = 0.0
+            for turn in range(1, 4):
+                state_weights[code] += partial_weights[turn, code]
+                partial_weights[turn, code] = 0.0
             if state_weights[code] > state_weights[commonest]:
                 commonest = code
         n_states[column] = 1
@@ -193,6 +190,7 @@ def _renumber_states(codes: Ints, weights: Floats, n_codes: int, renumbered: Int
             replacement[code] = 0 if code == commonest else n_states[column]
             if code != commonest and state_weights[code] > 0:
                 n_states[column] += 1
+            state_weights[code] = 0.0
 
         target = renumbered[column]
         for row in range(len(column_codes)):
