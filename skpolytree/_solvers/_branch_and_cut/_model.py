@@ -148,7 +148,6 @@ class Point(NamedTuple):
 
     value: float  # the weighted sum of the gains
     support: Ints  # (n_support,): their indices in the pool
-    support_columns: Ints  # (n_support,): their positions among the LP's columns
     weights: Floats  # (n_support,)
     duals: Duals
     vertex: Vertex  # with every column: the families, and then the slacks of the sets
@@ -336,7 +335,6 @@ class Model:
         return Point(
             value=float((weights * families.gain).sum()),
             support=self.columns[support_columns],
-            support_columns=support_columns,
             weights=weights[support_columns],
             duals=self._read_duals(unit * vertex.duals, outer),
             vertex=vertex,

@@ -331,8 +331,7 @@ class Relaxation:
 
     def _offer_rounded(self, point: Point, families: Families) -> None:
         """Offer a greedy polytree of the LP's ``families``: by weight, then by gain per arc."""
-        weights = np.zeros(len(families))
-        weights[point.support_columns] = np.round(point.weights, 6)
+        weights = np.round(point.vertex.values[: len(families)], 6)
         gain_per_arc = families.gain / np.maximum(families.n_parents, 1)
         offer_greedy(self.search, families, np.lexsort((-gain_per_arc, -weights)))
 
